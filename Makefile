@@ -1,0 +1,69 @@
+# Each target installs what it needs first.
+
+TOOLS := target/tools
+VENV := $(TOOLS)/venv
+VIEWERS := target/viewers
+BROWSER := integration-tests/browser
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+
+.PHONY: run test lint tools bench chaos fuzz dist docs
+
+run:
+	@scripts/install-packages run
+	cargo build --release --locked --workspace --bin vitrine
+	@scripts/install-viewers $(VIEWERS)
+	@VITRINE_API__VIEWERS_DIR=$(VIEWERS) exec target/release/vitrine serve $(if $(DATA),--data "$(DATA)")
+
+# ONLY=word runs the tests with that word in their names.
+test: lint
+	cargo build --locked --workspace --all-targets
+	scripts/with-services cargo test --locked --workspace --tests --no-fail-fast -- --test-threads=3 $(ONLY)
+
+lint: tools
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	ruff check --quiet .
+	ruff format --quiet --check .
+	$(BROWSER)/node_modules/.bin/eslint --config $(BROWSER)/eslint.config.mjs .
+	rustfmt --check --edition 2024 fuzz/*.rs
+	shellcheck scripts/* .ci/run deploy/debian/p*
+
+# ONLY=word runs one part. BENCH_IMAGES and IIPSRV are described in docs/performance.md.
+bench: tools
+	@scripts/install-packages bench
+	cargo build --release --locked --workspace
+	scripts/with-services target/release/vitrine-bench $(ONLY)
+
+# SEED=n chooses another order of faults.
+chaos: tools
+	cargo build --locked --workspace --all-targets
+	CHAOS_ASSETS=2000 CHAOS_SEED=$(or $(SEED),1) scripts/with-services cargo test --locked --workspace --test chaos -- --nocapture
+
+# Each parser gets SECONDS, ten minutes by default.
+fuzz:
+	command -v cargo-fuzz > /dev/null || cargo install --locked cargo-fuzz
+	for parser in $$(cargo fuzz list); do \
+	    cargo fuzz run --sanitizer none --debug-assertions $$parser -- -dict=fuzz/words.dict -max_total_time=$(or $(SECONDS),600) || exit; \
+	done
+
+dist:
+	@scripts/install-packages run
+	cargo build --release --locked --workspace
+	@scripts/install-viewers $(VIEWERS)
+	scripts/make-deb target/release $(VIEWERS) target/dist
+
+docs:
+	cargo build --locked --workspace --bin vitrine
+	target/debug/vitrine settings > docs/settings.md
+
+tools:
+	@scripts/install-packages test
+	@$(MAKE) -j2 --no-print-directory --silent $(TOOLS)/python.done $(BROWSER)/node_modules/.package-lock.json
+
+$(TOOLS)/python.done: integration-tests/requirements.txt
+	python3 -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet -r $<
+	touch $@
+
+$(BROWSER)/node_modules/.package-lock.json: $(BROWSER)/package-lock.json
+	cd $(BROWSER) && npm ci --ignore-scripts --no-audit --no-fund --loglevel=error

@@ -1,0 +1,7 @@
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    vitrine_runtime::service_main("vitrine-api", env!("CARGO_PKG_DESCRIPTION"), async |platform| {
+        Ok(vec![vitrine_api::start(platform).await?])
+    })
+}

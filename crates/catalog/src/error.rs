@@ -1,0 +1,93 @@
+//! How a query or a transaction fails.
+
+use diesel::result::{DatabaseErrorKind, Error as DieselError};
+use vitrine_domain::Invalid;
+use vitrine_domain::usage::OverQuota;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    #[error("there is no such {0}")]
+    NotFound(&'static str),
+    #[error("{0}")]
+    Conflict(String),
+    #[error(transparent)]
+    OverQuota(#[from] OverQuota),
+    #[error("the database is unavailable: {0}")]
+    Unavailable(String),
+    #[error("a database query failed: {0}")]
+    Query(DieselError),
+    #[error("stored data cannot be read: {0}")]
+    Corrupt(String),
+}
+
+impl From<DieselError> for Error {
+    fn from(error: DieselError) -> Self {
+        use DatabaseErrorKind::{
+            ClosedConnection, ReadOnlyTransaction, UnableToSendCommand, UniqueViolation,
+        };
+        match &error {
+            DieselError::DatabaseError(UniqueViolation, info) => {
+                match info.constraint_name().and_then(duplicate) {
+                    Some(what) => Self::Conflict(format!("there is already {what}")),
+                    None => Self::Query(error),
+                }
+            }
+            DieselError::DatabaseError(
+                ClosedConnection | ReadOnlyTransaction | UnableToSendCommand,
+                _,
+            )
+            | DieselError::BrokenTransactionManager => Self::Unavailable(error.to_string()),
+            // diesel does not pass on the SQLSTATE of a server that is stopping.
+            DieselError::DatabaseError(_, info)
+                if info.message().starts_with("terminating connection") =>
+            {
+                Self::Unavailable(error.to_string())
+            }
+            _ => Self::Query(error),
+        }
+    }
+}
+
+impl From<serde_json::Error> for Error {
+    fn from(error: serde_json::Error) -> Self {
+        Self::Corrupt(error.to_string())
+    }
+}
+
+/// What a unique index that clients can run into protects.
+fn duplicate(index: &str) -> Option<&'static str> {
+    Some(match index {
+        "customers_name" => "a customer with that name",
+        "customers_display_name" => "a customer with that displayName",
+        "portal_users_email" => "a portal user with that email",
+        "spaces_name" => "a space with that name",
+        "policies_pkey" => "a policy with that name on that channel",
+        "default_channels_match" => "a default for that channel and mediaType",
+        "origin_strategies_regex" => "an origin strategy with that regex",
+        "named_queries_name" => "a named query with that name",
+        _ => return None,
+    })
+}
+
+/// Names what a query for exactly one row did not find.
+pub(crate) trait Found<T> {
+    fn found(self, what: &'static str) -> Result<T>;
+}
+
+impl<T> Found<T> for diesel::QueryResult<T> {
+    fn found(self, what: &'static str) -> Result<T> {
+        self.map_err(|error| match error {
+            DieselError::NotFound => Error::NotFound(what),
+            other => other.into(),
+        })
+    }
+}
+
+/// Fails when a statement touched no row.
+pub(crate) fn touched(rows: usize, what: &'static str) -> Result<()> {
+    if rows == 0 { Err(Error::NotFound(what)) } else { Ok(()) }
+}

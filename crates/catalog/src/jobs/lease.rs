@@ -1,0 +1,140 @@
+//! An engine's hold on a running job.
+
+use std::time::Duration;
+
+use diesel::data_types::PgInterval;
+use diesel::dsl::{now, sql};
+use diesel::prelude::*;
+use diesel::sql_types::{Nullable, Timestamptz};
+use diesel_async::{AsyncConnection, RunQueryDsl};
+use uuid::Uuid;
+use vitrine_domain::job::Task;
+use vitrine_domain::outputs::Folder;
+use vitrine_domain::{AssetId, BatchId, CustomerId};
+
+use super::{DELAYED, OFFERED, RUNNING, WAITING};
+use crate::schema::jobs;
+use crate::{Conn, Result};
+
+#[derive(Clone, Debug)]
+pub struct Lease {
+    pub job: i64,
+    pub customer: CustomerId,
+    pub task: Task,
+    pub batch: Option<BatchId>,
+    /// 1 the first time that the job runs.
+    pub attempt: i32,
+    /// How often an engine took the job and then vanished.
+    pub lapses: i32,
+    /// Where an ingest writes. It is swept unless the job finishes by putting it to use.
+    pub folder: Option<Folder>,
+    /// The trace of the request that asked for the job.
+    pub traceparent: Option<String>,
+}
+
+#[diesel::dsl::auto_type]
+fn from_now(period: PgInterval) -> _ {
+    now.into_sql::<Timestamptz>() + period
+}
+
+fn interval(period: Duration) -> PgInterval {
+    PgInterval::from_microseconds(period.as_micros() as i64)
+}
+
+/// Takes the job for `period`, unless it is done, put off or already taken.
+pub async fn claim(conn: &mut Conn, job: i64, period: Duration) -> Result<Option<Lease>> {
+    let fresh_folder = sql::<Nullable<diesel::sql_types::Uuid>>(
+        "CASE WHEN family IS NOT NULL THEN gen_random_uuid() END",
+    );
+    let row = diesel::update(jobs::table.find(job).filter(jobs::state.eq_any([WAITING, OFFERED])))
+        .set((
+            jobs::state.eq(RUNNING),
+            jobs::deadline.eq(from_now(interval(period))),
+            jobs::attempts.eq(jobs::attempts + 1),
+            jobs::folder.eq(fresh_folder),
+jobs::note.eq(None::<serde_json::Value>),
+        ))
+        .returning((
+            jobs::customer_id,
+            jobs::task,
+            jobs::batch_id,
+            jobs::attempts,
+            jobs::lapses,
+            jobs::folder, jobs::traceparent))
+        .get_result::<(i32, serde_json::Value, Option<i64>, i32, i32, Option<Uuid>, Option<String>)>(conn)
+        .await
+        .optional()?;
+    let Some((customer, task, batch, attempt, lapses, folder, traceparent)) = row else {
+        return Ok(None);
+    };
+    let customer = CustomerId(customer);
+    let folder = folder.map(|id| Folder { customer, id });
+    Ok(Some(Lease {
+        job,
+        customer,
+        task: serde_json::from_value(task)?,
+        batch: batch.map(BatchId),
+        attempt,
+        lapses,
+        folder,
+        traceparent,
+    }))
+}
+
+/// The share that is done of an asset's ingest, if an engine is running it.
+pub async fn progress(conn: &mut Conn, asset: &AssetId) -> Result<Option<f64>> {
+    let running = jobs::table
+        .filter(jobs::subject.eq(super::asset_subject(asset)).and(jobs::state.eq(RUNNING)));
+    let note: Option<Option<serde_json::Value>> =
+        running.select(jobs::note).first(conn).await.optional()?;
+    Ok(note.map(|note| note.and_then(|share| share.as_f64()).unwrap_or(0.0)))
+}
+
+/// The job's row, while this attempt still holds it.
+#[diesel::dsl::auto_type]
+fn held(job: i64, attempt: i32) -> _ {
+    let running: &'static str = RUNNING;
+    jobs::table
+        .filter(jobs::id.eq(job).and(jobs::attempts.eq(attempt)).and(jobs::state.eq(running)))
+}
+
+impl Lease {
+    /// Extends the lease, and says whether it was still held.
+    pub async fn renew(&self, conn: &mut Conn, period: Duration) -> Result<bool> {
+        let update = diesel::update(held(self.job, self.attempt))
+            .set(jobs::deadline.eq(from_now(interval(period))));
+        Ok(update.execute(conn).await? > 0)
+    }
+
+    /// Notes the share of the work that is done, from 0 to 1.
+    pub async fn report(&self, conn: &mut Conn, share: f64) -> Result<()> {
+        diesel::update(held(self.job, self.attempt))
+            .set(jobs::note.eq(serde_json::Value::from(share)))
+            .execute(conn)
+            .await?;
+        Ok(())
+    }
+
+    /// Removes the job, and says whether the lease was still held. If not, the transaction must
+    /// not record the job's results.
+    pub async fn finish(&self, conn: &mut Conn) -> Result<bool> {
+        Ok(diesel::delete(held(self.job, self.attempt)).execute(conn).await? > 0)
+    }
+
+    /// Gives the job back, to run again after `delay`.
+    pub async fn put_off(&self, conn: &mut Conn, delay: Duration) -> Result<()> {
+        conn.transaction(async |conn| {
+            let later = (
+                jobs::state.eq(DELAYED),
+                jobs::deadline.eq(from_now(interval(delay))),
+                jobs::folder.eq(None::<Uuid>),
+            );
+            // Without the lease the folder may be in use: a commit can succeed and its answer be lost.
+            if diesel::update(held(self.job, self.attempt)).set(later).execute(conn).await? > 0 {
+                super::sweep(conn, self.folder).await?;
+            }
+            Ok(())
+        })
+        .await
+    }
+}

@@ -1,0 +1,63 @@
+//! People who sign in with an email address and a password.
+
+use diesel::prelude::*;
+use diesel_async::RunQueryDsl;
+use uuid::Uuid;
+use vitrine_domain::{CustomerId, Timestamp};
+
+use crate::error::{Found, touched};
+use crate::schema::{lower, portal_users as users};
+use crate::{Conn, Result};
+
+#[derive(Clone, Queryable, Selectable, Insertable, AsChangeset)]
+#[diesel(table_name = users)]
+pub struct PortalUser {
+    pub id: Uuid,
+    pub customer_id: i32,
+    pub email: String,
+    /// Argon2id, in the PHC string format.
+    pub password_hash: String,
+    pub created: Timestamp,
+}
+
+const WHAT: &str = "portal user";
+
+pub async fn list(conn: &mut Conn, customer: CustomerId) -> Result<Vec<PortalUser>> {
+    Ok(users::table
+        .filter(users::customer_id.eq(customer.0))
+        .order((users::created, users::id))
+        .load(conn)
+        .await?)
+}
+
+pub async fn get(conn: &mut Conn, customer: CustomerId, id: Uuid) -> Result<PortalUser> {
+    users::table.find(id).filter(users::customer_id.eq(customer.0)).first(conn).await.found(WHAT)
+}
+
+/// One address can be a user of several customers.
+pub async fn by_email(conn: &mut Conn, email: &str) -> Result<Vec<PortalUser>> {
+    Ok(users::table
+        .filter(lower(users::email).eq(lower(email)))
+        .order(users::customer_id)
+        .load(conn)
+        .await?)
+}
+
+pub async fn insert(conn: &mut Conn, user: &PortalUser) -> Result<()> {
+    diesel::insert_into(users::table).values(user).execute(conn).await?;
+    Ok(())
+}
+
+pub async fn update(conn: &mut Conn, user: &PortalUser) -> Result<()> {
+    crate::portal_sessions::end_those_of(conn, user.id).await?;
+    touched(diesel::update(users::table.find(user.id)).set(user).execute(conn).await?, WHAT)
+}
+
+pub async fn delete(conn: &mut Conn, customer: CustomerId, id: Uuid) -> Result<()> {
+    touched(
+        diesel::delete(users::table.find(id).filter(users::customer_id.eq(customer.0)))
+            .execute(conn)
+            .await?,
+        WHAT,
+    )
+}

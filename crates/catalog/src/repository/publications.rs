@@ -1,0 +1,90 @@
+//! The Manifests that must be published again because their assets have changed.
+
+use std::time::Duration;
+
+use diesel::dsl::{exists, now, sql};
+use diesel::prelude::*;
+use diesel::sql_types::{Array, BigInt, Bool, Integer, Text};
+use diesel_async::RunQueryDsl;
+use vitrine_domain::{AssetId, CustomerId};
+
+use crate::events::{Topic, notify};
+use crate::schema::{iiif_assets, iiif_publications as publications};
+use crate::{Conn, CustomerLock, Result};
+
+const OF_ASSETS: &str = "
+INSERT INTO iiif_publications
+SELECT DISTINCT resource, customer_id FROM iiif_assets
+WHERE customer_id = $1 AND (space_id, name) IN (SELECT * FROM unnest($2, $3))
+ON CONFLICT DO NOTHING";
+
+const OF_RESTRICTED: &str = "
+INSERT INTO iiif_publications
+SELECT DISTINCT resource, customer_id FROM iiif_assets JOIN assets USING (customer_id, space_id, name)
+WHERE customer_id = $1 AND awaited AND roles <> '{}'
+ON CONFLICT DO NOTHING";
+
+async fn wake(conn: &mut Conn, added: usize) -> Result<()> {
+    notify(conn, Topic::Publications, Vec::from_iter((added > 0).then(String::new))).await
+}
+
+pub(crate) async fn follow_assets(
+    conn: &mut Conn,
+    lock: &CustomerLock,
+    ids: &[AssetId],
+) -> Result<()> {
+    if ids.is_empty() {
+        return Ok(());
+    }
+    let (spaces, names) = crate::assets::columns(ids);
+    let insert = diesel::sql_query(OF_ASSETS)
+        .bind::<Integer, _>(lock.customer().0)
+        .bind::<Array<Integer>, _>(spaces)
+        .bind::<Array<Text>, _>(names);
+    let added = insert.execute(conn).await?;
+    wake(conn, added).await
+}
+
+pub(crate) async fn follow_access_rules(conn: &mut Conn, lock: &CustomerLock) -> Result<()> {
+    let added = diesel::sql_query(OF_RESTRICTED)
+        .bind::<Integer, _>(lock.customer().0)
+        .execute(conn)
+        .await?;
+    wake(conn, added).await
+}
+
+/// The longest overdue of each customer.
+pub async fn due(conn: &mut Conn) -> Result<Vec<(i64, CustomerId)>> {
+    let due = publications::table
+        .filter(publications::due.le(now))
+        .distinct_on(publications::customer_id)
+        .order((publications::customer_id, publications::due));
+    let rows: Vec<(i64, i32)> =
+        due.select((publications::resource, publications::customer_id)).load(conn).await?;
+    Ok(rows.into_iter().map(|(key, customer)| (key, customer.into())).collect())
+}
+
+/// Says whether it was still to do. It comes back if the transaction does not commit.
+pub async fn take(conn: &mut Conn, _: &CustomerLock, key: i64) -> Result<bool> {
+    Ok(diesel::delete(publications::table.find(key)).execute(conn).await? > 0)
+}
+
+pub async fn put_off(conn: &mut Conn, key: i64, delay: Duration) -> Result<()> {
+    diesel::update(publications::table.find(key))
+        .set(publications::due.eq(crate::now() + delay))
+        .execute(conn)
+        .await?;
+    Ok(())
+}
+
+/// Whether an asset that the Manifest waits for is ingesting.
+pub async fn waits(conn: &mut Conn, key: i64) -> Result<bool> {
+    let ingesting = sql::<Bool>(
+        "EXISTS (SELECT FROM assets WHERE (customer_id, space_id, name) = \
+         (iiif_assets.customer_id, iiif_assets.space_id, iiif_assets.name) AND finished IS NULL) AND resource = ",
+    )
+    .bind::<BigInt, _>(key);
+    Ok(diesel::select(exists(iiif_assets::table.filter(iiif_assets::awaited).filter(ingesting)))
+        .get_result(conn)
+        .await?)
+}

@@ -1,0 +1,165 @@
+//! Spaces: the folders that a customer's assets live in.
+
+use diesel::dsl::exists;
+use diesel::prelude::*;
+use diesel_async::{AsyncConnection, RunQueryDsl};
+use vitrine_domain::{CustomerId, Invalid, SpaceId, Timestamp};
+
+use crate::error::Found;
+use crate::schema::{customers, spaces, usage};
+use crate::{Conn, CustomerLock, Error, Paged, Result, Window};
+
+#[derive(Clone, Debug, Queryable)]
+pub struct Space {
+    #[diesel(deserialize_as = i32)]
+    pub customer: CustomerId,
+    #[diesel(deserialize_as = i32)]
+    pub id: SpaceId,
+    pub name: String,
+    pub created: Timestamp,
+    pub default_tags: Vec<String>,
+    pub default_roles: Vec<String>,
+    pub max_unauthorised: i32,
+}
+
+/// The fields that a client supplied.
+#[derive(Clone, Debug, Default, PartialEq, Eq, AsChangeset)]
+#[diesel(table_name = spaces)]
+pub struct SpaceChange {
+    pub name: Option<String>,
+    pub default_tags: Option<Vec<String>>,
+    pub default_roles: Option<Vec<String>>,
+    pub max_unauthorised: Option<i32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SpaceOrder {
+    Id,
+    Name,
+    Created,
+}
+
+pub async fn get(conn: &mut Conn, customer: CustomerId, id: SpaceId) -> Result<Space> {
+    spaces::table.find((customer.0, id.0)).first(conn).await.found("space")
+}
+
+pub(crate) async fn get_many(
+    conn: &mut Conn,
+    customer: CustomerId,
+    ids: &[i32],
+) -> Result<Vec<Space>> {
+    Ok(spaces::table
+        .filter(spaces::customer_id.eq(customer.0).and(spaces::id.eq_any(ids)))
+        .load(conn)
+        .await?)
+}
+
+/// Spaces, each with the number of assets in it.
+pub async fn list(
+    conn: &mut Conn,
+    customer: CustomerId,
+    order: SpaceOrder,
+    descending: bool,
+    window: Window,
+) -> Result<Paged<(Space, i64)>> {
+    let own = spaces::table.filter(spaces::customer_id.eq(customer.0));
+    let totals = usage::table
+        .on(usage::customer_id.eq(spaces::customer_id).and(usage::space_id.eq(spaces::id)));
+    let query = own.inner_join(totals).select((spaces::all_columns, usage::assets)).into_boxed();
+    let query = match (order, descending) {
+        (SpaceOrder::Id, false) => query,
+        (SpaceOrder::Id, true) => query.order(spaces::id.desc()),
+        (SpaceOrder::Name, false) => query.order(spaces::name),
+        (SpaceOrder::Name, true) => query.order(spaces::name.desc()),
+        (SpaceOrder::Created, false) => query.order(spaces::created),
+        (SpaceOrder::Created, true) => query.order(spaces::created.desc()),
+    };
+    let items = query
+        .then_order_by(spaces::id)
+        .offset(window.offset)
+        .limit(window.limit)
+        .load(conn)
+        .await?;
+    Ok(Paged { items, total: own.count().get_result(conn).await? })
+}
+
+async fn is_taken(conn: &mut Conn, customer: CustomerId, id: SpaceId) -> Result<bool> {
+    Ok(diesel::select(exists(spaces::table.find((customer.0, id.0)))).get_result(conn).await?)
+}
+
+/// Creates a space under the next id that is free.
+pub async fn create(conn: &mut Conn, lock: &CustomerLock, change: SpaceChange) -> Result<Space> {
+    let customer = lock.customer();
+    loop {
+        let next = diesel::update(customers::table.find(customer.0))
+            .set(customers::last_space_id.eq(customers::last_space_id + 1));
+        let id = SpaceId(next.returning(customers::last_space_id).get_result(conn).await?);
+        if !is_taken(conn, customer, id).await? {
+            return insert(conn, customer, id, change).await;
+        }
+    }
+}
+
+/// Updates the space or creates it at this id, and says whether it is new.
+pub async fn put(
+    conn: &mut Conn,
+    lock: &CustomerLock,
+    id: SpaceId,
+    change: SpaceChange,
+) -> Result<(Space, bool)> {
+    if is_taken(conn, lock.customer(), id).await? {
+        Ok((update(conn, lock.customer(), id, change).await?, false))
+    } else {
+        Ok((insert(conn, lock.customer(), id, change).await?, true))
+    }
+}
+
+pub async fn update(
+    conn: &mut Conn,
+    customer: CustomerId,
+    id: SpaceId,
+    change: SpaceChange,
+) -> Result<Space> {
+    if change == SpaceChange::default() {
+        return get(conn, customer, id).await;
+    }
+    diesel::update(spaces::table.find((customer.0, id.0)))
+        .set(change)
+        .get_result(conn)
+        .await
+        .found("space")
+}
+
+async fn insert(
+    conn: &mut Conn,
+    customer: CustomerId,
+    id: SpaceId,
+    change: SpaceChange,
+) -> Result<Space> {
+    let values = (
+        spaces::customer_id.eq(customer.0),
+        spaces::id.eq(id.0),
+        spaces::name
+            .eq(change.name.ok_or_else(|| Invalid::new("name is required for a new space"))?),
+        spaces::default_tags.eq(change.default_tags.unwrap_or_default()),
+        spaces::default_roles.eq(change.default_roles.unwrap_or_default()),
+        spaces::max_unauthorised.eq(change.max_unauthorised.unwrap_or(-1)),
+    );
+    let space = diesel::insert_into(spaces::table).values(values).get_result(conn).await?;
+    crate::usage::open(conn, customer, Some(id)).await?;
+    Ok(space)
+}
+
+pub async fn delete(conn: &mut Conn, customer: CustomerId, id: SpaceId) -> Result<()> {
+    conn.transaction(async |conn| {
+        CustomerLock::take(conn, customer).await?;
+        let (held, _) = crate::usage::get(conn, customer, Some(id)).await?;
+        if held.assets > 0 {
+            return Err(Error::Conflict(format!("the space still holds {} assets", held.assets)));
+        }
+        diesel::delete(spaces::table.find((customer.0, id.0))).execute(conn).await?;
+        crate::repository::forget_space(conn, customer, id).await?;
+        crate::usage::close(conn, customer, id).await
+    })
+    .await
+}

@@ -1,0 +1,183 @@
+//! What a caller may see of an image. Every pixel request is decided here, before any stored or
+//! cached bytes are looked at.
+
+use vitrine_iiif::tiles::{self, Tile};
+use vitrine_iiif::{BadRequest, Dialect, Dimensions, Extent, ImageRequest, Rect};
+
+use crate::asset::Asset;
+use crate::channel::Channel;
+use crate::outputs::Page;
+use crate::thumbnails::{ThumbnailSizes, near_match};
+
+/// The limits in force on an asset. Each bounds the longer edge of a result, before rotation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    pub restricted: bool,
+    /// For everyone.
+    pub max: u32,
+    /// For the whole of a restricted image, without a role; 0 allows nothing.
+    pub open_full: u32,
+    /// For any region on the substitute service; 0 when there is no such service.
+    pub substitute: u32,
+}
+
+impl Limits {
+    pub fn of(asset: &Asset, platform_max: u32) -> Self {
+        let set = asset.limits;
+        let max = if set.max_width > 0 { set.max_width.min(platform_max) } else { platform_max };
+        let restricted = asset.is_restricted();
+        let open = |limit: u32| if restricted { limit.min(max) } else { 0 };
+        Self {
+            restricted,
+            max,
+            open_full: open(set.open_full_max),
+            substitute: open(set.open_max_width),
+        }
+    }
+
+    /// Thumbnails are never access controlled, so none is larger than what anyone may see.
+    pub fn thumbnail_ceiling(self) -> u32 {
+        if self.restricted { self.open_full.max(self.substitute) } else { self.max }
+    }
+
+    /// The limits of the substitute service, which is open and stops at `openMaxWidth`.
+    pub fn for_substitute(self) -> Option<Self> {
+        (self.substitute > 0).then_some(Self {
+            restricted: false,
+            max: self.substitute,
+            open_full: 0,
+            substitute: 0,
+        })
+    }
+}
+
+/// A pixel request that may be answered, in exact terms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Allowed {
+    pub region: Rect,
+    pub size: Dimensions,
+    /// Whether anyone would get the same answer.
+    pub public: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error(transparent)]
+    BadRequest(#[from] BadRequest),
+    #[error("this image needs a role that the request does not have")]
+    RoleNeeded,
+    #[error("thumbnails take only the full region, a size in pixels, rotation 0 and default.jpg")]
+    NotAThumbnailRequest,
+    #[error("there is no thumbnail of that size; info.json lists the sizes")]
+    NoSuchThumbnail,
+}
+
+/// One page of an asset, under the asset's present roles, limits and channels.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ImageView {
+    pub size: Dimensions,
+    pub limits: Limits,
+    pub thumbnails: ThumbnailSizes,
+}
+
+impl ImageView {
+    pub fn of(asset: &Asset, page: &Page, platform_max: u32) -> Self {
+        let limits = Limits::of(asset, platform_max);
+        let policy = asset.outputs.as_ref().filter(|_| asset.channels.has(Channel::Thumbs));
+        let policy = policy.map_or(&[][..], |outputs| &outputs.thumbs_policy);
+        let mut thumbnails = ThumbnailSizes::plan(policy, page.size, limits.thumbnail_ceiling());
+        thumbnails.retain(|&size| page.thumbnails.iter().any(|stored| stored.size == size));
+        Self { size: page.size, limits, thumbnails }
+    }
+
+    pub fn substitute(&self) -> Option<Self> {
+        let limits = self.limits.for_substitute()?;
+        let mut thumbnails = self.thumbnails.clone();
+        thumbnails.retain(|size| size.longer_edge() <= limits.max);
+        Some(Self { size: self.size, limits, thumbnails })
+    }
+
+    /// Decides a request to the level 2 service. A `holder` has one of the asset's roles.
+    pub fn decide(
+        &self,
+        request: &ImageRequest,
+        dialect: Dialect,
+        holder: bool,
+    ) -> Result<Allowed, Refusal> {
+        let Limits { restricted, max, open_full, .. } = self.limits;
+        let region = request.region.resolve(self.size)?;
+        let full = region == Rect::whole(self.size);
+        let extent = request.size.extent;
+        let listed = |tolerance, limit| {
+            near_match(
+                extent,
+                self.thumbnails.listed.iter().copied().filter(|_| full),
+                tolerance,
+                limit,
+            )
+        };
+        let authorise = |size: Dimensions| {
+            let public = !restricted || full && size.longer_edge() <= open_full;
+            if public || holder {
+                Ok(Allowed { region, size, public })
+            } else {
+                Err(Refusal::RoleNeeded)
+            }
+        };
+
+        let size = listed(0, max).map_or_else(|| self.resolve_size(request, region, dialect), Ok);
+        size.map_err(Refusal::from).and_then(authorise).or_else(|refusal| {
+            let binding = if restricted && !holder { open_full } else { max };
+            listed(1, binding).map_or(Err(refusal), authorise)
+        })
+    }
+
+    /// A sliver of an edge tile asked for as `w,` derives a height far above the tile's own, which
+    /// can pass the limit. The viewer is following info.json, so it gets the tile.
+    fn resolve_size(
+        &self,
+        request: &ImageRequest,
+        region: Rect,
+        dialect: Dialect,
+    ) -> Result<Dimensions, BadRequest> {
+        let max = self.limits.max;
+        let resolved = request.size.resolve(region.size(), max, dialect);
+        if let (Err(BadRequest::OverLimit { .. }), Extent::Width(width)) =
+            (&resolved, request.size.extent)
+            && let Some(tile) =
+                Tile::asked_by_width(self.size, tiles::edge_within(max), region, width)
+            && let Some(size) = tile.roundings().into_iter().find(|size| size.width == width)
+        {
+            return Ok(size);
+        }
+        resolved
+    }
+
+    /// The part of a level 0 request that can be checked without an image.
+    pub fn check_thumbnail_request(request: &ImageRequest) -> Result<(), Refusal> {
+        let in_pixels = !matches!(request.size.extent, Extent::Percent(_));
+        (in_pixels && request.is_plain_jpeg()).then_some(()).ok_or(Refusal::NotAThumbnailRequest)
+    }
+
+    /// Decides a request to the level 0 service, which only has stored sizes.
+    pub fn decide_thumbnail(&self, request: &ImageRequest) -> Result<Dimensions, Refusal> {
+        Self::check_thumbnail_request(request)?;
+        let largest = self.thumbnails.largest_listed().ok_or(Refusal::NoSuchThumbnail)?;
+        if request.region.resolve(self.size)? != Rect::whole(self.size) {
+            return Err(Refusal::NotAThumbnailRequest);
+        }
+        let matching =
+            |extent| near_match(extent, self.thumbnails.all(), 1, self.limits.thumbnail_ceiling());
+        match request.size.extent {
+            Extent::Max => Some(largest),
+            Extent::Confined(asked) => {
+                let max = self.limits.max;
+                let bounds = Dimensions::new(asked.width.min(max), asked.height.min(max));
+                let sizes = [self.size.fitted_to(bounds), self.size.shrunk_to(bounds)];
+                sizes.into_iter().find_map(|size| matching(Extent::Exact(size)))
+            }
+            extent => matching(extent),
+        }
+        .ok_or(Refusal::NoSuchThumbnail)
+    }
+}

@@ -1,0 +1,157 @@
+//! Adjuncts: files and links that belong to an asset.
+//!
+//! An adjunct is kept as JSON in the catalogue, so a field added later needs a default.
+
+mod change;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use uuid::Uuid;
+
+pub use self::change::AdjunctChange;
+use crate::asset::Asset;
+use crate::outputs::{Folder, Original, Place};
+use crate::usage::{StoredBytes, Usage};
+use crate::{AssetId, BatchId, Invalid, Timestamp};
+
+pub const ALTO_PROFILE: &str = "http://www.loc.gov/standards/alto/v3/alto.xsd";
+
+/// The property of a canvas that links to an adjunct.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum IiifLink {
+    SeeAlso,
+    Rendering,
+    Annotations,
+    InlineAnnotation,
+}
+
+impl IiifLink {
+    pub const ALL: [Self; 4] =
+        [Self::SeeAlso, Self::Rendering, Self::Annotations, Self::InlineAnnotation];
+
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::SeeAlso => "seeAlso",
+            Self::Rendering => "rendering",
+            Self::Annotations => "annotations",
+            Self::InlineAnnotation => "inlineAnnotation",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Pipeline {
+    Ocr,
+    AnnotationsFromOcr,
+    Test,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Kind {
+    /// Its URL.
+    External(String),
+    /// Its origin.
+    Hosted(String),
+    Uploaded,
+    Generated(Pipeline),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Content {
+    /// Changes when the bytes do.
+    pub version: Uuid,
+    pub original: Original,
+    pub stored: Timestamp,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Adjunct {
+    pub asset: AssetId,
+    pub id: String,
+    pub kind: Kind,
+    pub iiif_type: String,
+    pub media_type: String,
+    pub link: IiifLink,
+    pub label: Option<Value>,
+    pub language: Option<Vec<String>>,
+    pub profile: Option<String>,
+    pub creator: Option<String>,
+    pub source: Option<String>,
+    pub motivation: Option<String>,
+    pub provides: Option<String>,
+    /// While absent, the asset's apply.
+    pub roles: Option<Vec<String>>,
+    /// What the client says of an external one.
+    pub stated_size: Option<u64>,
+    /// What is served. A later fetch replaces it only by succeeding.
+    pub content: Option<Content>,
+    pub created: Timestamp,
+    /// Absent while it is being fetched or made.
+    pub finished: Option<Timestamp>,
+    pub error: String,
+    pub batch: Option<BatchId>,
+}
+
+impl Adjunct {
+    pub fn is_external(&self) -> bool {
+        matches!(self.kind, Kind::External(_))
+    }
+
+    pub fn is_ingesting(&self) -> bool {
+        self.finished.is_none()
+    }
+
+    /// Whether there is anything to link to.
+    pub fn is_published(&self) -> bool {
+        self.is_external() || self.content.is_some()
+    }
+
+    pub fn size(&self) -> Option<u64> {
+        let measured = self.content.as_ref().map(|content| content.original.bytes);
+        measured.or(self.stated_size).or((self.kind == Kind::Uploaded).then_some(0))
+    }
+
+    /// The roles of which a caller needs one, unless anyone may fetch it.
+    pub fn guard<'a>(&'a self, asset: &'a Asset) -> Option<&'a [String]> {
+        match &self.roles {
+            _ if self.is_external() => None,
+            Some(own) => (!own.is_empty()).then_some(own),
+            None => asset.guard(),
+        }
+    }
+
+    pub fn check_takes_uploads(&self) -> Result<(), Invalid> {
+        if self.kind == Kind::Uploaded {
+            Ok(())
+        } else {
+            Err(Invalid::new(
+                "only an adjunct without an origin, externalId or pipeline takes content",
+            ))
+        }
+    }
+
+    pub fn is_alto(&self) -> bool {
+        let mentions = |text: &str| text.to_ascii_lowercase().contains("alto");
+        mentions(&self.media_type) || self.profile.as_deref().is_some_and(mentions)
+    }
+
+    pub fn folder(&self) -> Option<Folder> {
+        match self.content.as_ref()?.original.place {
+            Place::Stored(folder) => Some(folder),
+            Place::Bucket { .. } => None,
+        }
+    }
+
+    pub fn usage(&self) -> Usage {
+        let adjuncts = self.folder().and(self.size()).unwrap_or(0) as i64;
+        Usage {
+            assets: 0,
+            adjuncts: (!self.is_external()).into(),
+            bytes: StoredBytes { adjuncts, ..StoredBytes::default() },
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! What a write makes of an adjunct.
+
+use std::mem::discriminant;
+
+use serde_json::Value;
+use vitrine_iiif::presentation::is_language_map;
+
+use super::{ALTO_PROFILE, Adjunct, IiifLink, Kind, Pipeline};
+use crate::write::MAX_LIST_LENGTH;
+use crate::{AssetId, Invalid, MediaType, Problems, Timestamp, check_path_element, origin};
+
+const MAX_LABEL_LENGTH: usize = 10_000;
+
+/// Every writable field. An absent one is cleared.
+#[derive(Clone, Debug)]
+pub struct AdjunctChange {
+    pub asset: AssetId,
+    pub id: String,
+    pub iiif_type: Option<String>,
+    pub media_type: Option<String>,
+    pub link: Option<String>,
+    pub origin: Option<String>,
+    pub external_id: Option<String>,
+    pub label: Option<Value>,
+    pub language: Option<Vec<String>>,
+    pub profile: Option<String>,
+    pub creator: Option<String>,
+    pub source: Option<String>,
+    pub motivation: Option<String>,
+    pub provides: Option<String>,
+    pub roles: Option<Vec<String>>,
+    pub size: Option<i64>,
+}
+
+impl Pipeline {
+    /// Reads what follows `pipeline:`, which may end in `/version`.
+    fn named(text: &str) -> Result<Self, Invalid> {
+        match text.split('/').next().unwrap_or_default().to_ascii_lowercase().as_str() {
+            "ocr" => Ok(Self::Ocr),
+            "annotationsfromocr" => Ok(Self::AnnotationsFromOcr),
+            "test" => Ok(Self::Test),
+            _ => Err(Invalid(format!(
+                "creator pipeline:{text} is not pipeline:OCR, pipeline:annotationsFromOCR or pipeline:test"
+            ))),
+        }
+    }
+
+    /// The IIIF type, media type and profile of what it makes.
+    const fn product(self) -> (&'static str, &'static str, Option<&'static str>) {
+        match self {
+            Self::Ocr => ("Dataset", "application/xml", Some(ALTO_PROFILE)),
+            Self::AnnotationsFromOcr => ("AnnotationPage", "application/json", None),
+            Self::Test => ("Text", "text/plain", None),
+        }
+    }
+}
+
+impl AdjunctChange {
+    fn kind(&self) -> Result<Kind, Invalid> {
+        let given = |field: &Option<String>| {
+            field.as_deref().map(str::trim).filter(|text| !text.is_empty()).map(String::from)
+        };
+        match (
+            given(&self.origin),
+            given(&self.external_id),
+            self.creator.as_deref().and_then(|creator| creator.strip_prefix("pipeline:")),
+        ) {
+            (Some(_), Some(_), _) => {
+                Err(Invalid::new("an adjunct has an origin or an externalId, not both"))
+            }
+            (Some(url), None, _) => origin::check("origin", &url).map(|()| Kind::Hosted(url)),
+            (None, Some(url), _) => origin::check("externalId", &url).map(|()| Kind::External(url)),
+            (None, None, Some(name)) => Pipeline::named(name).map(Kind::Generated),
+            (None, None, None) => Ok(Kind::Uploaded),
+        }
+    }
+
+    fn check_texts(&self, problems: &mut Problems) {
+        problems.keep(check_path_element("id", &self.id, 200));
+        for (field, text) in [
+            ("profile", &self.profile),
+            ("creator", &self.creator),
+            ("source", &self.source),
+            ("motivation", &self.motivation),
+            ("provides", &self.provides),
+        ] {
+            problems.limit(field, text.as_deref().unwrap_or_default(), origin::MAX_LENGTH);
+        }
+        problems.limit_total("roles", self.roles.iter().flatten(), MAX_LIST_LENGTH);
+        problems.limit_total("language", self.language.iter().flatten(), MAX_LIST_LENGTH);
+        if self.language.iter().flatten().any(|code| code.chars().count() > 10) {
+            problems.add("each language code has at most 10 characters");
+        }
+        if self.label.as_ref().is_some_and(|label| {
+            !is_language_map(label) || label.to_string().len() > MAX_LABEL_LENGTH
+        }) {
+            problems.add(format!("label must be a language map, such as {{\"en\": [\"Text\"]}}, of at most {MAX_LABEL_LENGTH} bytes"));
+        }
+    }
+
+    pub fn apply(&self, before: Option<&Adjunct>, now: Timestamp) -> Result<Adjunct, Invalid> {
+        let mut problems = Problems::default();
+        self.check_texts(&mut problems);
+        let kind = problems.keep(self.kind()).unwrap_or(Kind::Uploaded);
+        let (iiif_type, media_type, profile) = match kind {
+            Kind::Generated(pipeline) => {
+                let (iiif_type, media_type, profile) = pipeline.product();
+                (iiif_type.into(), media_type.into(), profile.map(Into::into))
+            }
+            _ => {
+                let media_type = self
+                    .media_type
+                    .as_deref()
+                    .ok_or_else(|| Invalid::new("mediaType is required"))
+                    .and_then(str::parse::<MediaType>);
+                let media_type =
+                    problems.keep(media_type).map(|parsed| parsed.to_string()).unwrap_or_default();
+                (
+                    problems.required("@type", self.iiif_type.clone(), 500),
+                    media_type,
+                    self.profile.clone(),
+                )
+            }
+        };
+        let link = IiifLink::ALL.into_iter().find(|link| {
+            self.link.as_ref().is_some_and(|sent| sent.eq_ignore_ascii_case(link.name()))
+        });
+        match link {
+            None => {
+                problems.add("iiifLink must be seeAlso, rendering, annotations or inlineAnnotation")
+            }
+            Some(IiifLink::Annotations) if iiif_type != "AnnotationPage" => {
+                problems.add("iiifLink annotations needs @type AnnotationPage")
+            }
+            Some(_) => {}
+        }
+        let stated_size = self.size.filter(|_| matches!(kind, Kind::External(_)));
+        let stated_size = stated_size.and_then(|size| {
+            problems.keep(size.try_into().map_err(|_| Invalid::new("size must not be negative")))
+        });
+
+        let alike = before.filter(|before| {
+            discriminant(&before.kind) == discriminant(&kind)
+                && (before.kind == kind || matches!(kind, Kind::Hosted(_)))
+        });
+        Ok(Adjunct {
+            link: problems.finish_with(link)?,
+            asset: self.asset.clone(),
+            id: self.id.clone(),
+            iiif_type,
+            media_type,
+            label: self.label.clone(),
+            language: self.language.clone(),
+            profile,
+            creator: self.creator.clone(),
+            source: self.source.clone(),
+            motivation: self.motivation.clone(),
+            provides: self.provides.clone(),
+            roles: self.roles.clone(),
+            stated_size,
+            content: alike.and_then(|before| before.content.clone()),
+            created: before.map_or(now, |before| before.created),
+            finished: matches!(kind, Kind::External(_) | Kind::Uploaded).then_some(now),
+            error: String::new(),
+            batch: before.and_then(|before| before.batch),
+            kind,
+        })
+    }
+}

@@ -1,0 +1,185 @@
+//! The asset: a registered image, recording or file.
+
+use vitrine_iiif::Dimensions;
+
+use crate::channel::{Channels, Family};
+use crate::outputs::{Folder, Outputs, Page, Upload};
+use crate::usage::{OverQuota, Usage};
+use crate::{AssetId, BatchId, MediaType, Timestamp};
+
+/// The three size limits as the client set them; 0 is unset.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SizeLimits {
+    pub max_width: u32,
+    pub open_full_max: u32,
+    pub open_max_width: u32,
+}
+
+/// Pixels and milliseconds; 0 is unknown.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Measures {
+    pub width: u32,
+    pub height: u32,
+    pub duration: u64,
+}
+
+impl Measures {
+    pub fn size(self) -> Option<Dimensions> {
+        (self.width > 0 && self.height > 0).then_some(Dimensions::new(self.width, self.height))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Asset {
+    pub id: AssetId,
+    pub media_type: MediaType,
+    pub origin: String,
+    /// What `origin` names, when the content was sent to us.
+    pub upload: Option<Upload>,
+    pub channels: Channels,
+    pub measures: Measures,
+    pub roles: Vec<String>,
+    pub limits: SizeLimits,
+    /// The legacy form of `open_full_max`. From 0 up it restricts even an asset without roles.
+    pub max_unauthorised: i32,
+    pub tags: Vec<String>,
+    pub strings: [String; 3],
+    pub numbers: [i32; 3],
+    pub manifests: Vec<String>,
+    pub batch: Option<BatchId>,
+    pub created: Timestamp,
+    /// Absent while the asset is ingesting.
+    pub finished: Option<Timestamp>,
+    pub failure: Option<Failure>,
+    /// What is served. A later ingest replaces it only by succeeding.
+    pub outputs: Option<Outputs>,
+}
+
+/// Why the last ingest failed.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Failure {
+    pub message: String,
+    pub over_quota: bool,
+}
+
+impl From<OverQuota> for Failure {
+    fn from(over: OverQuota) -> Self {
+        Self { message: over.to_string(), over_quota: true }
+    }
+}
+
+impl Failure {
+    pub fn new(message: impl Into<String>) -> Self {
+        // Messages quote origins and decoders, and PostgreSQL text cannot hold a NUL.
+        let message = message
+            .into()
+            .chars()
+            .map(|c| if c.is_control() { ' ' } else { c })
+            .take(2000)
+            .collect();
+        Self { message, over_quota: false }
+    }
+}
+
+impl Asset {
+    pub fn new(id: AssetId, media_type: MediaType, created: Timestamp) -> Self {
+        Self {
+            id,
+            media_type,
+            origin: String::new(),
+            upload: None,
+            channels: Channels::default(),
+            measures: Measures::default(),
+            roles: Vec::new(),
+            limits: SizeLimits::default(),
+            max_unauthorised: -1,
+            tags: Vec::new(),
+            strings: Default::default(),
+            numbers: [0; 3],
+            manifests: Vec::new(),
+            batch: None,
+            created,
+            finished: None,
+            failure: None,
+            outputs: None,
+        }
+    }
+
+    pub fn is_ingesting(&self) -> bool {
+        self.finished.is_none()
+    }
+
+    pub fn family(&self) -> Family {
+        self.channels.family(&self.media_type)
+    }
+
+    /// Whether its content needs a role.
+    pub fn is_restricted(&self) -> bool {
+        !self.roles.is_empty() || self.max_unauthorised >= 0
+    }
+
+    /// The roles of which a caller needs one, unless anyone may have its content. Nobody can
+    /// satisfy an empty list.
+    pub fn guard(&self) -> Option<&[String]> {
+        self.is_restricted().then_some(&self.roles)
+    }
+
+    /// What a grant is signed over. Other roles make another subject, as does a new asset under a
+    /// deleted one's id.
+    pub fn grant_subject(&self) -> String {
+        let guard = serde_json::json!(self.guard());
+        format!("grant {} {} {guard}", self.id, self.created.timestamp_micros())
+    }
+
+    /// Pages count from 1.
+    pub fn page(&self, number: u32) -> Option<&Page> {
+        self.pages().get(number.checked_sub(1)? as usize)
+    }
+
+    /// Whether the same callers may have the same parts of both.
+    pub fn is_as_open_as(&self, other: &Self) -> bool {
+        (self.guard(), self.limits, &self.channels)
+            == (other.guard(), other.limits, &other.channels)
+    }
+
+    /// Whether both put the same on a canvas.
+    pub fn paints_as(&self, other: &Self) -> bool {
+        self.is_as_open_as(other)
+            && (&self.outputs, self.finished, self.measures, &self.media_type)
+                == (&other.outputs, other.finished, other.measures, &other.media_type)
+    }
+
+    pub fn pages(&self) -> &[Page] {
+        self.outputs.as_ref().map_or(&[], |outputs| &outputs.pages)
+    }
+
+    /// Starts processing. An asset without channels has nothing to wait for, and ends it too.
+    pub fn begin_processing(&mut self, now: Timestamp) {
+        self.failure = None;
+        self.finished = None;
+        if self.channels.is_empty() {
+            self.finished = Some(now);
+            self.outputs = None;
+        }
+    }
+
+    /// The upload that `origin` names, and the one behind what is served, if that is another.
+    pub fn uploads(&self) -> impl Iterator<Item = Upload> {
+        let served = self.outputs.as_ref().and_then(|outputs| outputs.source);
+        self.upload.into_iter().chain(served.filter(|&served| Some(served) != self.upload))
+    }
+
+    /// The folders that must not be deleted while the asset is as it is.
+    pub fn folders(&self) -> Vec<Folder> {
+        self.uploads()
+            .map(|upload| upload.folder)
+            .chain(self.outputs.as_ref().map(|outputs| outputs.folder))
+            .collect()
+    }
+
+    pub fn usage(&self) -> Usage {
+        let mut bytes = self.outputs.as_ref().map(|outputs| outputs.bytes).unwrap_or_default();
+        bytes.upload = self.uploads().map(|upload| upload.bytes as i64).sum();
+        Usage { assets: 1, adjuncts: 0, bytes }
+    }
+}

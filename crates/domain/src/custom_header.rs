@@ -1,0 +1,73 @@
+//! Headers that a customer adds to the responses that deliver its assets.
+
+use crate::asset::Asset;
+use crate::role::Role;
+use crate::{Problems, SpaceId};
+
+/// Framing and hop-by-hop headers, and those that reach other customers on the same origin.
+const RESERVED: [&str; 15] = [
+    "access-control-allow-credentials",
+    "connection",
+    "content-encoding",
+    "content-length",
+    "content-range",
+    "keep-alive",
+    "proxy-authenticate",
+    "proxy-authorization",
+    "proxy-connection",
+    "service-worker-allowed",
+    "set-cookie",
+    "te",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+];
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct CustomHeader {
+    pub key: String,
+    pub value: String,
+    pub space: Option<SpaceId>,
+    pub role: Option<String>,
+}
+
+impl CustomHeader {
+    pub fn check(&self, problems: &mut Problems) {
+        let Self { key, value, .. } = self;
+        if !key.bytes().all(|b| b.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&b)) {
+            problems.add(format!("key {key:?} is not a legal HTTP field name"));
+        }
+        if RESERVED.contains(&key.to_ascii_lowercase().as_str()) {
+            problems.add(format!("key {key} cannot be set"));
+        }
+        if value.chars().any(|c| c.is_control() && c != '\t') {
+            problems.add("value is not a legal HTTP field value: it contains a control character");
+        }
+        problems.limit("role", self.role.as_deref().unwrap_or_default(), 500);
+    }
+}
+
+/// `Cache-Control`, and the headers that CDNs and nginx obey in its place.
+pub fn governs_caching(key: &str) -> bool {
+    let key = key.to_ascii_lowercase();
+    key.ends_with("cache-control")
+        || ["surrogate-control", "edge-control", "x-accel-expires"].contains(&key.as_str())
+}
+
+/// The headers for a response about `asset`, least specific first, so that setting them in order
+/// leaves the right value for each key. A response that is not `public` was granted by a role.
+pub fn select<'a>(
+    headers: &'a [CustomHeader],
+    asset: &Asset,
+    public: bool,
+) -> Vec<&'a CustomHeader> {
+    let roles: Vec<Role> = asset.roles.iter().map(|uri| Role::parse(uri)).collect();
+    let mut matching: Vec<_> = headers
+        .iter()
+        .filter(|header| header.space.is_none_or(|space| space == asset.id.space))
+        .filter(|header| header.role.as_deref().is_none_or(|uri| roles.contains(&Role::parse(uri))))
+        .filter(|header| public || header.role.is_some() || !governs_caching(&header.key))
+        .collect();
+    matching.sort_by_key(|header| (header.role.is_some(), header.space.is_some()));
+    matching
+}

@@ -1,0 +1,120 @@
+//! Which thumbnails an image has, and which of them a request means.
+
+use std::cmp::Reverse;
+use std::str::FromStr;
+
+use vitrine_iiif::{Dialect, Dimensions, Extent, Size};
+
+use crate::Invalid;
+
+/// Bounding squares that are served under any policy, because published links use them.
+pub const CUSTOMARY_SQUARES: [u32; 4] = [1024, 400, 200, 100];
+
+/// One entry of a thumbs policy: `w,`, `,h` or `!w,h`, with an optional `^`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ThumbnailRule(Size);
+
+impl FromStr for ThumbnailRule {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        match Size::parse(text, Dialect::V3Strict) {
+            Ok(
+                size @ Size {
+                    extent: Extent::Width(_) | Extent::Height(_) | Extent::Confined(_),
+                    ..
+                },
+            ) => Ok(Self(size)),
+            _ => Err(Invalid(format!(
+                "policyData entry {text:?} is not w, or ,h or !w,h with positive integers and an optional leading ^"
+            ))),
+        }
+    }
+}
+
+impl ThumbnailRule {
+    /// The thumbnail's size, or `None` when `source` is too small for it.
+    fn applied_to(self, source: Dimensions) -> Option<Dimensions> {
+        let result = self.0.extent.applied_to(source).ok()?;
+        let enlarges = match self.0.extent {
+            Extent::Confined(bounds) => bounds.surrounds(source),
+            _ => result.exceeds(source),
+        };
+        (self.0.upscale || !enlarges).then_some(result)
+    }
+}
+
+/// The thumbnail sizes of one image.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct ThumbnailSizes {
+    /// Advertised, in policy order.
+    pub listed: Vec<Dimensions>,
+    /// Served but not advertised.
+    pub unlisted: Vec<Dimensions>,
+}
+
+impl ThumbnailSizes {
+    /// The sizes that the entries of a `policy` give `source`, with no edge over `ceiling`.
+    pub fn plan(policy: &[String], source: Dimensions, ceiling: u32) -> Self {
+        let rules: Vec<ThumbnailRule> =
+            policy.iter().filter_map(|entry| entry.parse().ok()).collect();
+        if rules.is_empty() {
+            return Self::default();
+        }
+        let mut listed: Vec<_> = rules.iter().filter_map(|rule| rule.applied_to(source)).collect();
+        if listed.is_empty() {
+            listed.push(source);
+        }
+        let mut unlisted =
+            CUSTOMARY_SQUARES.map(|edge| source.shrunk_to(Dimensions::square(edge))).to_vec();
+        if rules.iter().any(|rule| {
+            matches!(rule.0.extent, Extent::Confined(_)) && rule.applied_to(source).is_none()
+        }) {
+            unlisted.push(source);
+        }
+
+        let mut sizes = Self { listed, unlisted };
+        let mut seen = Vec::new();
+        sizes.retain(|size| {
+            let new = !seen.contains(size);
+            seen.push(*size);
+            new && size.longer_edge() <= ceiling
+        });
+        sizes
+    }
+
+    pub fn retain(&mut self, mut keep: impl FnMut(&Dimensions) -> bool) {
+        self.listed.retain(&mut keep);
+        self.unlisted.retain(&mut keep);
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = Dimensions> + Clone {
+        self.listed.iter().chain(&self.unlisted).copied()
+    }
+
+    pub fn largest_listed(&self) -> Option<Dimensions> {
+        self.listed.iter().copied().max_by_key(|size| size.area())
+    }
+}
+
+/// The candidate whose edges are each within `tolerance` of the numbers in `extent`, when neither
+/// those numbers nor its edges pass `limit`. The closest wins, then the larger.
+pub fn near_match(
+    extent: Extent,
+    candidates: impl Iterator<Item = Dimensions>,
+    tolerance: u32,
+    limit: u32,
+) -> Option<Dimensions> {
+    let (width, height) = extent.given_edges()?;
+    if width.max(height) > Some(limit) {
+        return None;
+    }
+    let gap = |given: Option<u32>, edge: u32| given.map_or(0, |given| given.abs_diff(edge));
+    candidates
+        .map(|size| (size, gap(width, size.width), gap(height, size.height)))
+        .filter(|&(size, across, down)| {
+            across.max(down) <= tolerance && size.longer_edge() <= limit
+        })
+        .min_by_key(|&(size, across, down)| (across + down, Reverse(size.area())))
+        .map(|(size, ..)| size)
+}

@@ -1,0 +1,116 @@
+//! Storage accounting and quotas.
+
+use std::ops::{Add, Sub};
+
+use serde::{Deserialize, Serialize};
+
+/// Bytes held, by what they are held for. A copy of the source that serves both `file` and
+/// `use-original` counts under `file`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct StoredBytes {
+    pub image: i64,
+    pub thumbs: i64,
+    pub av: i64,
+    pub file: i64,
+    /// Sources that were sent to us. A channel that reads one in place adds nothing.
+    pub upload: i64,
+    pub adjuncts: i64,
+}
+
+impl StoredBytes {
+    /// Those of the assets themselves, without thumbnails.
+    pub fn of_assets(self) -> i64 {
+        self.image + self.av + self.file + self.upload
+    }
+
+    /// What a storage policy limits.
+    fn limited(self) -> i64 {
+        self.of_assets() + self.adjuncts
+    }
+}
+
+/// What an asset, a space or a customer holds, or a change in that.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Usage {
+    pub assets: i64,
+    /// Those that are not external.
+    pub adjuncts: i64,
+    pub bytes: StoredBytes,
+}
+
+impl Usage {
+    fn combine(self, other: Self, op: fn(i64, i64) -> i64) -> Self {
+        let (a, b) = (self.bytes, other.bytes);
+        let bytes = StoredBytes {
+            image: op(a.image, b.image),
+            thumbs: op(a.thumbs, b.thumbs),
+            av: op(a.av, b.av),
+            file: op(a.file, b.file),
+            upload: op(a.upload, b.upload),
+            adjuncts: op(a.adjuncts, b.adjuncts),
+        };
+        Self {
+            assets: op(self.assets, other.assets),
+            adjuncts: op(self.adjuncts, other.adjuncts),
+            bytes,
+        }
+    }
+}
+
+impl Add for Usage {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        self.combine(other, Add::add)
+    }
+}
+
+impl Sub for Usage {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self.combine(other, Sub::sub)
+    }
+}
+
+/// The most that a customer may hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Quota {
+    pub max_assets: i64,
+    pub max_bytes: i64,
+}
+
+impl Default for Quota {
+    fn default() -> Self {
+        Self { max_assets: 1_000_000_000, max_bytes: 1_000_000_000_000_000 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum OverQuota {
+    #[error("the storage policy allows {limit} assets, and this would make {wanted}")]
+    Assets { limit: i64, wanted: i64 },
+    #[error("the storage policy allows {limit} bytes, and {held} are already used")]
+    Full { limit: i64, held: i64 },
+    #[error("the storage policy allows {limit} bytes, and this would make {wanted}")]
+    Bytes { limit: i64, wanted: i64 },
+}
+
+impl Quota {
+    /// Whether a customer that holds `held` may make `change`. Holding no more is always allowed.
+    pub fn admit(self, held: Usage, change: Usage) -> Result<(), OverQuota> {
+        let after = held + change;
+        let (limit, held, wanted) = (self.max_bytes, held.bytes.limited(), after.bytes.limited());
+        if change.assets > 0 && after.assets > self.max_assets {
+            Err(OverQuota::Assets { limit: self.max_assets, wanted: after.assets })
+        } else if change.assets > 0 && held >= limit {
+            Err(OverQuota::Full { limit, held })
+        } else if wanted > held && wanted > limit {
+            Err(OverQuota::Bytes { limit, wanted })
+        } else {
+            Ok(())
+        }
+    }
+}

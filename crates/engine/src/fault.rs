@@ -1,0 +1,107 @@
+//! Whose fault it is when a job fails, which decides what becomes of the job.
+
+use std::time::Duration;
+
+use opentelemetry::KeyValue;
+use vitrine_catalog::jobs::Lease;
+use vitrine_domain::asset::Failure;
+use vitrine_runtime::web::Miss;
+
+use crate::Engine;
+
+/// How often a job runs when it is unclear whose fault its failure is.
+const DOUBTFUL_ATTEMPTS: i32 = 3;
+/// After this many engines have vanished while holding a job, its source is taken to be the cause.
+const MAX_LAPSES: i32 = 10;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Fault {
+    /// The customer's origin or source is at fault. The job ends, with this as its error.
+    #[error("{0}")]
+    Input(String),
+    /// It may be the source's fault or ours. The job runs a few more times, and then ends.
+    #[error("{0}")]
+    Doubtful(String),
+    /// The database, the store or this machine is at fault. The job runs again until it is not.
+    #[error("{0}")]
+    Platform(String),
+    /// The customer's server failed in a way that may pass, and asked for this long a pause.
+    #[error("{0}")]
+    Passing(String, Option<Duration>),
+    /// Nothing is at fault. The job runs again later.
+    #[error("{0}")]
+    Early(&'static str),
+}
+
+/// Runs `work`, and gives the outcome that ends the job, or the fault for which it runs again.
+pub async fn settle<T>(
+    engine: &Engine,
+    lease: &Lease,
+    work: impl Future<Output = Result<T, Fault>>,
+) -> Result<Result<T, Failure>, Fault> {
+    let outcome = match lease.lapses {
+        ..MAX_LAPSES => work.await,
+        _ => Err(Fault::Input(format!(
+            "processing this source stopped an engine {MAX_LAPSES} times"
+        ))),
+    };
+    let fault = match outcome {
+        Ok(made) => return Ok(Ok(made)),
+        Err(fault) => fault,
+    };
+    let cause = match fault {
+        Fault::Early(_) => return Err(fault),
+        Fault::Platform(_) => "platform",
+        Fault::Doubtful(_) => "decoder",
+        Fault::Passing(..) => "origin",
+        Fault::Input(_) => "source",
+    };
+    engine.metrics.failures.add(1, &[KeyValue::new("cause", cause)]);
+    match fault {
+        Fault::Platform(_) => Err(fault),
+        Fault::Doubtful(_) if lease.attempt < DOUBTFUL_ATTEMPTS => Err(fault),
+        _ => {
+            tracing::info!(%fault, "the ingest failed");
+            Ok(Err(Failure::new(fault.to_string())))
+        }
+    }
+}
+
+impl From<Miss> for Fault {
+    fn from(miss: Miss) -> Self {
+        match miss {
+            Miss::Passing(reason, pause) => Self::Passing(reason, pause),
+            Miss::Final(reason) => Self::Input(reason),
+            Miss::Io(error) => error.into(),
+        }
+    }
+}
+
+impl Fault {
+    pub fn input(cause: impl ToString) -> Self {
+        Self::Input(cause.to_string())
+    }
+}
+
+impl From<vitrine_domain::Invalid> for Fault {
+    fn from(error: vitrine_domain::Invalid) -> Self {
+        Self::input(error)
+    }
+}
+
+macro_rules! platform_faults {
+    ($($error:ty),+) => {$(
+        impl From<$error> for Fault {
+            fn from(error: $error) -> Self {
+                Self::Platform(error.to_string())
+            }
+        }
+    )+};
+}
+
+platform_faults!(
+    vitrine_catalog::Error,
+    vitrine_storage::Error,
+    std::io::Error,
+    tokio::task::JoinError
+);

@@ -1,0 +1,226 @@
+//! Finds a source by the customer's origin strategies, and brings it to local disk when needed.
+
+mod sftp;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use backon::{ExponentialBuilder, Retryable};
+use url::Url;
+use vitrine_catalog::origin_strategies::{self, OriginStrategy};
+use vitrine_domain::CustomerId;
+use vitrine_domain::origin::{self, Credentials, Pattern, S3Object, Strategy};
+use vitrine_domain::outputs::{Original, Place, Upload};
+use vitrine_storage::Object;
+
+use crate::Engine;
+use crate::fault::Fault;
+
+/// Three more tries, after 0.25, 0.75 and 2.25 seconds.
+const RETRIES: ExponentialBuilder = ExponentialBuilder::new()
+    .with_min_delay(Duration::from_millis(250))
+    .with_factor(3.0)
+    .with_max_times(3);
+
+enum Way {
+    Http(Url, Option<Credentials>),
+    Sftp(Url, Credentials, uuid::Uuid),
+    /// `stays` when it will be readable there for as long as the asset needs it.
+    Object {
+        original: Original,
+        stays: bool,
+    },
+}
+
+pub struct Source<'a> {
+    engine: &'a Engine,
+    way: Way,
+    path: PathBuf,
+    fetched: bool,
+}
+
+impl<'a> Source<'a> {
+    /// A download will go into `directory`.
+    pub async fn locate(
+        engine: &'a Engine,
+        customer: CustomerId,
+        origin: &str,
+        upload: Option<Upload>,
+        directory: &Path,
+    ) -> Result<Self, Fault> {
+        let way = match (upload, origin::parse_upload_uri(origin)) {
+            (Some(Upload { folder, bytes }), _) => Way::Object {
+                original: Original { place: Place::Stored(folder), bytes },
+                stays: true,
+            },
+            (None, Some(folder)) if folder.customer == customer => {
+                object(engine, Place::Stored(folder), false).await?
+            }
+            (None, Some(_)) => return Err(Fault::input("the origin is another customer's upload")),
+            (None, None) => by_strategy(engine, customer, origin).await?,
+        };
+        Ok(Self { engine, way, path: directory.join("source"), fetched: false })
+    }
+
+    /// Where the source can be served from without a copy.
+    pub fn in_place(&self) -> Option<Original> {
+        match &self.way {
+            Way::Object { original, stays: true } => Some(original.clone()),
+            _ => None,
+        }
+    }
+
+    /// A local file with the source's bytes, which must not be changed.
+    #[tracing::instrument(name = "fetch", skip_all)]
+    pub async fn path(&mut self) -> Result<PathBuf, Fault> {
+        if let Way::Object { original, stays: true } = &self.way
+            && let Object::File(path) = self.engine.platform.original(&original.place)?
+        {
+            return Ok(path);
+        }
+        if !self.fetched {
+            let limit = self.engine.platform.settings.origins.timeout_seconds.0;
+            let attempts = (|| self.download())
+                .retry(RETRIES)
+                .when(|miss| matches!(miss, Fault::Passing(..)))
+                .adjust(|miss, delay| match miss {
+                    Fault::Passing(_, Some(asked)) => delay.map(|delay| delay.max(*asked)),
+                    _ => delay,
+                });
+            match tokio::time::timeout(limit, attempts).await {
+                Ok(Ok(())) => self.fetched = true,
+
+                Ok(Err(fault)) => return Err(fault),
+                Err(_) => {
+                    return Err(Fault::Input(format!(
+                        "the origin took more than the {limit:?} of VITRINE_ORIGINS__TIMEOUT_SECONDS"
+                    )));
+                }
+            }
+        }
+        Ok(self.path.clone())
+    }
+
+    async fn download(&self) -> Result<(), Fault> {
+        match &self.way {
+            Way::Http(url, credentials) => {
+                Ok(self.engine.web.download(url, credentials.as_ref(), &self.path).await?)
+            }
+            Way::Sftp(url, credentials, strategy) => {
+                sftp::download(self.engine, url, credentials, *strategy, &self.path).await
+            }
+            Way::Object { original, .. } => {
+                let object = self.engine.platform.original(&original.place)?;
+                Ok(object
+                    .download(original.bytes, &self.path)
+                    .await
+                    .map_err(|error| unreadable(&original.place, error))?)
+            }
+        }
+    }
+}
+
+fn unreadable(place: &Place, error: vitrine_storage::Error) -> Fault {
+    use vitrine_storage::Error::{Changed, NotFound, Refused, Unavailable};
+    let reason = format!("the origin cannot be read: {error}");
+    match (place, &error) {
+        (_, NotFound) | (Place::Bucket { .. }, Refused(_)) => Fault::Input(reason),
+        (Place::Bucket { .. }, Changed | Unavailable(_)) => Fault::Doubtful(reason),
+        _ => error.into(),
+    }
+}
+
+async fn object(engine: &Engine, mut place: Place, stays: bool) -> Result<Way, Fault> {
+    let found = engine
+        .platform
+        .original(&place)?
+        .metadata()
+        .await
+        .map_err(|error| unreadable(&place, error))?;
+    engine.platform.settings.origins.check_size(found.size)?;
+    if let Place::Bucket { etag, .. } = &mut place {
+        *etag = found.etag;
+    }
+    Ok(Way::Object { original: Original { place, bytes: found.size }, stays })
+}
+
+fn first_match(
+    strategies: Vec<OriginStrategy>,
+    origin: &str,
+) -> Result<Option<OriginStrategy>, Fault> {
+    for strategy in strategies {
+        if Pattern::compile(&strategy.regex)?.is_found_in(origin)? {
+            return Ok(Some(strategy));
+        }
+    }
+    Ok(None)
+}
+
+async fn by_strategy(engine: &Engine, customer: CustomerId, origin: &str) -> Result<Way, Fault> {
+    let platform = &engine.platform;
+    let strategies =
+        origin_strategies::list(&mut *platform.database.get().await?, customer).await?;
+    let subject = origin.to_owned();
+    let matched = tokio::task::spawn_blocking(move || first_match(strategies, &subject)).await??;
+
+    let url = |schemes: &[&str], needs: &str| {
+        let url = Url::parse(origin).map_err(Fault::input)?;
+        if schemes.contains(&url.scheme()) {
+            Ok(url)
+        } else {
+            Err(Fault::Input(format!("an origin that starts {}: {needs}", url.scheme())))
+        }
+    };
+    let Some(matched) = matched else {
+        return Ok(Way::Http(
+            url(
+                &["http", "https"],
+                "is not supported without a matching sftp or s3-ambient origin strategy",
+            )?,
+            None,
+        ));
+    };
+    let credentials = || {
+        let plain = platform
+            .vault
+            .open(customer, matched.sealed_credentials.as_deref().unwrap_or_default())
+            .map_err(Fault::input)?;
+        Ok::<Credentials, Fault>(String::from_utf8_lossy(&plain).parse()?)
+    };
+    let mismatch = format!(
+        "cannot be fetched by the {} origin strategy that it matches",
+        matched.strategy.name()
+    );
+    match matched.strategy {
+        Strategy::BasicHttp => {
+            Ok(Way::Http(url(&["http", "https"], &mismatch)?, Some(credentials()?)))
+        }
+        Strategy::Sftp => Ok(Way::Sftp(url(&["sftp"], &mismatch)?, credentials()?, matched.id)),
+        Strategy::S3Ambient => {
+            let found = S3Object::parse(origin, platform.origin_s3_endpoint())?;
+            if platform.store.s3_area().is_some_and(|area| found.is_within(&area)) {
+                return Err(Fault::input(
+                    "the origin lies in the platform's own storage, which s3-ambient never reads",
+                ));
+            }
+            if !platform
+                .settings
+                .customer(customer)
+                .s3_buckets
+                .iter()
+                .any(|area| found.is_within(area))
+            {
+                return Err(Fault::Input(format!(
+                    "the operator has not granted this part of the bucket {} in VITRINE_CUSTOMERS__{customer}__S3_BUCKETS",
+                    found.bucket
+                )));
+            }
+            object(
+                engine,
+                Place::Bucket { bucket: found.bucket, key: found.key, etag: None },
+                matched.optimised,
+            )
+            .await
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! The rotation parameter.
+
+use std::str::FromStr;
+
+use crate::BadRequest;
+use crate::number::decimal;
+
+/// An optional mirroring, then a clockwise turn.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Rotation {
+    pub mirrored: bool,
+    microdegrees: u32,
+}
+
+impl Rotation {
+    pub const NONE: Self = Self { mirrored: false, microdegrees: 0 };
+    const QUARTER: u32 = 90_000_000;
+
+    pub fn degrees(self) -> f64 {
+        f64::from(self.microdegrees) / 1e6
+    }
+
+    /// The number of right angles, when the turn is a whole number of them.
+    pub fn quarter_turns(self) -> Option<u32> {
+        self.microdegrees.is_multiple_of(Self::QUARTER).then_some(self.microdegrees / Self::QUARTER)
+    }
+
+    pub fn is_identity(self) -> bool {
+        self == Self::default()
+    }
+}
+
+impl FromStr for Rotation {
+    type Err = BadRequest;
+
+    fn from_str(text: &str) -> Result<Self, BadRequest> {
+        let number = text.strip_prefix('!');
+        let mirrored = number.is_some();
+        let number = number.unwrap_or(text);
+        match decimal(number).and_then(|_| number.parse::<f64>().ok()) {
+            Some(degrees) if degrees <= 360.0 => {
+                let microdegrees = (degrees * 1e6).round() as u32 % (4 * Self::QUARTER);
+                Ok(Self { mirrored, microdegrees })
+            }
+            _ => Err(BadRequest::Rotation(text.into())),
+        }
+    }
+}

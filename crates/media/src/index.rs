@@ -1,0 +1,110 @@
+//! The tile index of one page: where each ready-made response is, and how to render the rest.
+//!
+//! It is stored as a format byte followed by the `postcard` encoding of [`TileIndex`]. That
+//! encoding has no field names, so any change to these types needs a new format byte.
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use vitrine_domain::outputs::Span;
+use vitrine_iiif::{Dimensions, Rect};
+
+use crate::source::Recipe;
+use crate::{Error, Result};
+
+const FORMAT: u8 = 1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TileIndex {
+    /// Sorted by region, then size.
+    pub(crate) ready: Vec<Ready>,
+    /// Present when the master's tiles can be decoded without libvips.
+    pub tiles: Option<TileLayout>,
+    /// Present when the master is the source itself, and not a pyramid of ours.
+    pub original: Option<Recipe>,
+}
+
+/// A stored JPEG that is the whole answer to one request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ready {
+    pub region: Rect,
+    pub size: Dimensions,
+    pub holder: Holder,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Holder {
+    /// The blob that holds the index.
+    Prepared,
+    Master {
+        level: u8,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Codec {
+    Jpeg,
+    /// zlib, over each sample's difference from the one to its left.
+    Deflate,
+}
+
+/// The tiles of a pyramidal TIFF.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TileLayout {
+    pub codec: Codec,
+    pub bands: u8,
+    /// Level n is the image reduced by 2ⁿ, rounded either way.
+    pub levels: Vec<Level>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Level {
+    pub size: Dimensions,
+    /// Every tile is padded to this.
+    pub tile: Dimensions,
+    /// The start of a JPEG with the tables that the tiles leave out. Empty if they are complete.
+    pub jpeg_head: Vec<u8>,
+    /// In reading order.
+    pub spans: Vec<Span>,
+}
+
+impl Level {
+    pub(crate) fn columns(&self) -> u32 {
+        self.size.width.div_ceil(self.tile.width)
+    }
+
+    /// A stored tile as a complete JPEG.
+    pub fn complete(&self, tile: Bytes) -> Bytes {
+        match tile.get(2..) {
+            Some(rest) if !self.jpeg_head.is_empty() => [&self.jpeg_head, rest].concat().into(),
+            _ => tile,
+        }
+    }
+}
+
+impl TileIndex {
+    pub fn find(&self, region: Rect, size: Dimensions) -> Option<Ready> {
+        let found =
+            self.ready.binary_search_by_key(&(region, size), |ready| (ready.region, ready.size));
+        found.ok().map(|position| self.ready[position])
+    }
+
+    /// Roughly the bytes that it takes in memory.
+    pub fn weight(&self) -> usize {
+        let levels = self.tiles.iter().flat_map(|tiles| &tiles.levels);
+        let tiles: usize =
+            levels.map(|level| size_of_val(&*level.spans) + level.jpeg_head.len()).sum();
+        size_of::<Self>() + size_of_val(&*self.ready) + tiles
+    }
+
+    pub(crate) fn encode(&self) -> Result<Vec<u8>> {
+        postcard::to_extend(self, vec![FORMAT]).map_err(Error::codec)
+    }
+
+    pub fn decode(bytes: &[u8]) -> Result<Self> {
+        match bytes {
+            [FORMAT, encoded @ ..] => postcard::from_bytes(encoded).map_err(Error::codec),
+            _ => Err(Error::codec("the tile index is in a format that this release does not know")),
+        }
+    }
+}

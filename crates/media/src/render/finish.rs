@@ -1,0 +1,118 @@
+//! The last three steps of a request: rotation, quality and format.
+
+use vitrine_iiif::{Format, Quality, Rotation};
+
+use crate::vips::Image;
+use crate::{Pixels, Result, jpeg};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Finish {
+    pub rotation: Rotation,
+    pub quality: Quality,
+    pub format: Format,
+    /// For JPEG and WebP.
+    pub lossy_quality: u8,
+}
+
+pub fn finish(mut pixels: Pixels, steps: Finish) -> Result<Vec<u8>> {
+    if steps.quality != Quality::Color {
+        pixels = grey(pixels);
+    }
+    if !steps.rotation.is_identity() {
+        pixels = rotate(pixels, steps.rotation, steps.format != Format::Jpg)?;
+    }
+    if steps.quality == Quality::Bitonal {
+        pixels
+            .data_mut()
+            .iter_mut()
+            .for_each(|sample| *sample = if *sample < 128 { 0 } else { 255 });
+    }
+    let saver = match steps.format {
+        Format::Jpg => return jpeg::encode(&pixels, steps.lossy_quality),
+        Format::Png => c"pngsave_buffer",
+        Format::Gif => c"gifsave_buffer",
+        Format::Tif => c"tiffsave_buffer",
+        Format::Webp => c"webpsave_buffer",
+        Format::Jp2 => c"jp2ksave_buffer",
+    };
+    let image = Image::from_pixels(&pixels)?;
+    drop(pixels);
+    let call = image.call(saver).set(c"strip", true);
+    let file = match steps.format {
+        Format::Png => call.set(c"compression", 3).set(c"filter", "up"),
+        Format::Gif => call.set(c"effort", 3),
+        Format::Tif => call.set(c"compression", "deflate"),
+        Format::Webp => call
+            .set(c"Q", steps.lossy_quality)
+            .set(c"effort", 2)
+            .set(c"lossless", steps.quality == Quality::Bitonal),
+        Format::Jp2 => call.set(c"lossless", true),
+        Format::Jpg => call,
+    }
+    .buffer()?;
+    Ok(if steps.format == Format::Webp { without_exif(file) } else { file })
+}
+
+/// libvips 8.14 ends a WebP with EXIF of its own making, even when told to strip it.
+fn without_exif(mut webp: Vec<u8>) -> Vec<u8> {
+    const FLAGS: usize = 20;
+    let mut start = 12;
+    while let Some(&[a, b, c, d, ref length @ ..]) =
+        webp.get(start..).and_then(<[u8]>::first_chunk::<8>)
+    {
+        let end = start + 8 + u32::from_le_bytes(*length).next_multiple_of(2) as usize;
+        if [a, b, c, d] == *b"EXIF" {
+            webp.drain(start..end.min(webp.len()));
+            webp[FLAGS] &= !0x08;
+            let total = webp.len() as u32 - 8;
+            webp[4..8].copy_from_slice(&total.to_le_bytes());
+        } else {
+            start = end;
+        }
+    }
+    webp
+}
+
+/// Luma, by the weights of Rec. 709.
+fn grey(pixels: Pixels) -> Pixels {
+    if pixels.is_grey() {
+        return pixels;
+    }
+    let bands = pixels.bands() - 2;
+    let mut grey = Pixels::new(pixels.size(), bands);
+    for (from, to) in
+        pixels.data().chunks_exact(bands + 2).zip(grey.data_mut().chunks_exact_mut(bands))
+    {
+        to[0] =
+            ((54 * u32::from(from[0]) + 183 * u32::from(from[1]) + 19 * u32::from(from[2]) + 128)
+                >> 8) as u8;
+        to[1..].copy_from_slice(&from[3..]);
+    }
+    grey
+}
+
+/// The corners that an oblique turn opens are transparent where the format allows, else white.
+fn rotate(pixels: Pixels, rotation: Rotation, transparent: bool) -> Result<Pixels> {
+    let mut image = Image::from_pixels(&pixels)?;
+    let (colours, has_alpha) = (if pixels.is_grey() { 1 } else { 3 }, pixels.has_alpha());
+    drop(pixels);
+    if rotation.mirrored {
+        image = image.call(c"flip").set(c"direction", "horizontal").image()?;
+    }
+    match rotation.quarter_turns() {
+        Some(turns) => image.call(c"rot").set(c"angle", format!("d{}", turns * 90)).image()?,
+        None => {
+            if transparent && !has_alpha {
+                image = image.call(c"bandjoin_const").set(c"c", 255).image()?;
+            }
+            let background =
+                "255 ".repeat(colours) + if image.bands() > colours { "0" } else { "" };
+            image
+                .call(c"rotate")
+                .set(c"angle", rotation.degrees())
+                .set(c"background", background.trim_end())
+                .image()?
+        }
+    }
+    .to_pixels()
+}

@@ -1,0 +1,89 @@
+//! From JPEG tiles to a JPEG without leaving their colour space.
+//!
+//! Brightness and the two half-size colour planes are decoded straight into place, resampled
+//! apart, and encoded as they are. That is half the samples of RGB, and no conversion either way.
+
+use std::cell::RefCell;
+
+use bytes::Bytes;
+use vitrine_iiif::{Format, Quality, Rect};
+
+use super::mosaic::part_in;
+use super::{Block, Finish};
+use crate::index::{Codec, TileLayout};
+use crate::resample::{self, Area};
+use crate::{Result, jpeg};
+
+/// The finished JPEG of a request that is one `block`, unless it needs the general way.
+pub fn as_jpeg(
+    layout: &TileLayout,
+    block: &Block,
+    tiles: &[Bytes],
+    finish: Finish,
+) -> Result<Option<Vec<u8>>> {
+    let (level, size) = (&layout.levels[block.level], block.output.size());
+    let plain = finish.format == Format::Jpg
+        && finish.quality == Quality::Color
+        && finish.rotation.is_identity();
+    // Only our own tiles are padded with their edges, which the filter reads.
+    let ours = layout.codec == Codec::Jpeg && level.jpeg_head.is_empty();
+    let (Some(first), Some(last), true) = (
+        block.places.first(),
+        block.places.last(),
+        plain && ours && jpeg::subsamples(size, finish.lossy_quality),
+    ) else {
+        return Ok(None);
+    };
+    let whole = Rect::new(first.x, first.y, last.right() - first.x, last.bottom() - first.y);
+    let needed = in_whole_colour_samples(block);
+    let at_hand = needed.right() <= whole.right() && needed.bottom() <= whole.bottom();
+    if !at_hand || !tiles.iter().all(|tile| jpeg::is_subsampled(tile, level.tile)) {
+        return Ok(None);
+    }
+
+    thread_local!(static PLANES: RefCell<[Vec<u8>; 3]> = RefCell::default());
+    PLANES.with_borrow_mut(|planes| {
+        let shrinks = [1, 2, 2];
+        for (plane, shrink) in planes.iter_mut().zip(shrinks) {
+            plane.resize(plane.len().max(whole.size().reduced_by(shrink).area() as usize), 0);
+        }
+        for (tile, &place) in tiles.iter().zip(&block.places) {
+            let corner = (place.x - whole.x, place.y - whole.y);
+            jpeg::decode_planes(
+                tile,
+                level.tile,
+                part_in(place, needed),
+                planes,
+                whole.width,
+                corner,
+            )?;
+        }
+        // Outside this, the planes still hold what earlier renders left.
+        let Rect { x, y, width, height } = part_in(whole, needed);
+        let mut scaled = Vec::with_capacity(3);
+        for (plane, shrink) in planes.iter().zip(shrinks) {
+            let (target, by) = (size.reduced_by(shrink), f64::from(shrink));
+            let decoded = Rect::new(x / shrink, y / shrink, width / shrink, height / shrink);
+            let area = Area {
+                x: (f64::from(block.window.x - whole.x) + block.exact.x) / by,
+                y: (f64::from(block.window.y - whole.y) + block.exact.y) / by,
+                width: block.exact.width * f64::from(target.width) / f64::from(size.width),
+                height: block.exact.height * f64::from(target.height) / f64::from(size.height),
+            };
+            scaled.push(resample::plane(plane, whole.width / shrink, decoded, area, target)?);
+        }
+        jpeg::encode_planes([&scaled[0], &scaled[1], &scaled[2]], finish.lossy_quality).map(Some)
+    })
+}
+
+/// The block's window, grown to even edges. An output of odd size has half a colour sample beyond
+/// its end, so there is room for one more of its pixels.
+fn in_whole_colour_samples(block: &Block) -> Rect {
+    let Block { window, exact, output, .. } = block;
+    let end = |edge: u32, length: f64, pixels: u32| {
+        (edge + pixels % 2 * (length / f64::from(pixels)).ceil() as u32).next_multiple_of(2)
+    };
+    let (x, y) = (window.x / 2 * 2, window.y / 2 * 2);
+    let right = end(window.right(), exact.width, output.width);
+    Rect::new(x, y, right - x, end(window.bottom(), exact.height, output.height) - y)
+}

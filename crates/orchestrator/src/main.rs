@@ -1,0 +1,9 @@
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    vitrine_runtime::service_main(
+        "vitrine-orchestrator",
+        env!("CARGO_PKG_DESCRIPTION"),
+        async |platform| Ok(vec![vitrine_orchestrator::start(platform)?]),
+    )
+}

@@ -1,0 +1,49 @@
+//! Starts the real binaries beside real services, and talks to them as their users do.
+
+mod client;
+mod dice;
+mod disk;
+mod origin;
+mod picture;
+mod process;
+mod proxy;
+mod services;
+mod stack;
+
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::time::{Duration, Instant};
+
+pub use client::{Client, Reply, assert_has};
+pub use dice::Dice;
+pub use disk::Disk;
+pub use origin::{Answer, Origin, Seen};
+pub use picture::{Picture, viewer_tiles};
+pub use process::{Process, binary, browser, project, python, run, tool};
+pub use proxy::Proxy;
+pub use reqwest::blocking::Body;
+pub use services::{Bucket, Database, service};
+pub use stack::{Builder, Deployment, Stack};
+
+/// A free port on a loopback address that nothing else uses, so that it stays free.
+pub fn free_address() -> SocketAddr {
+    let [a, b, c, ..] = uuid::Uuid::new_v4().into_bytes();
+    let address = Ipv4Addr::new(127, a.clamp(1, 254), b, c.clamp(1, 254));
+    TcpListener::bind((address, 0)).unwrap().local_addr().unwrap()
+}
+
+/// Polls until `check` holds. The limit only keeps a failing test from hanging.
+#[track_caller]
+pub fn eventually(what: &str, check: impl FnMut() -> bool) {
+    within(120, what, check);
+}
+
+#[track_caller]
+pub fn within(seconds: u64, what: &str, mut check: impl FnMut() -> bool) {
+    let started = Instant::now();
+    while !check() {
+        assert!(started.elapsed().as_secs() < seconds, "waited {seconds} s in vain until {what}");
+        std::thread::sleep(
+            (started.elapsed() / 10).clamp(Duration::from_millis(5), Duration::from_millis(250)),
+        );
+    }
+}

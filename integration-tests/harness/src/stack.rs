@@ -1,0 +1,270 @@
+//! A running Vitrine with a database of its own, customer 2, its space 1, and an origin server.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::services::unique_name;
+use crate::{Bucket, Client, Database, Origin, Process, Reply, binary, free_address, service};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Deployment {
+    /// `vitrine serve`, with blobs in a directory.
+    OneProcess,
+    /// A binary for each service, with RabbitMQ and S3.
+    Separate,
+}
+
+pub struct Builder {
+    deployment: Deployment,
+    settings: BTreeMap<String, String>,
+    pub database: Database,
+    pub bucket: Option<Bucket>,
+}
+
+impl Builder {
+    /// `name` lacks the leading `VITRINE_`. An empty value unsets it.
+    pub fn set(mut self, name: &str, value: impl ToString) -> Self {
+        self.settings.insert(name.into(), value.to_string());
+        self
+    }
+
+    pub fn on_s3(self) -> Self {
+        let bucket = Bucket::create();
+        let builder = self
+            .set("STORAGE__URL", format!("s3://{}/blobs", bucket.name))
+            .set("STORAGE__ENDPOINT", format!("http://{}", service("S3")));
+        Self { bucket: Some(bucket), ..builder }
+    }
+
+    /// Starts the services, and creates nothing in them.
+    pub fn start_empty(self) -> Stack {
+        let Self { deployment, mut settings, database, bucket } = self;
+        let directory = tempfile::tempdir().unwrap();
+        settings
+            .entry("STORAGE__SCRATCH_DIR".into())
+            .or_insert(directory.path().join("scratch").display().to_string());
+        let client = |service: &str| {
+            Client::new(format!("http://{}", settings[&format!("{service}__LISTEN")]))
+        };
+        let admin = client("API").with_key("admin-key", "admin-secret");
+        let (public, metrics) =
+            (client("ORCHESTRATOR"), Client::new(format!("http://{}", free_address())));
+        let mut stack = Stack {
+            api: admin.clone(),
+            iiif: client("PRESENTATION"),
+            admin,
+            public,
+            metrics,
+            origin: Origin::start(),
+            processes: Vec::new(),
+            deployment,
+            settings,
+            database,
+            bucket,
+            directory,
+        };
+        stack.restart();
+        stack
+    }
+
+    pub fn start(self) -> Stack {
+        let mut stack = self.start_empty();
+        stack.api = stack.new_customer("museum");
+        stack
+    }
+}
+
+pub struct Stack {
+    /// The management API as customer 2.
+    pub api: Client,
+    /// The same paths with the administrator's key.
+    pub admin: Client,
+    pub public: Client,
+    /// The presentation service, without credentials.
+    pub iiif: Client,
+    /// The metrics of the process that has the orchestrator.
+    pub metrics: Client,
+    pub origin: Origin,
+    pub processes: Vec<Process>,
+    pub settings: BTreeMap<String, String>,
+    pub database: Database,
+    pub bucket: Option<Bucket>,
+    pub directory: TempDir,
+    deployment: Deployment,
+}
+
+/// Every file under `directory`, with its size.
+fn files(directory: &Path) -> Vec<(PathBuf, u64)> {
+    let entries = std::fs::read_dir(directory).into_iter().flatten().flatten();
+    entries
+        .filter_map(|entry| Some((entry.path(), entry.metadata().ok()?)))
+        .flat_map(
+            |(path, about)| if about.is_dir() { files(&path) } else { vec![(path, about.len())] },
+        )
+        .collect()
+}
+
+impl Stack {
+    pub fn start() -> Self {
+        Self::builder().start()
+    }
+
+    pub fn builder() -> Builder {
+        Self::of(Deployment::OneProcess)
+    }
+
+    pub fn of(deployment: Deployment) -> Builder {
+        let database = Database::create();
+        let url = database.url();
+        let builder = Builder { deployment, settings: BTreeMap::new(), database, bucket: None }
+            .set("DATABASE__URL", url)
+            .set("ADMIN__KEY", "admin-key")
+            .set("ADMIN__SECRET", "admin-secret")
+            .set("SECRETS__KEY", unique_name())
+            .set("ORIGINS__ALLOW_NETWORKS", "127.0.0.0/8")
+            .set("API__WAIT_SECONDS", 300)
+            .set("API__LISTEN", free_address())
+            .set("PRESENTATION__LISTEN", free_address())
+            .set("ORCHESTRATOR__LISTEN", free_address());
+        match deployment {
+            Deployment::OneProcess => builder,
+            Deployment::Separate => builder
+                .on_s3()
+                .set("BROKER__URL", format!("amqp://guest:guest@{}", service("RABBITMQ")))
+                .set("BROKER__QUEUE_PREFIX", unique_name()),
+        }
+    }
+
+    /// A binary with the stack's settings, and these besides.
+    pub fn command(&self, name: &str, extra: &[(&str, &str)]) -> Command {
+        let mut command = binary(name);
+        command.env("VITRINE_DATA", self.directory.path());
+        if name != "vitrine" {
+            command.env(
+                "VITRINE_STORAGE__URL",
+                format!("file://{}/blobs", self.directory.path().display()),
+            );
+        }
+        command.env("VITRINE_ENGINE__LISTEN", free_address().to_string());
+        let settings = self
+            .settings
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.as_str()))
+            .chain(extra.iter().copied());
+        command.envs(settings.map(|(name, value)| (format!("VITRINE_{name}"), value)));
+        command
+    }
+
+    /// Starts one more process.
+    pub fn spawn(&self, name: &str, extra: &[(&str, &str)]) -> Process {
+        Process::start(self.command(name, extra).args((name == "vitrine").then_some("serve")))
+    }
+
+    /// Another orchestrator, and a client of it.
+    pub fn replica(&self) -> (Process, Client) {
+        self.replica_with(&[])
+    }
+
+    /// The same with these environment variables, by their full names.
+    pub fn replica_with(&self, variables: &[(&str, &str)]) -> (Process, Client) {
+        let address = free_address().to_string();
+        let mut command =
+            self.command("vitrine-orchestrator", &[("ORCHESTRATOR__LISTEN", &address)]);
+        let mut process = Process::start(command.envs(variables.iter().copied()));
+        process.until_it_says("has started");
+        (process, Client::new(format!("http://{address}")))
+    }
+
+    /// Kills every process, and starts them all together.
+    pub fn restart(&mut self) {
+        self.processes.clear();
+        let metrics =
+            [("TELEMETRY__METRICS_LISTEN", self.metrics.base.trim_start_matches("http://"))];
+        self.processes = match self.deployment {
+            Deployment::OneProcess => vec![self.spawn("vitrine", &metrics)],
+            Deployment::Separate => vec![
+                self.spawn("vitrine-orchestrator", &metrics),
+                self.spawn("vitrine-api", &[]),
+                self.spawn("vitrine-presentation", &[]),
+                self.spawn("vitrine-engine", &[]),
+            ],
+        };
+        for process in &mut self.processes {
+            process.until_it_says(if process.name == "vitrine" {
+                "is running"
+            } else {
+                "has started"
+            });
+        }
+    }
+
+    /// A client of a new customer that has space 1.
+    pub fn new_customer(&self, name: &str) -> Client {
+        let url = self
+            .admin
+            .post("/customers", json!({ "name": name, "displayName": name }))
+            .is(201)
+            .id();
+        let key = self.admin.call("POST", &format!("{url}/keys")).is(200);
+        let mut client = self.admin.with_key(&key.at("/key"), &key.at("/secret"));
+        client.customer = url.rsplit('/').next().unwrap().parse().unwrap();
+        client.post("C/spaces", json!({ "name": "first" })).is(201);
+        client
+    }
+
+    /// PUTs an asset of space 1 whose origin serves `bytes`. It is an image unless `fields` say not.
+    pub fn register(&self, id: &str, bytes: impl Into<Vec<u8>>, fields: Value) -> Reply {
+        let mut body =
+            json!({ "mediaType": "image/jpeg", "origin": self.origin.file(&unique_name(), bytes) });
+        body.as_object_mut().unwrap().extend(fields.as_object().cloned().unwrap());
+        self.api.put(&format!("S/images/{id}"), body)
+    }
+
+    /// Registers a new asset, and waits for it to succeed.
+    #[track_caller]
+    pub fn ingest(&self, id: &str, bytes: impl Into<Vec<u8>>, fields: Value) -> Reply {
+        self.api
+            .finished(&self.register(id, bytes, fields).is(201).id())
+            .has(json!({ "error": "" }))
+    }
+
+    /// Every stored blob, with its size.
+    pub fn blobs(&self) -> Vec<(String, u64)> {
+        match &self.bucket {
+            Some(bucket) => bucket.objects(),
+            None => files(&self.directory.path().join("blobs"))
+                .into_iter()
+                .map(|(path, size)| (path.display().to_string(), size))
+                .collect(),
+        }
+    }
+
+    pub fn scratch_files(&self) -> Vec<(PathBuf, u64)> {
+        files(Path::new(&self.settings["STORAGE__SCRATCH_DIR"]))
+    }
+
+    pub fn log(&self) -> String {
+        self.processes.iter().map(Process::log).collect()
+    }
+
+    /// The sum of the metric's series that contain `label`.
+    pub fn metric(&self, name: &str, label: &str) -> f64 {
+        let mut text = None;
+        crate::eventually("metrics are served", || {
+            text = self.metrics.attempt("GET", "/metrics", None).ok();
+            text.is_some()
+        });
+        let text = text.unwrap().is(200).text();
+        let series = text.lines().filter(|line| line.starts_with(name) && line.contains(label));
+        series.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
+    }
+
+    /// How many images the orchestrator has had to render.
+    pub fn renders(&self) -> u64 {
+        self.metric("vitrine_orchestrator_cache_misses", "\"render\"") as u64
+    }
+}

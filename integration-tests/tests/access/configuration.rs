@@ -1,0 +1,86 @@
+use crate::prelude::*;
+
+#[test]
+fn roles_services_and_providers_link_to_each_other() {
+    let stack = Stack::start();
+    let api = &stack.api;
+    let customer = api.get("C");
+    api.get(&customer.at("/roles")).has(json!({ "member": [{ "@type": "vocab:Role", "id": "clickthrough", "authService": api.url("C/authServices/clickthrough") }] }));
+    api.get(&customer.at("/authServices")).has(json!({ "member": [{ "@type": "vocab:AuthService", "profile": "active", "roleProvider": api.url("C/roleProviders/clickthrough") }] }));
+    api.get(&customer.at("/roleProviders")).has(json!({ "member": [{ "@type": "vocab:RoleProvider", "configuration": { "default": { "config": "clickthrough" } } }] }));
+
+    let oidc = json!({ "config": "oidc", "domain": "id.example", "clientId": "c", "clientSecret": "tiger", "claimType": "groups", "scopes": "a,b", "mapping": { "x": ["r"] } });
+    let label = json!({ "en": ["Staff"] });
+    for (list, body, cause) in [
+        ("roles", json!({ "id": "r" }), "name"),
+        ("roles", json!({ "name": "r", "authService": "missing" }), "authService"),
+        (
+            "roles",
+            json!({ "name": "r", "authService": api.url("/customers/1/authServices/clickthrough") }),
+            "authService",
+        ),
+        ("authServices", json!({ "name": "s" }), "label"),
+        ("authServices", json!({ "name": "token", "label": label }), "token"),
+        ("authServices", json!({ "name": "a/b", "label": label }), "must not contain"),
+        ("authServices", json!({ "name": "s", "label": "plain" }), "language map"),
+        ("authServices", json!({ "name": "s", "label": label, "profile": "passive" }), "profile"),
+        ("roleProviders", json!({ "configuration": { "host.example": oidc } }), "default"),
+        (
+            "roleProviders",
+            json!({ "configuration": { "default": { "config": "clickthrough" }, "host.example": oidc } }),
+            "mixes clickthrough",
+        ),
+        (
+            "roleProviders",
+            json!({ "configuration": { "default": { "config": "saml" } } }),
+            "config",
+        ),
+        (
+            "roleProviders",
+            json!({ "configuration": { "default": { "config": "oidc" } } }),
+            "claimType",
+        ),
+        (
+            "roleProviders",
+            json!({ "configuration": { "default": merged(oidc.clone(), json!({ "unknownValueBehaviour": "Guess" })) } }),
+            "unknownValueBehaviour",
+        ),
+        (
+            "roleProviders",
+            json!({ "configuration": { "default": { "config": "network", "networks": ["lan"] } } }),
+            "CIDR",
+        ),
+    ] {
+        api.post(&format!("C/{list}"), body).is(400).says(cause);
+    }
+
+    let provider =
+        api.post("C/roleProviders", json!({ "configuration": { "default": oidc } })).is(201);
+    let provider = provider.has(json!({ "configuration": { "default": { "clientSecret": null, "scopes": ["a", "b"], "unknownValueBehaviour": "Throw" } } }));
+    let service = api.post("C/authServices", json!({ "name": "staff", "label": label, "profile": "kiosk", "roleProvider": provider.id() })).is(201);
+    let role = api
+        .post("C/roles", json!({ "name": "READING room 2", "authService": service.id() }))
+        .is(201)
+        .has(json!({ "id": "readingRoom2" }));
+    assert!(!stack.database.dump().contains("tiger"));
+    for (list, made) in [("roleProviders", &provider), ("authServices", &service), ("roles", &role)]
+    {
+        api.post(&format!("C/{list}"), made.json().clone()).is(409);
+        assert_eq!(api.put(&made.id(), made.json().clone()).is(200).json(), made.json());
+    }
+    api.put("C/roles/missing", json!({ "name": "x" })).is(404);
+
+    stack.ingest("a", small(), json!({ "roles": [role.id()] }));
+    api.delete(&provider.id()).is(409);
+    api.delete(&service.id()).is(409);
+    for made in [role, service, provider] {
+        api.delete(&made.id()).is(204);
+        api.get(&made.id()).is(404);
+    }
+    stack.public.get("/iiif-img/2/1/a/full/max/0/default.jpg").is(401);
+    let stand_in = json!({ "id": null, "profile": "external", "service": [{ "type": "AuthAccessTokenService2" }] });
+    stack
+        .public
+        .get("/iiif-img/2/1/a/info.json")
+        .has(json!({ "service": [{ "service": [stand_in] }] }));
+}

@@ -1,0 +1,71 @@
+//! What a customer's own headers and media types cannot undo.
+
+use super::log_in;
+use crate::prelude::*;
+
+fn add(stack: &Stack, key: &str, value: &str, role: Option<&str>) {
+    stack.api.post("C/customHeaders", json!({ "key": key, "value": value, "role": role })).is(201);
+}
+
+#[test]
+fn no_customer_runs_a_script_on_the_shared_origin() {
+    let stack = Stack::start();
+    let is_sandboxed = |path: &str| {
+        let reply = stack.public.get(path).is(200).with_header("x-content-type-options", "nosniff");
+        reply.headers.get_all("content-security-policy").iter().any(|policy| policy == "sandbox")
+    };
+    for (id, media_type) in
+        [("hidden", "text/plain;a=b,text/html"), ("page", "text/html"), ("plain", "text/plain")]
+    {
+        stack.ingest(
+            id,
+            "<script/>",
+            json!({ "mediaType": media_type, "deliveryChannels": file_channel() }),
+        );
+    }
+    stack.ingest("image", small(), json!({}));
+    assert!(is_sandboxed("/file/2/1/hidden") && !is_sandboxed("/file/2/1/plain"));
+
+    add(&stack, "X-Content-Type-Options", "sniff", None);
+    add(&stack, "Content-Security-Policy", "img-src *", None);
+    add(&stack, "Content-Type", "text/html", None);
+
+    for path in ["/file/2/1/page", "/file/2/1/plain", "/iiif-img/2/1/image/info.json"] {
+        eventually("the headers apply", || {
+            stack.public.get(path).header("content-security-policy") == "img-src *"
+                && stack.public.get(path).header("content-type") == "text/html"
+        });
+        assert!(is_sandboxed(path), "{path}");
+    }
+    for key in ["Service-Worker-Allowed", "Access-Control-Allow-Credentials"] {
+        stack.api.post("C/customHeaders", json!({ "key": key, "value": "true" })).is(400);
+    }
+}
+
+#[test]
+fn a_header_for_open_content_lets_no_cdn_keep_restricted_content_or_miss_a_purge() {
+    let stack = Stack::start();
+    let (api, names) = (&stack.api, ["cdn-cache-control", "surrogate-control", "x-accel-expires"]);
+    let (role, staff) = (api.url("C/roles/clickthrough"), super::add_role(api, "staff"));
+    names.iter().for_each(|name| add(&stack, name, "max-age=9", None));
+    add(&stack, "Surrogate-Key", "ours", None);
+    add(&stack, "Cache-Control", "public", Some(&role));
+    stack.ingest("a", small(), json!({ "roles": [role], "openFullMax": 30 }));
+    let adjunct = api.put("S/images/a/adjuncts/notes", json!({ "@type": "Text", "mediaType": "text/plain", "iiifLink": "seeAlso", "roles": [staff] }));
+    api.send("POST", &adjunct.at("/content"), "words").is(200);
+    let holder = stack.public.header("cookie", &log_in(&stack.public, 2, "clickthrough"));
+
+    for name in names {
+        holder.get("/iiif-img/2/1/a/full/max/0/default.jpg").is(200).with_header(name, "");
+        holder
+            .get("/iiif-img/2/1/a/full/30,/0/default.jpg")
+            .with_header(name, "max-age=9")
+            .with_header("surrogate-key", "asset/2/1/a ours");
+    }
+    stack
+        .public
+        .header("cookie", &log_in(&stack.public, 2, "staff"))
+        .get("/adjuncts/2/1/a/notes")
+        .is(200)
+        .with_header("cache-control", "private, max-age=600");
+}

@@ -1,0 +1,87 @@
+//! Vitrine from outside. `make test` starts the services that these need.
+
+mod access;
+mod api;
+mod delivery;
+mod images;
+
+mod import;
+mod ingest;
+mod manifests;
+mod media;
+mod operation;
+mod portal;
+mod repository;
+
+mod prelude {
+    pub use std::process::Command;
+
+    pub use serde_json::{Value, json};
+    pub use vitrine_harness::*;
+
+    pub const BOTH: [Deployment; 2] = [Deployment::OneProcess, Deployment::Separate];
+    pub const RED: [u8; 3] = [200, 30, 30];
+    pub const BLUE: [u8; 3] = [30, 30, 200];
+
+    /// A 60×40 image.
+    pub fn small() -> Vec<u8> {
+        Picture::pattern(60, 40).png()
+    }
+
+    pub fn file_channel() -> Value {
+        json!([{ "channel": "file", "policy": "none" }])
+    }
+
+    pub fn image_channels(policy: &str) -> Value {
+        json!({ "deliveryChannels": [{ "channel": "iiif-img", "policy": policy }, "thumbs"] })
+    }
+
+    pub fn merged(mut base: Value, more: Value) -> Value {
+        base.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+        base
+    }
+
+    /// An asset that needs no origin and no processing.
+    pub fn inert(fields: Value) -> Value {
+        merged(json!({ "mediaType": "image/png", "deliveryChannels": ["none"] }), fields)
+    }
+
+    pub fn sizes(info: &Reply) -> Vec<(u64, u64)> {
+        let listed = info["sizes"].as_array().into_iter().flatten();
+        listed
+            .map(|size| (size["width"].as_u64().unwrap(), size["height"].as_u64().unwrap()))
+            .collect()
+    }
+
+    pub fn base64(bytes: impl AsRef<[u8]>) -> String {
+        base64::Engine::encode(&base64::engine::general_purpose::STANDARD, bytes)
+    }
+
+    /// Bytes that do not compress, and differ everywhere.
+    pub fn noise(length: usize) -> Vec<u8> {
+        let next =
+            |state: &u64| Some(state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1));
+        let block: Vec<u8> = std::iter::successors(Some(7), next)
+            .map(|state| (state >> 56) as u8)
+            .take(length.min(65_537))
+            .collect();
+        let mut bytes = block.repeat(length / 65_537 + 1);
+        bytes.truncate(length);
+        bytes
+    }
+
+    /// Fetches every tile that `service` advertises, and compares it with `source`.
+    #[track_caller]
+    pub fn check_tiles(public: &Client, service: &str, source: &Picture, slack: f64) {
+        let info = public
+            .get(&format!("{service}/info.json"))
+            .is(200)
+            .has(json!({ "width": source.size().0, "height": source.size().1 }));
+        for (region @ [x, y, w, h], factor) in viewer_tiles(info.json()) {
+            let (width, height) = (w.div_ceil(factor), h.div_ceil(factor));
+            let tile =
+                public.get(&format!("{service}/{x},{y},{w},{h}/{width},{height}/0/default.jpg"));
+            tile.picture().sized(width, height).shows_part(source, region, slack);
+        }
+    }
+}
