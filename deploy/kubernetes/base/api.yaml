@@ -1,0 +1,81 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: vitrine-api
+spec:
+  replicas: 2
+  selector:
+    matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: api }
+  template:
+    metadata:
+      labels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: api }
+    spec:
+      serviceAccountName: vitrine
+      terminationGracePeriodSeconds: 40
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        fsGroup: 10001
+        seccompProfile: { type: RuntimeDefault }
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: api }
+      containers:
+        - name: api
+          image: vitrine
+          command: [vitrine-api]
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+          envFrom:
+            - configMapRef: { name: vitrine }
+            - secretRef: { name: vitrine }
+          ports:
+            - { name: http, containerPort: 8081 }
+            - { name: metrics, containerPort: 9090 }
+          startupProbe:
+            httpGet: { path: /healthz, port: http }
+            periodSeconds: 2
+            failureThreshold: 75
+          livenessProbe:
+            httpGet: { path: /healthz, port: http }
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: { path: /readyz, port: http }
+            timeoutSeconds: 3
+          # The Ingress learns that the pod is going before the pod stops listening.
+          lifecycle:
+            preStop:
+              exec: { command: [sleep, "10"] }
+          resources:
+            requests: { cpu: "250m", memory: 256Mi }
+            limits: { memory: 1Gi }
+          volumeMounts:
+            - { name: scratch, mountPath: /tmp }
+      volumes:
+        - name: scratch
+          emptyDir: { sizeLimit: 120Gi }
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: vitrine-api
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: api }
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: vitrine-api
+spec:
+  selector: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: api }
+  ports:
+    - { name: http, port: 80, targetPort: http }

@@ -1,0 +1,80 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: vitrine-orchestrator
+spec:
+  selector:
+    matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: orchestrator }
+  template:
+    metadata:
+      labels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: orchestrator }
+    spec:
+      serviceAccountName: vitrine
+      terminationGracePeriodSeconds: 40
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        fsGroup: 10001
+        seccompProfile: { type: RuntimeDefault }
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: orchestrator }
+      containers:
+        - name: orchestrator
+          image: vitrine
+          command: [vitrine-orchestrator]
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+          envFrom:
+            - configMapRef: { name: vitrine }
+            - secretRef: { name: vitrine }
+          ports:
+            - { name: http, containerPort: 8080 }
+            - { name: metrics, containerPort: 9090 }
+          startupProbe:
+            httpGet: { path: /healthz, port: http }
+            periodSeconds: 2
+            failureThreshold: 75
+          livenessProbe:
+            httpGet: { path: /healthz, port: http }
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: { path: /readyz, port: http }
+            timeoutSeconds: 3
+          # The Ingress learns that the pod is going before the pod stops listening.
+          lifecycle:
+            preStop:
+              exec: { command: [sleep, "10"] }
+          resources:
+            requests: { cpu: "1", memory: 512Mi }
+            limits: { memory: 1Gi }
+          volumeMounts:
+            - { name: scratch, mountPath: /tmp }
+      volumes:
+        - name: scratch
+          emptyDir: { sizeLimit: 20Gi }
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: vitrine-orchestrator
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: orchestrator }
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: vitrine-orchestrator
+spec:
+  selector: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: orchestrator }
+  ports:
+    - { name: http, port: 80, targetPort: http }
