@@ -1,5 +1,6 @@
 //! Adjuncts: reading them, and every transaction that changes one.
 
+mod derived;
 mod store;
 
 use std::collections::HashMap;
@@ -7,12 +8,14 @@ use std::collections::HashMap;
 use diesel::dsl::exists;
 use diesel::prelude::*;
 use diesel_async::{AsyncConnection, RunQueryDsl};
-use vitrine_domain::adjunct::{Adjunct, AdjunctChange, Content, Kind};
+use vitrine_domain::adjunct::{Adjunct, AdjunctChange, Content};
 use vitrine_domain::asset::Failure;
 use vitrine_domain::outputs::{Original, Place, Upload};
 use vitrine_domain::usage::Quota;
 use vitrine_domain::{AssetId, BatchId, CustomerId, Invalid, Problems};
 
+pub use self::derived::redo;
+pub(crate) use self::derived::{regenerate, withdraw_generated};
 use self::store::Transition;
 use crate::batches::{self, Batch, Members};
 use crate::error::Found;
@@ -30,6 +33,28 @@ fn read(documents: Vec<serde_json::Value>) -> Result<Vec<Adjunct>> {
 pub async fn get(conn: &mut Conn, asset: &AssetId, id: &str) -> Result<Adjunct> {
     let row = adjuncts::table.find((asset.customer.0, asset.space.0, &asset.name, id));
     Ok(serde_json::from_value(row.select(adjuncts::document).first(conn).await.found("adjunct")?)?)
+}
+
+/// An adjunct, and the one that it was made from, if there is one.
+pub async fn get_with_source(
+    conn: &mut Conn,
+    asset: &AssetId,
+    id: &str,
+) -> Result<(Adjunct, Option<Adjunct>)> {
+    loop {
+        let adjunct = get(conn, asset, id).await?;
+        let Some(source_id) = adjunct.source_id().filter(|_| adjunct.reads_alto()) else {
+            return Ok((adjunct, None));
+        };
+        let source = match get(conn, asset, &source_id).await {
+            Err(Error::NotFound(_)) => None,
+            found => Some(found?),
+        };
+        // A write in between would pair the old content with the new source's roles.
+        if get(conn, asset, id).await? == adjunct {
+            return Ok((adjunct, source));
+        }
+    }
 }
 
 pub async fn list(conn: &mut Conn, asset: &AssetId) -> Result<Vec<Adjunct>> {
@@ -210,43 +235,13 @@ pub async fn set_content(
         version: upload.folder.id,
         original: Original { place: Place::Stored(upload.folder), bytes: upload.bytes },
         stored: now,
+        superseded: None,
     };
     let after = Adjunct { content: Some(content), finished: Some(now), ..before.clone() };
     quota.admit(lock.held(), after.usage() - before.usage())?;
     store::apply(conn, lock, &[Transition { before: Some(&before), after: Some(&after) }]).await?;
     jobs::cancel(conn, lock, vec![jobs::folder_subject(upload.folder)]).await?;
     Ok(after)
-}
-
-/// Makes an asset's generated adjuncts again, since the image that they describe has changed.
-pub(crate) async fn regenerate(
-    conn: &mut Conn,
-    lock: &mut CustomerLock,
-    asset: &AssetId,
-) -> Result<()> {
-    redo(conn, lock, asset, |adjunct| matches!(adjunct.kind, Kind::Generated(_))).await
-}
-
-/// Fetches or makes again those of an asset's finished adjuncts that are `chosen`.
-pub async fn redo(
-    conn: &mut Conn,
-    lock: &mut CustomerLock,
-    asset: &AssetId,
-    chosen: impl Fn(&Adjunct) -> bool,
-) -> Result<()> {
-    let mut stale = list(conn, asset).await?;
-    stale.retain(|adjunct| chosen(adjunct) && !adjunct.is_ingesting());
-    let again: Vec<_> = stale
-        .iter()
-        .map(|adjunct| Adjunct { finished: None, error: String::new(), ..adjunct.clone() })
-        .collect();
-    let transitions: Vec<_> = stale
-        .iter()
-        .zip(&again)
-        .map(|(before, after)| Transition { before: Some(before), after: Some(after) })
-        .collect();
-    store::apply(conn, lock, &transitions).await?;
-    store::requeue(conn, lock, again.iter().collect(), None).await
 }
 
 /// What an engine fetched or made.

@@ -6,6 +6,7 @@ mod register;
 mod row;
 mod store;
 pub mod trial;
+pub mod uploads;
 
 use diesel::dsl::sql;
 use diesel::prelude::*;
@@ -15,7 +16,9 @@ use vitrine_domain::asset::Asset;
 use vitrine_domain::{AssetId, CustomerId};
 
 pub use completion::{Ingested, complete, reprocess_next};
-pub use query::{AssetFilter, AssetOrder, SortField, count, ids_after, list, matching};
+pub use query::{
+    AssetFilter, AssetOrder, SortField, count, ids_after, list, matching, matching_within,
+};
 pub use register::{
     Dispatch, Expect, Registered, Submission, Terms, delete, edit, register, reingest,
 };

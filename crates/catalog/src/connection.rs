@@ -12,14 +12,19 @@ use diesel_async::pooled_connection::{
 use diesel_async::{AsyncPgConnection, SimpleAsyncConnection};
 use futures_util::FutureExt;
 use postgres_native_tls::{MakeTlsConnector, TlsStream};
+use tokio::sync::OwnedSemaphorePermit;
 use tokio_postgres::{Client, Socket};
+use vitrine_domain::CustomerId;
 
+use crate::turns::Turns;
 use crate::{Error, Result};
 
 pub type Conn = AsyncPgConnection;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const CHECKOUT_TIMEOUT: Duration = Duration::from_secs(15);
+/// How long a write waits for the same customer's earlier ones.
+const WRITE_QUEUE_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// Generic plans cannot use the partial indexes, and JIT costs more than these queries take. The
 /// timeout frees the locks of a replica that vanished in mid-transaction.
@@ -94,6 +99,8 @@ fn with_cause(error: &dyn std::error::Error) -> String {
 pub struct Database {
     pool: Pool<Conn>,
     pub(crate) connector: Arc<Connector>,
+    readers: Arc<Turns>,
+    writers: Arc<Turns>,
 }
 
 impl Database {
@@ -126,41 +133,74 @@ impl Database {
             .max_size(size)
             .build()
             .map_err(|error| Error::Unavailable(error.to_string()))?;
-        Ok(Self { pool, connector })
+        Ok(Self {
+            pool,
+            connector,
+            readers: Arc::new(Turns::new(size.div_ceil(2))),
+            writers: Arc::new(Turns::new(1)),
+        })
     }
 
     /// A connection that has just answered.
     pub async fn get(&self) -> Result<PooledConn> {
         match tokio::time::timeout(CHECKOUT_TIMEOUT, self.pool.get()).await {
-            Ok(Ok(object)) => Ok(PooledConn(Some(object))),
+            Ok(Ok(object)) => Ok(PooledConn { object: Some(object), _turn: None }),
             Ok(Err(error)) => Err(Error::Unavailable(error.to_string())),
             Err(_) => Err(Error::Unavailable(format!(
                 "no connection came free within {CHECKOUT_TIMEOUT:?}"
             ))),
         }
     }
+
+    /// A connection for a request to one customer, who can have half of the pool in this way.
+    pub async fn get_for(&self, customer: CustomerId) -> Result<PooledConn> {
+        self.get_in_turn(&self.readers, customer, CHECKOUT_TIMEOUT).await
+    }
+
+    /// A connection on which to take the customer's lock. Writers queue here for their turn, since
+    /// each one that waited in PostgreSQL would keep a connection from other customers.
+    pub async fn get_for_writing(&self, customer: CustomerId) -> Result<PooledConn> {
+        self.get_in_turn(&self.writers, customer, WRITE_QUEUE_TIMEOUT).await
+    }
+
+    async fn get_in_turn(
+        &self,
+        turns: &Turns,
+        customer: CustomerId,
+        limit: Duration,
+    ) -> Result<PooledConn> {
+        let turn = tokio::time::timeout(limit, turns.take(customer)).await.map_err(|_| {
+            Error::Unavailable(format!("customer {customer} has kept it busy for {limit:?}"))
+        })?;
+        let mut conn = self.get().await?;
+        conn._turn = Some(turn);
+        Ok(conn)
+    }
 }
 
-pub struct PooledConn(Option<Object<Conn>>);
+pub struct PooledConn {
+    object: Option<Object<Conn>>,
+    _turn: Option<OwnedSemaphorePermit>,
+}
 
 impl Deref for PooledConn {
     type Target = Conn;
 
     fn deref(&self) -> &Conn {
-        self.0.as_ref().expect("present until dropped")
+        self.object.as_ref().expect("present until dropped")
     }
 }
 
 impl DerefMut for PooledConn {
     fn deref_mut(&mut self) -> &mut Conn {
-        self.0.as_mut().expect("present until dropped")
+        self.object.as_mut().expect("present until dropped")
     }
 }
 
 impl Drop for PooledConn {
     /// A task that is cancelled in mid-transaction would otherwise leave its locks in the pool.
     fn drop(&mut self) {
-        if let Some(broken) = self.0.take_if(|conn| conn.is_broken()) {
+        if let Some(broken) = self.object.take_if(|conn| conn.is_broken()) {
             drop(Object::take(broken));
         }
     }

@@ -8,6 +8,7 @@ use vitrine_domain::{CustomerId, SpaceId};
 
 use crate::error::{Found, touched};
 use crate::events::{Topic, notify};
+use crate::lists::List;
 use crate::schema::custom_headers as headers;
 use crate::{Conn, Result};
 
@@ -56,6 +57,7 @@ pub async fn get(conn: &mut Conn, customer: CustomerId, id: Uuid) -> Result<Cust
 }
 
 pub async fn insert(conn: &mut Conn, customer: CustomerId, header: &CustomHeader) -> Result<Uuid> {
+    List::CUSTOM_HEADERS.check_room(conn, customer).await?;
     let id = Uuid::new_v4();
     diesel::insert_into(headers::table)
         .values(Row::new(customer, id, header))

@@ -8,6 +8,7 @@ use vitrine_domain::defaults::DefaultChannel;
 use vitrine_domain::{CustomerId, SpaceId};
 
 use crate::error::{Found, touched};
+use crate::lists::List;
 use crate::schema::default_channels as defaults;
 use crate::{Conn, Result};
 
@@ -89,6 +90,7 @@ pub async fn get(
 }
 
 pub async fn insert(conn: &mut Conn, customer: CustomerId, entry: &DefaultChannel) -> Result<Uuid> {
+    List::DEFAULT_CHANNELS.check_room(conn, customer).await?;
     let id = Uuid::new_v4();
     diesel::insert_into(defaults::table)
         .values(Row::new(id, customer, entry))

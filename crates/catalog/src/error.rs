@@ -24,6 +24,19 @@ pub enum Error {
     Corrupt(String),
 }
 
+impl Error {
+    pub fn is_disk_full(&self) -> bool {
+        matches!(self, Self::Unavailable(cause) if says_disk_is_full(cause))
+    }
+}
+
+fn says_disk_is_full(message: &str) -> bool {
+    // A short write gives no system error, only "could not extend file".
+    ["No space left on device", "Disk quota exceeded", "could not extend file"]
+        .iter()
+        .any(|words| message.contains(words))
+}
+
 impl From<DieselError> for Error {
     fn from(error: DieselError) -> Self {
         use DatabaseErrorKind::{
@@ -43,7 +56,8 @@ impl From<DieselError> for Error {
             | DieselError::BrokenTransactionManager => Self::Unavailable(error.to_string()),
             // diesel does not pass on the SQLSTATE of a server that is stopping.
             DieselError::DatabaseError(_, info)
-                if info.message().starts_with("terminating connection") =>
+                if info.message().starts_with("terminating connection")
+                    || says_disk_is_full(info.message()) =>
             {
                 Self::Unavailable(error.to_string())
             }

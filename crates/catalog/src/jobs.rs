@@ -18,7 +18,7 @@ use vitrine_domain::outputs::Folder;
 use vitrine_domain::{AssetId, BatchId, CustomerId, Timestamp};
 
 pub use backlog::{Backlog, backlog};
-pub use dispatch::{Offer, offer, recall, release_all, wake};
+pub use dispatch::{Offer, OnOffer, offer, on_offer, recall, release_all, wake};
 pub use lease::{Lease, claim, progress};
 
 use crate::events::{Topic, notify};
@@ -197,4 +197,27 @@ pub(crate) async fn cancel(
         .filter_map(|(_, id)| Some(Folder { customer: lock.customer(), id: id? }))
         .collect();
     sweep(conn, half_made).await
+}
+
+/// Has the jobs for these subjects run from their start, soon. An engine that is running one finds
+/// its lease gone.
+pub(crate) async fn restart(
+    conn: &mut Conn,
+    lock: &CustomerLock,
+    subjects: Vec<String>,
+) -> Result<()> {
+    if subjects.is_empty() {
+        return Ok(());
+    }
+    let of_subjects = jobs::table.filter(jobs::subject.eq_any(&subjects));
+    let folders: Vec<Option<Uuid>> =
+        of_subjects.clone().select(jobs::folder).for_update().load(conn).await?;
+    diesel::update(of_subjects.filter(jobs::state.eq_any([RUNNING, DELAYED])))
+        .set((jobs::state.eq(WAITING), jobs::folder.eq(None::<Uuid>)))
+        .execute(conn)
+        .await?;
+    let half_made =
+        folders.into_iter().flatten().map(|id| Folder { customer: lock.customer(), id });
+    sweep(conn, half_made.collect::<Vec<_>>()).await?;
+    notify(conn, Topic::Jobs, vec![String::new()]).await
 }

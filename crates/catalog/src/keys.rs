@@ -6,6 +6,7 @@ use subtle::ConstantTimeEq;
 use uuid::Uuid;
 use vitrine_domain::{CustomerId, Invalid};
 
+use crate::lists::List;
 use crate::schema::api_keys;
 use crate::{Conn, CustomerLock, Error, Result, customers, secrets};
 
@@ -50,6 +51,7 @@ pub async fn list(conn: &mut Conn, customer: CustomerId) -> Result<Vec<String>> 
 }
 
 pub async fn create(conn: &mut Conn, customer: CustomerId) -> Result<KeyPair> {
+    List::KEYS.check_room(conn, customer).await?;
     let pair = KeyPair::mint();
     insert(conn, customer, &pair, false).await?;
     Ok(pair)

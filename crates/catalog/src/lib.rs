@@ -16,6 +16,7 @@ mod error;
 pub mod events;
 pub mod jobs;
 pub mod keys;
+mod lists;
 mod migrate;
 pub mod named_queries;
 pub mod origin_strategies;
@@ -30,6 +31,7 @@ pub mod secrets;
 pub mod sessions;
 pub mod spaces;
 pub mod trace;
+mod turns;
 pub mod usage;
 pub mod webhooks;
 

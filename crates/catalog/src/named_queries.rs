@@ -6,6 +6,7 @@ use uuid::Uuid;
 use vitrine_domain::CustomerId;
 
 use crate::error::{Found, touched};
+use crate::lists::List;
 use crate::schema::named_queries as queries;
 use crate::{Conn, Result};
 
@@ -47,6 +48,7 @@ pub async fn by_name(conn: &mut Conn, customer: CustomerId, name: &str) -> Resul
 }
 
 pub async fn insert(conn: &mut Conn, query: &NamedQuery) -> Result<()> {
+    List::NAMED_QUERIES.check_room(conn, query.customer_id.into()).await?;
     diesel::insert_into(queries::table).values(query).execute(conn).await?;
     Ok(())
 }

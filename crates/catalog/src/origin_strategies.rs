@@ -10,6 +10,7 @@ use vitrine_domain::CustomerId;
 use vitrine_domain::origin::Strategy;
 
 use crate::error::{Found, touched};
+use crate::lists::List;
 use crate::schema::origin_strategies as strategies;
 use crate::{Conn, Error, Result};
 
@@ -72,6 +73,10 @@ pub async fn get(conn: &mut Conn, customer: CustomerId, id: Uuid) -> Result<Orig
 }
 
 pub async fn save(conn: &mut Conn, customer: CustomerId, strategy: &OriginStrategy) -> Result<()> {
+    let stored: i64 = strategies::table.find(strategy.id).count().get_result(conn).await?;
+    if stored == 0 {
+        List::ORIGIN_STRATEGIES.check_room(conn, customer).await?;
+    }
     let row = Row {
         id: strategy.id,
         customer_id: customer.0,

@@ -9,6 +9,7 @@ use vitrine_domain::{CustomerId, Timestamp};
 
 use crate::assets::{self, AssetFilter};
 use crate::error::Found;
+use crate::lists::List;
 use crate::schema::{default_channels, policies};
 use crate::{Conn, CustomerLock, Error, Result};
 
@@ -68,6 +69,7 @@ pub async fn create(
     display_name: Option<&str>,
     data: &str,
 ) -> Result<Policy> {
+    List::POLICIES.check_room(conn, customer).await?;
     let now = crate::now();
     let values = (
         policies::customer_id.eq(customer.0),

@@ -6,6 +6,7 @@ use uuid::Uuid;
 use vitrine_domain::{CustomerId, Timestamp};
 
 use crate::error::{Found, touched};
+use crate::lists::List;
 use crate::schema::{lower, portal_users as users};
 use crate::{Conn, Result};
 
@@ -44,6 +45,7 @@ pub async fn by_email(conn: &mut Conn, email: &str) -> Result<Vec<PortalUser>> {
 }
 
 pub async fn insert(conn: &mut Conn, user: &PortalUser) -> Result<()> {
+    List::PORTAL_USERS.check_room(conn, user.customer_id.into()).await?;
     diesel::insert_into(users::table).values(user).execute(conn).await?;
     Ok(())
 }

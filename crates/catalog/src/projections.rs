@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
+use diesel::pg::Pg;
 use diesel::prelude::*;
-use diesel::sql_types::{Array, Integer, Text};
+use diesel::sql_types::{Array, BigInt, Bool, Integer, Nullable, Text};
 use diesel_async::{AsyncConnection, RunQueryDsl};
 use uuid::Uuid;
 use vitrine_domain::named_query::Query;
 use vitrine_domain::outputs::Folder;
-use vitrine_domain::projection::{Built, Format};
+use vitrine_domain::projection::{Built, Format, Selection};
 use vitrine_domain::{AssetId, CustomerId, Timestamp};
 
 use crate::schema::projections;
@@ -16,13 +17,17 @@ use crate::{Conn, CustomerLock, Result, jobs, secrets};
 
 /// A build that is unfinished after this long starts afresh.
 pub const BUILD_TIME: Duration = Duration::from_secs(600);
+const USE_PRECISION: Duration = Duration::from_secs(1);
+const SIZE: &str = "coalesce((built ->> 'bytes')::bigint, 0)";
 
-/// Names a result by what decides its content, so that unused arguments store no further copies.
+/// Names a result. Each has two names: that of the query that built it, and that of its content.
 #[derive(Clone, Debug)]
 pub struct Key {
     pub customer: CustomerId,
     digest: Vec<u8>,
 }
+
+type Rows<'a> = Box<dyn BoxableExpression<projections::table, Pg, SqlType = Nullable<Bool>> + 'a>;
 
 impl Key {
     pub fn new(
@@ -34,6 +39,17 @@ impl Key {
         let content =
             serde_json::to_vec(&(format, query, allowed_roles)).expect("these are plain values");
         Self { customer, digest: secrets::keyed_hash(b"projection", &content).into() }
+    }
+
+    /// The same for all queries that would give the same file.
+    pub fn of_content(customer: CustomerId, selection: &Selection) -> Self {
+        let digest = secrets::keyed_hash(b"projection content", &selection.description());
+        Self { customer, digest: digest.into() }
+    }
+
+    fn rows(&self) -> Rows<'_> {
+        let named = projections::digest.eq(&self.digest).or(projections::content.eq(&self.digest));
+        Box::new(projections::customer_id.eq(self.customer.0).and(named))
     }
 }
 
@@ -47,9 +63,7 @@ pub struct Projection {
 
 /// The result, or a build that still has time.
 pub async fn find(conn: &mut Conn, key: &Key) -> Result<Option<Projection>> {
-    let row = projections::table.filter(
-        projections::customer_id.eq(key.customer.0).and(projections::digest.eq(&key.digest)),
-    );
+    let row = projections::table.filter(key.rows());
     let usable = row.filter(
         projections::built.is_not_null().or(projections::started.gt(crate::now() - BUILD_TIME)),
     );
@@ -64,6 +78,30 @@ pub async fn find(conn: &mut Conn, key: &Key) -> Result<Option<Projection>> {
         started,
         built: built.map(serde_json::from_value).transpose()?,
     }))
+}
+
+/// Notes that a result has been asked for, which puts off its expiry.
+pub async fn touch(conn: &mut Conn, folder: Folder) -> Result<()> {
+    let now = crate::now();
+    // A viewer asks for many ranges of one PDF.
+    let due = projections::table.find(folder.id).filter(projections::used.lt(now - USE_PRECISION));
+    diesel::update(due).set(projections::used.eq(now)).execute(conn).await?;
+    Ok(())
+}
+
+/// Starts a build of a selection that was read under the same lock.
+pub async fn begin_selection(
+    conn: &mut Conn,
+    lock: &CustomerLock,
+    key: &Key,
+    selection: &Selection,
+) -> Result<Projection> {
+    let members: Vec<_> = selection.parts.iter().map(|(_, asset)| asset.id.clone()).collect();
+    let begun = begin(conn, lock, key, &members).await?;
+    let content = Key::of_content(key.customer, selection).digest;
+    let row = projections::table.find(begun.folder.id);
+    diesel::update(row).set(projections::content.eq(content)).execute(conn).await?;
+    Ok(begun)
 }
 
 /// Starts a build of these members, which were read under the same lock.
@@ -128,13 +166,62 @@ async fn sweep(conn: &mut Conn, lock: &CustomerLock, folders: Vec<Uuid>) -> Resu
 
 /// Says whether there was anything to discard.
 pub async fn discard(conn: &mut Conn, lock: &CustomerLock, key: &Key) -> Result<bool> {
-    let row = projections::table.filter(
-        projections::customer_id.eq(key.customer.0).and(projections::digest.eq(&key.digest)),
-    );
+    let row = projections::table.filter(key.rows());
     let folders: Vec<Uuid> =
         diesel::delete(row).returning(projections::folder).get_results(conn).await?;
     let any = !folders.is_empty();
     sweep(conn, lock, folders).await.map(|()| any)
+}
+
+/// The number of the customer's results, and their bytes.
+pub async fn totals(conn: &mut Conn, customer: CustomerId) -> Result<(i64, i64)> {
+    let own = projections::table.filter(projections::customer_id.eq(customer.0));
+    let sizes: Vec<i64> = own.select(diesel::dsl::sql::<BigInt>(SIZE)).load(conn).await?;
+    Ok((sizes.len() as i64, sizes.iter().sum()))
+}
+
+/// Discards the results that were used longest ago, until `newest` and the rest fit the limits.
+pub async fn make_room(
+    conn: &mut Conn,
+    lock: &CustomerLock,
+    newest: Folder,
+    max_results: usize,
+    max_bytes: u64,
+) -> Result<()> {
+    let by_use: Vec<(Uuid, i64)> = projections::table
+        .filter(projections::customer_id.eq(lock.customer().0))
+        .filter(projections::built.is_not_null())
+        .order((projections::folder.eq(newest.id).desc(), projections::used.desc()))
+        .select((projections::folder, diesel::dsl::sql::<BigInt>(SIZE)))
+        .load(conn)
+        .await?;
+    let mut total_bytes = 0;
+    let mut surplus = Vec::new();
+    for (position, (folder, bytes)) in by_use.into_iter().enumerate() {
+        total_bytes += bytes.unsigned_abs();
+        if folder != newest.id && (position >= max_results || total_bytes > max_bytes) {
+            surplus.push(folder);
+        }
+    }
+    let rows = projections::table.filter(projections::folder.eq_any(&surplus));
+    diesel::delete(rows).execute(conn).await?;
+    sweep(conn, lock, surplus).await
+}
+
+/// Discards every customer's results that have not been used for as long as they are `kept`.
+pub async fn expire(conn: &mut Conn, kept: Duration) -> Result<()> {
+    let now = crate::now();
+    let is_over = projections::built.is_not_null().or(projections::started.lt(now - BUILD_TIME));
+    let unused = projections::table.filter(projections::used.lt(now - kept).and(is_over));
+    conn.transaction(async |conn| {
+        let columns = (projections::customer_id, projections::folder);
+        let gone: Vec<(i32, Uuid)> =
+            diesel::delete(unused).returning(columns).get_results(conn).await?;
+        let folders =
+            gone.into_iter().map(|(customer, id)| Folder { customer: CustomerId(customer), id });
+        jobs::sweep(conn, folders.collect::<Vec<_>>()).await
+    })
+    .await
 }
 
 /// Discards every result that has one of these assets.
@@ -147,7 +234,7 @@ pub(crate) async fn discard_with(
         return Ok(());
     }
     let (spaces, names) = crate::assets::columns(members);
-    let having = diesel::dsl::sql::<diesel::sql_types::Bool>(
+    let having = diesel::dsl::sql::<Bool>(
         "folder IN (SELECT folder FROM projection_members WHERE customer_id = ",
     )
     .bind::<Integer, _>(lock.customer().0)

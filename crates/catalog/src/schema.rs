@@ -133,6 +133,7 @@ diesel::table! {
         error -> Text,
         over_quota -> Bool,
         outputs -> Nullable<Jsonb>,
+        replaced -> Nullable<Jsonb>,
     }
 }
 
@@ -239,6 +240,8 @@ diesel::table! {
         digest -> Bytea,
         started -> Timestamptz,
         built -> Nullable<Jsonb>,
+        content -> Nullable<Bytea>,
+        used -> Timestamptz,
     }
 }
 

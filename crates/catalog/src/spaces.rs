@@ -9,6 +9,9 @@ use crate::error::Found;
 use crate::schema::{customers, spaces, usage};
 use crate::{Conn, CustomerLock, Error, Paged, Result, Window};
 
+/// A stored Manifest can have a space of its own, so this allows for a very large library.
+const MAX_SPACES: i32 = 5_000_000;
+
 #[derive(Clone, Debug, Queryable)]
 pub struct Space {
     #[diesel(deserialize_as = i32)]
@@ -136,6 +139,14 @@ async fn insert(
     id: SpaceId,
     change: SpaceChange,
 ) -> Result<Space> {
+    // Ids are distinct and positive, so a customer whose ids are small cannot have many spaces.
+    let own = spaces::table.filter(spaces::customer_id.eq(customer.0));
+    let highest: Option<i32> = own.select(diesel::dsl::max(spaces::id)).first(conn).await?;
+    if highest >= Some(MAX_SPACES)
+        && own.count().get_result::<i64>(conn).await? >= MAX_SPACES.into()
+    {
+        return Err(Invalid(format!("a customer has at most {MAX_SPACES} spaces")).into());
+    }
     let values = (
         spaces::customer_id.eq(customer.0),
         spaces::id.eq(id.0),

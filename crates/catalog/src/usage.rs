@@ -95,7 +95,7 @@ impl Database {
         customer: CustomerId,
         work: impl AsyncFnOnce(&mut Conn, &mut CustomerLock) -> Result<T, E>,
     ) -> Result<T, E> {
-        let conn = &mut *self.get().await?;
+        let conn = &mut *self.get_for_writing(customer).await?;
         AnsiTransactionManager::begin_transaction(conn).await.map_err(crate::Error::from)?;
         let outcome = async {
             let mut lock = CustomerLock::take(conn, customer).await?;
@@ -111,15 +111,28 @@ impl Database {
         &self,
         work: impl AsyncFnOnce(&mut Conn) -> Result<T, E>,
     ) -> Result<T, E> {
-        let conn = &mut *self.get().await?;
-        let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
-        AnsiTransactionManager::begin_transaction_sql(conn, begin)
-            .await
-            .map_err(crate::Error::from)?;
-        let outcome = work(conn).await;
-        end(conn, false).await?;
-        outcome
+        in_snapshot(&mut *self.get().await?, work).await
     }
+
+    /// The same within the customer's share of the pool.
+    pub async fn snapshot_for<T, E: From<crate::Error>>(
+        &self,
+        customer: CustomerId,
+        work: impl AsyncFnOnce(&mut Conn) -> Result<T, E>,
+    ) -> Result<T, E> {
+        in_snapshot(&mut *self.get_for(customer).await?, work).await
+    }
+}
+
+async fn in_snapshot<T, E: From<crate::Error>>(
+    conn: &mut Conn,
+    work: impl AsyncFnOnce(&mut Conn) -> Result<T, E>,
+) -> Result<T, E> {
+    let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
+    AnsiTransactionManager::begin_transaction_sql(conn, begin).await.map_err(crate::Error::from)?;
+    let outcome = work(conn).await;
+    end(conn, false).await?;
+    outcome
 }
 
 impl CustomerLock {

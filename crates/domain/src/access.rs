@@ -9,7 +9,8 @@ use crate::channel::Channel;
 use crate::outputs::Page;
 use crate::thumbnails::{ThumbnailSizes, near_match};
 
-/// The limits in force on an asset. Each bounds the longer edge of a result, before rotation.
+/// The limits in force on an asset. Each bounds the longer edge of a result. Only `max` counts the
+/// corners that an oblique rotation adds, since they show nothing more of the image.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
     pub restricted: bool,
@@ -23,7 +24,7 @@ pub struct Limits {
 
 impl Limits {
     pub fn of(asset: &Asset, platform_max: u32) -> Self {
-        let set = asset.limits;
+        let set = asset.served_limits();
         let max = if set.max_width > 0 { set.max_width.min(platform_max) } else { platform_max };
         let restricted = asset.is_restricted();
         let open = |limit: u32| if restricted { limit.min(max) } else { 0 };
@@ -72,6 +73,25 @@ pub enum Refusal {
     NoSuchThumbnail,
 }
 
+/// The size whose rotation stays within `max`. A request that leaves the size to us gets a smaller
+/// one; a request that fixes it is refused.
+fn fit_rotated(
+    request: &ImageRequest,
+    size: Dimensions,
+    max: u32,
+) -> Result<Dimensions, BadRequest> {
+    let fits = |size: &Dimensions| request.rotation.bounds(*size).longer_edge() <= max;
+    if request.rotation.quarter_turns().is_some() || fits(&size) {
+        return Ok(size);
+    }
+    let result = request.rotation.bounds(size);
+    let is_elastic = matches!(request.size.extent, Extent::Max | Extent::Confined(_));
+    let estimate = u64::from(size.longer_edge()) * u64::from(max) / u64::from(result.longer_edge());
+    let smaller = (1..=estimate as u32).rev().map(|edge| size.shrunk_to(Dimensions::square(edge)));
+    let mut allowed = smaller.take_while(|_| is_elastic);
+    allowed.find(fits).ok_or(BadRequest::OverLimit { result, limit: max })
+}
+
 /// One page of an asset, under the asset's present roles, limits and channels.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ImageView {
@@ -83,7 +103,7 @@ pub struct ImageView {
 impl ImageView {
     pub fn of(asset: &Asset, page: &Page, platform_max: u32) -> Self {
         let limits = Limits::of(asset, platform_max);
-        let policy = asset.outputs.as_ref().filter(|_| asset.channels.has(Channel::Thumbs));
+        let policy = asset.outputs.as_ref().filter(|_| asset.serves(Channel::Thumbs));
         let policy = policy.map_or(&[][..], |outputs| &outputs.thumbs_policy);
         let mut thumbnails = ThumbnailSizes::plan(policy, page.size, limits.thumbnail_ceiling());
         thumbnails.retain(|&size| page.thumbnails.iter().any(|stored| stored.size == size));
@@ -117,6 +137,7 @@ impl ImageView {
             )
         };
         let authorise = |size: Dimensions| {
+            let size = fit_rotated(request, size, max)?;
             let public = !restricted || full && size.longer_edge() <= open_full;
             if public || holder {
                 Ok(Allowed { region, size, public })

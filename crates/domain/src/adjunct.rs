@@ -3,16 +3,19 @@
 //! An adjunct is kept as JSON in the catalogue, so a field added later needs a default.
 
 mod change;
+mod guards;
+
+use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use uuid::Uuid;
 
 pub use self::change::AdjunctChange;
-use crate::asset::Asset;
+pub use self::guards::Superseded;
 use crate::outputs::{Folder, Original, Place};
 use crate::usage::{StoredBytes, Usage};
-use crate::{AssetId, BatchId, Invalid, Timestamp};
+use crate::{AssetId, BatchId, Invalid, Timestamp, urls};
 
 pub const ALTO_PROFILE: &str = "http://www.loc.gov/standards/alto/v3/alto.xsd";
 
@@ -65,6 +68,9 @@ pub struct Content {
     pub version: Uuid,
     pub original: Original,
     pub stored: Timestamp,
+    /// Present once a write has asked for other content, which has not come yet.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub superseded: Option<Superseded>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -115,13 +121,25 @@ impl Adjunct {
         measured.or(self.stated_size).or((self.kind == Kind::Uploaded).then_some(0))
     }
 
-    /// The roles of which a caller needs one, unless anyone may fetch it.
-    pub fn guard<'a>(&'a self, asset: &'a Asset) -> Option<&'a [String]> {
-        match &self.roles {
-            _ if self.is_external() => None,
-            Some(own) => (!own.is_empty()).then_some(own),
-            None => asset.guard(),
-        }
+    /// The id of the adjunct that `source` names, by id or by URL.
+    pub fn source_id(&self) -> Option<Cow<'_, str>> {
+        urls::decode(self.source.as_deref()?.rsplit('/').next()?)
+    }
+
+    /// Whether it is made from another adjunct.
+    pub fn reads_alto(&self) -> bool {
+        self.kind == Kind::Generated(Pipeline::AnnotationsFromOcr)
+    }
+
+    /// Whether a pipeline made what is served, so that it can be made again.
+    pub fn has_generated_content(&self) -> bool {
+        self.content_kind().is_some_and(|kind| matches!(kind, Kind::Generated(_)))
+    }
+
+    /// How what is served came here.
+    fn content_kind(&self) -> Option<&Kind> {
+        let superseded = self.content.as_ref()?.superseded.as_ref();
+        Some(superseded.map_or(&self.kind, |superseded| &superseded.kind))
     }
 
     pub fn check_takes_uploads(&self) -> Result<(), Invalid> {

@@ -2,13 +2,15 @@
 
 use vitrine_iiif::Dimensions;
 
-use crate::channel::{Channels, Family};
+use crate::channel::{Channel, Channels, Family};
 use crate::outputs::{Folder, Outputs, Page, Upload};
+use crate::replacement::{Access, Replaced};
 use crate::usage::{OverQuota, Usage};
 use crate::{AssetId, BatchId, MediaType, Timestamp};
 
 /// The three size limits as the client set them; 0 is unset.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub struct SizeLimits {
     pub max_width: u32,
     pub open_full_max: u32,
@@ -53,6 +55,8 @@ pub struct Asset {
     pub failure: Option<Failure>,
     /// What is served. A later ingest replaces it only by succeeding.
     pub outputs: Option<Outputs>,
+    /// Present from a write that brings content until an ingest of that content succeeds.
+    pub replaced: Option<Replaced>,
 }
 
 /// Why the last ingest failed.
@@ -102,6 +106,7 @@ impl Asset {
             finished: None,
             failure: None,
             outputs: None,
+            replaced: None,
         }
     }
 
@@ -115,13 +120,41 @@ impl Asset {
 
     /// Whether its content needs a role.
     pub fn is_restricted(&self) -> bool {
-        !self.roles.is_empty() || self.max_unauthorised >= 0
+        self.guard().is_some()
     }
 
     /// The roles of which a caller needs one, unless anyone may have its content. Nobody can
     /// satisfy an empty list.
     pub fn guard(&self) -> Option<&[String]> {
-        self.is_restricted().then_some(&self.roles)
+        match &self.replaced {
+            Some(replaced) => replaced.access.roles.as_deref(),
+            None => self.stated_guard(),
+        }
+    }
+
+    /// The guard of the content that `origin` names, which may not be served yet.
+    pub(crate) fn stated_guard(&self) -> Option<&[String]> {
+        (!self.roles.is_empty() || self.max_unauthorised >= 0).then_some(&self.roles)
+    }
+
+    /// The size limits on what is served.
+    pub fn served_limits(&self) -> SizeLimits {
+        self.replaced.as_ref().map_or(self.limits, |replaced| replaced.access.limits)
+    }
+
+    /// Whether the content that is served may go out through `channel`.
+    pub fn serves(&self, channel: Channel) -> bool {
+        let replaced = self.replaced.as_ref();
+        self.channels.has(channel)
+            && replaced.is_none_or(|replaced| replaced.access.channels.contains(&channel))
+    }
+
+    /// The access in force on what is served.
+    pub fn access(&self) -> Access {
+        match &self.replaced {
+            Some(replaced) => replaced.access.clone(),
+            None => Access::stated_by(self),
+        }
     }
 
     /// What a grant is signed over. Other roles make another subject, as does a new asset under a
@@ -138,8 +171,7 @@ impl Asset {
 
     /// Whether the same callers may have the same parts of both.
     pub fn is_as_open_as(&self, other: &Self) -> bool {
-        (self.guard(), self.limits, &self.channels)
-            == (other.guard(), other.limits, &other.channels)
+        self.access() == other.access() && self.channels == other.channels
     }
 
     /// Whether both put the same on a canvas.
@@ -159,14 +191,45 @@ impl Asset {
         self.finished = None;
         if self.channels.is_empty() {
             self.finished = Some(now);
-            self.outputs = None;
+            self.switch_to(None);
         }
     }
 
-    /// The upload that `origin` names, and the one behind what is served, if that is another.
+    /// Serves what was made from `origin`, and lets go of the content before it.
+    pub fn switch_to(&mut self, outputs: Option<Outputs>) {
+        self.outputs = outputs;
+        self.replaced = None;
+    }
+
+    /// Whether the step from `before` put other content in service, or content under other
+    /// access. What was derived from the earlier content must then go.
+    pub fn ends_replacement(&self, before: &Self) -> bool {
+        let served_origin = before.replaced.as_ref().map_or(&before.origin, |old| &old.origin);
+        let is_reopened = before.replaced.is_some()
+            && self.outputs != before.outputs
+            && self.guard() != before.guard();
+        self.replaced.is_none() && (*served_origin != self.origin || is_reopened)
+    }
+
+    /// Whether both are to be made from the same source, for the same channels.
+    pub fn ingests_as(&self, other: &Self) -> bool {
+        self.created == other.created
+            && self.origin == other.origin
+            && self.channels == other.channels
+    }
+
+    /// The uploads that it holds: the one that `origin` names, the one behind what is served, and
+    /// one that an origin has displaced. An upload lasts while any asset holds it.
     pub fn uploads(&self) -> impl Iterator<Item = Upload> {
         let served = self.outputs.as_ref().and_then(|outputs| outputs.source);
-        self.upload.into_iter().chain(served.filter(|&served| Some(served) != self.upload))
+        let displaced = self.replaced.as_ref().and_then(|replaced| replaced.upload);
+        let mut distinct = Vec::new();
+        for upload in [self.upload, served, displaced].into_iter().flatten() {
+            if !distinct.contains(&upload) {
+                distinct.push(upload);
+            }
+        }
+        distinct.into_iter()
     }
 
     /// The folders that must not be deleted while the asset is as it is.

@@ -23,6 +23,42 @@ const RESERVED: [&str; 15] = [
     "upgrade",
 ];
 
+/// Headers that a browser remembers for the whole origin, which all customers share.
+const ORIGIN_WIDE: [&str; 18] = [
+    "accept-ch",
+    "alt-svc",
+    "clear-site-data",
+    "critical-ch",
+    "expect-ct",
+    "nel",
+    "observe-browsing-topics",
+    "origin-agent-cluster",
+    "public-key-pins",
+    "public-key-pins-report-only",
+    "report-to",
+    "reporting-endpoints",
+    "sec-session-registration",
+    "secure-session-registration",
+    "set-cookie2",
+    "set-login",
+    "strict-transport-security",
+    "use-as-dictionary",
+];
+
+/// The starts of headers that a proxy in front of Vitrine takes as orders.
+const FOR_PROXIES: [&str; 10] = [
+    "fly-replay",
+    "x-accel-",
+    "x-envoy-",
+    "x-esi",
+    "x-lighttpd-",
+    "x-litespeed-",
+    "x-middleware-",
+    "x-reproxy-",
+    "x-sendfile",
+    "x-varnish",
+];
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CustomHeader {
     pub key: String,
@@ -32,6 +68,23 @@ pub struct CustomHeader {
 }
 
 impl CustomHeader {
+    /// Whether it may be sent, given the headers that the operator has `allowed` this customer.
+    pub fn is_permitted(&self, allowed: &[String]) -> bool {
+        !self.reaches_others() || allowed.iter().any(|key| key.eq_ignore_ascii_case(&self.key))
+    }
+
+    /// Whether its effect goes beyond the response that carries it.
+    fn reaches_others(&self) -> bool {
+        // Some proxies read an underscore as a hyphen.
+        let key = self.key.to_ascii_lowercase().replace('_', "-");
+        // With Edge Side Includes, a CDN fetches whatever the customer's file names.
+        let starts_includes = ["surrogate-control", "edge-control"].contains(&key.as_str())
+            && self.value.to_ascii_lowercase().contains("esi");
+        ORIGIN_WIDE.contains(&key.as_str())
+            || FOR_PROXIES.iter().any(|start| key.starts_with(start))
+            || starts_includes
+    }
+
     pub fn check(&self, problems: &mut Problems) {
         let Self { key, value, .. } = self;
         if !key.bytes().all(|b| b.is_ascii_alphanumeric() || b"!#$%&'*+-.^_`|~".contains(&b)) {
@@ -61,7 +114,8 @@ pub fn select<'a>(
     asset: &Asset,
     public: bool,
 ) -> Vec<&'a CustomHeader> {
-    let roles: Vec<Role> = asset.roles.iter().map(|uri| Role::parse(uri)).collect();
+    let roles: Vec<Role> =
+        asset.guard().unwrap_or_default().iter().map(|uri| Role::parse(uri)).collect();
     let mut matching: Vec<_> = headers
         .iter()
         .filter(|header| header.space.is_none_or(|space| space == asset.id.space))

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::asset::Asset;
 use crate::channel::Channel;
+use crate::named_query::Query;
 use crate::role::Role;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,7 +22,7 @@ impl Format {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub enum Part {
     Shown,
     Withheld,
@@ -30,7 +31,7 @@ pub enum Part {
 
 /// What becomes of `asset`, given the roles that the operator allows into the customer's PDFs.
 pub fn part(format: Format, asset: &Asset, allowed: &[String]) -> Part {
-    let pictured = asset.channels.has(Channel::Image) || asset.channels.has(Channel::Thumbs);
+    let pictured = asset.serves(Channel::Image) || asset.serves(Channel::Thumbs);
     if !pictured || asset.pages().is_empty() || asset.media_type.kind() == crate::MediaKind::Video {
         return Part::Absent;
     }
@@ -43,6 +44,44 @@ pub fn part(format: Format, asset: &Asset, allowed: &[String]) -> Part {
             Part::Shown
         }
         (Some(_), Format::Pdf) => Part::Withheld,
+    }
+}
+
+/// All that decides what is in a PDF or a zip.
+pub struct Selection {
+    pub format: Format,
+    /// Every asset that the query matches, in order.
+    pub parts: Vec<(Part, Asset)>,
+    pub title: Option<String>,
+    pub cover_url: Option<String>,
+    /// The text of a withheld page.
+    pub withheld_message: Option<String>,
+}
+
+impl Selection {
+    pub fn new(format: Format, query: &Query, matched: Vec<Asset>, allowed: &[String]) -> Self {
+        let parts = matched.into_iter().map(|asset| (part(format, &asset, allowed), asset));
+        let in_pdf = |text: &Option<String>| text.clone().filter(|_| format == Format::Pdf);
+        Self {
+            format,
+            parts: parts.collect(),
+            title: in_pdf(&query.object_name),
+            cover_url: in_pdf(&query.cover_page).filter(|url| !url.is_empty()),
+            withheld_message: in_pdf(&query.redacted_message),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.parts.iter().all(|(part, _)| *part == Part::Absent)
+    }
+
+    /// Equal for selections that give the same file. A change to a member discards its results, so
+    /// the members' ids stand for their content.
+    pub fn description(&self) -> Vec<u8> {
+        let members: Vec<_> =
+            self.parts.iter().map(|(part, asset)| (part, asset.id.to_string())).collect();
+        let texts = [&self.title, &self.cover_url, &self.withheld_message];
+        serde_json::to_vec(&(self.format, members, texts)).expect("these are plain values")
     }
 }
 

@@ -45,6 +45,12 @@ pub fn holds(held: &[Role], needed: &[Role]) -> bool {
         .any(|role| held.contains(role) && !matches!(role, Role::Other(uri) if uri == UNOBTAINABLE))
 }
 
+/// Those of `roles` that are among `others` too, however each is spelt.
+pub fn common(roles: &[String], others: &[String]) -> Vec<String> {
+    let others: Vec<_> = others.iter().map(|uri| Role::parse(uri)).collect();
+    roles.iter().filter(|uri| others.contains(&Role::parse(uri))).cloned().collect()
+}
+
 /// The id of a role that was given only a name: that name in lower camel case.
 pub fn id_from_name(name: &str) -> String {
     let mut id = String::new();

@@ -98,6 +98,39 @@ pub enum OverQuota {
     Bytes { limit: i64, wanted: i64 },
 }
 
+/// The largest source that may be brought to our disk for a customer.
+#[derive(Clone, Copy, Debug)]
+pub struct SourceLimit {
+    quota: Quota,
+    /// What counts against the quota besides the source.
+    others: i64,
+    /// A source no larger than what it replaces is always allowed.
+    replaced: i64,
+}
+
+impl SourceLimit {
+    /// For a source of which only derivatives are kept. They may be far smaller, so it is refused
+    /// only if it is larger than the whole quota.
+    pub fn whole(quota: Quota) -> Self {
+        Self { quota, others: 0, replaced: 0 }
+    }
+
+    /// For a source that will be kept, in place of what takes up `replaced` of `held`.
+    pub fn remaining(quota: Quota, held: Usage, replaced: Usage) -> Self {
+        let replaced = replaced.bytes.limited();
+        Self { quota, others: held.bytes.limited() - replaced, replaced }
+    }
+
+    pub fn check(self, bytes: u64) -> Result<(), OverQuota> {
+        let bytes = i64::try_from(bytes).unwrap_or(i64::MAX);
+        let wanted = self.others.saturating_add(bytes);
+        if bytes > self.replaced && wanted > self.quota.max_bytes {
+            return Err(OverQuota::Bytes { limit: self.quota.max_bytes, wanted });
+        }
+        Ok(())
+    }
+}
+
 impl Quota {
     /// Whether a customer that holds `held` may make `change`. Holding no more is always allowed.
     pub fn admit(self, held: Usage, change: Usage) -> Result<(), OverQuota> {

@@ -6,6 +6,7 @@ use crate::asset::Asset;
 use crate::defaults::DefaultChannel;
 use crate::outputs::Upload;
 use crate::policy::PolicyNames;
+use crate::replacement::Replaced;
 use crate::{AssetId, Invalid, MediaKind, MediaType, Problems, Timestamp, legacy, origin};
 
 /// The most characters in an asset's or a space's `tags`, and in its `roles`.
@@ -114,7 +115,7 @@ impl Change {
 
         self.set_origin(&mut asset, &mut problems);
         self.set_metadata(&mut asset, &mut problems);
-        self.set_limits(&mut asset, context, &mut problems);
+        self.set_limits(&mut asset, before, context, &mut problems);
         let mut reset = false;
         if let Some(media_type) = media_type {
             asset.media_type = media_type;
@@ -134,10 +135,27 @@ impl Change {
         {
             problems.add("origin is required, unless the content is sent as file");
         }
+        asset.replaced = before.and_then(|before| self.replaced(verb, before, &asset));
         if processed {
             asset.begin_processing(context.now);
         }
         problems.finish_with(Some(Written { asset, processed }))
+    }
+
+    /// What stays protected of the content that was there `before`.
+    fn replaced(&self, verb: Verb, before: &Asset, after: &Asset) -> Option<Replaced> {
+        // A PUT fetches again, and an origin can have changed under the same URL.
+        let brings_content = verb == Verb::Put || after.origin != before.origin;
+        if !brings_content {
+            let earlier = before.replaced.as_ref()?;
+            // This is the way to open an asset whose origin has gone.
+            let is_about_served_content =
+                self.roles.is_some() && !before.is_ingesting() && earlier.origin == after.origin;
+            if is_about_served_content && earlier.upload.is_none() {
+                return None;
+            }
+        }
+        Replaced::between(before, after)
     }
 
     fn media_type(
@@ -165,9 +183,9 @@ impl Change {
             && text != asset.origin
         {
             problems.keep(origin::check("origin", text));
+            let own = asset.uploads().find(|upload| origin::upload_uri(upload.folder) == text);
             asset.origin = text.into();
-            let served = asset.outputs.as_ref().and_then(|outputs| outputs.source);
-            asset.upload = served.filter(|upload| origin::upload_uri(upload.folder) == text);
+            asset.upload = own;
         }
     }
 
@@ -193,7 +211,13 @@ impl Change {
         }
     }
 
-    fn set_limits(&self, asset: &mut Asset, context: Context<'_>, problems: &mut Problems) {
+    fn set_limits(
+        &self,
+        asset: &mut Asset,
+        before: Option<&Asset>,
+        context: Context<'_>,
+        problems: &mut Problems,
+    ) {
         let stored = |sent: i32| sent.max(0).unsigned_abs();
         let limits = &mut asset.limits;
         let together = self.max_width.or(self.open_full_max).or(self.open_max_width).is_some();
@@ -215,7 +239,12 @@ impl Change {
             self.open_full_max.map(stored).filter(|&value| value != limits.open_full_max)
         {
             limits.open_full_max = value;
-            asset.max_unauthorised = -1;
+            // Where nothing but `maxUnauthorised` restricts the asset, resetting it would open all.
+            let is_sole_guard = asset.max_unauthorised >= 0
+                && asset.roles.is_empty()
+                && before.is_some_and(|before| before.roles.is_empty());
+            let stays = is_sole_guard && self.legacy.max_unauthorised != Some(-1);
+            asset.max_unauthorised = if stays { value.cast_signed() } else { -1 };
         }
     }
 

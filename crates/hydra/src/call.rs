@@ -60,7 +60,16 @@ impl Call {
     }
 
     pub async fn conn(&self) -> ApiResult<PooledConn> {
-        Ok(self.app.platform.database.get().await?)
+        let database = &self.app.platform.database;
+        Ok(match self.customer().ok().or(self.caller) {
+            Some(customer) => database.get_for(customer).await?,
+            None => database.get().await?,
+        })
+    }
+
+    /// A connection for a function that takes the customer's lock itself.
+    pub async fn conn_for_writing(&self) -> ApiResult<PooledConn> {
+        Ok(self.app.platform.database.get_for_writing(self.customer()?).await?)
     }
 
     /// Runs `work` in a transaction that holds the customer's lock.
@@ -83,6 +92,11 @@ impl Call {
             .iter()
             .find(|(key, value)| key.eq_ignore_ascii_case(name) && !value.is_empty())
             .map(|(_, value)| value.as_str())
+    }
+
+    /// The names of the query parameters that were sent with a value.
+    pub fn query_names(&self) -> impl Iterator<Item = &str> {
+        self.query.iter().filter(|(_, value)| !value.is_empty()).map(|(name, _)| name.as_str())
     }
 
     /// The names of the query parameters that the route takes.

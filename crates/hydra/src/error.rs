@@ -7,6 +7,7 @@ use serde::Serialize;
 use vitrine_catalog::secrets::VaultError;
 use vitrine_domain::Invalid;
 use vitrine_domain::asset::Failure;
+use vitrine_runtime::http::{DATABASE_DISK_FULL, DISK_FULL};
 use vitrine_runtime::json::BodyError;
 
 use crate::shapes::CONTEXT;
@@ -83,6 +84,12 @@ impl ApiError {
             }
             Self::Processing(_) => StatusCode::INTERNAL_SERVER_ERROR,
             Self::Vault(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Catalog(cause) if cause.is_disk_full() => {
+                return (StatusCode::SERVICE_UNAVAILABLE, Some(DATABASE_DISK_FULL));
+            }
+            Self::Storage(cause) if cause.is_disk_full() => {
+                return (StatusCode::SERVICE_UNAVAILABLE, Some(DISK_FULL));
+            }
             Self::Catalog(Catalog::Unavailable(_)) => {
                 return (
                     StatusCode::SERVICE_UNAVAILABLE,

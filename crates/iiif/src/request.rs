@@ -2,6 +2,8 @@
 
 use std::str::FromStr;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Dialect, Dimensions, Region, Rotation, Size};
 
 /// Why a pixel request cannot be answered. Each is HTTP 400.
@@ -31,7 +33,7 @@ pub enum BadRequest {
     OverLimit { result: Dimensions, limit: u32 },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Quality {
     /// `default`, `native` and `color`: all the colour that the image has.
     Color,
@@ -52,7 +54,7 @@ impl FromStr for Quality {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Format {
     Jpg,
     Png,

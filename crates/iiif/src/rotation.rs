@@ -2,11 +2,13 @@
 
 use std::str::FromStr;
 
-use crate::BadRequest;
+use serde::{Deserialize, Serialize};
+
 use crate::number::decimal;
+use crate::{BadRequest, Dimensions};
 
 /// An optional mirroring, then a clockwise turn.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Rotation {
     pub mirrored: bool,
     microdegrees: u32,
@@ -23,6 +25,21 @@ impl Rotation {
     /// The number of right angles, when the turn is a whole number of them.
     pub fn quarter_turns(self) -> Option<u32> {
         self.microdegrees.is_multiple_of(Self::QUARTER).then_some(self.microdegrees / Self::QUARTER)
+    }
+
+    /// The smallest upright rectangle that holds an image of `size` after the turn.
+    pub fn bounds(self, size: Dimensions) -> Dimensions {
+        match self.quarter_turns() {
+            Some(0 | 2) => size,
+            Some(_) => Dimensions::new(size.height, size.width),
+            None => {
+                let (sin, cos) = self.degrees().to_radians().sin_cos();
+                let extent = |along: u32, across: u32| {
+                    (f64::from(along) * cos.abs() + f64::from(across) * sin.abs()).ceil() as u32
+                };
+                Dimensions::new(extent(size.width, size.height), extent(size.height, size.width))
+            }
+        }
     }
 
     pub fn is_identity(self) -> bool {

@@ -34,6 +34,13 @@ pub enum Error {
     Io(#[from] io::Error),
 }
 
+impl Error {
+    pub fn is_disk_full(&self) -> bool {
+        use io::ErrorKind::{QuotaExceeded, StorageFull};
+        matches!(self, Self::Io(cause) if matches!(cause.kind(), StorageFull | QuotaExceeded))
+    }
+}
+
 /// Where Vitrine keeps what it makes.
 #[derive(Clone)]
 pub enum Store {

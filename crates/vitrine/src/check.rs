@@ -13,7 +13,7 @@ use vitrine_domain::asset::Asset;
 use vitrine_domain::job::Lane;
 use vitrine_domain::outputs::Folder;
 use vitrine_domain::usage::Usage;
-use vitrine_domain::{AssetId, CustomerId};
+use vitrine_domain::{AssetId, CustomerId, origin};
 use vitrine_runtime::Platform;
 
 const PAGE: i64 = 250;
@@ -99,6 +99,23 @@ impl Check<'_> {
         Ok(())
     }
 
+    /// An origin can name an upload that its asset does not count among its own.
+    async fn examine_named_upload(
+        &mut self,
+        asset: &Asset,
+        stored: &mut HashMap<Uuid, u64>,
+    ) -> anyhow::Result<()> {
+        let named = origin::parse_upload_uri(&asset.origin).filter(|_| asset.upload.is_none());
+        let Some(folder) = named else { return Ok(()) };
+        stored.remove(&folder.id);
+        if folder.customer != asset.id.customer || self.size(folder).await? == 0 {
+            let id = &asset.id;
+            let fault = format!("asset {id}: the upload that is its source is gone; send it again");
+            self.report(fault, None);
+        }
+        Ok(())
+    }
+
     async fn examine_adjunct(
         &mut self,
         conn: &mut Conn,
@@ -149,6 +166,7 @@ impl Check<'_> {
                 if wrong > 0 || asset.is_ingesting() && !queued.contains(&asset.id) {
                     self.examine(conn, &asset.id).await?;
                 }
+                self.examine_named_upload(&asset, stored).await?;
                 (counted, self.assets) = (counted + asset.usage(), self.assets + 1);
             }
             for adjunct in adjuncts::of_assets(conn, customer, &ids).await?.into_values().flatten()

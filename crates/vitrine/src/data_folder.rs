@@ -1,8 +1,8 @@
 //! The folder in which `vitrine serve` keeps everything.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs::{self, DirBuilder, File, Permissions};
 use std::io::{ErrorKind, Write};
-use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
@@ -13,6 +13,8 @@ use vitrine_catalog::secrets;
 const SYSTEM_FOLDER: &str = "/var/lib/vitrine";
 const ACCESS: &str = "access.json";
 const KEYS: &str = "keys.json";
+const OTHERS: u32 = 0o007;
+const NOT_OWNER: u32 = 0o077;
 
 #[derive(Serialize, Deserialize)]
 pub struct Keys {
@@ -59,7 +61,7 @@ fn default_path() -> anyhow::Result<PathBuf> {
 }
 
 impl DataFolder {
-    /// Creates the folder if need be, and locks it.
+    /// Creates the folder if need be, locks it, and keeps other users out of it.
     pub fn take(path: Option<PathBuf>) -> anyhow::Result<Self> {
         let path = path.map_or_else(default_path, Ok)?;
         DirBuilder::new()
@@ -69,7 +71,21 @@ impl DataFolder {
             .with_context(|| format!("the data folder {} is not usable", path.display()))?;
         let folder = Self::visit(Some(path))?;
         ensure!(folder.is_ours, "another vitrine serve is using {}", folder.path.display());
+        folder.make_private()?;
         Ok(folder)
+    }
+
+    /// A folder that was made or copied by hand lets every user of the machine read the blobs.
+    /// One that is open to its group alone was made so on purpose, and stays as it is.
+    fn make_private(&self) -> anyhow::Result<()> {
+        let mode = self.handle.metadata()?.permissions().mode();
+        if mode & OTHERS != 0
+            && let Err(error) =
+                self.handle.set_permissions(Permissions::from_mode(mode & !NOT_OWNER))
+        {
+            tracing::warn!(%error, "other users of this machine can read {}", self.path.display());
+        }
+        Ok(())
     }
 
     /// Locks a folder that exists, unless another process has.

@@ -25,6 +25,18 @@ pub(super) async fn apply(
     lock: &mut CustomerLock,
     transitions: &[Transition<'_>],
 ) -> Result<()> {
+    write_rows(conn, lock, transitions).await?;
+    for &transition in transitions {
+        super::derived::follow_source(conn, lock, transition).await?;
+    }
+    Ok(())
+}
+
+pub(super) async fn write_rows(
+    conn: &mut Conn,
+    lock: &mut CustomerLock,
+    transitions: &[Transition<'_>],
+) -> Result<()> {
     for &Transition { before, after } in transitions {
         let Some(Adjunct { asset, id, .. }) = after.or(before) else { continue };
         match after {
@@ -78,6 +90,7 @@ pub(super) async fn apply(
         .iter()
         .filter_map(|transition| transition.before)
         .filter(|before| before.content.is_some());
+    // The purge covers the asset's other adjuncts too, whose guards may depend on these.
     jobs::purge(conn, changed.map(|adjunct| adjunct.asset.clone()).collect()).await
 }
 

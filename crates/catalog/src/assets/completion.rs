@@ -37,11 +37,9 @@ pub async fn complete(
         }
         let before = super::get(conn, id).await?;
         let switched = outcome.and_then(|Ingested { outputs, measures }| {
-            let switched = Asset {
-                outputs: Some(outputs),
-                measures: measures.unwrap_or(before.measures),
-                ..before.clone()
-            };
+            let mut switched = before.clone();
+            switched.switch_to(Some(outputs));
+            switched.measures = measures.unwrap_or(before.measures);
             match quota.admit(lock.held(), switched.usage() - before.usage()) {
                 Ok(()) => Ok(switched),
                 Err(over) => Err(Failure::from(over)),

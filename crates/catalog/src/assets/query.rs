@@ -3,8 +3,9 @@
 use diesel::dsl::{exists, sql};
 use diesel::pg::Pg;
 use diesel::prelude::*;
-use diesel::sql_types::{Bool, Integer, Jsonb, Text};
+use diesel::sql_types::{Bool, Integer, Jsonb, Text, Timestamptz};
 use diesel_async::RunQueryDsl;
+use futures_util::TryStreamExt;
 use vitrine_domain::asset::Asset;
 use vitrine_domain::channel::Channel;
 use vitrine_domain::named_query::{Field, MAX_MATCHES, Query};
@@ -166,7 +167,11 @@ impl AssetFilter {
             }
         }
         if let Some(time) = self.finished_before {
-            query = query.filter(assets::finished.lt(time));
+            // A failed ingest moves `finished` on, and leaves the older outputs in service.
+            let serves_older = sql::<Bool>("(error <> '' AND (outputs->>'built')::timestamptz < ")
+                .bind::<Timestamptz, _>(time)
+                .sql(")");
+            query = query.filter(assets::finished.lt(time).or(serves_older));
         }
         if let Some(failed) = self.failed {
             query = query.filter(assets::error.ne("").eq(failed));
@@ -256,6 +261,18 @@ pub async fn ids_after(
 
 /// All that a named query matches, in its order.
 pub async fn matching(conn: &mut Conn, customer: CustomerId, query: &Query) -> Result<Vec<Asset>> {
+    let found = matching_within(conn, customer, query, MAX_MATCHES).await?;
+    let too_many = || format!("the query matches more than {MAX_MATCHES} assets or pages");
+    Ok(found.ok_or_else(|| Invalid(too_many()))?)
+}
+
+/// The same, or `None` if they have more than `max_pages`. An asset without pages counts as one.
+pub async fn matching_within(
+    conn: &mut Conn,
+    customer: CustomerId,
+    query: &Query,
+    max_pages: usize,
+) -> Result<Option<Vec<Asset>>> {
     let mut filter = AssetFilter {
         space: query.space,
         strings: query.strings.clone().map(Vec::from_iter),
@@ -268,7 +285,7 @@ pub async fn matching(conn: &mut Conn, customer: CustomerId, query: &Query) -> R
         let named = spaces::table
             .filter(spaces::customer_id.eq(customer.0).and(spaces::name.eq(name)))
             .select(spaces::id);
-        let Some(space) = named.first(conn).await.optional()? else { return Ok(Vec::new()) };
+        let Some(space) = named.first(conn).await.optional()? else { return Ok(Some(Vec::new())) };
         filter.space = Some(SpaceId(space));
     }
     let order = query.order.iter().map(|&(field, descending)| match field {
@@ -283,9 +300,18 @@ pub async fn matching(conn: &mut Conn, customer: CustomerId, query: &Query) -> R
     let select = order.fold(filter.select(customer), |select, (field, descending)| {
         field.append(select, descending)
     });
-    let rows: Vec<super::Row> = select.limit(MAX_MATCHES as i64 + 1).load(conn).await?;
-    if rows.len() > MAX_MATCHES {
-        return Err(Invalid(format!("the query matches more than {MAX_MATCHES} assets")).into());
+    // A row is several times the size of its asset, so they are not all held at once.
+    let rows = select.limit(max_pages as i64 + 1).load_stream::<super::Row>(conn).await?;
+    let mut rows = std::pin::pin!(rows);
+    let mut found = Vec::new();
+    let mut pages = 0;
+    while let Some(row) = rows.try_next().await? {
+        let asset = row.into_asset()?;
+        pages += asset.pages().len().max(1);
+        if pages > max_pages {
+            return Ok(None);
+        }
+        found.push(asset);
     }
-    rows.into_iter().map(super::Row::into_asset).collect()
+    Ok(Some(found))
 }

@@ -1,5 +1,6 @@
 //! Writes from clients: registering, editing, reprocessing and deleting assets.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use diesel::prelude::*;
@@ -12,6 +13,7 @@ use vitrine_domain::write::{Change, Context, Verb, Written};
 use vitrine_domain::{AssetId, Invalid, MediaKind, Problems, SpaceId};
 
 use super::store::{self, Transition};
+use super::uploads;
 use crate::batches::{self, Batch, Members};
 use crate::jobs::{self, NewJob};
 use crate::schema::{assets, batch_assets};
@@ -105,6 +107,10 @@ pub async fn register(
             default_roles: &space.default_roles,
             legacy_mode: terms.legacy_mode && !terms.legacy_exempt_spaces.contains(&space.id),
             now,
+        };
+        let change = match uploads::named_by(conn, customer, change, before).await? {
+            Some(upload) => Cow::Owned(Change { upload: Some(upload), ..change.clone() }),
+            None => Cow::Borrowed(change),
         };
         let written = change.apply(verb, id, before, context).and_then(|written| {
             match written.asset.media_type.kind() {

@@ -46,6 +46,7 @@ pub(super) struct Row {
     error: String,
     over_quota: bool,
     outputs: Option<Value>,
+    replaced: Option<Value>,
 }
 
 impl Row {
@@ -92,6 +93,7 @@ impl Row {
                 .unwrap_or_default(),
             over_quota: asset.failure.as_ref().is_some_and(|failure| failure.over_quota),
             outputs: asset.outputs.as_ref().map(serde_json::to_value).transpose()?,
+            replaced: asset.replaced.as_ref().map(serde_json::to_value).transpose()?,
         })
     }
 
@@ -136,6 +138,7 @@ impl Row {
             failure: (!self.error.is_empty())
                 .then_some(Failure { message: self.error, over_quota: self.over_quota }),
             outputs: self.outputs.map(serde_json::from_value).transpose()?,
+            replaced: self.replaced.map(serde_json::from_value).transpose()?,
         })
     }
 }

@@ -6,12 +6,14 @@ use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use futures_util::future::try_join_all;
 use vitrine_domain::asset::Asset;
+use vitrine_domain::outputs::Folder;
 use vitrine_domain::usage::Usage;
+use vitrine_domain::{AssetId, SpaceId};
 
 use super::{Row, among};
 use crate::events::{Topic, notify};
 use crate::schema::assets;
-use crate::{Conn, CustomerLock, Result, jobs, projections};
+use crate::{Conn, CustomerLock, Result, adjuncts, jobs, projections};
 
 /// Rows per INSERT, which keeps a statement under PostgreSQL's 65,535 parameters.
 const CHUNK: usize = 500;
@@ -30,15 +32,76 @@ impl Transition<'_> {
     }
 }
 
+/// What must follow from some transitions, besides the change to their rows.
+#[derive(Default)]
+struct Consequences {
+    /// Assets that services may have in memory.
+    changed: Vec<String>,
+    /// Assets that stored Manifests paint differently.
+    repainted: Vec<AssetId>,
+    /// Assets of which a CDN, a PDF or a zip may have what is no longer served.
+    outdated: Vec<AssetId>,
+    /// Assets whose generated adjuncts describe content that has gone.
+    replaced: Vec<AssetId>,
+    /// The reservations of uploads that an asset now holds.
+    adopted: Vec<String>,
+    retired: Vec<Folder>,
+    growth: BTreeMap<SpaceId, Usage>,
+}
+
+impl Consequences {
+    fn add(&mut self, id: &AssetId, transition: Transition<'_>) {
+        let Transition { before, after } = transition;
+        let total = self.growth.entry(id.space).or_default();
+        *total = *total + transition.growth();
+        if !before.zip(after).is_some_and(|(before, after)| after.paints_as(before)) {
+            self.repainted.push(id.clone());
+        }
+        if let Some(upload) = after.and_then(|asset| asset.upload)
+            && before.and_then(|asset| asset.upload) != Some(upload)
+        {
+            self.adopted.push(jobs::folder_subject(upload.folder));
+        }
+
+        let Some(before) = before else { return };
+        self.changed.push(id.to_string());
+        let is_served_alike = after.is_some_and(|after| {
+            after.is_as_open_as(before)
+                && (before.outputs.is_none() || after.outputs == before.outputs)
+        });
+        if !is_served_alike {
+            self.outdated.push(id.clone());
+        }
+        if after.is_some_and(|after| after.ends_replacement(before)) {
+            self.replaced.push(id.clone());
+        }
+        let kept = after.map(Asset::folders).unwrap_or_default();
+        self.retired.extend(before.folders().into_iter().filter(|folder| !kept.contains(folder)));
+    }
+
+    async fn carry_out(self, conn: &mut Conn, lock: &mut CustomerLock) -> Result<()> {
+        for (space, change) in self.growth {
+            lock.record(conn, space, change).await?;
+        }
+        jobs::cancel(conn, lock, self.adopted).await?;
+        jobs::sweep(conn, self.retired).await?;
+        adjuncts::withdraw_generated(conn, lock, &self.replaced).await?;
+        projections::discard_with(conn, lock, &self.outdated).await?;
+        jobs::purge(conn, self.outdated).await?;
+        crate::repository::publications::follow_assets(conn, lock, &self.repainted).await?;
+        notify(conn, Topic::Assets, self.changed).await
+    }
+}
+
 pub(super) async fn apply(
     conn: &mut Conn,
     lock: &mut CustomerLock,
     transitions: &[Transition<'_>],
 ) -> Result<()> {
-    let (mut inserts, mut updates, mut deletes) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut retired, mut adopted, mut changed) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut restricted, mut outdated, mut repainted) = (Vec::new(), Vec::new(), Vec::new());
-    let mut growth = BTreeMap::<_, Usage>::new();
+    let mut inserts = Vec::new();
+    let mut updates = Vec::new();
+    let mut deletes = Vec::new();
+    let mut consequences = Consequences::default();
     for &transition @ Transition { before, after } in transitions {
         let Some(asset) = after.or(before).filter(|_| before != after) else { continue };
         match (before, after) {
@@ -46,30 +109,7 @@ pub(super) async fn apply(
             (_, None) => deletes.push(asset.id.clone()),
             _ => updates.push(Row::new(asset)?),
         }
-        if !before.zip(after).is_some_and(|(before, after)| after.paints_as(before)) {
-            repainted.push(asset.id.clone());
-        }
-        changed.extend(before.map(|asset| asset.id.to_string()));
-        if let Some(before) = before {
-            let as_open = after.is_some_and(|after| after.is_as_open_as(before));
-            restricted.extend((!as_open).then(|| before.id.clone()));
-            outdated.extend(
-                (!as_open
-                    || before.outputs.is_some()
-                        && after.is_some_and(|after| after.outputs != before.outputs))
-                .then(|| before.id.clone()),
-            );
-        }
-        let kept = after.map(Asset::folders).unwrap_or_default();
-        retired.extend(
-            before.into_iter().flat_map(Asset::folders).filter(|folder| !kept.contains(folder)),
-        );
-        let upload = after
-            .and_then(|asset| asset.upload)
-            .filter(|&new| before.and_then(|asset| asset.upload) != Some(new));
-        adopted.extend(upload.map(|upload| jobs::folder_subject(upload.folder)));
-        let total = growth.entry(asset.id.space).or_default();
-        *total = *total + transition.growth();
+        consequences.add(&asset.id, transition);
     }
 
     for chunk in inserts.chunks(CHUNK) {
@@ -88,13 +128,5 @@ pub(super) async fn apply(
             .execute(conn)
             .await?;
     }
-    for (space, change) in growth {
-        lock.record(conn, space, change).await?;
-    }
-    jobs::cancel(conn, lock, adopted).await?;
-    jobs::sweep(conn, retired).await?;
-    projections::discard_with(conn, lock, &restricted).await?;
-    jobs::purge(conn, outdated).await?;
-    crate::repository::publications::follow_assets(conn, lock, &repainted).await?;
-    notify(conn, Topic::Assets, changed).await
+    consequences.carry_out(conn, lock).await
 }

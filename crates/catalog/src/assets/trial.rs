@@ -21,6 +21,9 @@ use crate::{
 /// How long the reason for a refusal is kept for the request that is waiting for it.
 const VERDICT_KEPT: Duration = Duration::from_secs(30);
 
+/// The upload waits for its trial however long the engines are away. Every verdict ends the wait.
+const UNTIL_DECIDED: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
+
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub enum Verdict {
     Pending,
@@ -60,7 +63,15 @@ pub async fn begin(conn: &mut Conn, quota: Quota, trial: &Trial) -> Result<()> {
     let (held, _) = usage::get(conn, trial.asset.customer, None).await?;
     let (before, after) = preview(conn, trial).await?;
     quota.admit(held, Transition { before: before.as_ref(), after: Some(&after) }.growth())?;
-    jobs::enqueue(conn, vec![NewJob::trial(trial)?]).await
+    conn.transaction(async |conn| {
+        let reservation = table::subject.eq(jobs::folder_subject(trial.upload.folder));
+        diesel::update(table::table.filter(reservation))
+            .set(table::deadline.eq(crate::now() + UNTIL_DECIDED))
+            .execute(conn)
+            .await?;
+        jobs::enqueue(conn, vec![NewJob::trial(trial)?]).await
+    })
+    .await
 }
 
 pub async fn verdict(conn: &mut Conn, trial: &Trial) -> Result<Verdict> {
@@ -106,14 +117,10 @@ pub async fn complete(
                 jobs::sweep(conn, lease.folder).await?;
                 return jobs::enqueue(conn, vec![NewJob::trial(trial)?]).await;
             }
-            (Ok(Ingested { outputs, measures }), Ok((before, after))) => {
-                let outputs = (!channels.is_empty()).then_some(outputs);
-                let after = Asset {
-                    outputs,
-                    measures: measures.unwrap_or(after.measures),
-                    finished: Some(crate::now()),
-                    ..after
-                };
+            (Ok(Ingested { outputs, measures }), Ok((before, mut after))) => {
+                after.switch_to((!channels.is_empty()).then_some(outputs));
+                after.measures = measures.unwrap_or(after.measures);
+                after.finished = Some(crate::now());
                 let transition = Transition { before: before.as_ref(), after: Some(&after) };
                 match quota.admit(lock.held(), transition.growth()) {
                     Err(over) => Verdict::Failed(over.into()),

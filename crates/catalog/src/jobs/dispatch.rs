@@ -88,6 +88,28 @@ pub async fn offer(conn: &mut Conn, period: Duration) -> Result<Vec<Offer>> {
         .collect())
 }
 
+/// A job that any engine may claim.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OnOffer {
+    pub job: i64,
+    pub lane: Lane,
+    pub customer: CustomerId,
+}
+
+/// Every job that is on offer, oldest first.
+pub async fn on_offer(conn: &mut Conn) -> Result<Vec<OnOffer>> {
+    let rows: Vec<(i64, String, i32)> = jobs::table
+        .filter(jobs::state.eq(OFFERED))
+        .order((jobs::created, jobs::id))
+        .select((jobs::id, jobs::lane, jobs::customer_id))
+        .load(conn)
+        .await?;
+    let read = |(job, lane, customer): (i64, String, i32)| {
+        Some(OnOffer { job, lane: Lane::named(&lane)?, customer: CustomerId(customer) })
+    };
+    Ok(rows.into_iter().filter_map(read).collect())
+}
+
 /// Takes back offers that could not be published.
 pub async fn recall(conn: &mut Conn, offers: &[Offer]) -> Result<()> {
     let ids: Vec<i64> = offers.iter().map(|offer| offer.job).collect();

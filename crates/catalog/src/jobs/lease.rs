@@ -8,18 +8,19 @@ use diesel::prelude::*;
 use diesel::sql_types::{Nullable, Timestamptz};
 use diesel_async::{AsyncConnection, RunQueryDsl};
 use uuid::Uuid;
-use vitrine_domain::job::Task;
+use vitrine_domain::job::{Lane, Task};
 use vitrine_domain::outputs::Folder;
 use vitrine_domain::{AssetId, BatchId, CustomerId};
 
 use super::{DELAYED, OFFERED, RUNNING, WAITING};
 use crate::schema::jobs;
-use crate::{Conn, Result};
+use crate::{Conn, Error, Result};
 
 #[derive(Clone, Debug)]
 pub struct Lease {
     pub job: i64,
     pub customer: CustomerId,
+    pub lane: Lane,
     pub task: Task,
     pub batch: Option<BatchId>,
     /// 1 the first time that the job runs.
@@ -30,6 +31,19 @@ pub struct Lease {
     pub folder: Option<Folder>,
     /// The trace of the request that asked for the job.
     pub traceparent: Option<String>,
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = jobs)]
+struct Claimed {
+    customer_id: i32,
+    lane: String,
+    task: serde_json::Value,
+    batch_id: Option<i64>,
+    attempts: i32,
+    lapses: i32,
+    folder: Option<Uuid>,
+    traceparent: Option<String>,
 }
 
 #[diesel::dsl::auto_type]
@@ -46,38 +60,28 @@ pub async fn claim(conn: &mut Conn, job: i64, period: Duration) -> Result<Option
     let fresh_folder = sql::<Nullable<diesel::sql_types::Uuid>>(
         "CASE WHEN family IS NOT NULL THEN gen_random_uuid() END",
     );
-    let row = diesel::update(jobs::table.find(job).filter(jobs::state.eq_any([WAITING, OFFERED])))
-        .set((
-            jobs::state.eq(RUNNING),
-            jobs::deadline.eq(from_now(interval(period))),
-            jobs::attempts.eq(jobs::attempts + 1),
-            jobs::folder.eq(fresh_folder),
-jobs::note.eq(None::<serde_json::Value>),
-        ))
-        .returning((
-            jobs::customer_id,
-            jobs::task,
-            jobs::batch_id,
-            jobs::attempts,
-            jobs::lapses,
-            jobs::folder, jobs::traceparent))
-        .get_result::<(i32, serde_json::Value, Option<i64>, i32, i32, Option<Uuid>, Option<String>)>(conn)
-        .await
-        .optional()?;
-    let Some((customer, task, batch, attempt, lapses, folder, traceparent)) = row else {
-        return Ok(None);
-    };
-    let customer = CustomerId(customer);
-    let folder = folder.map(|id| Folder { customer, id });
+    let unclaimed = jobs::table.find(job).filter(jobs::state.eq_any([WAITING, OFFERED]));
+    let claimed = (
+        jobs::state.eq(RUNNING),
+        jobs::deadline.eq(from_now(interval(period))),
+        jobs::attempts.eq(jobs::attempts + 1),
+        jobs::folder.eq(fresh_folder),
+        jobs::note.eq(None::<serde_json::Value>),
+    );
+    let update = diesel::update(unclaimed).set(claimed).returning(Claimed::as_returning());
+    let Some(row) = update.get_result(conn).await.optional()? else { return Ok(None) };
+    let customer = CustomerId(row.customer_id);
+    let unknown_lane = || Error::Corrupt(format!("job {job} is on an unknown lane"));
     Ok(Some(Lease {
         job,
         customer,
-        task: serde_json::from_value(task)?,
-        batch: batch.map(BatchId),
-        attempt,
-        lapses,
-        folder,
-        traceparent,
+        lane: Lane::named(&row.lane).ok_or_else(unknown_lane)?,
+        task: serde_json::from_value(row.task)?,
+        batch: row.batch_id.map(BatchId),
+        attempt: row.attempts,
+        lapses: row.lapses,
+        folder: row.folder.map(|id| Folder { customer, id }),
+        traceparent: row.traceparent,
     }))
 }
 

@@ -1,11 +1,9 @@
 //! What a write makes of an adjunct.
 
-use std::mem::discriminant;
-
 use serde_json::Value;
 use vitrine_iiif::presentation::is_language_map;
 
-use super::{ALTO_PROFILE, Adjunct, IiifLink, Kind, Pipeline};
+use super::{ALTO_PROFILE, Adjunct, Content, IiifLink, Kind, Pipeline, Superseded};
 use crate::write::MAX_LIST_LENGTH;
 use crate::{AssetId, Invalid, MediaType, Problems, Timestamp, check_path_element, origin};
 
@@ -139,11 +137,7 @@ impl AdjunctChange {
             problems.keep(size.try_into().map_err(|_| Invalid::new("size must not be negative")))
         });
 
-        let alike = before.filter(|before| {
-            discriminant(&before.kind) == discriminant(&kind)
-                && (before.kind == kind || matches!(kind, Kind::Hosted(_)))
-        });
-        Ok(Adjunct {
+        let mut adjunct = Adjunct {
             link: problems.finish_with(link)?,
             asset: self.asset.clone(),
             id: self.id.clone(),
@@ -158,12 +152,30 @@ impl AdjunctChange {
             provides: self.provides.clone(),
             roles: self.roles.clone(),
             stated_size,
-            content: alike.and_then(|before| before.content.clone()),
+            content: None,
             created: before.map_or(now, |before| before.created),
             finished: matches!(kind, Kind::External(_) | Kind::Uploaded).then_some(now),
             error: String::new(),
             batch: before.and_then(|before| before.batch),
             kind,
-        })
+        };
+        adjunct.content = before.and_then(|before| kept_content(before, &adjunct));
+        Ok(adjunct)
     }
+}
+
+/// What `after` serves of the content that was there `before`.
+fn kept_content(before: &Adjunct, after: &Adjunct) -> Option<Content> {
+    let content = before.content.clone()?;
+    let is_kept = match (before.content_kind()?, &after.kind) {
+        (_, Kind::External(_)) => false,
+        (made, Kind::Uploaded) => *made == Kind::Uploaded,
+        // It is guarded through what it was made from, so that must stay the same.
+        (made @ Kind::Generated(_), wanted) => {
+            made == wanted && (!after.reads_alto() || after.source_id() == before.source_id())
+        }
+        _ => true,
+    };
+    let superseded = Superseded::of(before).filter(|_| after.is_ingesting());
+    is_kept.then_some(Content { superseded, ..content })
 }

@@ -22,7 +22,7 @@ pub fn inline_annotations(
 ) -> Option<Value> {
     let wanted = adjuncts.iter().filter(|adjunct| only.is_none_or(|id| id == adjunct.id));
     let mut page =
-        painter.inline_page(asset, wanted, &painter.links.canvas(&asset.id, 1).into())?;
+        painter.inline_page(asset, wanted, adjuncts, &painter.links.canvas(&asset.id, 1).into())?;
     let mut document = if only.is_some() { page["items"][0].take() } else { page };
     let services = painter.services();
     let properties = document.as_object_mut()?;
@@ -32,7 +32,7 @@ pub fn inline_annotations(
 }
 
 impl Painter<'_> {
-    fn adjunct(&mut self, asset: &Asset, adjunct: &Adjunct) -> Value {
+    fn adjunct(&mut self, asset: &Asset, adjunct: &Adjunct, siblings: &[Adjunct]) -> Value {
         let id = match &adjunct.kind {
             Kind::External(url) => url.clone(),
             _ => self.links.content(
@@ -50,7 +50,7 @@ impl Painter<'_> {
         let service = Vec::from_iter(self.probe(
             &asset.id,
             super::Probed::Adjunct(&adjunct.id),
-            adjunct.guard(asset),
+            adjunct.guards(asset, siblings).first().copied(),
         ));
         // An annotation page is no content resource, and the standard allows it none of their properties.
         if adjunct.link == IiifLink::Annotations {
@@ -72,6 +72,7 @@ impl Painter<'_> {
         &mut self,
         asset: &Asset,
         adjuncts: impl Iterator<Item = &'b Adjunct>,
+        siblings: &[Adjunct],
         canvas: &Value,
     ) -> Option<Value> {
         let page = self.links.content("adjunct-annotations", None, &asset.id, "");
@@ -81,7 +82,7 @@ impl Painter<'_> {
                 "type": "Annotation",
                 "motivation": words(adjunct.motivation.as_deref()),
                 "provides": words(adjunct.provides.as_deref()),
-                "body": vec![self.adjunct(asset, adjunct)],
+                "body": vec![self.adjunct(asset, adjunct, siblings)],
                 "target": vec![canvas.clone()],
             }
         };
@@ -98,10 +99,10 @@ impl Painter<'_> {
             .iter()
             .filter(|adjunct| adjunct.link != IiifLink::InlineAnnotation && adjunct.is_published());
         let mut entries: Vec<_> =
-            linked.map(|adjunct| (adjunct.link, self.adjunct(asset, adjunct))).collect();
+            linked.map(|adjunct| (adjunct.link, self.adjunct(asset, adjunct, adjuncts))).collect();
         if !adjuncts.is_empty() {
             entries.extend(
-                self.inline_page(asset, adjuncts.iter(), &canvas["id"])
+                self.inline_page(asset, adjuncts.iter(), adjuncts, &canvas["id"])
                     .map(|page| (IiifLink::Annotations, page)),
             );
         }

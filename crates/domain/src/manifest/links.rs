@@ -91,7 +91,12 @@ impl Links<'_> {
 
     /// Published annotations target these, so they are the same for every channel and host layout.
     pub fn canvas(&self, id: &AssetId, number: usize) -> String {
-        self.standard("iiif-img", "", id, &format!("/canvas/c/{number}"))
+        format!("{}{number}", self.canvas_prefix(id))
+    }
+
+    /// A canvas's id without its number.
+    pub fn canvas_prefix(&self, id: &AssetId) -> String {
+        self.standard("iiif-img", "", id, "/canvas/c/")
     }
 
     /// `subject` fills `{assetId}` or `{accessService}`, and is already encoded.

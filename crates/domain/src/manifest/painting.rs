@@ -103,7 +103,7 @@ impl<'a> Image<'a> {
         let image =
             |level, size| Self { links, id: &asset.id, page: page.clone(), view, level, size };
         let (largest, max_width) = (view.thumbnails.largest_listed(), view.limits.max);
-        let body = if asset.channels.has(Channel::Image)
+        let body = if asset.serves(Channel::Image)
             && asset.page(number).is_some_and(|page| page.index.is_some())
         {
             Some(image(Level::Two { max_width }, style.size_for(view)))
@@ -179,9 +179,9 @@ impl Painter<'_> {
             .map_or([None, None], |view| Image::of(self.links, asset, number, view, style));
         let outputs = asset.outputs.as_ref();
         let transcodes = outputs
-            .filter(|_| asset.channels.has(Channel::Av))
+            .filter(|_| asset.serves(Channel::Av))
             .map_or(&[][..], |outputs| &outputs.transcodes);
-        let has_file = asset.channels.has(Channel::File)
+        let has_file = asset.serves(Channel::File)
             && outputs.is_some_and(|outputs| outputs.original.is_some());
 
         let mut painting = Painting {

@@ -23,9 +23,9 @@ fn entry((label, value): (&str, String)) -> Value {
 impl Painter<'_> {
     pub fn manifest_2(self, heading: &Heading<'_>, assets: &[Asset]) -> Option<Generated> {
         let (mut items, mut count, mut first_thumbnail) = (Vec::new(), 0, None);
-        let with_images = assets.iter().filter(|asset| {
-            asset.channels.has(Channel::Image) || asset.channels.has(Channel::Thumbs)
-        });
+        let with_images = assets
+            .iter()
+            .filter(|asset| asset.serves(Channel::Image) || asset.serves(Channel::Thumbs));
         for (asset, number) in
             with_images.flat_map(|asset| pages(asset).map(move |page| (asset, page)))
         {

@@ -3,6 +3,7 @@
 use vitrine_catalog::adjuncts;
 use vitrine_domain::asset::Asset;
 use vitrine_domain::channel::{Channel, NONE};
+use vitrine_domain::replacement::Access;
 use vitrine_domain::urls::Urls;
 
 use crate::adjuncts::Adjunct;
@@ -41,6 +42,9 @@ pub struct Image {
     open_full_max: u32,
     open_max_width: u32,
     max_unauthorised: i32,
+    /// Present while earlier content is served under narrower access than the fields above state.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    served_under: Option<ServedUnder>,
     tags: Vec<String>,
     string1: String,
     string2: String,
@@ -51,6 +55,30 @@ pub struct Image {
     adjuncts: Adjuncts,
     #[serde(flatten)]
     links: Links,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct ServedUnder {
+    restricted: bool,
+    roles: Vec<String>,
+    max_width: u32,
+    open_full_max: u32,
+    open_max_width: u32,
+}
+
+impl ServedUnder {
+    fn of(asset: &Asset) -> Option<Self> {
+        let Access { roles, limits, .. } = asset.replaced.as_ref()?.access.clone();
+        let stated = Access::stated_by(asset);
+        (roles != stated.roles || limits != stated.limits).then(|| Self {
+            restricted: roles.is_some(),
+            roles: roles.unwrap_or_default(),
+            max_width: limits.max_width,
+            open_full_max: limits.open_full_max,
+            open_max_width: limits.open_max_width,
+        })
+    }
 }
 
 /// A link, unless the request asks for them with `include=adjuncts`.
@@ -110,6 +138,7 @@ impl Image {
                 policy,
             })
             .collect();
+        let served_under = ServedUnder::of(&asset);
         let (family, page_count) = (asset.family().letter(), asset.pages().len());
         let ([string1, string2, string3], [number1, number2, number3]) =
             (asset.strings, asset.numbers);
@@ -141,6 +170,7 @@ impl Image {
             open_full_max: asset.limits.open_full_max,
             open_max_width: asset.limits.open_max_width,
             max_unauthorised: asset.max_unauthorised,
+            served_under,
             tags: asset.tags,
             string1,
             string2,

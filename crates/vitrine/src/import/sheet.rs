@@ -3,10 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, bail, ensure};
 use serde_json::{Value, json};
 use vitrine_client::{Method, asset_id, channels_for, entries, list, text};
-use vitrine_domain::{MediaType, check_path_element, origin, urls};
+use vitrine_domain::{MediaType, check_path_element, near_miss, origin, urls};
 
 use super::report::Report;
 use super::scan::unique_slug;
@@ -163,6 +163,11 @@ pub fn read(path: &Path, encoding: Option<&str>, report: &mut Report) -> anyhow:
             known.is_none() || !columns[..place].contains(known),
             "the column {name} is there twice"
         );
+        if known.is_none() && near_miss::restricts(name) {
+            let instead = near_miss::meant(name, NUMBERS.into_iter().chain(LISTS));
+            let refusal = near_miss::refusal(name, instead.unwrap_or("roles and openFullMax"));
+            bail!("the column {refusal}");
+        }
         report.notes.extend((known.is_none() && !name.is_empty()).then(|| {
             format!("The column {name:?} is not one that Vitrine knows, and is ignored.")
         }));

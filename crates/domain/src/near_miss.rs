@@ -1,0 +1,73 @@
+//! Names that were probably meant to restrict something.
+//!
+//! An unknown name is usually ignored, since clients send many that mean nothing to us. But
+//! ignoring `role` or `max_width` would publish what its sender meant to close.
+
+use crate::Invalid;
+
+/// The fields, columns and parameters that restrict an asset, a space or a document.
+const RESTRICTING: [&str; 7] = [
+    "roles",
+    "defaultRoles",
+    "maxWidth",
+    "openFullMax",
+    "openMaxWidth",
+    "maxUnauthorised",
+    "behavior",
+];
+
+fn letters(name: &str) -> String {
+    name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// Whether `name` is `known` but for case, punctuation and a slip or two of the keyboard.
+pub fn resembles(name: &str, known: &str) -> bool {
+    if name.len() > 3 * known.len() {
+        return false;
+    }
+    let slips = if known.len() > 8 { 2 } else { 1 };
+    strsim::osa_distance(&letters(name), &letters(known)) <= slips
+}
+
+/// The restricting name among `known` that the unknown `name` resembles.
+pub fn meant<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    known.into_iter().filter(|field| RESTRICTING.contains(field)).find(|field| {
+        // An asset has `roles` where a space has `defaultRoles`.
+        resembles(name, field) || *field == "defaultRoles" && resembles(name, "roles")
+    })
+}
+
+/// Whether `name` is, or resembles, any restricting name.
+pub fn restricts(name: &str) -> bool {
+    meant(name, RESTRICTING).is_some()
+}
+
+pub fn refusal(name: &str, meant: &str) -> Invalid {
+    Invalid(format!("{name:?} is unknown, and so would restrict nothing; write {meant}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slips_are_recognised_and_other_names_are_not() {
+        for (name, field) in [
+            ("role", "roles"),
+            ("Role(s)", "roles"),
+            ("roels", "roles"),
+            ("max_width", "maxWidth"),
+            ("Max Widht", "maxWidth"),
+            ("maxUnauthorized", "maxUnauthorised"),
+            ("default_role", "defaultRoles"),
+            ("behaviour", "behavior"),
+        ] {
+            assert_eq!(meant(name, RESTRICTING), Some(field), "{name}");
+        }
+        for name in ["width", "maxHeight", "notes", "roleProvider", "defaultTags", ""] {
+            assert_eq!(meant(name, RESTRICTING), None, "{name}");
+        }
+        assert_eq!(meant("roles", ["name", "defaultRoles"]), Some("defaultRoles"));
+        assert_eq!(meant("tag", ["tags", "roles"]), None);
+    }
+}
