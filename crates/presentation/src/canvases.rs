@@ -79,6 +79,6 @@ pub async fn get(visit: &Visit, id: &str, below: &str) -> Result<HttpResponse> {
         );
     }
     Body::of(visit.filling(String::new()).fill(&to_bytes(&document)))
-        .respond(&visit.call.request, StatusCode::OK)
+        .respond(visit.site.customer, &visit.call.request, StatusCode::OK)
         .await
 }

@@ -76,7 +76,7 @@ async fn answer(
     let (key, began) =
         (cache::Key { customer, url: [base, request.uri().path()].concat() }, Instant::now());
     if let Some(current) = anonymous.then(|| app.cache.current(&key)).flatten() {
-        return current.respond(request, StatusCode::OK).await;
+        return current.respond(customer, request, StatusCode::OK).await;
     }
     let caller = if anonymous { None } else { Some(auth::caller(&app.hydra, request).await?) };
     if caller.is_some_and(|caller| caller != customer && caller != CustomerId::ADMIN) {
@@ -84,7 +84,8 @@ async fn answer(
     }
 
     let configuration =
-        repository::configuration(&mut *app.platform.database.get().await?, customer).await?;
+        repository::configuration(&mut *app.platform.database.get_for(customer).await?, customer)
+            .await?;
     let mut site = app.platform.repository_site(customer, base.into(), Some(host));
     site.flat = configuration.is_flat();
     let matched = Matched {

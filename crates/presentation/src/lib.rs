@@ -15,9 +15,11 @@ mod route;
 mod visit;
 mod write;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use actix_web::web;
+use vitrine_domain::CustomerId;
+use vitrine_runtime::fair::FairShare;
 use vitrine_runtime::http::{self, Listener};
 use vitrine_runtime::telemetry::Requests;
 use vitrine_runtime::{Platform, Service};
@@ -62,9 +64,10 @@ pub fn start(platform: &Platform) -> anyhow::Result<Service> {
 
 /// Runs work on a document, which can be large, off the threads that answer requests.
 async fn blocking<T: Send + 'static>(
+    customer: CustomerId,
     work: impl FnOnce() -> error::Result<T> + Send + 'static,
 ) -> error::Result<T> {
-    static TURNS: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(4);
-    let _turn = TURNS.acquire().await;
+    static TURNS: LazyLock<FairShare<CustomerId>> = LazyLock::new(|| FairShare::new(4, 2));
+    let _turn = TURNS.take(customer, 1).await;
     tokio::task::spawn_blocking(work).await.map_err(vitrine_hydra::error::ApiError::internal)?
 }

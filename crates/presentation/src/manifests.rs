@@ -29,7 +29,7 @@ fn is_private(manifest: &Details) -> bool {
 
 /// The draft, and all that its API view is made from.
 async fn load(visit: &Visit, conn: &mut Conn, placed: &Placed) -> Result<(Draft, Studio, String)> {
-    let draft = read::draft(conn, placed).await?;
+    let draft = read::draft(conn, visit.site.customer, placed).await?;
     let studio = Studio::load(
         &visit.app.platform,
         conn,
@@ -53,12 +53,12 @@ pub async fn view(visit: &Visit, conn: &mut Conn, placed: &Placed, view: View) -
     if view != View::Api && !(is_write && resource.pending) {
         let published =
             contents::published(conn, resource.key).await?.ok_or(not_found("resource"))?;
-        return blocking(move || Ok(filling.fill(&published))).await;
+        return blocking(site.customer, move || Ok(filling.fill(&published))).await;
     }
     let ((draft, studio, entries_url), pending) =
         (load(visit, conn, placed).await?, resource.pending);
     if view != View::Api {
-        return blocking(move || {
+        return blocking(site.customer, move || {
             Ok(filling.fill(&views::plain(&draft, &mut studio.renderer(pending)).bytes))
         })
         .await;
@@ -75,7 +75,7 @@ pub async fn view(visit: &Visit, conn: &mut Conn, placed: &Placed, view: View) -
                 .map(|name| (name, site.url(&format!("manifests/{}/{name}", resource.id)))),
         )
         .collect();
-    blocking(move || {
+    blocking(site.customer, move || {
         let (mut document, arrays) = studio.with_api(&entries_url, &configuration, |api| api.view(&draft, &mut studio.renderer(pending)));
         let finished = || studio.assets.values().filter(|asset| !asset.is_ingesting());
         let progress = json!({ "total": studio.assets.len(), "finished": finished().count(), "errors": finished().filter(|asset| asset.failure.is_some()).count() });
@@ -152,7 +152,7 @@ pub async fn save(
     .await?;
 
     let (was_pending, mode) = (details.pending, intake.mode);
-    let built = blocking(move || {
+    let built = blocking(customer, move || {
         let recognise = |member: &Value| studio.recognise(member);
         let request = Request {
             entries,

@@ -7,6 +7,7 @@ use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
 use vitrine_catalog::Conn;
 use vitrine_catalog::repository::{self, Placed, contents};
+use vitrine_domain::CustomerId;
 use vitrine_domain::repository::Class;
 use vitrine_hydra::error::ApiError;
 
@@ -34,10 +35,11 @@ pub async fn manifest(visit: &Visit, conn: &mut Conn, id: &str) -> Result<Placed
         .ok_or(not_found("manifest"))
 }
 
-pub async fn draft(conn: &mut Conn, placed: &Placed) -> Result<Draft> {
+pub async fn draft(conn: &mut Conn, customer: CustomerId, placed: &Placed) -> Result<Draft> {
     match contents::draft(conn, placed.resource.key).await? {
         Some(bytes) => {
-            blocking(move || Ok(serde_json::from_slice(&bytes).map_err(ApiError::internal)?)).await
+            let parse = move || Ok(serde_json::from_slice(&bytes).map_err(ApiError::internal)?);
+            blocking(customer, parse).await
         }
         None => Ok(Draft::labelled(placed.resource.label())),
     }
@@ -65,7 +67,7 @@ pub async fn tag(visit: &Visit, conn: &mut Conn, placed: &Placed) -> Result<Stri
         );
     }
     if !resource.is_manifest && !resource.is_storage {
-        let draft = draft(conn, placed).await?;
+        let draft = draft(conn, visit.site.customer, placed).await?;
         for (listed, _) in
             collections::members::referred(visit, conn, &draft).await?.into_iter().flatten()
         {
@@ -129,7 +131,12 @@ pub async fn get(
             if let Some((key, began)) = cached {
                 cache.keep(key, body.clone(), began);
             }
-            body.respond(request, if pending { StatusCode::ACCEPTED } else { StatusCode::OK }).await
+            body.respond(
+                visit.site.customer,
+                request,
+                if pending { StatusCode::ACCEPTED } else { StatusCode::OK },
+            )
+            .await
         }
     }
 }

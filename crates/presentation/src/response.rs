@@ -5,6 +5,7 @@ use actix_web::web::Bytes;
 use actix_web::{HttpRequest, HttpResponse};
 use tokio::sync::OnceCell;
 use vitrine_catalog::secrets;
+use vitrine_domain::CustomerId;
 use vitrine_runtime::http;
 
 use crate::blocking;
@@ -57,7 +58,12 @@ impl Body {
         Self::new(tag_of(&bytes), bytes)
     }
 
-    pub async fn respond(&self, request: &HttpRequest, status: StatusCode) -> Result<HttpResponse> {
+    pub async fn respond(
+        &self,
+        customer: CustomerId,
+        request: &HttpRequest,
+        status: StatusCode,
+    ) -> Result<HttpResponse> {
         let compress = self.bytes.len() >= WORTH_COMPRESSING && http::accepts_gzip(request);
         let mut response = HttpResponse::build(status);
         response
@@ -79,7 +85,7 @@ impl Body {
         let bytes = self.bytes.clone();
         let compressed = self
             .compressed
-            .get_or_try_init(|| blocking(move || Ok(Bytes::from(http::gzip(&bytes, 3)))))
+            .get_or_try_init(|| blocking(customer, move || Ok(Bytes::from(http::gzip(&bytes, 3)))))
             .await?;
         Ok(response.insert_header((header::CONTENT_ENCODING, "gzip")).body(compressed.clone()))
     }

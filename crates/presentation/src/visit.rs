@@ -40,7 +40,7 @@ impl Visit {
     }
 
     pub async fn snapshot<T>(&self, work: impl AsyncFnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        self.app.platform.database.snapshot(work).await
+        self.app.platform.database.snapshot_for(self.site.customer, work).await
     }
 
     /// Runs `work` in a transaction that is the only one writing to the customer.
@@ -70,7 +70,8 @@ impl Visit {
         }
         let (charset, canvas) =
             (actix_web::HttpMessage::encoding(&self.call.request).ok(), self.site.around_canvas());
-        blocking(move || Ok(Some(marks::parse(&json::decode(&bytes, charset)?, &canvas)?))).await
+        let parse = move || Ok(Some(marks::parse(&json::decode(&bytes, charset)?, &canvas)?));
+        blocking(self.site.customer, parse).await
     }
 
     pub async fn body(&self, payload: web::Payload) -> Result<Value> {

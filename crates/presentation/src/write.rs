@@ -57,7 +57,7 @@ pub async fn commit(
     };
     if to.existing.as_ref().map(|before| before.resource.parent) != Some(details.parent) {
         if let Some(before) = &to.existing {
-            members::leave(conn, before).await?;
+            members::leave(visit, conn, before).await?;
         }
         members::enter(visit, conn, &after).await?;
     }
@@ -79,7 +79,8 @@ pub async fn respond(
         read::body(visit, conn, &placed, view).await
     });
     let status = if written.resource.pending { StatusCode::ACCEPTED } else { status };
-    let mut response = body.await?.respond(&visit.call.request, status).await?;
+    let mut response =
+        body.await?.respond(visit.site.customer, &visit.call.request, status).await?;
     if let Ok(location) = HeaderValue::try_from(written.flat_url(&visit.site)) {
         response.headers_mut().insert(header::LOCATION, location);
     }
@@ -137,7 +138,7 @@ pub async fn save(visit: &Visit, address: &Address, payload: web::Payload) -> Re
         let before = match &to.existing {
             Some(existing) => {
                 check_tag(visit, conn, existing, true, Fault::ETagNotMatched).await?;
-                Some(read::draft(conn, existing).await?)
+                Some(read::draft(conn, visit.site.customer, existing).await?)
             }
             None if visit.sent_tag().is_some() => {
                 return Fault::ETagNotAllowed
@@ -184,7 +185,7 @@ pub async fn delete(visit: &Visit, address: &Address) -> Result<HttpResponse> {
                 return Fault::CollectionNotEmpty
                     .refuse(format!("the collection still holds {held} resources"));
             }
-            members::leave(conn, &placed).await?;
+            members::leave(visit, conn, &placed).await?;
             Ok(repository::delete(conn, lock, &placed).await?)
         })
         .await?;

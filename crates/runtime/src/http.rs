@@ -13,6 +13,11 @@ use vitrine_domain::Invalid;
 use crate::settings::Proxy;
 use crate::{Platform, Service};
 
+/// What a client is told, with status 503, when a write finds no room.
+pub const DISK_FULL: &str = "the server's disk is full; try again when its operator has made room";
+pub const DATABASE_DISK_FULL: &str =
+    "the database's disk is full; try again when its operator has made room";
+
 const DRAIN_SECONDS: u64 = 25;
 const HEADERS_TIMEOUT: Duration = Duration::from_secs(10);
 /// Longer than the idle timeout of the usual load balancers, so that they close first.

@@ -1,5 +1,6 @@
 //! What every binary needs: settings, telemetry, health checks, scratch space and shutdown.
 
+pub mod fair;
 pub mod http;
 pub mod json;
 mod platform;

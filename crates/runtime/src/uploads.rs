@@ -8,6 +8,7 @@ use md5::{Digest, Md5};
 use tokio::io::{AsyncWriteExt, BufWriter};
 use vitrine_catalog::jobs;
 use vitrine_domain::outputs::{Blob, Folder, Upload};
+use vitrine_domain::usage::SourceLimit;
 use vitrine_domain::{CustomerId, MediaType};
 
 use crate::Platform;
@@ -88,7 +89,11 @@ impl Uploads {
         let path = directory.path().join("upload");
         let mut file = BufWriter::with_capacity(1 << 20, tokio::fs::File::create(&path).await?);
         let (mut digest, mut start) = (Md5::new(), Vec::new());
+        let limit = SourceLimit::whole(self.platform.settings.terms(self.customer).quota);
+        let mut size = 0;
         while let Some(chunk) = chunks.next().await? {
+            size += chunk.len() as u64;
+            limit.check(size).map_err(vitrine_catalog::Error::from)?;
             digest.update(&chunk);
             start.extend(chunk.iter().take(SNIFFED_BYTES - start.len()));
             file.write_all(&chunk).await?;

@@ -14,6 +14,9 @@ use crate::Platform;
 /// In case a notification is lost.
 const POLL: Duration = Duration::from_secs(1);
 
+const SUPERSEDED: &str =
+    "a later write changed the asset's origin or channels before this one's outcome was known";
+
 pub struct Waiter {
     platform: Platform,
     changes: broadcast::Sender<AssetId>,
@@ -32,7 +35,8 @@ impl Waiter {
     }
 
     /// The asset once it has finished, or as it is after `limit` or when the process is stopping.
-    /// The work is already accepted, so a database fault only prolongs the wait.
+    /// The work is already accepted, so a database fault only prolongs the wait. If a later write
+    /// asks for something else, its outcome is not this one's, and the result is a conflict.
     pub async fn until_finished(
         &self,
         mut asset: Asset,
@@ -44,7 +48,8 @@ impl Waiter {
             match async { assets::get(&mut *self.platform.database.get().await?, &asset.id).await }
                 .await
             {
-                Ok(current) => asset = current,
+                Ok(current) if current.ingests_as(&asset) => asset = current,
+                Ok(_) => return Err(vitrine_catalog::Error::Conflict(SUPERSEDED.into())),
                 Err(gone @ vitrine_catalog::Error::NotFound(_)) => return Err(gone),
                 Err(error) => tracing::debug!(%error, "cannot look at an ingesting asset"),
             }

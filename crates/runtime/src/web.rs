@@ -227,8 +227,23 @@ impl Web {
         credentials: Option<&Credentials>,
         to: &Path,
     ) -> Result<(), Miss> {
+        self.download_checked(url, credentials, to, |_| Ok(())).await
+    }
+
+    /// The same, stopping as soon as `check` refuses the size that is announced or received.
+    pub async fn download_checked<E: From<Miss> + From<std::io::Error>>(
+        &self,
+        url: &Url,
+        credentials: Option<&Credentials>,
+        to: &Path,
+        check: impl Fn(u64) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let check = |size| {
+            self.limits.check_size(size)?;
+            check(size)
+        };
         let mut response = self.get(url, credentials).await?;
-        self.limits.check_size(response.content_length().unwrap_or(0))?;
+        check(response.content_length().unwrap_or(0))?;
         let mut file =
             tokio::io::BufWriter::with_capacity(1 << 20, tokio::fs::File::create(to).await?);
         let mut size = 0;
@@ -238,7 +253,7 @@ impl Web {
             .map_err(|error| miss("the download from the origin broke off", &error.without_url()))?
         {
             size += chunk.len() as u64;
-            self.limits.check_size(size)?;
+            check(size)?;
             file.write_all(&chunk).await?;
         }
         Ok(file.flush().await?)

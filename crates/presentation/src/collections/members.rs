@@ -241,6 +241,7 @@ pub async fn stored(
 
 /// Changes the edited `items` of a resource's parent, if it has any.
 async fn edit_parent(
+    visit: &Visit,
     conn: &mut Conn,
     child: &Placed,
     edit: impl FnOnce(&mut Vec<Value>),
@@ -248,7 +249,7 @@ async fn edit_parent(
     let Some(parent) = child.parent().filter(|parent| !parent.resource.is_storage) else {
         return Ok(());
     };
-    let mut draft = read::draft(conn, &parent).await?;
+    let mut draft = read::draft(conn, visit.site.customer, &parent).await?;
     if let Value::Array(items) = &mut draft.document["items"] {
         edit(items);
         contents::save_draft(conn, parent.resource.key, &draft.to_bytes()?).await?;
@@ -259,7 +260,7 @@ async fn edit_parent(
 /// Lists a new child in its parent, unless a client already has.
 pub async fn enter(visit: &Visit, conn: &mut Conn, child: &Placed) -> Result<()> {
     let (read, key, names) = (reader(visit), child.resource.key, names(child));
-    edit_parent(conn, child, |items| {
+    edit_parent(visit, conn, child, |items| {
         for item in items.iter_mut().filter(|item| item.get(GENERATED).is_none()) {
             if let Some(named) = read(item).filter(|named| names.contains(&name(named))) {
                 item[GENERATED] = json!(Link::between(item, child, &named));
@@ -274,8 +275,8 @@ pub async fn enter(visit: &Visit, conn: &mut Conn, child: &Placed) -> Result<()>
     .await
 }
 
-pub async fn leave(conn: &mut Conn, child: &Placed) -> Result<()> {
-    edit_parent(conn, child, |items| {
+pub async fn leave(visit: &Visit, conn: &mut Conn, child: &Placed) -> Result<()> {
+    edit_parent(visit, conn, child, |items| {
         items.retain(|item| Link::of(item).is_none_or(|link| link.key != child.resource.key))
     })
     .await

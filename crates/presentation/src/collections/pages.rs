@@ -111,7 +111,9 @@ async fn respond(
         super::reference(visit, &Placed { ancestors: Vec::new(), resource }, View::Api)
     });
     page.fill(&mut document, &url, carried, references);
-    Body::of(to_bytes(&document)).respond(&visit.call.request, StatusCode::OK).await
+    Body::of(to_bytes(&document))
+        .respond(visit.site.customer, &visit.call.request, StatusCode::OK)
+        .await
 }
 
 pub async fn all(visit: &Visit, class: Class) -> Result<HttpResponse> {

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 use vitrine_catalog::repository::Placed;
 use vitrine_domain::repository::Class;
-use vitrine_domain::urls;
+use vitrine_domain::{near_miss, urls};
 use vitrine_iiif::{Version, object, presentation};
 
 use super::Draft;
@@ -160,6 +160,25 @@ pub struct Opened {
     pub items: Vec<Value>,
 }
 
+/// Refuses a misspelt `behavior: ["private-iiif"]`, which would leave the resource public.
+fn check_privacy_is_understood(body: &Map<String, Value>, behavior: &[String]) -> Result<()> {
+    let means_private = |word: &str| {
+        near_miss::resembles(word, PRIVATE) || word.trim().eq_ignore_ascii_case("private")
+    };
+    if behavior.iter().any(|word| word == PRIVATE) {
+        return Ok(());
+    }
+    if let Some(word) = behavior.iter().find(|word| means_private(word)) {
+        return Fault::ValidationFailed.refuse(near_miss::refusal(word, PRIVATE).0);
+    }
+    for (name, value) in body.iter().filter(|(name, _)| near_miss::resembles(name, "behavior")) {
+        if list(value).iter().filter_map(Value::as_str).any(means_private) {
+            return Fault::ValidationFailed.refuse(near_miss::refusal(name, "behavior").0);
+        }
+    }
+    Ok(())
+}
+
 /// Validates a body, and takes off it all that is not the client's own IIIF.
 pub fn open(mut body: Map<String, Value>, class: Class, before: Option<&Draft>) -> Result<Opened> {
     body.retain(|name, value| {
@@ -173,10 +192,11 @@ pub fn open(mut body: Map<String, Value>, class: Class, before: Option<&Draft>) 
     let words = |list: &Value| {
         list.as_array()?.iter().map(|word| marks::text(word).map(String::from)).collect()
     };
-    let behavior = body
+    let behavior: Vec<String> = body
         .get("behavior")
         .map_or(Some(Vec::new()), words)
         .ok_or_else(|| Fault::CannotValidateIIIF.because("behavior must be an array of strings"))?;
+    check_privacy_is_understood(&body, &behavior)?;
     let items = match body.insert("items".into(), GENERATED.into()) {
         None | Some(Value::Null) => Vec::new(),
         Some(Value::Array(items)) if items.iter().all(Value::is_object) => items,

@@ -24,7 +24,7 @@ pub async fn get(visit: &Visit, manifest: &str, only: Option<&str>) -> Result<Ht
     let (wanted, configuration) =
         (only.map(|only| format!("{entries_url}/{only}")), visit.configuration.clone());
     let (url, filling) = (visit.call.url(), visit.filling(String::new()));
-    let body = blocking(move || {
+    let body = blocking(visit.site.customer, move || {
         let renderer = &mut studio.renderer(pending);
         let bytes = studio.with_api(&entries_url, &configuration, |api| {
             let mut entries = api.canvases(&draft, renderer).flat_map(|(_, entries)| entries);
@@ -68,8 +68,10 @@ pub async fn post(visit: &Visit, manifest: &str, payload: web::Payload) -> Resul
     let saved = visit.locked(async |conn, lock| {
         let placed = read::manifest(visit, conn, manifest).await?;
         write::check_tag(visit, conn, &placed, false, Fault::ETagNotMatched).await?;
-        let (before, details) =
-            (read::draft(conn, &placed).await?, placed.resource.details.clone());
+        let (before, details) = (
+            read::draft(conn, visit.site.customer, &placed).await?,
+            placed.resource.details.clone(),
+        );
         let draft = Draft {
             document: before.document.clone(),
             extras: before.extras.clone(),

@@ -69,16 +69,15 @@ async fn publish(platform: Platform, conn: &mut Conn, lock: &CustomerLock, key: 
     if placed.resource.pending && publications::waits(conn, key).await? {
         return Ok(());
     }
-    let draft = read::draft(conn, &placed).await?;
+    let draft = read::draft(conn, lock.customer(), &placed).await?;
     let wanted = Studio::wanted(
         &platform,
         lock.customer(),
         draft.canvases.iter().map(|canvas| &canvas.json),
     );
     let studio = Studio::with_assets(&platform, conn, lock.customer(), wanted).await?;
-    let published =
-        blocking(move || Ok(views::plain(&draft, &mut studio.renderer_at(marks::ORIGIN, false))))
-            .await?;
+    let render = move || Ok(views::plain(&draft, &mut studio.renderer_at(marks::ORIGIN, false)));
+    let published = blocking(lock.customer(), render).await?;
     contents::mark_assets(conn, lock, &placed.resource).await?;
     if contents::publish(conn, key, &published).await? || placed.resource.pending {
         let mut details = placed.resource.details.clone();

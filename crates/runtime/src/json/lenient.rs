@@ -1,5 +1,6 @@
 //! Reads a JSON value into a type, the way that DLCS does: property names match in any case, an
-//! integer may be a string, and `null` is absent. An error names the property at fault.
+//! integer may be a string, and `null` is absent. An error names the property at fault. An
+//! unknown property is ignored, unless it resembles one that restricts access.
 //!
 //! The types must not use `flatten` or `untagged`, which bypass this.
 
@@ -7,7 +8,7 @@ use serde::de::value::{MapDeserializer, SeqDeserializer};
 use serde::de::{DeserializeOwned, Deserializer, Error as _, IntoDeserializer, Visitor};
 use serde::{Deserialize, forward_to_deserialize_any};
 use serde_json::{Error, Value};
-use vitrine_domain::Invalid;
+use vitrine_domain::{Invalid, near_miss};
 
 /// `what` is the value's name in errors.
 pub fn from_value<T: DeserializeOwned>(value: Value, what: &str) -> Result<T, Invalid> {
@@ -98,6 +99,9 @@ impl<'de> Deserializer<'de> for Lenient {
         visitor: V,
     ) -> Result<V::Value, Error> {
         let Value::Object(properties) = self.value else { return Err(self.wrong("a JSON object")) };
+        for (name, value) in &properties {
+            check_unknown(name, value, fields).map_err(Error::custom)?;
+        }
         let known = properties.into_iter().filter(|(_, value)| !value.is_null()).filter_map(
             |(name, value)| {
                 let field = *fields.iter().find(|field| field.eq_ignore_ascii_case(&name))?;
@@ -111,6 +115,19 @@ impl<'de> Deserializer<'de> for Lenient {
     forward_to_deserialize_any! {
         bool i8 i16 i128 u8 u16 u32 u64 u128 f32 f64 char str bytes byte_buf unit unit_struct
         tuple tuple_struct map enum identifier ignored_any
+    }
+}
+
+/// Refuses a property that is none of `fields`, but was probably meant to restrict something.
+fn check_unknown(name: &str, value: &Value, fields: &[&str]) -> Result<(), Invalid> {
+    let says_nothing =
+        value.is_null() || value == "" || value.as_array().is_some_and(Vec::is_empty);
+    if says_nothing || fields.iter().any(|field| field.eq_ignore_ascii_case(name)) {
+        return Ok(());
+    }
+    match near_miss::meant(name, fields.iter().copied()) {
+        Some(field) => Err(near_miss::refusal(name, field)),
+        None => Ok(()),
     }
 }
 

@@ -93,17 +93,27 @@ sections! {
         cache_mb: Megabytes = "256",
         /// Renders that run at once; one per core when unset.
         render_threads: Option<NonZeroUsize>,
-        /// Renders that may wait, per thread. Further ones get 503.
+        /// Renders of one customer's images that may wait, per thread. Further ones get 503.
         render_queue: usize = "32",
         /// Renders that one client address may start in a minute; further ones get 429. Stored tiles,
         /// thumbnails and cached renders never count. No limit when unset.
         renders_per_minute: Option<NonZeroU32>,
-        /// Memory for the renders that are running. A larger one runs alone.
+        /// Memory for the renders that are running. A larger one takes all of it. Half as much
+        /// again is kept for the small renders of customers that have none running.
         render_memory_mb: Megabytes = "128",
+        /// The memory of one decoder process, which renders from a `use-original` source.
+        decode_memory_mb: Megabytes = "2048",
         /// Scratch disk for copies of `use-original` sources.
         source_cache_mb: Megabytes = "10240",
         /// The most such copies.
         source_cache_entries: NonZeroUsize = "1000",
+        /// Storage for one customer's named-query PDFs and zips, and never more than its storage
+        /// policy allows. Those that were used longest ago make room.
+        download_cache_mb: Megabytes = "10240",
+        /// The most such files of one customer.
+        download_cache_entries: NonZeroUsize = "1000",
+        /// How long such a file is kept after its last use. The engine needs it too.
+        download_kept_seconds: Seconds = "2592000",
     }
 
     /// Stored Manifests and Collections. Each template is a path or a full URL, and may leave out
@@ -131,10 +141,11 @@ sections! {
     Engine "engine" {
         /// The address of its health checks. `vitrine serve` does not open it.
         listen: SocketAddr = "127.0.0.1:8083",
-        /// Ingests that run at once on each of the direct, priority and standard queues; one per
-        /// core, plus one, when unset.
+        /// Ingests that decode at once on each of the direct, priority and standard queues, and the
+        /// most that one customer runs there; one per core, plus one, when unset. A customer that
+        /// has none decoding gets one more.
         workers: Option<NonZeroUsize>,
-        /// Transcodes and OCR runs at once.
+        /// Transcodes and OCR runs at once. A customer that has none running gets one more.
         av_workers: NonZeroUsize = "1",
         /// The quality of stored tiles and thumbnails. From 90 up, colour is not subsampled.
         jpeg_quality: u8 = "85",
@@ -346,6 +357,9 @@ sections! {
         legacy_exempt_spaces: List<i32>,
         /// Role URIs whose images may go into its named-query PDFs.
         pdf_roles: List<String>,
+        /// Custom headers that it may set although they act on a proxy or on the whole origin,
+        /// such as `X-Accel-Expires` or `Strict-Transport-Security`.
+        allowed_headers: List<String>,
         /// Domains that its session cookie also covers, and whose pages log in without a
         /// confirmation.
         cookie_domains: List<String>,
