@@ -2,19 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
-use serde_json::json;
 use vitrine_catalog::adjuncts::{self, Made};
 use vitrine_catalog::assets;
 use vitrine_catalog::jobs::Lease;
+use vitrine_decoder::Work;
+use vitrine_domain::AssetId;
 use vitrine_domain::adjunct::{Adjunct, Content, Kind, Pipeline};
 use vitrine_domain::asset::Asset;
 use vitrine_domain::outputs::{Blob, Original, Place};
-use vitrine_domain::{AssetId, urls};
-use vitrine_iiif::{Rect, Version, presentation};
-use vitrine_media::ocr;
+use vitrine_media::{alto, ocr};
+use vitrine_storage::Object;
 
 use crate::Engine;
-use crate::child::Work;
 use crate::fault::{Fault, settle};
 use crate::fetch::Source;
 
@@ -24,7 +23,8 @@ pub async fn run(engine: &Engine, lease: &Lease, asset: &AssetId, id: &str) -> R
     let (database, quota) =
         (&engine.platform.database, engine.platform.settings.terms(asset.customer).quota);
     let outcome = settle(engine, lease, make(engine, lease, asset, id)).await?;
-    Ok(adjuncts::complete(&mut *database.get().await?, lease, asset, id, quota, outcome).await?)
+    let mut conn = database.get_for_writing(asset.customer).await?;
+    Ok(adjuncts::complete(&mut conn, lease, asset, id, quota, outcome).await?)
 }
 
 async fn make(engine: &Engine, lease: &Lease, asset: &AssetId, id: &str) -> Result<Made, Fault> {
@@ -36,7 +36,12 @@ async fn make(engine: &Engine, lease: &Lease, asset: &AssetId, id: &str) -> Resu
     drop(conn);
     let work = platform.scratch.directory()?;
     let made = |original, source| Made {
-        content: Content { version: folder.id, original, stored: vitrine_catalog::now() },
+        content: Content {
+            version: folder.id,
+            original,
+            stored: vitrine_catalog::now(),
+            superseded: None,
+        },
         source,
     };
     let of_asset = Some(platform.urls.asset(&asset.id));
@@ -45,6 +50,7 @@ async fn make(engine: &Engine, lease: &Lease, asset: &AssetId, id: &str) -> Resu
         Kind::Hosted(origin) => {
             let mut source =
                 Source::locate(engine, asset.id.customer, origin, None, work.path()).await?;
+            source.will_be_kept(asset.id.customer, adjunct.usage()).await?;
             match source.in_place() {
                 Some(original) => return Ok(made(original, None)),
                 None => (source.path().await?, None),
@@ -62,7 +68,7 @@ async fn make(engine: &Engine, lease: &Lease, asset: &AssetId, id: &str) -> Resu
         Kind::Generated(Pipeline::AnnotationsFromOcr) => {
             let alto = find_alto(engine, &adjunct).await?;
             (
-                annotate(engine, &asset, &adjunct, &alto, work.path()).await?,
+                annotate(engine, lease, &asset, &adjunct, &alto, work.path()).await?,
                 Some(platform.urls.adjunct(&asset.id, &alto.id)),
             )
         }
@@ -116,17 +122,7 @@ async fn recognise(
     let mut sources = Vec::new();
     for object in stored {
         let path = directory.join(format!("source-{}", sources.len()));
-        let copied = async { object.download(object.metadata().await?.size, &path).await };
-        copied.await.map_err(|error| {
-            if matches!(
-                error,
-                vitrine_storage::Error::Unavailable(_) | vitrine_storage::Error::Io(_)
-            ) {
-                error.into()
-            } else {
-                Fault::Doubtful(error.to_string())
-            }
-        })?;
+        copy_stored(&object, &path).await?;
         sources.push(path);
     }
     if sources.is_empty() {
@@ -144,7 +140,8 @@ async fn recognise(
         languages: settings.ocr_languages.clone(),
         max_pixels: settings.max_pixels,
     };
-    engine.decoders.run(engine, lease, Work::Ocr(order)).await
+    engine.decoders.run::<()>(lease, Work::Ocr(order), directory).await?;
+    Ok(directory.join(ocr::OUTPUT))
 }
 
 /// The adjunct that `source` names by id or URL, or else the asset's first ALTO.
@@ -153,7 +150,7 @@ async fn find_alto(engine: &Engine, of: &Adjunct) -> Result<Adjunct, Fault> {
         adjuncts::list(&mut *engine.platform.database.get().await?, &of.asset).await?;
     siblings
         .retain(|sibling| sibling.id != of.id && !sibling.is_external() && sibling.kind != of.kind);
-    let named = of.source.as_deref().and_then(|source| urls::decode(source.rsplit('/').next()?));
+    let named = of.source_id();
     let found = siblings
         .iter()
         .find(|sibling| named.as_deref() == Some(&sibling.id))
@@ -167,6 +164,7 @@ async fn find_alto(engine: &Engine, of: &Adjunct) -> Result<Adjunct, Fault> {
 
 async fn annotate(
     engine: &Engine,
+    lease: &Lease,
     asset: &Asset,
     adjunct: &Adjunct,
     alto: &Adjunct,
@@ -181,31 +179,24 @@ async fn annotate(
     if original.bytes > MAX_ALTO_BYTES {
         return Err(Fault::Input(format!("the ALTO is larger than {} MB", MAX_ALTO_BYTES >> 20)));
     }
-    let bytes = platform
-        .original(&original.place)?
-        .read(0..original.bytes)
-        .await
-        .map_err(|error| Fault::Doubtful(error.to_string()))?;
-    let sizes: Vec<_> = asset.pages().iter().map(|page| page.size).collect();
-    let read = move || {
-        ocr::lines(&vitrine_runtime::json::decode_xml(&bytes), |page| sizes.get(page - 1).copied())
+    let source = directory.join("alto");
+    copy_stored(&platform.original(&original.place)?, &source).await?;
+    let order = alto::Order {
+        source,
+        directory: directory.into(),
+        id: platform.urls.published_adjunct(&asset.id, &adjunct.id),
+        canvas_prefix: platform.public_links().canvas_prefix(&asset.id),
+        page_sizes: asset.pages().iter().map(|page| page.size).collect(),
     };
-    let lines = tokio::task::spawn_blocking(read).await?.map_err(Fault::input)?;
+    engine.decoders.run::<()>(lease, Work::Annotate(order), directory).await?;
+    Ok(directory.join(alto::OUTPUT))
+}
 
-    let (id, links) =
-        (platform.urls.published_adjunct(&asset.id, &adjunct.id), platform.public_links());
-    let annotation = |(number, line): (usize, ocr::Line)| {
-        let Rect { x, y, width, height } = line.area;
-        json!({
-            "id": format!("{id}#line-{number}"),
-            "type": "Annotation",
-            "motivation": "supplementing",
-            "body": { "type": "TextualBody", "value": line.text, "format": "text/plain" },
-            "target": format!("{}#xywh={x},{y},{width},{height}", links.canvas(&asset.id, line.page)),
-        })
-    };
-    let items: Vec<_> = (1..).zip(lines).map(annotation).collect();
-    let path = directory.join("annotations");
-    tokio::fs::write(&path, json!({ "@context": presentation::context(Version::V3), "id": id, "type": "AnnotationPage", "items": items }).to_string()).await?;
-    Ok(path)
+async fn copy_stored(object: &Object, to: &Path) -> Result<(), Fault> {
+    use vitrine_storage::Error::{Io, Unavailable};
+    let copied = async { object.download(object.metadata().await?.size, to).await };
+    copied.await.map_err(|error| match error {
+        Unavailable(_) | Io(_) => error.into(),
+        _ => Fault::Doubtful(error.to_string()),
+    })
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use opentelemetry::KeyValue;
 use vitrine_catalog::jobs::Lease;
 use vitrine_domain::asset::Failure;
+use vitrine_domain::usage::OverQuota;
 use vitrine_runtime::web::Miss;
 
 use crate::Engine;
@@ -19,6 +20,9 @@ pub enum Fault {
     /// The customer's origin or source is at fault. The job ends, with this as its error.
     #[error("{0}")]
     Input(String),
+    /// The source does not fit in the customer's quota. The job ends.
+    #[error(transparent)]
+    OverQuota(#[from] OverQuota),
     /// It may be the source's fault or ours. The job runs a few more times, and then ends.
     #[error("{0}")]
     Doubtful(String),
@@ -54,12 +58,13 @@ pub async fn settle<T>(
         Fault::Platform(_) => "platform",
         Fault::Doubtful(_) => "decoder",
         Fault::Passing(..) => "origin",
-        Fault::Input(_) => "source",
+        Fault::Input(_) | Fault::OverQuota(_) => "source",
     };
     engine.metrics.failures.add(1, &[KeyValue::new("cause", cause)]);
     match fault {
         Fault::Platform(_) => Err(fault),
         Fault::Doubtful(_) if lease.attempt < DOUBTFUL_ATTEMPTS => Err(fault),
+        Fault::OverQuota(over) => Ok(Err(over.into())),
         _ => {
             tracing::info!(%fault, "the ingest failed");
             Ok(Err(Failure::new(fault.to_string())))
@@ -73,6 +78,16 @@ impl From<Miss> for Fault {
             Miss::Passing(reason, pause) => Self::Passing(reason, pause),
             Miss::Final(reason) => Self::Input(reason),
             Miss::Io(error) => error.into(),
+        }
+    }
+}
+
+impl From<vitrine_decoder::Error> for Fault {
+    fn from(error: vitrine_decoder::Error) -> Self {
+        match error {
+            vitrine_decoder::Error::Refused(reason) => Self::Input(reason),
+            vitrine_decoder::Error::Stopped(reason) => Self::Doubtful(reason),
+            vitrine_decoder::Error::Io(cause) => cause.into(),
         }
     }
 }

@@ -8,9 +8,11 @@ use std::time::Duration;
 use backon::{ExponentialBuilder, Retryable};
 use url::Url;
 use vitrine_catalog::origin_strategies::{self, OriginStrategy};
+use vitrine_catalog::usage;
 use vitrine_domain::CustomerId;
 use vitrine_domain::origin::{self, Credentials, Pattern, S3Object, Strategy};
 use vitrine_domain::outputs::{Original, Place, Upload};
+use vitrine_domain::usage::{SourceLimit, Usage};
 use vitrine_storage::Object;
 
 use crate::Engine;
@@ -35,6 +37,7 @@ enum Way {
 pub struct Source<'a> {
     engine: &'a Engine,
     way: Way,
+    limit: SourceLimit,
     path: PathBuf,
     fetched: bool,
 }
@@ -59,7 +62,22 @@ impl<'a> Source<'a> {
             (None, Some(_)) => return Err(Fault::input("the origin is another customer's upload")),
             (None, None) => by_strategy(engine, customer, origin).await?,
         };
-        Ok(Self { engine, way, path: directory.join("source"), fetched: false })
+        let limit = SourceLimit::whole(engine.platform.settings.terms(customer).quota);
+        Ok(Self { engine, way, limit, path: directory.join("source"), fetched: false })
+    }
+
+    /// Says that a copy will be stored, in place of what takes up `replaced`. The download then
+    /// stops at what is left of the customer's quota.
+    pub async fn will_be_kept(
+        &mut self,
+        customer: CustomerId,
+        replaced: Usage,
+    ) -> Result<(), Fault> {
+        let platform = &self.engine.platform;
+        let (held, _) = usage::get(&mut *platform.database.get().await?, customer, None).await?;
+        self.limit =
+            SourceLimit::remaining(platform.settings.terms(customer).quota, held, replaced);
+        Ok(())
     }
 
     /// Where the source can be served from without a copy.
@@ -104,12 +122,18 @@ impl<'a> Source<'a> {
     async fn download(&self) -> Result<(), Fault> {
         match &self.way {
             Way::Http(url, credentials) => {
-                Ok(self.engine.web.download(url, credentials.as_ref(), &self.path).await?)
+                let check = |size| Ok(self.limit.check(size)?);
+                self.engine.web.download_checked(url, credentials.as_ref(), &self.path, check).await
             }
             Way::Sftp(url, credentials, strategy) => {
-                sftp::download(self.engine, url, credentials, *strategy, &self.path).await
+                sftp::download(self.engine, url, credentials, *strategy, &self.path, self.limit)
+                    .await
             }
-            Way::Object { original, .. } => {
+            Way::Object { original, stays } => {
+                // One that stays is counted already, or is in the customer's own bucket.
+                if !stays {
+                    self.limit.check(original.bytes)?;
+                }
                 let object = self.engine.platform.original(&original.place)?;
                 Ok(object
                     .download(original.bytes, &self.path)

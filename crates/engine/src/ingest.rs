@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 use vitrine_catalog::assets::{self, Ingested, trial};
 use vitrine_catalog::jobs::Lease;
 use vitrine_catalog::policies;
+use vitrine_decoder::Work;
 use vitrine_domain::access::Limits;
 use vitrine_domain::asset::{Asset, Measures};
-use vitrine_domain::channel::{Channel, Channels};
+use vitrine_domain::channel::{Channel, Channels, ImagePolicy};
 use vitrine_domain::job::Trial;
 use vitrine_domain::outputs::Outputs;
 use vitrine_domain::{AssetId, MediaKind};
@@ -18,7 +19,6 @@ use vitrine_media::derive::{Derived, Order};
 
 use self::generation::Generation;
 use crate::Engine;
-use crate::child::Work;
 use crate::fault::{Fault, settle};
 use crate::fetch::Source;
 
@@ -27,7 +27,14 @@ pub async fn run(engine: &Engine, lease: &Lease, id: &AssetId) -> Result<(), Fau
         (&engine.platform.database, engine.platform.settings.terms(id.customer).quota);
     let asset = assets::get(&mut *database.get().await?, id).await?;
     let outcome = settle(engine, lease, make(engine, lease, &asset)).await?;
-    Ok(assets::complete(&mut *database.get().await?, lease, id, quota, outcome).await?)
+    Ok(assets::complete(
+        &mut *database.get_for_writing(id.customer).await?,
+        lease,
+        id,
+        quota,
+        outcome,
+    )
+    .await?)
 }
 
 pub async fn try_upload(engine: &Engine, lease: &Lease, trial: &Trial) -> Result<(), Fault> {
@@ -46,8 +53,8 @@ pub async fn try_upload(engine: &Engine, lease: &Lease, trial: &Trial) -> Result
         }
     };
     let outcome = settle(engine, lease, attempt).await?;
-    Ok(trial::complete(&mut *database.get().await?, lease, trial, &channels, quota, outcome)
-        .await?)
+    let mut conn = database.get_for_writing(lease.customer).await?;
+    Ok(trial::complete(&mut conn, lease, trial, &channels, quota, outcome).await?)
 }
 
 /// The entries of the asset's thumbs and iiif-av policies.
@@ -71,6 +78,12 @@ async fn make(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested,
     let work = platform.scratch.directory()?;
     let mut source =
         Source::locate(engine, asset.id.customer, &asset.origin, asset.upload, work.path()).await?;
+    let keeps_original = has(Channel::File)
+        || asset.channels.image_policy() == Some(ImagePolicy::UseOriginal)
+            && asset.media_type.kind() != MediaKind::Pdf;
+    if keeps_original {
+        source.will_be_kept(asset.id.customer, asset.usage()).await?;
+    }
     let mut generation = Generation::new(folder, work.path());
 
     let poster = (has(Channel::Thumbs) && asset.media_type.kind() == MediaKind::Video)
@@ -79,7 +92,7 @@ async fn make(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested,
     if has(Channel::Av) || poster.is_some() {
         let order =
             av_order(engine, &av_policy, source.path().await?, work.path(), poster.clone())?;
-        let made: av::Made = engine.decoders.run(engine, lease, Work::Av(order)).await?;
+        let made: av::Made = engine.decoders.run(lease, Work::Av(order), work.path()).await?;
         let size = made.size.filter(|_| asset.media_type.kind() == MediaKind::Video);
         measures = Some(Measures {
             width: size.map_or(0, |size| size.width),
@@ -95,14 +108,8 @@ async fn make(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested,
             Some(poster) => poster,
             None => source.path().await?,
         };
-        derived = engine
-            .decoders
-            .run(
-                engine,
-                lease,
-                Work::Derive(image_order(engine, asset, &thumbs_policy, picture, work.path())),
-            )
-            .await?;
+        let order = image_order(engine, asset, &thumbs_policy, picture, work.path());
+        derived = engine.decoders.run(lease, Work::Derive(order), work.path()).await?;
         measures = measures.or(derived.pages.first().map(|page| Measures {
             width: page.size.width,
             height: page.size.height,
@@ -110,7 +117,7 @@ async fn make(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested,
         }));
         generation.add_pages(&derived).await?;
     }
-    let original = if has(Channel::File) || derived.uses_original {
+    let original = if keeps_original || derived.uses_original {
         Some(generation.add_original(&mut source, has(Channel::File)).await?)
     } else {
         None
@@ -169,7 +176,9 @@ fn image_order(
     directory: &Path,
 ) -> Order {
     let settings = &engine.platform.settings;
-    let limits = Limits::of(asset, settings.orchestrator.max_width);
+    // The new generation is served under the asset's stated limits, whatever holds the old one.
+    let stated = Asset { replaced: None, ..asset.clone() };
+    let limits = Limits::of(&stated, settings.orchestrator.max_width);
     let substitute = Some(asset.limits.open_max_width.min(limits.max)).filter(|&limit| limit > 0);
     Order {
         source,

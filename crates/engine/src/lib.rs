@@ -1,27 +1,27 @@
 //! The engine: takes jobs, fetches origins and makes derivatives.
 
 mod adjuncts;
-mod child;
 mod decoders;
 mod fault;
 mod fetch;
 mod ingest;
 mod purge;
+mod scheduler;
 mod webhook;
 mod worker;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::anyhow;
-use futures_util::future::try_join_all;
-use vitrine_domain::job::Lane;
+use vitrine_catalog::projections;
 use vitrine_messaging::Broker;
 use vitrine_messaging::relay::Relay;
 use vitrine_runtime::http::{self, Listener};
 use vitrine_runtime::web::Web;
 use vitrine_runtime::{Platform, Service};
 
-pub use child::act_as_child;
+pub use vitrine_decoder::act_as_child;
 
 use crate::decoders::Decoders;
 
@@ -54,29 +54,37 @@ pub fn start(platform: &Platform) -> anyhow::Result<Service> {
         relay,
         web: Web::new(&settings.origins)?,
         operator_client: reqwest::Client::builder().build()?,
-        decoders: Decoders::default(),
+        decoders: Decoders::new(platform),
         metrics: worker::Metrics::new(),
     });
 
-    let ingests = settings.engine.workers.map_or(http::cores() + 1, usize::from);
-    let lanes = Lane::ALL.into_iter().flat_map(|lane| {
-        let workers = match lane {
-            Lane::Direct | Lane::Priority | Lane::Standard => ingests,
-            Lane::Av => settings.engine.av_workers.get(),
-            Lane::Hooks => 4,
-            Lane::Purges | Lane::Chores => 2,
-        };
-        std::iter::repeat_n(lane, workers)
-    });
-    let workers: Vec<_> =
-        lanes.map(|lane| tokio::spawn(worker::run(engine.clone(), lane))).collect();
     Ok(Box::pin(async move {
+        let chores = async {
+            tokio::join!(
+                engine.relay.run(),
+                worker::report_backlog(&engine),
+                expire_downloads(&engine.platform)
+            )
+        };
         tokio::select! {
-            ended = try_join_all(workers) => drop(ended?),
-            _ = async { tokio::join!(engine.relay.run(), engine.decoders.retire_idle(), worker::report_backlog(&engine)) } => {}
+            ended = tokio::spawn(scheduler::run(engine.clone())) => ended?,
+            _ = chores => Ok(()),
         }
-        Ok(())
     }))
+}
+
+/// Discards PDFs and zips that nobody has asked for lately. Runs for ever.
+async fn expire_downloads(platform: &Platform) {
+    let kept = platform.settings.orchestrator.download_kept_seconds.0;
+    loop {
+        let expire =
+            async { projections::expire(&mut *platform.database.get().await?, kept).await };
+        if let Err(error) = expire.await {
+            tracing::debug!(%error, "cannot expire stored PDFs and zips");
+        }
+        tokio::time::sleep((kept / 10).clamp(Duration::from_secs(1), Duration::from_secs(600)))
+            .await;
+    }
 }
 
 pub fn health_server(platform: &Platform) -> anyhow::Result<Service> {

@@ -1,6 +1,5 @@
-//! Takes one job at a time from a lane, holds its lease, and sees it to an end.
+//! Runs one job: holds its lease, and sees it to an end.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use opentelemetry::KeyValue;
@@ -10,13 +9,10 @@ use tracing::Instrument;
 use vitrine_catalog::assets;
 use vitrine_catalog::jobs::{self, Lease};
 use vitrine_domain::job::{Lane, Task};
-use vitrine_messaging::Inbox;
 
 use crate::fault::Fault;
 use crate::{Engine, adjuncts, ingest, purge, webhook};
 
-/// A job that has run this long stops holding its message.
-const LONG_JOB: Duration = Duration::from_secs(60);
 /// How long a running job may go on after the process is asked to stop.
 const GRACE: Duration = Duration::from_secs(5);
 const BACKLOG_PERIOD: Duration = Duration::from_secs(10);
@@ -71,47 +67,12 @@ pub async fn report_backlog(engine: &Engine) {
     }
 }
 
-pub async fn run(engine: Arc<Engine>, lane: Lane) {
-    let mut inbox = engine.relay.broker.inbox(lane);
-    let shutdown = &engine.platform.shutdown;
-    let mut failing = false;
-    while let Some(next) = shutdown.run_until_cancelled(inbox.next()).await {
-        let outcome = match next {
-            Ok(job) => take(&engine, lane, job, &mut inbox).await.map_err(Into::into),
-            Err(error) => Err(error),
-        };
-        let was_failing = std::mem::replace(&mut failing, outcome.is_err());
-        if let Err(error) = outcome {
-            if !was_failing {
-                tracing::warn!(%error, lane = lane.name(), "a worker cannot take jobs; trying again");
-            }
-            shutdown.run_until_cancelled(sleep(Duration::from_secs(1))).await;
-        }
-    }
-    inbox.step_aside().await;
-}
-
-/// After a failure here the job is still in the outbox, and is offered again when its time is up.
-async fn take(
-    engine: &Engine,
-    lane: Lane,
-    job: i64,
-    inbox: &mut Inbox,
-) -> vitrine_catalog::Result<()> {
+pub async fn run(engine: &Engine, lease: &Lease) {
     let platform = &engine.platform;
-    let claimed = jobs::claim(
-        &mut *platform.database.get().await?,
-        job,
-        platform.settings.engine.lease_seconds.0,
-    )
-    .await?;
-    engine.relay.nudge.notify_one();
-    let Some(lease) = claimed else { return Ok(()) };
-
     let started = Instant::now();
     let span = tracing::info_span!(
         "job",
-        id = job,
+        id = lease.job,
         attempt = lease.attempt,
         asset.id = tracing::field::Empty,
         otel.kind = "consumer"
@@ -123,7 +84,7 @@ async fn take(
     };
     let (outcome, delay) = tokio::select! {
         biased;
-        done = perform(engine, &lease).instrument(span.clone()) => match done {
+        done = perform(engine, lease).instrument(span.clone()) => match done {
             Ok(()) => ("done", None),
             Err(fault) => {
                 let delay = (1_u64 << (lease.attempt - 1).clamp(0, 6)).min(MAX_BACKOFF_SECONDS);
@@ -134,33 +95,30 @@ async fn take(
             }
         },
         // If the lease went because the job has just ended, this finds nothing to put off.
-        () = hold(engine, &lease, inbox) => ("superseded", Some(Duration::ZERO)),
+        () = hold(engine, lease) => ("superseded", Some(Duration::ZERO)),
         () = stopping => ("interrupted", Some(Duration::ZERO)),
     };
     engine.metrics.jobs.record(
         started.elapsed().as_secs_f64(),
-        &[KeyValue::new("lane", lane.name()), KeyValue::new("outcome", outcome)],
+        &[KeyValue::new("lane", lease.lane.name()), KeyValue::new("outcome", outcome)],
     );
-    match delay {
-        Some(delay) => lease.put_off(&mut *platform.database.get().await?, delay).await,
-        None => Ok(()),
+    let Some(delay) = delay else { return };
+    let put_off = async { lease.put_off(&mut *platform.database.get().await?, delay).await };
+    if let Err(error) = put_off.await {
+        span.in_scope(|| tracing::warn!(%error, "the job will run again when its lease lapses"));
     }
 }
 
 /// Renews the lease until it turns out to be lost. Renewing every second or so also stops, soon,
 /// work that a later write has made pointless.
-async fn hold(engine: &Engine, lease: &Lease, inbox: &mut Inbox) {
+async fn hold(engine: &Engine, lease: &Lease) {
     let period = engine.platform.settings.engine.lease_seconds.0;
-    let started = Instant::now();
     loop {
         sleep((period / 4).min(Duration::from_secs(2))).await;
         let renewed =
             async { lease.renew(&mut *engine.platform.database.get().await?, period).await };
         if matches!(renewed.await, Ok(false)) {
             return;
-        }
-        if started.elapsed() > LONG_JOB {
-            inbox.step_aside().await;
         }
     }
 }
@@ -176,13 +134,17 @@ async fn perform(engine: &Engine, lease: &Lease) -> Result<(), Fault> {
         Task::Adjunct { asset, id } => adjuncts::run(engine, lease, asset, id).await,
         Task::Purge { assets } => purge::run(engine, lease, assets).await,
         Task::Sweep { folder } => {
-            platform.store.delete(*folder).await?;
+            let is_held =
+                assets::uploads::is_held(&mut *platform.database.get().await?, *folder).await?;
+            if !is_held {
+                platform.store.delete(*folder).await?;
+            }
             Ok(lease.finish(&mut *platform.database.get().await?).await.map(drop)?)
         }
         Task::AnnounceBatch { batch } => webhook::announce(engine, lease, *batch).await,
         Task::Reprocess { channel, policy, after } => {
             let batch_size = platform.settings.api.max_batch_size as i64;
-            let mut conn = platform.database.get().await?;
+            let mut conn = platform.database.get_for_writing(lease.customer).await?;
             Ok(assets::reprocess_next(
                 &mut conn,
                 lease,

@@ -20,13 +20,15 @@ use self::levels::{Levels, RawTile};
 use self::prepared::Prepared;
 use crate::index::{Codec, Holder, Level, TileIndex, TileLayout};
 use crate::render::{Mosaic, decode_tile};
-use crate::source::{Container, Conversion, Source};
+use crate::source::{Container, Conversion, Pages, Source};
 use crate::{Error, Pixels, Result, jpeg};
 
 /// Smaller tiles than this are rendered on request; there would be too many to store.
 const MIN_STORED_TILE_EDGE: u32 = 64;
 /// Levels up to this many pixels stay in memory, so that thumbnails skip a JPEG generation.
 const KEPT_LEVEL_PIXELS: u64 = 4_200_000;
+/// The most memory that decoding a whole source may take, each time that it is rendered from.
+const MAX_WHOLE_DECODE_BYTES: u64 = 64 << 20;
 
 /// What to make of a source.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -80,26 +82,35 @@ pub fn derive(order: &Order) -> Result<Derived> {
 }
 
 fn derive_pages(order: &Order, source: &Source) -> Result<Derived> {
-    let count = source.page_count()?;
+    let pages = source.pages()?;
+    let count = pages.count();
     if count > order.max_pages {
         return Err(Error::Unsuitable(format!(
             "the source has {count} pages; the limit VITRINE_ENGINE__MAX_PAGES is {}",
             order.max_pages
         )));
     }
-    // A PDF has no pixels to serve from, and its renderer belongs in the engine's child process.
-    let uses_original =
-        order.image == Some(ImagePolicy::UseOriginal) && source.container() != Container::Pdf;
+    // A PDF has no pixels to serve from. Nor can a large source that must be decoded whole be
+    // rendered within the orchestrator's memory, so it gets a pyramid under every policy.
+    let uses_original = order.image == Some(ImagePolicy::UseOriginal)
+        && source.container() != Container::Pdf
+        && !source.is_decoded_whole_in_more_than(MAX_WHOLE_DECODE_BYTES)?;
     let pages = (0..count)
-        .map(|page| derive_page(order, source, page, uses_original))
+        .map(|page| derive_page(order, source, &pages, page, uses_original))
         .collect::<Result<_>>()?;
     Ok(Derived { pages, uses_original })
 }
 
 /// A pyramid is built under every policy, because that proves that the whole source decodes and is
 /// the cheapest way to the thumbnails. It is kept only when the image service reads it.
-fn derive_page(order: &Order, source: &Source, page: usize, uses_original: bool) -> Result<Page> {
-    let mut recipe = source.inspect(page, order.max_pixels)?;
+fn derive_page(
+    order: &Order,
+    source: &Source,
+    pages: &Pages<'_>,
+    page: usize,
+    uses_original: bool,
+) -> Result<Page> {
+    let mut recipe = pages.inspect(page, order.max_pixels)?;
     let (size, bands) = (recipe.size, recipe.bands());
     let lossless = order.image == Some(ImagePolicy::Lossless) || bands.is_multiple_of(2);
     let codec = if lossless { Codec::Deflate } else { Codec::Jpeg };
@@ -137,7 +148,7 @@ fn derive_page(order: &Order, source: &Source, page: usize, uses_original: bool)
         order.quality,
     )?;
     let mut kept = HashMap::new();
-    let image = recipe.open(source.path(), 0)?;
+    let image = pages.image(&recipe)?;
     pyramid_file::write(&pyramid_path, &mut layout, order.quality, |append, layout| {
         let sizes: Vec<_> = layout.levels.iter().map(|level| level.size).collect();
         let mut levels = Levels::new(&sizes, bands, |tile: RawTile| {

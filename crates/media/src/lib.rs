@@ -1,15 +1,19 @@
 //! Reading sources, building pyramids and their index, rendering requests, transcoding and OCR.
 //!
-//! All `unsafe` code of the workspace is here, in the two modules that call C libraries.
+//! All `unsafe` code of the workspace is here, in the modules that call C libraries.
 
+pub mod alto;
 pub mod av;
 pub mod derive;
 pub mod index;
 #[allow(unsafe_code)]
 mod jpeg;
 pub mod ocr;
+pub mod pdf_skeleton;
 mod pixels;
 pub mod placeholder;
+#[allow(unsafe_code)]
+mod poppler;
 pub mod render;
 mod resample;
 mod restarts;

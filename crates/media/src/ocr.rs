@@ -1,16 +1,17 @@
-//! Text recognition through Tesseract, and the reading of ALTO.
+//! Text recognition through Tesseract.
 
 use std::path::PathBuf;
 use std::process::Command;
 
 use serde::{Deserialize, Serialize};
-use vitrine_iiif::{Dimensions, Rect};
 
+pub use crate::alto::{Line, lines};
 use crate::source::Source;
-use crate::{Error, Result, tool};
+use crate::{Result, tool};
 
 const PACKAGE: &str = "tesseract-ocr";
-const MAX_ALTO_NODES: u32 = 20_000_000;
+/// The name of the ALTO in the order's directory.
+pub const OUTPUT: &str = "text.xml";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Order {
@@ -34,8 +35,9 @@ pub fn recognise(order: &Order) -> Result<PathBuf> {
                 order.max_pixels,
             )?;
         }
-        for page in 0..source.page_count()? {
-            let mut image = source.inspect(page, order.max_pixels)?.open(source.path(), 0)?;
+        let pages = source.pages()?;
+        for page in 0..pages.count() {
+            let mut image = pages.image(&pages.inspect(page, order.max_pixels)?)?;
             if image.bands().is_multiple_of(2) {
                 image = image.call(c"flatten").set(c"background", 255).image()?;
             }
@@ -61,64 +63,5 @@ pub fn recognise(order: &Order) -> Result<PathBuf> {
         ]),
         PACKAGE,
     )?;
-    Ok(order.directory.join("text.xml"))
-}
-
-/// A line of text, and where it lies.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Line {
-    /// From 1.
-    pub page: usize,
-    pub area: Rect,
-    pub text: String,
-}
-
-/// The lines of any version of ALTO. Whatever its units, each page is scaled to its `size`, if known.
-pub fn lines(alto: &str, size: impl Fn(usize) -> Option<Dimensions>) -> Result<Vec<Line>> {
-    let options = roxmltree::ParsingOptions { nodes_limit: MAX_ALTO_NODES, ..Default::default() };
-    let document = roxmltree::Document::parse_with_options(alto, options)
-        .map_err(|error| Error::Unsuitable(format!("the ALTO is not XML: {error}")))?;
-    let named =
-        |name: &'static str| move |node: &roxmltree::Node<'_, '_>| node.tag_name().name() == name;
-    if !named("alto")(&document.root_element()) {
-        return Err(Error::Unsuitable("the source is XML, but not ALTO".into()));
-    }
-    let number = |node: roxmltree::Node<'_, '_>, name: &str| {
-        node.attribute(name)?.trim().parse::<f64>().ok()
-    };
-    let mut lines = Vec::new();
-    for (page, node) in (1..).zip(document.descendants().filter(named("Page"))) {
-        let scale = |name, edge: fn(Dimensions) -> u32| {
-            size(page)
-                .zip(number(node, name).filter(|&stated| stated > 0.0))
-                .map_or(1.0, |(size, stated)| f64::from(edge(size)) / stated)
-        };
-        let (across, down) =
-            (scale("WIDTH", |size| size.width), scale("HEIGHT", |size| size.height));
-        for line in node.descendants().filter(named("TextLine")) {
-            let words: Vec<_> = line
-                .children()
-                .filter(named("String"))
-                .filter_map(|word| word.attribute("CONTENT"))
-                .map(str::trim)
-                .filter(|word| !word.is_empty())
-                .collect();
-            let scaled =
-                |name, by: f64| number(line, name).map(|value| (value * by).round() as u32);
-            if let (Some(x), Some(y), Some(width @ 1..), Some(height @ 1..), false) = (
-                scaled("HPOS", across),
-                scaled("VPOS", down),
-                scaled("WIDTH", across),
-                scaled("HEIGHT", down),
-                words.is_empty(),
-            ) {
-                lines.push(Line {
-                    page,
-                    area: Rect::new(x, y, width, height),
-                    text: words.join(" "),
-                });
-            }
-        }
-    }
-    Ok(lines)
+    Ok(order.directory.join(OUTPUT))
 }

@@ -6,6 +6,8 @@
 mod finish;
 mod mosaic;
 mod planar;
+pub mod source_tiles;
+pub mod whole_request;
 
 use std::path::Path;
 

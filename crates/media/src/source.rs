@@ -16,12 +16,12 @@ use vitrine_iiif::{Dimensions, Rect};
 
 use self::colour::Colour;
 pub use self::container::Container;
-pub use self::convert::Conversion;
+pub use self::convert::{CONVERTED, Conversion, ConversionOrder};
 use self::tiff_layout::TiffPage;
 use crate::index::TileLayout;
 use crate::resample::Area;
 use crate::vips::{Call, Image};
-use crate::{Error, Result};
+use crate::{Error, Result, poppler};
 
 const PDF_DPI: f64 = 300.0;
 /// A PDF page that would be larger than this at that resolution is drawn at a lower one.
@@ -33,6 +33,50 @@ pub struct Source {
     container: Container,
     conversion: Option<Conversion>,
     tiff_pages: Vec<TiffPage>,
+}
+
+/// A source whose pages are read one after another. A PDF stays open in between.
+pub struct Pages<'a> {
+    source: &'a Source,
+    pdf: Option<poppler::Document>,
+}
+
+impl Pages<'_> {
+    pub fn count(&self) -> usize {
+        match &self.pdf {
+            Some(document) => document.page_count(),
+            None => self.source.tiff_pages.len().max(1),
+        }
+    }
+
+    /// Looks at the page counted from 0. A size over `max_pixels` is refused from the header alone.
+    pub fn inspect(&self, page: usize, max_pixels: u64) -> Result<Recipe> {
+        let Some(document) = &self.pdf else { return self.source.inspect_image(page, max_pixels) };
+        let drawing = document.page(page as u32)?;
+        let points = drawing.size_at(72.0).longer_edge();
+        let dpi = PDF_DPI.min(PDF_MAX_EDGE * 72.0 / f64::from(points));
+        let size = drawing.size_at(dpi);
+        check_size(size, max_pixels)?;
+        Ok(Recipe {
+            conversion: None,
+            container: Container::Pdf,
+            layers: vec![Layer::Pdf { page: page as u32, dpi }],
+            seekable: false,
+            orientation: 1,
+            colour: Colour::SRGB,
+            size,
+        })
+    }
+
+    /// The page that `recipe` describes, at its full size.
+    pub(crate) fn image(&self, recipe: &Recipe) -> Result<Image> {
+        match (&self.pdf, recipe.layers[0]) {
+            (Some(document), Layer::Pdf { page, dpi }) => {
+                Image::from_pixels(&document.page(page)?.draw(dpi))
+            }
+            _ => recipe.open(&self.source.path, 0),
+        }
+    }
 }
 
 /// Which image of a file a loader reads.
@@ -110,23 +154,45 @@ impl Source {
         }
     }
 
-    pub fn page_count(&self) -> Result<usize> {
-        Ok(match self.container {
-            Container::Pdf => load(&self.path, self.container, Layer::Only, false)?
-                .int(c"n-pages")
-                .unwrap_or(1) as usize,
-            _ => self.tiff_pages.len().max(1),
-        })
+    pub fn pages(&self) -> Result<Pages<'_>> {
+        let is_pdf = self.container == Container::Pdf;
+        let pdf = is_pdf.then(|| poppler::Document::open(&self.path)).transpose()?;
+        let pages = Pages { source: self, pdf };
+        if pages.count() == 0 {
+            return Err(Error::codec("it has no pages"));
+        }
+        Ok(pages)
     }
 
-    /// Looks at the page counted from 0. A size over `max_pixels` is refused from the header alone.
+    pub fn page_count(&self) -> Result<usize> {
+        Ok(self.pages()?.count())
+    }
+
+    /// [`Pages::inspect`], for a caller that wants one page.
     pub fn inspect(&self, page: usize, max_pixels: u64) -> Result<Recipe> {
+        self.pages()?.inspect(page, max_pixels)
+    }
+
+    /// Whether reading any part of it means holding more than `bytes`, because its format must be
+    /// decoded whole.
+    pub(crate) fn is_decoded_whole_in_more_than(&self, bytes: u64) -> Result<bool> {
+        let header = || load(&self.path, self.container, Layer::Only, false);
+        let is_whole = match self.container {
+            Container::Jpeg => header()?.int(c"jpeg-multiscan") == Some(1),
+            Container::Png => header()?.int(c"interlaced") == Some(1),
+            Container::Webp | Container::Gif | Container::Heif | Container::Jxl => true,
+            Container::Tiff | Container::Jp2 | Container::Bmp | Container::Pdf => false,
+        };
+        // A progressive JPEG holds two bytes for each sample, and the others are near that.
+        Ok(is_whole && header()?.size().area() * 6 > bytes)
+    }
+
+    fn inspect_image(&self, page: usize, max_pixels: u64) -> Result<Recipe> {
         let tiff = self.tiff_pages.get(page);
         let claimed =
             tiff.map(|tiff| tiff.size).or_else(|| self.container.claimed_size(&self.path));
         claimed.map_or(Ok(()), |size| check_size(size, max_pixels))?;
         let mut layers = match (self.container, tiff) {
-            (Container::Pdf, _) => vec![self.pdf_layer(page as u32)?],
             (Container::Jpeg, _) => [1, 2, 4, 8].map(Layer::Shrink).into(),
             (_, Some(tiff)) => tiff.layers.clone(),
             _ => vec![Layer::Only],
@@ -146,8 +212,7 @@ impl Source {
                 .then(|| jp2::header(&self.path))
                 .flatten()
                 .map(|header| header.bits),
-            no_alpha: self.container == Container::Pdf
-                || tiff.is_some_and(|tiff| tiff.extra_is_not_alpha),
+            no_alpha: tiff.is_some_and(|tiff| tiff.extra_is_not_alpha),
         };
         let orientation =
             image.int(c"orientation").filter(|n| (1..=8).contains(n)).unwrap_or(1) as u8;
@@ -160,13 +225,6 @@ impl Source {
             colour: Colour::decide(&image, hints, read)?,
             size: if orientation > 4 { Dimensions::new(height, width) } else { image.size() },
         })
-    }
-
-    fn pdf_layer(&self, page: u32) -> Result<Layer> {
-        let points = load(&self.path, self.container, Layer::Pdf { page, dpi: 72.0 }, false)?
-            .size()
-            .longer_edge();
-        Ok(Layer::Pdf { page, dpi: PDF_DPI.min(PDF_MAX_EDGE * 72.0 / f64::from(points)) })
     }
 
     /// The page's own JPEG tiles, when their pixels are already what `recipe` would make of them.

@@ -26,10 +26,9 @@ pub(crate) fn local_fault(said: &str) -> Option<Error> {
         "Write error at scanline",
         "Error writing directory",
     ];
-    known
-        .into_iter()
-        .find(|words| said.contains(words))
-        .map(|words| std::io::Error::other(words).into())
+    let words = known.into_iter().find(|words| said.contains(words))?;
+    let kind = if words == known[0] { ErrorKind::StorageFull } else { ErrorKind::Other };
+    Some(std::io::Error::new(kind, words).into())
 }
 
 /// How a program has ended. Several exit with 0 although they could not write their output, and

@@ -15,7 +15,7 @@ use uuid::Uuid;
 use vitrine_catalog::origin_strategies::pin_host_key;
 use vitrine_domain::origin::Credentials;
 use vitrine_domain::urls;
-use vitrine_runtime::settings::Origins;
+use vitrine_domain::usage::SourceLimit;
 
 use crate::Engine;
 use crate::fault::Fault;
@@ -54,6 +54,7 @@ pub async fn download(
     credentials: &Credentials,
     strategy: Uuid,
     to: &Path,
+    limit: SourceLimit,
 ) -> Result<(), Fault> {
     let limits = engine.platform.settings.origins.clone();
     let (host, port) =
@@ -87,7 +88,11 @@ pub async fn download(
     }
 
     let (credentials, file) = (credentials.clone(), File::create(to)?);
-    spawn_blocking(move || copy(&session, &credentials, &path, file, &limits)).await?
+    let check_size = move |size| {
+        limits.check_size(size)?;
+        Ok(limit.check(size)?)
+    };
+    spawn_blocking(move || copy(&session, &credentials, &path, file, check_size)).await?
 }
 
 fn copy(
@@ -95,7 +100,7 @@ fn copy(
     credentials: &Credentials,
     path: &str,
     mut to: File,
-    limits: &Origins,
+    check_size: impl Fn(u64) -> Result<(), Fault>,
 ) -> Result<(), Fault> {
     session.userauth_password(&credentials.user, &credentials.password).map_err(classify)?;
     // `/~/` is the usual spelling of the user's home directory.
@@ -104,7 +109,7 @@ fn copy(
         .and_then(|sftp| sftp.open(path.strip_prefix("/~/").unwrap_or(path)))
         .map_err(classify)?;
     let expected = from.stat().map_err(classify)?.size;
-    limits.check_size(expected.unwrap_or(0))?;
+    check_size(expected.unwrap_or(0))?;
     let (mut buffer, mut size) = (vec![0; 1 << 20], 0);
     loop {
         match from.read(&mut buffer).map_err(passing)? {
@@ -114,7 +119,7 @@ fn copy(
             0 => return Ok(()),
             length => {
                 size += length as u64;
-                limits.check_size(size)?;
+                check_size(size)?;
                 to.write_all(&buffer[..length])?;
             }
         }

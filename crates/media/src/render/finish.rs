@@ -1,11 +1,12 @@
 //! The last three steps of a request: rotation, quality and format.
 
+use serde::{Deserialize, Serialize};
 use vitrine_iiif::{Format, Quality, Rotation};
 
 use crate::vips::Image;
 use crate::{Pixels, Result, jpeg};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Finish {
     pub rotation: Rotation,
     pub quality: Quality,

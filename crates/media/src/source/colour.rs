@@ -93,6 +93,10 @@ pub struct Colour {
 }
 
 impl Colour {
+    /// 8-bit sRGB without alpha.
+    pub const SRGB: Self =
+        Self { model: Model::Rgb, range: Range::BYTE, profile: None, alpha: None };
+
     /// `reread` opens the image afresh, for the decisions that need a pass over its pixels.
     pub fn decide(image: &Image, hints: Hints, reread: impl Fn() -> Result<Image>) -> Result<Self> {
         let model = match image.space() {

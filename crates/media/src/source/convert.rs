@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::BufReader;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use image::ImageDecoder;
@@ -10,7 +10,6 @@ use image::codecs::bmp::BmpDecoder;
 use serde::{Deserialize, Serialize};
 use vitrine_iiif::Dimensions;
 
-use super::container::head;
 use crate::vips::Image;
 use crate::{Error, Pixels, Result, tool};
 
@@ -22,6 +21,23 @@ pub enum Conversion {
     OpenJpeg,
     /// libvips reads separate colour planes from strips, but not from tiles.
     TiffStrips,
+}
+
+/// The name of the converted file in an order's directory.
+pub const CONVERTED: &str = "converted";
+
+/// A conversion on its own, for a source that an ingest has already measured.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ConversionOrder {
+    pub conversion: Conversion,
+    pub source: PathBuf,
+    pub directory: PathBuf,
+}
+
+impl ConversionOrder {
+    pub fn run(&self) -> Result<()> {
+        self.conversion.run(&self.source, &self.directory.join(CONVERTED), u64::MAX)
+    }
 }
 
 impl Conversion {
@@ -57,16 +73,12 @@ fn bmp(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
         .run()
 }
 
-/// The tool goes by file name extensions, so both files get one in a directory beside `to`.
+/// The tool recognises its input by content, but needs an extension on its output.
 fn open_jpeg(from: &Path, to: &Path) -> Result<()> {
-    let directory = tempfile::tempdir_in(to.parent().unwrap_or(Path::new(".")))?;
-    let input =
-        directory.path().join(if head(from, 2)? == b"\xFF\x4F" { "in.j2k" } else { "in.jp2" });
-    let output = directory.path().join("out.tif");
-    std::os::unix::fs::symlink(std::path::absolute(from)?, &input)?;
+    let output = to.with_extension("tif");
     let deep = super::jp2::header(from).is_some_and(|header| header.bits > 8);
     let mut command = Command::new("opj_decompress");
-    command.arg("-i").arg(&input).arg("-o").arg(&output).args([
+    command.arg("-i").arg(from).arg("-o").arg(&output).args([
         "-upsample",
         "-p",
         if deep { "16S" } else { "8S" },

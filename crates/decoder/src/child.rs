@@ -1,0 +1,94 @@
+//! The decoder's side: confines itself, and then does the work that arrives on its input.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use rustix::process::{Resource, Rlimit, Signal, setrlimit};
+use serde::Serialize;
+use vitrine_media::render::{source_tiles, whole_request};
+use vitrine_media::{alto, av, derive, ocr, pdf_skeleton};
+use vitrine_runtime::json::decode_xml;
+
+use crate::confinement;
+use crate::protocol::{Answer, DECODE, Work};
+
+/// If this process was started as a decoder, does that work and returns how it ended. The `main` of
+/// a binary that runs an engine or an orchestrator must begin with this.
+pub fn act_as_child() -> Option<ExitCode> {
+    let mut arguments = std::env::args_os().skip(1);
+    arguments.next().filter(|mode| mode == DECODE)?;
+    let memory = arguments.next()?.to_str()?.parse().ok()?;
+    Some(match serve(memory) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            let fault = format!("a decoder could not run: {error}");
+            let _ = say(&Answer::LocalFault { cause: fault, is_disk_full: false });
+            ExitCode::FAILURE
+        }
+    })
+}
+
+/// The programs that this one starts inherit all of it.
+fn limit_resources(memory: u64) -> io::Result<()> {
+    let limit = |bytes| Rlimit { current: Some(bytes), maximum: Some(bytes) };
+    let allowed = rustix::process::getrlimit(Resource::Data).maximum.unwrap_or(u64::MAX);
+    setrlimit(Resource::Data, limit(memory.min(allowed)))?;
+    setrlimit(Resource::Core, limit(0))?;
+    // Serving comes first on a shared machine.
+    rustix::process::nice(5)?;
+    // When the machine or container runs out of memory, this goes and the service stays.
+    let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
+    Ok(())
+}
+
+fn say(answer: &Answer) -> io::Result<()> {
+    writeln!(io::stdout(), "\n{}", serde_json::to_string(answer)?)
+}
+
+fn answer(outcome: vitrine_media::Result<impl Serialize>) -> io::Result<()> {
+    say(&match outcome {
+        Ok(made) => Answer::Done(serde_json::to_value(made)?),
+        Err(vitrine_media::Error::Io(cause)) => Answer::LocalFault {
+            is_disk_full: cause.kind() == io::ErrorKind::StorageFull,
+            cause: format!("a local file operation failed: {cause}"),
+        },
+        Err(error @ vitrine_media::Error::Killed(_)) => Answer::Killed(error.to_string()),
+        Err(error) => Answer::Refused(error.to_string()),
+    })
+}
+
+fn annotate(order: &alto::Order) -> vitrine_media::Result<()> {
+    alto::annotate(&decode_xml(&std::fs::read(&order.source)?), order)
+}
+
+fn serve(memory: u64) -> io::Result<()> {
+    vitrine_media::use_threads(vitrine_runtime::http::cores().min(4));
+    limit_resources(memory)?;
+    // Confinement binds the calling thread and those that it starts, so it comes before any other.
+    let gaps = confinement::confine()?;
+
+    let (sender, lines) = std::sync::mpsc::channel();
+    // The input ends when the service does, however that happens. ffmpeg must not go on without it.
+    std::thread::spawn(move || {
+        io::stdin().lines().map_while(Result::ok).for_each(|line| drop(sender.send(line)));
+        if rustix::process::getpgrp() == rustix::process::getpid() {
+            let _ = rustix::process::kill_current_process_group(Signal::KILL);
+        }
+    });
+    for line in lines {
+        match serde_json::from_str(&line)? {
+            Work::Derive(order) => answer(derive::derive(&order)),
+            Work::Av(order) => {
+                answer(av::make(&order, &mut |share| drop(say(&Answer::Progress(share)))))
+            }
+            Work::Ocr(order) => answer(ocr::recognise(&order).map(drop)),
+            Work::Annotate(order) => answer(annotate(&order)),
+            Work::Convert(order) => answer(order.run()),
+            Work::Render(order) => answer(whole_request::render(&order)),
+            Work::DecodeTiles(order) => answer(source_tiles::decode(&order)),
+            Work::PdfSkeleton(order) => answer(pdf_skeleton::write(&order)),
+            Work::ListGaps => answer(Ok(&gaps)),
+        }?;
+    }
+    Ok(())
+}

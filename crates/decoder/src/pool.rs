@@ -1,0 +1,162 @@
+//! Decoders that are kept warm.
+//!
+//! Starting libvips takes longer than a small image does, so a process that has done well is kept
+//! for the same customer's next file. It never sees another customer's.
+
+use std::io;
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, Once, Weak};
+use std::time::{Duration, Instant};
+
+use serde::de::DeserializeOwned;
+use tokio::sync::watch;
+use tokio::task::spawn_blocking;
+use vitrine_domain::CustomerId;
+use vitrine_runtime::Platform;
+use vitrine_runtime::settings::Megabytes;
+
+use crate::Error;
+use crate::process::Process;
+use crate::protocol::{Answer, Work};
+
+const MAX_IDLE: Duration = Duration::from_secs(20);
+const MAX_ORDERS: u32 = 200;
+const MAX_KEPT: usize = 8;
+
+/// A limit, with the name by which an error refers to it.
+#[derive(Clone, Copy)]
+pub struct Limit<T> {
+    pub value: T,
+    pub name: &'static str,
+}
+
+pub struct Request<'a> {
+    pub customer: CustomerId,
+    pub work: Work,
+    /// Receives the files that the work makes. It must be in the platform's scratch space.
+    pub directory: &'a Path,
+    pub time: Limit<Duration>,
+    /// Is told the share that is done, from 0 to 1.
+    pub progress: Option<watch::Sender<f64>>,
+}
+
+struct Idle {
+    process: Process,
+    customer: CustomerId,
+    orders_done: u32,
+    since: Instant,
+}
+
+/// It does not limit how many decoders run at once; its callers do.
+pub struct Pool {
+    platform: Platform,
+    memory: Limit<Megabytes>,
+    idle: Arc<Mutex<Vec<Idle>>>,
+}
+
+fn locked(idle: &Mutex<Vec<Idle>>) -> MutexGuard<'_, Vec<Idle>> {
+    idle.lock().expect("no holder panics")
+}
+
+async fn retire_idle(idle: Weak<Mutex<Vec<Idle>>>) {
+    loop {
+        tokio::time::sleep(MAX_IDLE / 4).await;
+        let Some(idle) = idle.upgrade() else { return };
+        locked(&idle).retain(|decoder| decoder.since.elapsed() < MAX_IDLE);
+    }
+}
+
+/// Logs what this kernel cannot enforce.
+async fn report_confinement(platform: Platform, memory: u64) {
+    let answer = match Process::start(&platform.scratch, memory) {
+        Ok(mut process) => process.ask(&Work::ListGaps, None).await,
+        Err(error) => return tracing::warn!(%error, "a decoder cannot be started"),
+    };
+    match answer {
+        Some(Answer::Done(gaps)) => match gaps.as_array().map_or(&[][..], Vec::as_slice) {
+            [] => tracing::info!("decoders are confined by Landlock and seccomp"),
+            gaps => {
+                for gap in gaps.iter().filter_map(|gap| gap.as_str()) {
+                    tracing::warn!("this kernel or container does not offer {gap}");
+                }
+            }
+        },
+        Some(Answer::LocalFault { cause, .. }) => tracing::warn!("{cause}"),
+        _ => tracing::warn!("a decoder stopped as it started"),
+    }
+}
+
+impl Pool {
+    /// Each of its decoders may use `memory`.
+    pub fn start(platform: &Platform, memory: Limit<Megabytes>) -> Self {
+        static REPORTED: Once = Once::new();
+        REPORTED.call_once(|| {
+            tokio::spawn(report_confinement(platform.clone(), memory.value.bytes()));
+        });
+        let idle = Arc::default();
+        tokio::spawn(retire_idle(Arc::downgrade(&idle)));
+        Self { platform: platform.clone(), memory, idle }
+    }
+
+    /// `T` is what that kind of work makes. Dropping the future kills the decoder.
+    pub async fn run<T: DeserializeOwned>(&self, request: Request<'_>) -> Result<T, Error> {
+        let Request { customer, mut work, directory, time, progress } = request;
+        let (mut process, orders_done) = self.take(customer)?;
+        let workspace = process.workspace.clone();
+        let lend = spawn_blocking(move || workspace.lend(&mut work).map(|()| work));
+        let work = lend.await.map_err(io::Error::other)??;
+
+        let asked = tokio::time::timeout(time.value, process.ask(&work, progress.as_ref()));
+        let answer = asked.await.map_err(|_| {
+            Error::Refused(format!("decoding took more than the {:?} of {}", time.value, time.name))
+        })?;
+        let made = match answer {
+            Some(Answer::Done(made)) => made,
+            Some(Answer::Refused(reason)) => return Err(Error::Refused(reason)),
+            Some(Answer::Killed(reason)) => return Err(Error::Stopped(reason)),
+            Some(Answer::LocalFault { cause, is_disk_full }) => {
+                let kind =
+                    if is_disk_full { io::ErrorKind::StorageFull } else { io::ErrorKind::Other };
+                return Err(io::Error::new(kind, cause).into());
+            }
+            None | Some(Answer::Progress(_)) => {
+                let status = process.stop().await?;
+                let Limit { value, name } = self.memory;
+                return Err(Error::Stopped(format!(
+                    "the decoder stopped ({status}); the source is damaged, or needs more than \
+                     the {value} of {name}"
+                )));
+            }
+        };
+
+        let workspace = process.workspace.clone();
+        let directory = directory.to_owned();
+        spawn_blocking(move || workspace.collect(&directory)).await.map_err(io::Error::other)??;
+        self.keep(Idle { process, customer, orders_done: orders_done + 1, since: Instant::now() });
+        serde_json::from_value(made).map_err(|error| Error::Stopped(error.to_string()))
+    }
+
+    /// A decoder for the customer, and how many orders it has done.
+    fn take(&self, customer: CustomerId) -> io::Result<(Process, u32)> {
+        let kept = {
+            let mut idle = locked(&self.idle);
+            idle.retain_mut(|decoder| decoder.process.is_running());
+            let position = idle.iter().rposition(|decoder| decoder.customer == customer);
+            position.map(|position| idle.remove(position))
+        };
+        match kept {
+            Some(kept) => Ok((kept.process, kept.orders_done)),
+            None => Ok((Process::start(&self.platform.scratch, self.memory.value.bytes())?, 0)),
+        }
+    }
+
+    fn keep(&self, decoder: Idle) {
+        let mut idle = locked(&self.idle);
+        if decoder.orders_done < MAX_ORDERS {
+            idle.push(decoder);
+        }
+        if idle.len() > MAX_KEPT {
+            idle.remove(0);
+        }
+    }
+}

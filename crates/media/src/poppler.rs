@@ -1,0 +1,144 @@
+//! Draws the pages of a PDF, through Poppler and cairo.
+//!
+//! libvips uses the same two libraries, but opens the file and walks its page tree again for every
+//! page. The cost of a document would grow with the square of its length.
+
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::fs::File;
+use std::os::fd::IntoRawFd;
+use std::path::Path;
+use std::ptr::{self, NonNull};
+
+use libvips::bindings::{GError, g_object_unref};
+use vitrine_iiif::Dimensions;
+
+use crate::{Error, Pixels, Result};
+
+const POINTS_PER_INCH: f64 = 72.0;
+/// Each pixel is a native-endian `u32`, with alpha in its highest byte.
+const CAIRO_FORMAT_ARGB32: c_int = 0;
+
+#[link(name = "poppler-glib")]
+unsafe extern "C" {
+    fn poppler_document_new_from_fd(
+        fd: c_int,
+        password: *const c_char,
+        error: *mut *mut GError,
+    ) -> *mut c_void;
+    fn poppler_document_get_n_pages(document: *mut c_void) -> c_int;
+    fn poppler_document_get_page(document: *mut c_void, index: c_int) -> *mut c_void;
+    fn poppler_page_get_size(page: *mut c_void, width: *mut f64, height: *mut f64);
+    fn poppler_page_render(page: *mut c_void, cairo: *mut c_void);
+}
+
+#[link(name = "cairo")]
+unsafe extern "C" {
+    fn cairo_image_surface_create_for_data(
+        data: *mut u8,
+        format: c_int,
+        width: c_int,
+        height: c_int,
+        stride: c_int,
+    ) -> *mut c_void;
+    fn cairo_surface_finish(surface: *mut c_void);
+    fn cairo_surface_destroy(surface: *mut c_void);
+    fn cairo_create(surface: *mut c_void) -> *mut c_void;
+    fn cairo_scale(cairo: *mut c_void, across: f64, down: f64);
+    fn cairo_destroy(cairo: *mut c_void);
+}
+
+#[link(name = "glib-2.0")]
+unsafe extern "C" {
+    fn g_error_free(error: *mut GError);
+}
+
+/// One reference to a GObject.
+struct Owned(NonNull<c_void>);
+
+impl Drop for Owned {
+    fn drop(&mut self) {
+        // SAFETY: we hold a reference.
+        unsafe { g_object_unref(self.0.as_ptr()) }
+    }
+}
+
+pub struct Document(Owned);
+
+/// It keeps its document alive.
+pub struct Page(Owned);
+
+impl Document {
+    pub fn open(path: &Path) -> Result<Self> {
+        let descriptor = File::open(path)?.into_raw_fd();
+        let mut error = ptr::null_mut();
+        // SAFETY: Poppler takes over the descriptor, and sets `error` only to one that is ours.
+        let document =
+            unsafe { poppler_document_new_from_fd(descriptor, ptr::null(), &raw mut error) };
+        if let Some(document) = NonNull::new(document) {
+            return Ok(Self(Owned(document)));
+        }
+        if error.is_null() {
+            return Err(Error::codec("it cannot be opened"));
+        }
+        // SAFETY: the error is live, has a NUL-terminated message, and is freed once.
+        unsafe {
+            let message = CStr::from_ptr((*error).message).to_string_lossy().into_owned();
+            g_error_free(error);
+            Err(Error::Codec(message))
+        }
+    }
+
+    pub fn page_count(&self) -> usize {
+        // SAFETY: the document is live.
+        unsafe { poppler_document_get_n_pages(self.0.0.as_ptr()) }.max(0) as usize
+    }
+
+    /// `index` counts from 0.
+    pub fn page(&self, index: u32) -> Result<Page> {
+        // SAFETY: the document is live, and Poppler checks the index.
+        let page = unsafe { poppler_document_get_page(self.0.0.as_ptr(), index.cast_signed()) };
+        let unreadable = || Error::Codec(format!("page {} cannot be read", index + 1));
+        NonNull::new(page).map(|page| Page(Owned(page))).ok_or_else(unreadable)
+    }
+}
+
+impl Page {
+    pub fn size_at(&self, dpi: f64) -> Dimensions {
+        let mut width = 0.0;
+        let mut height = 0.0;
+        // SAFETY: the page is live.
+        unsafe { poppler_page_get_size(self.0.0.as_ptr(), &raw mut width, &raw mut height) };
+        let pixels =
+            |points: f64| ((points * (dpi / POINTS_PER_INCH)).round_ties_even() as u32).max(1);
+        Dimensions::new(pixels(width), pixels(height))
+    }
+
+    /// The page on white, in RGB.
+    pub fn draw(&self, dpi: f64) -> Pixels {
+        let size = self.size_at(dpi);
+        let mut canvas = vec![u32::MAX; size.area() as usize];
+        let width = size.width.cast_signed();
+        // SAFETY: the canvas has the size and alignment that cairo is told, and outlives the
+        // surface, which is finished before it is read. cairo ignores a size that it cannot take.
+        unsafe {
+            let surface = cairo_image_surface_create_for_data(
+                canvas.as_mut_ptr().cast(),
+                CAIRO_FORMAT_ARGB32,
+                width,
+                size.height.cast_signed(),
+                width.saturating_mul(4),
+            );
+            let cairo = cairo_create(surface);
+            cairo_scale(cairo, dpi / POINTS_PER_INCH, dpi / POINTS_PER_INCH);
+            poppler_page_render(self.0.0.as_ptr(), cairo);
+            cairo_destroy(cairo);
+            cairo_surface_finish(surface);
+            cairo_surface_destroy(surface);
+        }
+        let mut pixels = Pixels::new(size, 3);
+        for (to, from) in pixels.data_mut().chunks_exact_mut(3).zip(canvas) {
+            to.copy_from_slice(&from.to_be_bytes()[1..]);
+        }
+        pixels
+    }
+}

@@ -1,0 +1,28 @@
+//! Every step of a request from a source, as work for a decoder process.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use vitrine_iiif::{Dimensions, Rect};
+
+use super::{Finish, finish, from_source};
+use crate::Result;
+use crate::source::Recipe;
+
+/// The name of the response's body in the order's directory.
+pub const OUTPUT: &str = "rendered";
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Order {
+    pub source: PathBuf,
+    pub directory: PathBuf,
+    pub recipe: Recipe,
+    pub region: Rect,
+    pub size: Dimensions,
+    pub finish: Finish,
+}
+
+pub fn render(order: &Order) -> Result<()> {
+    let pixels = from_source(&order.source, &order.recipe, order.region, order.size)?;
+    Ok(std::fs::write(order.directory.join(OUTPUT), finish(pixels, order.finish)?)?)
+}
