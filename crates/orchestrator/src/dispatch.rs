@@ -10,7 +10,7 @@ use vitrine_runtime::http::{health, preflight};
 use crate::error::{Error, Result};
 use crate::records::{Record, Session};
 use crate::route::{self, Address, Route, Service, ServiceKind};
-use crate::{App, auth, files, images, manifests, projections, response, source_images};
+use crate::{App, auth, files, images, manifests, projections, response, source_images, unsent};
 
 pub const READING: &str = "GET, HEAD, OPTIONS";
 
@@ -71,9 +71,13 @@ pub async fn handle(app: Arc<App>, request: HttpRequest, payload: web::Payload) 
     let mut label = "unknown";
     let mut response = observed
         .within(async {
-            answer(&mut call, payload, &mut label)
-                .await
-                .unwrap_or_else(|error| error.respond(label))
+            let answered = match answer(&mut call, payload, &mut label).await {
+                Ok(large) if unsent::is_large(&large) && request.method() != Method::HEAD => {
+                    Box::pin(unsent::bounded(large, &app.platform.scratch)).await
+                }
+                other => other,
+            };
+            answered.unwrap_or_else(|error| error.respond(label))
         })
         .await;
     // A shared cache would hand the cookie to others.

@@ -61,7 +61,7 @@ pub async fn send(call: &Call<'_>, mut head: Head, body: Body) -> Result<HttpRes
         _ if call.request.method() == Method::HEAD => stream::empty().boxed(),
         Body::Stored(object, _) => object.stream(part).await?,
         Body::AtHand(bytes) => {
-            stream::iter([Ok(bytes.slice(part.start as usize..part.end as usize))]).boxed()
+            return Ok(head.body(bytes.slice(part.start as usize..part.end as usize)));
         }
     };
     Ok(head.body(SizedStream::new(size, body)))

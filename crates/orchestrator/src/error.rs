@@ -4,6 +4,7 @@ use actix_web::HttpResponse;
 use actix_web::http::{StatusCode, header};
 use vitrine_domain::access::Refusal;
 use vitrine_runtime::UploadError;
+use vitrine_runtime::http::{DATABASE_DISK_FULL, DISK_FULL};
 use vitrine_runtime::json::BodyError;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -20,7 +21,7 @@ pub enum Error {
     Method(&'static str),
     #[error("the range starts past the end of the {0} bytes")]
     Range(u64),
-    #[error("too many images are being rendered; try again")]
+    #[error("too much is being made for this customer's readers; try again")]
     Busy,
     /// The seconds to wait.
     #[error(
@@ -50,6 +51,15 @@ pub enum Error {
 impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Self {
         Self::Storage(error.into())
+    }
+}
+
+impl From<vitrine_decoder::Error> for Error {
+    fn from(error: vitrine_decoder::Error) -> Self {
+        match error {
+            vitrine_decoder::Error::Io(cause) => cause.into(),
+            other => Self::internal(other),
+        }
     }
 }
 
@@ -108,6 +118,12 @@ impl Error {
             Self::TooMany(_) => StatusCode::TOO_MANY_REQUESTS,
             Self::Status(status, _) => *status,
             Self::Build(_) => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::Catalog(cause) if cause.is_disk_full() => {
+                return ours(StatusCode::SERVICE_UNAVAILABLE, DATABASE_DISK_FULL);
+            }
+            Self::Storage(cause) if cause.is_disk_full() => {
+                return ours(StatusCode::SERVICE_UNAVAILABLE, DISK_FULL);
+            }
             Self::Catalog(Catalog::Unavailable(_)) => {
                 return ours(
                     StatusCode::SERVICE_UNAVAILABLE,

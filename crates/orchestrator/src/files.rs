@@ -6,14 +6,13 @@ use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
 use actix_web::http::header::HeaderValue;
 use bytes::Bytes;
-use serde_json::Value;
 use vitrine_catalog::adjuncts;
 use vitrine_domain::adjunct::IiifLink;
 use vitrine_domain::channel::Channel;
 use vitrine_domain::outputs::Blob;
 use vitrine_domain::{MediaKind, MediaType, custom_header};
-use vitrine_runtime::json;
 
+use crate::annotation_pages::{self, MAX_REWRITTEN_BYTES};
 use crate::dispatch::Call;
 use crate::download::{self, Body};
 use crate::error::{Error, Result};
@@ -21,16 +20,13 @@ use crate::response::{self, Caching, Head};
 use crate::route::Address;
 use crate::site::Site;
 
-/// A larger annotation page is served as it is stored.
-const MAX_REWRITTEN_BYTES: u64 = 32 << 20;
-
 pub async fn file(call: &mut Call<'_>, address: Address<'_>) -> Result<HttpResponse> {
     let record = call.record(address).await?;
     let outputs = record.outputs_for(Channel::File)?;
     let original = outputs.original.as_ref().ok_or(Error::NotFound("file"))?;
     let public = call.admit(&record, record.asset.guard()).await?;
     if call.grant.is_some()
-        && record.asset.limits.max_width > 0
+        && record.asset.served_limits().max_width > 0
         && matches!(record.asset.media_type.kind(), MediaKind::Image | MediaKind::Pdf)
     {
         let reason = "a grant does not open the original of an asset that has a maxWidth";
@@ -81,13 +77,19 @@ pub async fn transcode(
 
 pub async fn adjunct(call: &mut Call<'_>, address: Address<'_>, id: &str) -> Result<HttpResponse> {
     let (record, platform) = (call.record(address).await?, &call.app.platform);
-    let adjunct = adjuncts::get(&mut *platform.database.get().await?, &record.asset.id, id).await?;
+    let customer = record.asset.id.customer;
+    let mut conn = platform.database.get_for(customer).await?;
+    let (adjunct, source) = adjuncts::get_with_source(&mut conn, &record.asset.id, id).await?;
+    drop(conn);
     let content = adjunct.content.as_ref().ok_or(Error::NotFound("content for this adjunct"))?;
-    let guard = adjunct.guard(&record.asset);
-    let public = call.admit(&record, guard).await?;
+    let guards = adjunct.guards(&record.asset, source.as_slice());
+    let mut public = call.admit(&record, None).await?;
+    for &guard in &guards {
+        public &= call.admit(&record, Some(guard)).await?;
+    }
     // How the asset's roles may be cached says nothing of an adjunct with others.
     let mut custom = record.headers(public).clone();
-    if !public && guard != record.asset.guard() {
+    if !public && guards != record.asset.guard().as_slice() {
         custom.retain(|(name, _)| !custom_header::governs_caching(name.as_str()));
     }
     let (object, length) = (platform.original(&content.original.place)?, content.original.bytes);
@@ -112,23 +114,9 @@ pub async fn adjunct(call: &mut Call<'_>, address: Address<'_>, id: &str) -> Res
         &record.asset.id,
         &format!("/{}", vitrine_domain::urls::encode(id)),
     );
-    let (stored, url) = (object.read(0..length).await?, Site::of(call)?.requested_or(call, url));
-    let rewritten = actix_web::web::block(move || with_id(&stored, url).unwrap_or(stored))
-        .await
-        .map_err(Error::internal)?;
+    let url = Site::of(call)?.requested_or(call, url);
+    let rewritten = annotation_pages::read(customer, object, length, url).await?;
     download::send(call, head, Body::AtHand(rewritten)).await
-}
-
-/// The JSON object with this top-level id, which keeps a version 2 list's own name for it.
-fn with_id(stored: &[u8], url: String) -> Option<Bytes> {
-    let Ok(Value::Object(mut page)) = json::parse(&json::decode(stored, None).ok()?, "it") else {
-        return None;
-    };
-    page.insert(
-        if page.contains_key("@id") && !page.contains_key("id") { "@id" } else { "id" }.into(),
-        url.into(),
-    );
-    serde_json::to_vec(&page).ok().map(Into::into)
 }
 
 pub fn placeholder(call: &Call<'_>, kind: &str) -> Result<HttpResponse> {

@@ -128,7 +128,8 @@ async fn describe(
     {
         let (asset, site) = (&record.asset, Site::of(call)?);
         let tenant = call.app.records.tenant(asset.id.customer).await?;
-        let offered = AuthServices::new(site.links(call), &tenant.rules, tenant.id, &asset.roles);
+        let roles = asset.guard().unwrap_or_default();
+        let offered = AuthServices::new(site.links(call), &tenant.rules, tenant.id, roles);
         services.push(offered.probe(&asset.id, Probed::Page(service.page.unwrap_or(1))));
         version_1 = tenant.settings.auth1;
         services.extend(version_1.then(|| offered.version_1(site.host)).into_iter().flatten());

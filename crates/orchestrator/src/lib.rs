@@ -1,5 +1,6 @@
 //! The orchestrator: everything that the public fetches.
 
+mod annotation_pages;
 mod auth;
 mod dispatch;
 mod download;
@@ -14,6 +15,7 @@ mod response;
 mod route;
 mod site;
 mod source_images;
+mod unsent;
 
 use std::sync::Arc;
 
@@ -40,6 +42,7 @@ struct App {
     requests: Requests,
 }
 
+/// The program's `main` must begin with [`vitrine_decoder::act_as_child`].
 pub fn start(platform: &Platform) -> anyhow::Result<Service> {
     let settings = &platform.settings.orchestrator;
     let tenth = settings.cache_mb.bytes() / 10;

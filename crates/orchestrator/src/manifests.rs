@@ -1,17 +1,18 @@
 //! Manifests that are made on request, of one asset or of a named query.
 
 use std::collections::HashMap;
+use std::sync::LazyLock;
 
 use actix_web::HttpResponse;
 use actix_web::http::header::{self, HeaderValue};
-use tokio::sync::Semaphore;
-use vitrine_catalog::{Conn, access_rules, adjuncts, assets, named_queries};
+use vitrine_catalog::{Database, access_rules, adjuncts, assets, named_queries};
 use vitrine_domain::access_rules::AccessRules;
 use vitrine_domain::asset::Asset;
 use vitrine_domain::manifest::{self, Generated, Heading, Painter};
 use vitrine_domain::named_query::Query;
 use vitrine_domain::{CustomerId, format_time};
 use vitrine_iiif::{Version, presentation};
+use vitrine_runtime::fair::{FairShare, Share};
 use vitrine_runtime::http;
 
 use crate::dispatch::Call;
@@ -20,24 +21,48 @@ use crate::response::{self, Accept, Caching, Head, VARY_JSON};
 use crate::route::{Address, NamedQuery};
 use crate::site::Site;
 
-/// A query can take hundreds of megabytes to answer, so only a few run at once.
-static QUERIES: Semaphore = Semaphore::const_new(4);
+/// Counts the pages of the queries that are being answered, each of which takes some kilobytes.
+static QUERIES: LazyLock<FairShare<CustomerId>> = LazyLock::new(|| FairShare::new(8000, 4000));
+/// A query with more pages than this runs alone, apart from the reserve.
+const SMALL_QUERY: usize = 2000;
 
 /// The customer, and what its query means with these arguments.
 pub async fn resolve(call: &mut Call<'_>, named: NamedQuery<'_>) -> Result<(CustomerId, Query)> {
     let customer = call.app.records.customer(named.customer).await?;
     call.note_query(customer);
-    let stored =
-        named_queries::by_name(&mut *call.app.platform.database.get().await?, customer, named.name)
-            .await?;
+    let mut conn = call.app.platform.database.get_for(customer).await?;
+    let stored = named_queries::by_name(&mut conn, customer, named.name).await?;
     Ok((customer, Query::parse(&stored.template, named.arguments).map_err(Error::bad)?))
 }
 
-async fn matches(call: &mut Call<'_>, named: NamedQuery<'_>) -> Result<Vec<Asset>> {
+/// The assets that match, and the turn to hold while they are in memory.
+pub async fn matching(
+    database: &Database,
+    customer: CustomerId,
+    query: &Query,
+) -> Result<(Vec<Asset>, Share<CustomerId>)> {
+    let turn = QUERIES.take(customer, SMALL_QUERY as u64).await;
+    let mut conn = database.get_for(customer).await?;
+    if let Some(few) = assets::matching_within(&mut conn, customer, query, SMALL_QUERY).await? {
+        return Ok((few, turn));
+    }
+    drop((conn, turn));
+
+    let whole_turn = QUERIES.take(customer, u64::MAX).await;
+    let mut conn = database.get_for(customer).await?;
+    Ok((assets::matching(&mut conn, customer, query).await?, whole_turn))
+}
+
+async fn matches(
+    call: &mut Call<'_>,
+    named: NamedQuery<'_>,
+) -> Result<(Vec<Asset>, Share<CustomerId>)> {
     let (customer, query) = resolve(call, named).await?;
-    let found =
-        assets::matching(&mut *call.app.platform.database.get().await?, customer, &query).await?;
-    if found.is_empty() { Err(Error::NotFound("asset that the query matches")) } else { Ok(found) }
+    let (found, turn) = matching(&call.app.platform.database, customer, &query).await?;
+    if found.is_empty() {
+        return Err(Error::NotFound("asset that the query matches"));
+    }
+    Ok((found, turn))
 }
 
 pub async fn of_asset(
@@ -46,7 +71,8 @@ pub async fn of_asset(
     address: Address<'_>,
 ) -> Result<HttpResponse> {
     let asset = call.record(address).await?.asset.clone();
-    respond(call, version, None, vec![asset]).await
+    let turn = QUERIES.take(asset.id.customer, asset.pages().len() as u64).await;
+    respond(call, version, None, vec![asset], turn).await
 }
 
 pub async fn of_query(
@@ -54,15 +80,13 @@ pub async fn of_query(
     version: Option<Version>,
     named: NamedQuery<'_>,
 ) -> Result<HttpResponse> {
-    let _turn = QUERIES.acquire().await;
-    let assets = matches(call, named).await?;
-    respond(call, version, Some(named.name.into()), assets).await
+    let (assets, turn) = matches(call, named).await?;
+    respond(call, version, Some(named.name.into()), assets, turn).await
 }
 
 pub async fn raw(call: &mut Call<'_>, named: NamedQuery<'_>) -> Result<HttpResponse> {
-    let _turn = QUERIES.acquire().await;
-    let ids: Vec<_> =
-        matches(call, named).await?.iter().map(|asset| asset.id.to_string()).collect();
+    let (assets, _turn) = matches(call, named).await?;
+    let ids: Vec<_> = assets.iter().map(|asset| asset.id.to_string()).collect();
     let body = serde_json::to_vec(&ids).map_err(Error::internal)?;
     Ok(Head::new(
         call,
@@ -74,12 +98,13 @@ pub async fn raw(call: &mut Call<'_>, named: NamedQuery<'_>) -> Result<HttpRespo
 }
 
 async fn rules_and_adjuncts(
-    conn: &mut Conn,
+    database: &Database,
     assets: &[Asset],
 ) -> Result<(AccessRules, HashMap<vitrine_domain::AssetId, Vec<vitrine_domain::adjunct::Adjunct>>)>
 {
-    let (customer, ids) =
-        (assets[0].id.customer, assets.iter().map(|asset| asset.id.clone()).collect::<Vec<_>>());
+    let customer = assets[0].id.customer;
+    let ids: Vec<_> = assets.iter().map(|asset| asset.id.clone()).collect();
+    let conn = &mut *database.get_for(customer).await?;
     Ok((access_rules::get(conn, customer).await?, adjuncts::of_assets(conn, customer, &ids).await?))
 }
 
@@ -88,13 +113,13 @@ async fn respond(
     version: Option<Version>,
     query: Option<String>,
     assets: Vec<Asset>,
+    turn: Share<CustomerId>,
 ) -> Result<HttpResponse> {
     let (accept, settings) = (Accept::of(call), &call.app.platform.settings.orchestrator);
     let version = version
         .or_else(|| accept.version(presentation::context))
         .unwrap_or(settings.presentation_version);
-    let (rules, adjuncts) =
-        rules_and_adjuncts(&mut *call.app.platform.database.get().await?, &assets).await?;
+    let (rules, adjuncts) = rules_and_adjuncts(&call.app.platform.database, &assets).await?;
     let site = Site::of(call)?;
     let (id, layout, max_width, image_version) =
         (site.requested(call), site.layout.clone(), settings.max_width, settings.image_version);
@@ -112,9 +137,10 @@ async fn respond(
         }?;
         let etag = response::weak(&response::tag_of(&[&before_time, &after_time]));
         after_time.splice(..0, [before_time, format_time(vitrine_catalog::now()).into()].concat());
-        Some((etag, after_time))
+        // The turn goes with the work, which does not stop when a client leaves.
+        Some((etag, after_time, turn))
     };
-    let (etag, body) = actix_web::web::block(build)
+    let (etag, body, _turn) = actix_web::web::block(build)
         .await
         .map_err(Error::internal)?
         .ok_or(Error::NotFound("content that this version of a manifest can show"))?;
@@ -142,11 +168,8 @@ pub async fn inline_annotations(
     only: Option<&str>,
 ) -> Result<HttpResponse> {
     let (record, platform) = (call.record(address).await?, &call.app.platform);
-    let (rules, mut adjuncts) = rules_and_adjuncts(
-        &mut *platform.database.get().await?,
-        std::slice::from_ref(&record.asset),
-    )
-    .await?;
+    let (rules, mut adjuncts) =
+        rules_and_adjuncts(&platform.database, std::slice::from_ref(&record.asset)).await?;
     let (site, adjuncts) = (Site::of(call)?, adjuncts.remove(&record.asset.id).unwrap_or_default());
     let painter = Painter::new(site.links(call), &rules, platform.settings.orchestrator.max_width);
     let body = manifest::inline_annotations(painter, &record.asset, &adjuncts, only)

@@ -2,6 +2,7 @@
 //! and otherwise a render.
 
 mod allowance;
+mod decoders;
 mod pool;
 mod render;
 mod sources;
@@ -15,6 +16,7 @@ use opentelemetry::metrics::Counter;
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 use uuid::Uuid;
+use vitrine_domain::CustomerId;
 use vitrine_domain::outputs::{Blob, Original, Outputs, Page, Span};
 use vitrine_iiif::{Dimensions, Format, Quality, Rect, Rotation};
 use vitrine_media::index::{Holder, TileIndex};
@@ -22,6 +24,7 @@ use vitrine_media::render::Finish;
 use vitrine_runtime::Platform;
 
 use self::allowance::Allowance;
+use self::decoders::Decoders;
 use self::pool::Pool;
 use self::sources::Sources;
 use crate::error::{Error, Result};
@@ -53,6 +56,10 @@ type PictureKey = (Uuid, u32);
 impl<'a> Picture<'a> {
     fn key(self) -> PictureKey {
         (self.outputs.folder.id, self.number)
+    }
+
+    fn customer(self) -> CustomerId {
+        self.outputs.folder.customer
     }
 
     fn original(self) -> Result<&'a Original> {
@@ -90,6 +97,7 @@ pub struct Pictures {
     bytes: Cache<Key, Bytes, ByMemory>,
     indexes: Cache<PictureKey, Arc<TileIndex>, ByMemory>,
     pool: Pool,
+    decoders: Decoders,
     allowance: Option<Allowance>,
     sources: Arc<Sources>,
     misses: Counter<u64>,
@@ -99,6 +107,7 @@ impl Pictures {
     pub fn new(platform: &Platform, budget: u64) -> anyhow::Result<Self> {
         let (for_indexes, for_bytes) = (budget / 6, budget - budget / 6);
         let meter = vitrine_runtime::telemetry::meter();
+        let decoders = Decoders::start(platform);
         Ok(Self {
             platform: platform.clone(),
             bytes: Cache::with_weighter((for_bytes / 40_000) as usize + 1, for_bytes, ByMemory),
@@ -109,7 +118,8 @@ impl Pictures {
             ),
             pool: Pool::start(&platform.settings.orchestrator)?,
             allowance: platform.settings.orchestrator.renders_per_minute.map(Allowance::new),
-            sources: Arc::new(Sources::new(platform)?),
+            sources: Arc::new(Sources::new(platform, decoders.clone())?),
+            decoders,
             misses: meter
                 .u64_counter("vitrine.orchestrator.cache.misses")
                 .with_description("Reads, renders and tile indexes that memory did not hold")

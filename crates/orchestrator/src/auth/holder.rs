@@ -83,7 +83,8 @@ impl<'a> Call<'a> {
         if self.has_grant(record).await? {
             return Ok(true);
         }
-        self.holds(record.asset.id.customer, &record.asset.roles, &record.roles, proof).await
+        let roles = record.asset.guard().unwrap_or_default();
+        self.holds(record.asset.id.customer, roles, &record.roles, proof).await
     }
 
     /// A grant that is in the path must be good, whether or not the request needs it.

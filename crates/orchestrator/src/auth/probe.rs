@@ -2,6 +2,7 @@
 
 use actix_web::HttpResponse;
 use vitrine_catalog::adjuncts;
+use vitrine_domain::CustomerId;
 use vitrine_domain::channel::Channel;
 use vitrine_domain::manifest::{AuthServices, Probed};
 use vitrine_domain::role::Role;
@@ -15,6 +16,21 @@ use crate::images;
 use crate::route::{Address, Service, ServiceKind};
 use crate::site::Site;
 
+/// The first of `guards` from which the caller has no role.
+async fn first_unmet<'a>(
+    call: &mut Call<'_>,
+    customer: CustomerId,
+    guards: Vec<&'a [String]>,
+) -> Result<Option<&'a [String]>> {
+    for roles in guards {
+        let needed: Vec<_> = roles.iter().map(|uri| Role::parse(uri)).collect();
+        if !call.holds(customer, roles, &needed, Proof::Token).await? {
+            return Ok(Some(roles));
+        }
+    }
+    Ok(None)
+}
+
 /// What to add to the result, if the caller would be refused.
 async fn refusal(
     call: &mut Call<'_>,
@@ -23,26 +39,27 @@ async fn refusal(
 ) -> Result<Option<serde_json::Value>> {
     let record = call.record(address).await?;
     let asset = &record.asset;
-    let (adjunct, page) = match part {
+    let (adjunct, source, page) = match part {
         Probed::Adjunct(id) => {
             let mut conn = call.app.platform.database.get().await?;
-            (Some(adjuncts::get(&mut conn, &asset.id, id).await?), 1)
+            let (adjunct, source) = adjuncts::get_with_source(&mut conn, &asset.id, id).await?;
+            (Some(adjunct), source, 1)
         }
-        Probed::Page(page) if page == 1 || record.page(page).is_some() => (None, page),
+        Probed::Page(page) if page == 1 || record.page(page).is_some() => (None, None, page),
         Probed::Page(_) => return Err(Error::NotFound("page")),
     };
-    let Some(roles) = adjunct.as_ref().map_or(asset.guard(), |adjunct| adjunct.guard(asset)) else {
+    let guards = match &adjunct {
+        Some(adjunct) => adjunct.guards(asset, source.as_slice()),
+        None => Vec::from_iter(asset.guard()),
+    };
+    let Some(roles) = first_unmet(call, asset.id.customer, guards).await? else {
         return Ok(None);
     };
-    let needed: Vec<_> = roles.iter().map(|uri| Role::parse(uri)).collect();
-    if call.holds(asset.id.customer, roles, &needed, Proof::Token).await? {
-        return Ok(None);
-    }
     let (tenant, site) = (call.app.records.tenant(asset.id.customer).await?, Site::of(call)?);
     let (heading, note) =
         AuthServices::new(site.links(call), &tenant.rules, tenant.id, roles).refusal();
     let has_substitute = adjunct.is_none()
-        && asset.channels.has(Channel::Image)
+        && asset.serves(Channel::Image)
         && record.page(page).is_some_and(|(_, view)| view.limits.substitute > 0);
     let service = Service {
         kind: ServiceKind::Substitute,

@@ -3,105 +3,113 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, mpsc};
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::oneshot;
+use vitrine_domain::CustomerId;
+use vitrine_runtime::fair::{FairShare, Share};
 use vitrine_runtime::settings::Orchestrator;
 
 use crate::error::{Error, Result};
 
+/// Threads beyond the setting, for parties that have nothing running.
+const RESERVE_THREADS: usize = 2;
+
 type Step = Box<dyn FnOnce() + Send>;
 
-pub struct Pool {
-    steps: mpsc::Sender<Step>,
-    /// One permit for each render that is running or waiting.
-    places: Arc<Semaphore>,
-    /// One permit for each kilobyte.
-    memory: Arc<Semaphore>,
-    budget: u32,
-    /// The least that a render is charged, so that no more than two per thread are under way.
-    share: u32,
+/// A customer's large renders queue apart from its small ones, so that one visitor who asks for
+/// huge images does not hold up that customer's other readers.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Party {
+    customer: CustomerId,
+    is_large: bool,
 }
 
-/// A place in the queue.
-pub struct Ticket<'a> {
-    pool: &'a Pool,
-    place: OwnedSemaphorePermit,
+struct Threads {
+    shares: FairShare<Party>,
+    steps: mpsc::Sender<Step>,
+}
+
+pub struct Pool {
+    threads: Arc<Threads>,
+    /// In bytes.
+    memory: FairShare<Party>,
+    reserve_bytes: u64,
+    /// The least that a render is charged, so that no more than two per thread are under way.
+    least_charge: u64,
+    /// How many renders a party may have running or waiting.
+    places: usize,
 }
 
 /// The right to run the steps of one render.
-pub struct Turn<'a> {
-    pool: &'a Pool,
-    permits: Arc<[OwnedSemaphorePermit; 2]>,
+#[derive(Clone)]
+pub struct Turn {
+    threads: Arc<Threads>,
+    party: Party,
+    _memory: Arc<Share<Party>>,
+}
+
+fn start_threads(count: usize) -> std::io::Result<mpsc::Sender<Step>> {
+    let (steps, queue) = mpsc::channel::<Step>();
+    let queue = Arc::new(Mutex::new(queue));
+    for _ in 0..count {
+        let queue = queue.clone();
+        std::thread::Builder::new().name("render".into()).spawn(move || {
+            // On Linux this lowers one thread, so stored tiles go ahead of renders.
+            #[cfg(target_os = "linux")]
+            let _ = rustix::process::nice(10);
+            while let Some(step) = queue.lock().ok().and_then(|queue| queue.recv().ok()) {
+                let _ = catch_unwind(AssertUnwindSafe(step));
+            }
+        })?;
+    }
+    Ok(steps)
 }
 
 impl Pool {
     pub fn start(settings: &Orchestrator) -> std::io::Result<Self> {
-        let threads =
-            settings.render_threads.map_or_else(vitrine_runtime::http::cores, usize::from);
-        let (steps, queue) = mpsc::channel::<Step>();
-        let queue = Arc::new(Mutex::new(queue));
-        for _ in 0..threads {
-            let queue = queue.clone();
-            std::thread::Builder::new().name("render".into()).spawn(move || {
-                // On Linux this lowers one thread, so stored tiles go ahead of renders.
-                #[cfg(target_os = "linux")]
-                let _ = rustix::process::nice(10);
-                while let Some(step) = queue.lock().ok().and_then(|queue| queue.recv().ok()) {
-                    let _ = catch_unwind(AssertUnwindSafe(step));
-                }
-            })?;
-        }
-        let budget =
-            u32::try_from(settings.render_memory_mb.bytes() >> 10).unwrap_or(u32::MAX).max(1);
+        let count = settings.render_threads.map_or_else(vitrine_runtime::http::cores, usize::from);
+        let threads = Threads {
+            shares: FairShare::new(count as u64, RESERVE_THREADS as u64),
+            steps: start_threads(count + RESERVE_THREADS)?,
+        };
+        let budget = settings.render_memory_mb.bytes();
+        let reserve_bytes = budget / 2;
         Ok(Self {
-            steps,
-            places: Arc::new(Semaphore::new(
-                threads
-                    .saturating_mul(settings.render_queue.saturating_add(1))
-                    .min(Semaphore::MAX_PERMITS),
-            )),
-            memory: Arc::new(Semaphore::new(budget as usize)),
-            budget,
-            share: (budget / (2 * threads as u32)).max(1),
+            threads: Arc::new(threads),
+            memory: FairShare::new(budget, reserve_bytes),
+            reserve_bytes,
+            least_charge: budget / (2 * count as u64),
+            places: count.saturating_mul(settings.render_queue.saturating_add(1)),
         })
     }
 
-    pub fn admit(&self) -> Result<Ticket<'_>> {
-        Ok(Ticket {
-            pool: self,
-            place: self.places.clone().try_acquire_owned().map_err(|_| Error::Busy)?,
-        })
-    }
-}
-
-impl<'a> Ticket<'a> {
     /// Waits until a render that needs `bytes` can run.
-    pub async fn turn(self, bytes: u64) -> Turn<'a> {
-        let Self { pool, place } = self;
-        let charge = (bytes >> 10).clamp(pool.share.into(), pool.budget.into()) as u32;
-        let memory = pool
-            .memory
-            .clone()
-            .acquire_many_owned(charge)
-            .await
-            .expect("the semaphore is never closed");
-        Turn { pool, permits: Arc::new([place, memory]) }
+    pub async fn turn(&self, customer: CustomerId, bytes: u64) -> Result<Turn> {
+        let party = Party { customer, is_large: bytes > self.reserve_bytes };
+        let charge = bytes.max(self.least_charge);
+        let place = self.memory.join(party, charge, self.places).ok_or(Error::Busy)?;
+        Ok(Turn { threads: self.threads.clone(), party, _memory: Arc::new(place.granted().await) })
     }
 }
 
-impl Turn<'_> {
+impl Turn {
     /// A step whose caller has gone does not start. One that has started keeps the turn to its end.
     pub async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> vitrine_media::Result<T> + Send + 'static,
     ) -> Result<T> {
+        let held = self.hold_thread().await;
         let (sender, receiver) = oneshot::channel();
-        let permits = self.permits.clone();
         let step = move || {
             let outcome = (!sender.is_closed()).then(work);
-            drop(permits);
+            drop(held);
             outcome.map(|outcome| sender.send(outcome));
         };
-        self.pool.steps.send(Box::new(step)).map_err(Error::internal)?;
+        self.threads.steps.send(Box::new(step)).map_err(Error::internal)?;
         Ok(receiver.await.map_err(|_| Error::internal("a render panicked"))??)
+    }
+
+    /// Keeps the turn and one thread's share of the processors until the result is dropped.
+    pub async fn hold_thread(&self) -> impl Send + use<> {
+        (self.clone(), self.threads.shares.take(self.party, 1).await)
     }
 }

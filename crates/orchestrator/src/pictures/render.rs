@@ -1,14 +1,21 @@
 //! Drives one render: fetches on the async side, and computes on the pool.
+//!
+//! Only tiles that an engine has written are decoded in this process. A customer's own bytes go to
+//! a decoder.
 
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
 use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
+use vitrine_decoder::Work;
 use vitrine_iiif::{Dimensions, Rect};
-use vitrine_media::index::TileIndex;
-use vitrine_media::render::{self, Finish, Mosaic, decode_tile};
+use vitrine_media::index::{TileIndex, TileLayout};
+use vitrine_media::render::{
+    self, Block, Finish, Mosaic, decode_tile, source_tiles, whole_request,
+};
 
+use super::pool::Turn;
 use super::{Picture, Pictures, master};
 use crate::error::{Error, Result};
 
@@ -25,6 +32,10 @@ fn footprint(size: Dimensions, finish: Finish) -> u64 {
     WORKING_BYTES + pixels * 8
 }
 
+fn layout_of(index: &TileIndex) -> &TileLayout {
+    index.tiles.as_ref().expect("only an index with tiles is drawn as a mosaic")
+}
+
 impl Pictures {
     pub(super) async fn render(
         &self,
@@ -34,26 +45,14 @@ impl Pictures {
         size: Dimensions,
         finish: Finish,
     ) -> Result<Bytes> {
-        let ticket = self.pool.admit()?;
         self.count_miss("render");
         let Some(layout) = &index.tiles else {
-            let recipe = index
-                .original
-                .clone()
-                .ok_or_else(|| Error::internal("a tile index has neither tiles nor a source"))?;
-            let source = self
-                .sources
-                .get(picture.outputs.folder.id, picture.original()?, recipe.conversion)
-                .await?;
-            let turn = ticket.turn(footprint(size, finish)).await;
-            let work = move || {
-                render::finish(render::from_source(source.path(), &recipe, region, size)?, finish)
-            };
-            return Ok(turn.run(work).await?.into());
+            return self.render_source(picture, &index, region, size, finish).await;
         };
 
         let mut mosaic = Mosaic::new(layout, region, size);
-        let turn = ticket.turn(footprint(mosaic.working_size(), finish)).await;
+        let bytes = footprint(mosaic.working_size(), finish);
+        let turn = self.pool.turn(picture.customer(), bytes).await?;
         let blob = master(picture, &index);
         let blocks = mosaic.blocks();
         let alone = blocks.len() == 1 && mosaic.working_size() == size;
@@ -62,8 +61,13 @@ impl Pictures {
                 stream::iter(block.spans.clone()).map(|span| self.stored(picture, blob, span));
             let tiles: Vec<Bytes> = reads.buffered(READS_AT_ONCE).try_collect().await?;
             let index = index.clone();
+            if index.original.is_some() {
+                mosaic =
+                    self.draw_source_tiles(picture, &turn, index, mosaic, block, tiles).await?;
+                continue;
+            }
             let draw = move || {
-                let layout = index.tiles.as_ref().expect("checked above");
+                let layout = layout_of(&index);
                 if alone && let Some(jpeg) = render::as_jpeg(layout, &block, &tiles, finish)? {
                     return Ok(Break(jpeg));
                 }
@@ -79,5 +83,65 @@ impl Pictures {
             };
         }
         Ok(turn.run(move || render::finish(mosaic.finish()?, finish)).await?.into())
+    }
+
+    /// Draws one block of the tiles of a customer's own TIFF.
+    async fn draw_source_tiles(
+        &self,
+        picture: Picture<'_>,
+        turn: &Turn,
+        index: Arc<TileIndex>,
+        mut mosaic: Mosaic,
+        block: Block,
+        tiles: Vec<Bytes>,
+    ) -> Result<Mosaic> {
+        let directory = self.platform.scratch.directory()?;
+        let path = directory.path().to_owned();
+        let write = move || {
+            let order = source_tiles::Order::write(layout_of(&index), &block, tiles, &path)?;
+            Ok((order, block))
+        };
+        let (order, block) = turn.run(write).await?;
+
+        let work = Work::DecodeTiles(order.clone());
+        let held = turn.hold_thread().await;
+        let directory = self.decoders.run(picture.customer(), work, directory, held).await?;
+
+        let draw = move || {
+            mosaic.draw(&block, |number, _| order.read_part(number))?;
+            drop(directory);
+            Ok(mosaic)
+        };
+        turn.run(draw).await
+    }
+
+    /// Renders from a source that has no tiles to read.
+    async fn render_source(
+        &self,
+        picture: Picture<'_>,
+        index: &TileIndex,
+        region: Rect,
+        size: Dimensions,
+        finish: Finish,
+    ) -> Result<Bytes> {
+        let recipe = index.original.clone();
+        let recipe =
+            recipe.ok_or_else(|| Error::internal("a tile index has neither tiles nor a source"))?;
+        let generation = picture.outputs.folder;
+        let source = self.sources.get(generation, picture.original()?, recipe.conversion).await?;
+        let turn = self.pool.turn(picture.customer(), footprint(size, finish)).await?;
+
+        let directory = self.platform.scratch.directory()?;
+        let work = Work::Render(whole_request::Order {
+            source: source.path().into(),
+            directory: directory.path().into(),
+            recipe,
+            region,
+            size,
+            finish,
+        });
+        let held = (turn.hold_thread().await, source);
+        let directory = self.decoders.run(picture.customer(), work, directory, held).await?;
+        Ok(tokio::fs::read(directory.path().join(whole_request::OUTPUT)).await?.into())
     }
 }

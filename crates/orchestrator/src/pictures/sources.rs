@@ -6,29 +6,41 @@ use std::sync::Arc;
 use quick_cache::sync::{Cache, DefaultLifecycle};
 use quick_cache::{DefaultHashBuilder, OptionsBuilder, Weighter};
 use tempfile::TempDir;
-use tokio::sync::Semaphore;
 use uuid::Uuid;
-use vitrine_domain::outputs::Original;
-use vitrine_media::source::Conversion;
+use vitrine_decoder::Work;
+use vitrine_domain::CustomerId;
+use vitrine_domain::outputs::{Folder, Original};
+use vitrine_media::source::{CONVERTED, Conversion, ConversionOrder};
 use vitrine_runtime::Platform;
+use vitrine_runtime::fair::FairShare;
 use vitrine_storage::Object;
 
+use super::decoders::Decoders;
 use crate::error::{Error, Result};
 
-const DOWNLOADS_AT_ONCE: usize = 4;
+const DOWNLOADS_AT_ONCE: u64 = 4;
+const RESERVE_DOWNLOADS: u64 = 2;
+/// For each customer.
 const DOWNLOADS_WAITING: usize = 64;
 
 /// A copy is deleted when it has left the cache and its last render has ended.
 pub struct LocalSource {
     path: PathBuf,
     bytes: u64,
-    _directory: Option<TempDir>,
+    _directory: TempDir,
 }
 
 impl LocalSource {
     pub fn path(&self) -> &Path {
         &self.path
     }
+}
+
+struct Wanted {
+    customer: CustomerId,
+    object: Object,
+    bytes: u64,
+    conversion: Option<Conversion>,
 }
 
 /// Every copy weighs at least this, so that one budget bounds both their bytes and their number.
@@ -44,12 +56,12 @@ impl Weighter<Uuid, Arc<LocalSource>> for AtLeast {
 pub struct Sources {
     platform: Platform,
     copies: Cache<Uuid, Arc<LocalSource>, AtLeast>,
-    running: Semaphore,
-    waiting: Semaphore,
+    downloads: FairShare<CustomerId>,
+    decoders: Decoders,
 }
 
 impl Sources {
-    pub fn new(platform: &Platform) -> anyhow::Result<Self> {
+    pub fn new(platform: &Platform, decoders: Decoders) -> anyhow::Result<Self> {
         let settings = &platform.settings.orchestrator;
         let (budget, entries) =
             (settings.source_cache_mb.bytes(), settings.source_cache_entries.get());
@@ -68,73 +80,74 @@ impl Sources {
                 DefaultHashBuilder::default(),
                 DefaultLifecycle::default(),
             ),
-            running: Semaphore::new(DOWNLOADS_AT_ONCE),
-            waiting: Semaphore::new(DOWNLOADS_WAITING),
+            downloads: FairShare::new(DOWNLOADS_AT_ONCE, RESERVE_DOWNLOADS),
+            decoders,
         })
     }
 
     pub async fn get(
         self: &Arc<Self>,
-        generation: Uuid,
+        generation: Folder,
         original: &Original,
         conversion: Option<Conversion>,
     ) -> Result<Arc<LocalSource>> {
-        let (object, bytes) = (self.platform.original(&original.place)?, original.bytes);
-        if let (Object::File(path), None) = (&object, conversion) {
-            object.metadata().await?;
-            return Ok(Arc::new(LocalSource { path: path.clone(), bytes, _directory: None }));
+        let object = self.platform.original(&original.place)?;
+        if let (Object::File(blob), None) = (&object, conversion)
+            && let Ok(linked) = self.link(blob, original.bytes).await
+        {
+            return Ok(Arc::new(linked));
         }
+        let wanted =
+            Wanted { customer: generation.customer, object, bytes: original.bytes, conversion };
         // A download outlives its client, or a large source might never arrive.
         let sources = self.clone();
         let copy = async move {
-            sources
-                .copies
-                .get_or_insert_async(&generation, sources.copy(object, bytes, conversion))
-                .await
+            sources.copies.get_or_insert_async(&generation.id, sources.copy(&wanted)).await
         };
         tokio::spawn(copy).await.map_err(Error::internal)?
     }
 
-    async fn copy(
-        &self,
-        object: Object,
-        bytes: u64,
-        conversion: Option<Conversion>,
-    ) -> Result<Arc<LocalSource>> {
-        let _place = self.waiting.try_acquire().map_err(|_| Error::Busy)?;
-        let _turn = self.running.acquire().await;
-        match self.download(&object, bytes, conversion).await {
+    /// A decoder is lent its source as a hard link, so a blob on the scratch disk needs no copy.
+    async fn link(&self, blob: &Path, bytes: u64) -> std::io::Result<LocalSource> {
+        let directory = self.platform.scratch.directory()?;
+        let path = directory.path().join("source");
+        tokio::fs::hard_link(blob, &path).await?;
+        Ok(LocalSource { path, bytes, _directory: directory })
+    }
+
+    async fn copy(&self, wanted: &Wanted) -> Result<Arc<LocalSource>> {
+        let place = self.downloads.join(wanted.customer, 1, DOWNLOADS_WAITING);
+        let _turn = place.ok_or(Error::Busy)?.granted().await;
+        match self.download(wanted).await {
             // The disk may be smaller than the budget, and then nothing else would make room.
-            Err(
-                Error::Storage(vitrine_storage::Error::Io(cause))
-                | Error::Media(vitrine_media::Error::Io(cause)),
-            ) if !self.copies.is_empty() => {
-                tracing::warn!(%cause, "emptying the source cache; VITRINE_ORCHESTRATOR__SOURCE_CACHE_MB may exceed its disk");
+            Err(Error::Storage(vitrine_storage::Error::Io(cause))) if !self.copies.is_empty() => {
+                tracing::warn!(
+                    %cause,
+                    "emptying the source cache; VITRINE_ORCHESTRATOR__SOURCE_CACHE_MB may exceed its disk"
+                );
                 self.copies.retain(|_, _| false);
-                self.download(&object, bytes, conversion).await
+                self.download(wanted).await
             }
             copied => copied,
         }
     }
 
-    async fn download(
-        &self,
-        object: &Object,
-        bytes: u64,
-        conversion: Option<Conversion>,
-    ) -> Result<Arc<LocalSource>> {
-        let directory = self.platform.scratch.directory()?;
+    async fn download(&self, wanted: &Wanted) -> Result<Arc<LocalSource>> {
+        let mut directory = self.platform.scratch.directory()?;
         let mut path = directory.path().join("source");
-        object.download(bytes, &path).await?;
-        if let Some(conversion) = conversion {
-            let (from, to) = (path.clone(), directory.path().join("converted"));
-            path.clone_from(&to);
-            let convert = move || {
-                conversion.run(&from, &to, u64::MAX).and_then(|()| Ok(std::fs::remove_file(from)?))
+        wanted.object.download(wanted.bytes, &path).await?;
+        if let Some(conversion) = wanted.conversion {
+            let order = ConversionOrder {
+                conversion,
+                source: path.clone(),
+                directory: directory.path().into(),
             };
-            tokio::task::spawn_blocking(convert).await.map_err(Error::internal)??;
+            directory =
+                self.decoders.run(wanted.customer, Work::Convert(order), directory, ()).await?;
+            tokio::fs::remove_file(path).await?;
+            path = directory.path().join(CONVERTED);
         }
         let bytes = tokio::fs::metadata(&path).await?.len();
-        Ok(Arc::new(LocalSource { path, bytes, _directory: Some(directory) }))
+        Ok(Arc::new(LocalSource { path, bytes, _directory: directory }))
     }
 }

@@ -26,12 +26,14 @@ pub struct Record {
 
 impl Record {
     pub(super) async fn load(platform: &Platform, id: &AssetId) -> Result<Self> {
-        let mut conn = platform.database.get().await?;
+        let mut conn = platform.database.get_for(id.customer).await?;
         let asset = assets::get(&mut conn, id).await?;
+        let allowed = platform.settings.customer(id.customer).allowed_headers;
         let custom: Vec<_> = custom_headers::list(&mut conn, id.customer)
             .await?
             .into_iter()
             .map(|(_, header)| header)
+            .filter(|header| header.is_permitted(&allowed))
             .collect();
         drop(conn);
 
@@ -50,7 +52,7 @@ impl Record {
                 urls::surrogate_key(id),
             ]
             .map(value),
-            roles: asset.roles.iter().map(|uri| Role::parse(uri)).collect(),
+            roles: asset.guard().unwrap_or_default().iter().map(|uri| Role::parse(uri)).collect(),
             last_modified: http_date(
                 asset.outputs.as_ref().map_or(asset.created, |outputs| outputs.built),
             ),
@@ -85,7 +87,7 @@ impl Record {
 
     /// The last good outputs, if the asset has the channel now.
     pub fn outputs_for(&self, channel: Channel) -> Result<&Outputs> {
-        if !self.asset.channels.has(channel) {
+        if !self.asset.serves(channel) {
             return Err(Error::NotFound("delivery channel on this asset"));
         }
         self.asset
