@@ -2,6 +2,7 @@
 //! the presentation service with the rights of the signed-in customer.
 
 mod asset;
+mod asset_form;
 mod batches;
 mod collections;
 mod files;
@@ -91,8 +92,9 @@ async fn answer(visit: &mut Visit<'_>, payload: web::Payload) -> Outcome {
         session::check_token(visit, is_signed_in)?;
         return spaces::upload(visit, space, name, payload).await;
     }
-    if !reading {
-        visit.read_form(payload).await?;
+    // A form from a session that has ended is not read, so its size is no reason to refuse it.
+    if !reading && (is_signed_in || route == ["sign-in"]) {
+        visit.read_form(payload, is_signed_in).await?;
         session::check_token(visit, true)?;
     }
     match (&route[..], reading) {

@@ -5,26 +5,13 @@ use serde_json::{Value, json};
 use vitrine_client::{Method, Result, asset_path, list, text};
 use vitrine_domain::urls::encode;
 
+use super::asset_form::{self, joined};
 use super::files::OPENSEADRAGON;
 use super::page::{self, Page};
-use super::visit::{Outcome, Visit, invalid};
-
-const STRINGS: [(&str, &str); 3] =
-    [("string1", "String 1"), ("string2", "String 2"), ("string3", "String 3")];
-const NUMBERS: [(&str, &str); 3] =
-    [("number1", "Number 1"), ("number2", "Number 2"), ("number3", "Number 3")];
-const LIMITS: [(&str, &str); 3] = [
-    ("maxWidth", "Largest for anyone"),
-    ("openFullMax", "Whole image without a role"),
-    ("openMaxWidth", "Any part without a role"),
-];
+use super::visit::{Outcome, Visit};
 
 fn has(asset: &Value, channel: &str) -> bool {
     list(&asset["deliveryChannels"]).iter().any(|entry| entry["channel"] == channel)
-}
-
-fn joined(values: &Value) -> String {
-    list(values).iter().map(text).collect::<Vec<_>>().join(", ")
 }
 
 /// The asset's public URLs by name, and its viewer or player. A restricted one is shown under a grant.
@@ -84,38 +71,6 @@ async fn delivery(
     Ok((urls, stage))
 }
 
-fn form(visit: &Visit<'_>, asset: &Value, roles: &[Value]) -> Markup {
-    let typed = |name, stored: &str| visit.typed("save", name, stored);
-    let held: Vec<_> = if visit.field("action") == "save" {
-        visit.fields("role").collect()
-    } else {
-        list(&asset["roles"]).iter().map(text).collect()
-    };
-    let unknown =
-        held.iter().filter(|id| roles.iter().all(|role| role["@id"] != **id)).map(|&id| (id, id));
-    let offered: Vec<_> =
-        roles.iter().map(|role| (text(&role["@id"]), text(&role["name"]))).chain(unknown).collect();
-    html! {
-        form.card.stack method="post" {
-            (page::hidden(visit, "save"))
-            h2 { "Metadata" }
-            div.columns { @for (name, words) in STRINGS { label { (words) input name=(name) value=(typed(name, text(&asset[name]))) maxlength="500"; } } }
-            div.columns { @for (name, words) in NUMBERS { label { (words) input type="number" name=(name) value=(typed(name, &asset[name].to_string())); } } }
-            label { "Tags, with commas between them" input name="tags" value=(typed("tags", &joined(&asset["tags"]))); }
-            h2 { "Access" }
-            fieldset {
-                legend { "Roles. With none, anyone may see it." }
-                @for (id, name) in offered { label.check { input type="checkbox" name="role" value=(id) checked[held.contains(&id)]; (name) } }
-            }
-            fieldset {
-                legend { "Size limits, in pixels of the longer edge. 0 sets none." }
-                div.columns { @for (name, words) in LIMITS { label { (words) input type="number" min="0" name=(name) value=(typed(name, &asset[name].to_string())); } } }
-            }
-            div { button.primary { "Save" } }
-        }
-    }
-}
-
 pub async fn show(visit: &Visit<'_>, space: &str, id: &str) -> Outcome {
     let (client, path) = (&visit.client, asset_path(encode(space), id));
     let asset = client.get(&path).await?;
@@ -168,10 +123,13 @@ pub async fn show(visit: &Visit<'_>, space: &str, id: &str) -> Outcome {
         @if asset["error"] != "" {
             div.notice.bad.row role="alert" { p { strong { "This asset could not be processed. " } (page::sentence(text(&asset["error"]))) } (page::action(visit, "retry", "", "Try again", None)) }
         }
+        @if asset["servedUnder"].is_object() {
+            p.notice role="status" { "The earlier content is still being served, under its earlier restrictions. The access below applies once new content has been processed." }
+        }
         div.sides {
             div.stack {
                 @if let Some(stage) = stage { div.stage { (stage) } }
-                (form(visit, &asset, &roles))
+                (asset_form::markup(visit, &asset, &roles))
             }
             div.stack {
                 section.card { h2 { "Details" } dl { @for (name, value) in facts { @if !value.is_empty() { dt { (name) } dd { (value) } } } } }
@@ -182,30 +140,6 @@ pub async fn show(visit: &Visit<'_>, space: &str, id: &str) -> Outcome {
     let mut page = Page::new(id, "Spaces", body);
     page.viewer = has(&asset, "iiif-img").then_some(OPENSEADRAGON);
     Ok(page.respond(visit))
-}
-
-/// Only what differs is sent, since a form cannot show every stored value exactly.
-fn changes(visit: &Visit<'_>, asset: &Value) -> Result<Value> {
-    let mut changes = json!({ "roles": visit.fields("role").collect::<Vec<_>>() });
-    for (name, _) in STRINGS
-        .into_iter()
-        .filter(|(name, _)| visit.field(name) != text(&asset[name]).replace(['\r', '\n'], ""))
-    {
-        changes[name] = visit.field(name).into();
-    }
-    for (name, words) in NUMBERS.into_iter().chain(LIMITS) {
-        let typed = Some(visit.field(name).trim()).filter(|typed| !typed.is_empty()).unwrap_or("0");
-        let number: i32 =
-            typed.parse().map_err(|_| invalid(format!("“{words}” must be a whole number")))?;
-        if asset[name] != number {
-            changes[name] = number.into();
-        }
-    }
-    if visit.field("tags") != joined(&asset["tags"]) {
-        changes["tags"] =
-            visit.field("tags").split(',').map(str::trim).filter(|tag| !tag.is_empty()).collect();
-    }
-    Ok(changes)
 }
 
 pub async fn act(visit: &Visit<'_>, space: &str, id: &str) -> Outcome {
@@ -225,7 +159,7 @@ pub async fn act(visit: &Visit<'_>, space: &str, id: &str) -> Outcome {
             }
         }
         _ => client
-            .write(Method::PATCH, &path, &changes(visit, &client.get(&path).await?)?)
+            .write(Method::PATCH, &path, &asset_form::changes(visit, &client.get(&path).await?)?)
             .await
             .map(|_| own + "?done=saved")?,
     }))

@@ -194,7 +194,9 @@ pub fn asset_link(visit: &Visit<'_>, asset: &Value) -> String {
 }
 
 pub fn is_restricted(asset: &Value) -> bool {
-    !list(&asset["roles"]).is_empty() || asset["maxUnauthorised"].as_i64() >= Some(0)
+    !list(&asset["roles"]).is_empty()
+        || asset["maxUnauthorised"].as_i64() >= Some(0)
+        || asset["servedUnder"]["restricted"] == true
 }
 
 /// An asset's thumbnail, or a word for why it has none.

@@ -10,6 +10,10 @@ use vitrine_runtime::settings::Megabytes;
 use super::Portal;
 
 const MAX_FORM: Megabytes = Megabytes(16);
+const MAX_SIGN_IN_FORM: Megabytes = Megabytes(1);
+/// A field takes some 50 bytes however short it is. A form has a few for each canvas of a Manifest.
+const MAX_FIELDS: usize = 100_000;
+const MAX_SIGN_IN_FIELDS: usize = 100;
 
 pub type Outcome = Result<HttpResponse, Error>;
 
@@ -65,14 +69,19 @@ impl<'a> Visit<'a> {
         }
     }
 
-    pub async fn read_form(&mut self, payload: web::Payload) -> Result<(), Error> {
-        self.form = pairs(
-            &Chunks::new(self.request, payload, MAX_FORM)
-                .map_err(refusal)?
-                .whole()
-                .await
-                .map_err(refusal)?,
-        );
+    pub async fn read_form(
+        &mut self,
+        payload: web::Payload,
+        is_signed_in: bool,
+    ) -> Result<(), Error> {
+        let max_size = if is_signed_in { MAX_FORM } else { MAX_SIGN_IN_FORM };
+        let max_fields = if is_signed_in { MAX_FIELDS } else { MAX_SIGN_IN_FIELDS };
+        let chunks = Chunks::new(self.request, payload, max_size).map_err(refusal)?;
+        let encoded = chunks.whole().await.map_err(refusal)?;
+        if encoded.split(|&byte| byte == b'&').nth(max_fields).is_some() {
+            return Err(invalid(format!("the form has more than {max_fields} fields")));
+        }
+        self.form = pairs(&encoded);
         Ok(())
     }
 

@@ -38,7 +38,8 @@ struct CustomHeaderInput {
 }
 
 impl CustomHeaderInput {
-    fn header(self) -> ApiResult<custom_header::CustomHeader> {
+    fn header(self, call: &Call) -> ApiResult<custom_header::CustomHeader> {
+        let customer = call.customer()?;
         let mut problems = Problems::default();
         let header = custom_header::CustomHeader {
             key: problems.required("key", self.key, 500),
@@ -50,6 +51,13 @@ impl CustomHeaderInput {
             role: self.role.filter(|role| !role.is_empty()),
         };
         header.check(&mut problems);
+        if !header.is_permitted(&call.settings().customer(customer).allowed_headers) {
+            problems.add(format!(
+                "key {} acts on a proxy or on every customer of this host, so the operator must \
+                 list it in VITRINE_CUSTOMERS__{customer}__ALLOWED_HEADERS",
+                header.key
+            ));
+        }
         Ok(problems.finish_with(Some(header))?)
     }
 }
@@ -83,7 +91,7 @@ async fn create(
     call: &Call,
     Json(input): Json<CustomHeaderInput>,
 ) -> ApiResult<Resource<CustomHeader>> {
-    let (customer, header) = (call.customer()?, input.header()?);
+    let (customer, header) = (call.customer()?, input.header(call)?);
     let id = custom_headers::insert(&mut *call.conn().await?, customer, &header).await?;
     Ok(body(call, customer, id, header).created())
 }
@@ -98,7 +106,7 @@ async fn put(
     Json(input): Json<CustomHeaderInput>,
 ) -> ApiResult<Resource<CustomHeader>> {
     call.check_echoed_id()?;
-    let (customer, id, header) = (call.customer()?, call.guid()?, input.header()?);
+    let (customer, id, header) = (call.customer()?, call.guid()?, input.header(call)?);
     custom_headers::update(&mut *call.conn().await?, customer, id, &header).await?;
     Ok(body(call, customer, id, header))
 }

@@ -47,5 +47,6 @@ async fn create(call: &Call) -> ApiResult<Resource<Key>> {
 }
 
 async fn delete(call: &Call) -> ApiResult<()> {
-    Ok(keys::delete(&mut *call.conn().await?, call.customer()?, call.text("key")?).await?)
+    Ok(keys::delete(&mut *call.conn_for_writing().await?, call.customer()?, call.text("key")?)
+        .await?)
 }

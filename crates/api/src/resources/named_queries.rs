@@ -1,10 +1,10 @@
 //! Named queries.
 
 use uuid::Uuid;
-use vitrine_catalog::named_queries;
 use vitrine_catalog::projections::{self, Key};
-use vitrine_domain::named_query::Query;
-use vitrine_domain::projection::Format;
+use vitrine_catalog::{assets, named_queries};
+use vitrine_domain::named_query::{MAX_MATCHES, Query};
+use vitrine_domain::projection::{Format, Selection};
 
 use super::prelude::*;
 use vitrine_hydra::shapes::Success;
@@ -138,12 +138,19 @@ async fn discard(call: &Call) -> ApiResult<Plain<Success>> {
         .collect();
     let query =
         Query::parse(&stored.template, &arguments.iter().map(String::as_str).collect::<Vec<_>>())?;
-    let [pdf, zip] = [Format::Pdf, Format::Zip].map(|format| {
-        Key::new(customer, format, &query, &call.settings().customer(customer).pdf_roles)
-    });
+    let allowed_roles = call.settings().customer(customer).pdf_roles;
     let success = call.locked(async |conn, lock| {
-        Ok(projections::discard(conn, lock, &pdf).await?
-            | projections::discard(conn, lock, &zip).await?)
+        let matched = assets::matching_within(conn, customer, &query, MAX_MATCHES).await?;
+        let matched = matched.unwrap_or_default();
+        let mut found_any = false;
+        for format in [Format::Pdf, Format::Zip] {
+            let selection = Selection::new(format, &query, matched.clone(), &allowed_roles);
+            let by_query = Key::new(customer, format, &query, &allowed_roles);
+            for key in [by_query, Key::of_content(customer, &selection)] {
+                found_any |= projections::discard(conn, lock, &key).await?;
+            }
+        }
+        Ok(found_any)
     });
     Ok(Plain(Success { success: success.await? }))
 }

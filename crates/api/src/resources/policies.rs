@@ -224,7 +224,7 @@ async fn patch(
 
 async fn delete(call: &Call) -> ApiResult<()> {
     Ok(policies::delete(
-        &mut *call.conn().await?,
+        &mut *call.conn_for_writing().await?,
         call.customer()?,
         writable_channel(call)?,
         call.text("name")?,

@@ -192,6 +192,11 @@ async fn submitted(call: &Call) -> ApiResult<Collection<Image>> {
 async fn test(call: &Call) -> ApiResult<Plain<Success>> {
     find_batch(call, Members::Assets).await?;
     Ok(Plain(Success {
-        success: batches::test(&mut *call.conn().await?, call.customer()?, call.batch()?).await?,
+        success: batches::test(
+            &mut *call.conn_for_writing().await?,
+            call.customer()?,
+            call.batch()?,
+        )
+        .await?,
     }))
 }

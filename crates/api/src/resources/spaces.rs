@@ -145,5 +145,6 @@ async fn patch(call: &Call, Json(input): Json<SpaceInput>) -> ApiResult<Resource
 }
 
 async fn delete(call: &Call) -> ApiResult<()> {
-    Ok(spaces::delete(&mut *call.conn().await?, call.customer()?, call.space()?).await?)
+    Ok(spaces::delete(&mut *call.conn_for_writing().await?, call.customer()?, call.space()?)
+        .await?)
 }

@@ -1,6 +1,6 @@
 //! What is stored, and how much may be.
 
-use vitrine_catalog::{adjuncts, assets, usage};
+use vitrine_catalog::{adjuncts, assets, projections, usage};
 use vitrine_domain::urls;
 use vitrine_domain::usage::StoredBytes;
 
@@ -47,8 +47,17 @@ struct CustomerStorage {
     number_of_stored_adjuncts: i64,
     total_size_of_stored_adjuncts: i64,
     size_by_channel: ChannelSizes,
+    /// The PDFs and zips of named queries. They belong to no space.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stored_downloads: Option<StoredDownloads>,
     last_calculated: String,
     storage_policy: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct StoredDownloads {
+    number: i64,
+    size: i64,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -71,8 +80,10 @@ struct StoragePolicy {
 
 async fn totals(call: &Call) -> ApiResult<Resource<CustomerStorage>> {
     let customer = call.customer()?;
-    let (held, updated) =
-        usage::get(&mut *call.conn().await?, customer, call.optional_space()?).await?;
+    let space = call.optional_space()?;
+    let conn = &mut *call.conn().await?;
+    let (held, updated) = usage::get(conn, customer, space).await?;
+    let (number, size) = projections::totals(conn, customer).await?;
     let fields = CustomerStorage {
         number_of_stored_images: held.assets,
         total_size_of_stored_images: held.bytes.of_assets(),
@@ -80,6 +91,7 @@ async fn totals(call: &Call) -> ApiResult<Resource<CustomerStorage>> {
         number_of_stored_adjuncts: held.adjuncts,
         total_size_of_stored_adjuncts: held.bytes.adjuncts,
         size_by_channel: held.bytes.into(),
+        stored_downloads: space.is_none().then_some(StoredDownloads { number, size }),
         last_calculated: format_time(updated),
         storage_policy: policy(call, &call.settings().customer(customer).storage_policy)?.id,
     };

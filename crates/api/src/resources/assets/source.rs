@@ -5,6 +5,7 @@ use actix_web::web;
 use schemars::{SchemaGenerator, json_schema};
 use vitrine_catalog::assets::{self, Dispatch, Expect, Submission};
 use vitrine_catalog::spaces;
+use vitrine_domain::near_miss;
 use vitrine_domain::write::{Change, ChannelChoice};
 use vitrine_runtime::Uploads;
 
@@ -53,6 +54,11 @@ fn channels(list: &str) -> Vec<ChannelChoice> {
 pub async fn put(call: &Call, Raw(payload): Raw) -> ApiResult<Resource<Image>> {
     let id = call.asset()?;
     spaces::get(&mut *call.conn().await?, id.customer, id.space).await?;
+    if let Some(name) = call.query_names().find(|name| near_miss::restricts(name)) {
+        return Err(ApiError::invalid(format!(
+            "an upload cannot set {name:?}; PUT the asset with its roles and limits first"
+        )));
+    }
     let declared = declared_type(call);
     if declared.as_deref().is_some_and(|declared| declared.starts_with("multipart/")) {
         return Err(ApiError::invalid("send the file itself as the body, not a form"));
