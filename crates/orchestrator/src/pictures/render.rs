@@ -45,7 +45,6 @@ impl Pictures {
         size: Dimensions,
         finish: Finish,
     ) -> Result<Bytes> {
-        self.count_miss("render");
         let Some(layout) = &index.tiles else {
             return self.render_source(picture, &index, region, size, finish).await;
         };
@@ -53,6 +52,7 @@ impl Pictures {
         let mut mosaic = Mosaic::new(layout, region, size);
         let bytes = footprint(mosaic.working_size(), finish);
         let turn = self.pool.turn(picture.customer(), bytes).await?;
+        self.count_miss("render");
         let blob = master(picture, &index);
         let blocks = mosaic.blocks();
         let alone = blocks.len() == 1 && mosaic.working_size() == size;
@@ -130,6 +130,7 @@ impl Pictures {
         let generation = picture.outputs.folder;
         let source = self.sources.get(generation, picture.original()?, recipe.conversion).await?;
         let turn = self.pool.turn(picture.customer(), footprint(size, finish)).await?;
+        self.count_miss("render");
 
         let directory = self.platform.scratch.directory()?;
         let work = Work::Render(whole_request::Order {
