@@ -2,11 +2,15 @@
 
 mod changes;
 mod configuration;
+mod derived;
 mod flow;
 mod grants;
 mod headers;
 mod matrix;
+mod model;
+mod near_misses;
 mod oidc;
+mod replacement;
 mod viewers;
 
 use crate::prelude::*;

@@ -3,6 +3,7 @@
 mod named_queries;
 mod projections;
 mod single;
+mod stored_downloads;
 
 use crate::prelude::*;
 

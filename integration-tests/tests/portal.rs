@@ -1,5 +1,7 @@
 //! The portal: its guards over HTTP, and its pages in Chromium.
 
+mod asset_form;
+
 use crate::access::{between, cookie};
 use crate::media::ffmpeg;
 use crate::prelude::*;

@@ -1,6 +1,7 @@
 //! A test's own part of the services that `scripts/with-services` starts.
 
 use std::net::SocketAddr;
+use std::path::Path;
 use std::process::Command;
 
 use crate::{Client, run};
@@ -45,6 +46,18 @@ impl Database {
     #[track_caller]
     pub fn query(&self, sql: &str) -> String {
         run(&mut psql(&self.url(), sql)).trim().into()
+    }
+
+    /// A session that reads its statements from its input.
+    pub fn psql(&self) -> Command {
+        let mut command = Command::new("psql");
+        command.args(["-Xq", "-v", "ON_ERROR_STOP=1", &self.url()]);
+        command
+    }
+
+    /// Runs a file of SQL.
+    pub fn restore(&self, dump: &Path) {
+        run(self.psql().arg("-f").arg(dump));
     }
 
     pub fn dump(&self) -> String {

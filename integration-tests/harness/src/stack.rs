@@ -243,6 +243,15 @@ impl Stack {
         }
     }
 
+    /// Waits until every folder that is due for deletion has been dealt with. The stack needs a
+    /// sweep delay of 0.
+    #[track_caller]
+    pub fn until_swept(&self) {
+        let due = "SELECT count(*) FROM jobs WHERE task->>'do' = 'sweep'
+            AND (state <> 'cooling' OR deadline <= now())";
+        crate::eventually("the sweeps are done", || self.database.query(due) == "0");
+    }
+
     pub fn scratch_files(&self) -> Vec<(PathBuf, u64)> {
         files(Path::new(&self.settings["STORAGE__SCRATCH_DIR"]))
     }

@@ -44,7 +44,7 @@ fn no_customer_runs_a_script_on_the_shared_origin() {
 
 #[test]
 fn a_header_for_open_content_lets_no_cdn_keep_restricted_content_or_miss_a_purge() {
-    let stack = Stack::start();
+    let stack = Stack::builder().set("CUSTOMERS__2__ALLOWED_HEADERS", "x-accel-expires").start();
     let (api, names) = (&stack.api, ["cdn-cache-control", "surrogate-control", "x-accel-expires"]);
     let (role, staff) = (api.url("C/roles/clickthrough"), super::add_role(api, "staff"));
     names.iter().for_each(|name| add(&stack, name, "max-age=9", None));
@@ -68,4 +68,27 @@ fn a_header_for_open_content_lets_no_cdn_keep_restricted_content_or_miss_a_purge
         .get("/adjuncts/2/1/a/notes")
         .is(200)
         .with_header("cache-control", "private, max-age=600");
+}
+
+#[test]
+fn a_header_that_reaches_other_customers_needs_the_operators_permission() {
+    let stack = Stack::builder().set("CUSTOMERS__2__ALLOWED_HEADERS", "nel").start();
+    stack.ingest("a", small(), json!({}));
+    let info = "/iiif-img/2/1/a/info.json";
+
+    for key in [
+        "Clear-Site-Data",
+        "alt-svc",
+        "Strict-Transport-Security",
+        "X-Accel-Redirect",
+        "X_Sendfile",
+    ] {
+        let refused = stack.api.post("C/customHeaders", json!({ "key": key, "value": "x" }));
+        refused.is(400).says("ALLOWED_HEADERS");
+    }
+    add(&stack, "NEL", "{}", None);
+    eventually("the allowed header is sent", || stack.public.get(info).header("nel") == "{}");
+
+    let (_replica, stricter) = stack.replica_with(&[("VITRINE_CUSTOMERS__2__ALLOWED_HEADERS", "")]);
+    stricter.get(info).is(200).with_header("nel", "");
 }

@@ -145,13 +145,9 @@ fn a_backlog_of_a_hundred_thousand_holds_up_nobody() {
         api.finished(&submit(api, "C/queue/priority", vec![member(&stack, "urgent")]));
         stack.origin.hold("theirs");
         let theirs = submit(&rival, "C/queue", vec![member(&stack, "theirs")]);
-        eventually("the newcomer is on offer", || {
-            stack.database.query("SELECT state FROM jobs WHERE customer_id = 3") == "offered"
-        });
-        stack.origin.release("bulk");
 
         eventually("the newcomer has its turn", || !stack.origin.seen("theirs").is_empty());
-        assert!(stack.origin.seen("bulk").len() <= 6, "{}", stack.origin.seen("bulk").len());
+        assert_eq!(stack.origin.seen("bulk").len(), 1);
         stack.origin.release("theirs");
         rival.finished(&theirs).has(json!({ "errors": 0 }));
         assert!(api.get("C/queue")["size"].as_u64() > Some(99_000));

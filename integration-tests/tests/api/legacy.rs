@@ -102,7 +102,10 @@ fn max_unauthorised_restricts_an_asset_without_roles() {
     }
     patch(json!({ "maxUnauthorised": 0 })).has(json!({ "maxUnauthorised": 0, "openFullMax": 0 }));
     stack.public.soon(&size("30,"), 401);
-    patch(json!({ "openFullMax": 20 })).has(json!({ "maxUnauthorised": -1 }));
+    patch(json!({ "openFullMax": 20 })).has(json!({ "maxUnauthorised": 20 }));
+    stack.public.soon(&size("20,"), 200);
+    stack.public.get(&size("21,")).is(401);
+    patch(json!({ "maxUnauthorised": -1 })).has(json!({ "maxUnauthorised": -1 }));
     stack.public.soon(&size("max"), 200);
 }
 

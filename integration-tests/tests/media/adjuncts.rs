@@ -223,7 +223,8 @@ fn ocr_reads_a_page_and_its_annotations_lie_on_the_words() {
 
     stack.register("a", small(), json!({})).is(200);
     eventually("the text follows the image", || {
-        stack.public.get("/adjuncts/2/1/a/words")["items"] == json!([])
+        let words = stack.public.get("/adjuncts/2/1/a/words");
+        words.status == 200 && words["items"] == json!([])
     });
 }
 

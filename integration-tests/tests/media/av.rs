@@ -282,14 +282,14 @@ fn a_long_transcode_shows_progress_blocks_no_image_and_ends_with_its_engine() {
     stack.api.get("/queue").has(json!({ "timebased": 1 }));
     stack.ingest("picture", small(), json!({}));
 
+    // Other tests run ffmpeg too. This one's works in the stack's directory.
+    let is_ours = |id: &str| {
+        let directory = std::fs::read_link(format!("/proc/{id}/cwd"));
+        directory.is_ok_and(|directory| directory.starts_with(stack.directory.path()))
+    };
     let running = || {
-        Command::new("pgrep")
-            .arg("-f")
-            .arg(format!("ffmpeg.*{}", stack.directory.path().display()))
-            .output()
-            .unwrap()
-            .status
-            .success()
+        let found = Command::new("pgrep").args(["-x", "ffmpeg"]).output().unwrap();
+        String::from_utf8_lossy(&found.stdout).lines().any(is_ours)
     };
     assert!(running());
     stack.processes[0].kill();

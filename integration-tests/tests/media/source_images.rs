@@ -87,6 +87,8 @@ fn a_failed_upload_changes_nothing() {
     let stack = Stack::builder()
         .set("ORIGINS__MAX_SIZE_MB", 1)
         .set("STORAGE_POLICIES__DEFAULT__MAX_BYTES", 100_000)
+        .set("STORAGE_POLICIES__ROOMY__MAX_BYTES", 100_000_000)
+        .set("CUSTOMERS__3__STORAGE_POLICY", "roomy")
         .start();
     let (public, rival) = (&stack.public, stack.new_customer("rival"));
     png(&stack).send("PUT", BASE, small()).is(201);
@@ -122,7 +124,8 @@ fn a_failed_upload_changes_nothing() {
         png(&stack).header("if-none-match", known).send("PUT", BASE, small()).is(412);
     }
     let chunked = std::io::Cursor::new(noise((1 << 20) + 1));
-    png(&stack).send("PUT", BASE, Body::new(chunked)).is(413).says("1 MB");
+    let roomy = png(&stack).acting_as(&rival);
+    roomy.send("PUT", "/iiif-img/3/1/a", Body::new(chunked)).is(413).says("1 MB");
     png(&stack).send("PUT", "/iiif-img/2/1/a%20b", small()).is(400);
     png(&stack).send("PUT", "/iiif-img/2/9/a", small()).is(404);
     for path in ["/thumbs/2/1/a", "/iiif-img/2/1/a/substitute"] {

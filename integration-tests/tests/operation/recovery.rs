@@ -1,5 +1,6 @@
 //! Bad decoders, missing programs, lost blobs, and backups.
 
+use std::fs::Permissions;
 use std::os::unix::fs::PermissionsExt;
 
 use crate::media::ffmpeg;
@@ -8,16 +9,16 @@ use crate::prelude::*;
 #[test]
 fn a_source_that_kills_or_hangs_its_decoder_or_lacks_a_program_fails_alone() {
     let programs = tempfile::tempdir().unwrap();
-    let (probe, calls) = (programs.path().join("ffprobe"), programs.path().join("calls"));
+    let probe = programs.path().join("ffprobe");
     let mut stack = Stack::of(Deployment::Separate).set("ENGINE__TRANSCODE_SECONDS", 3).start();
     stack.processes.pop();
     let _engine = Process::start(stack.command("vitrine-engine", &[]).env("PATH", programs.path()));
     let sound = ffmpeg("-f lavfi -i sine=440:d=1 out.wav");
-    let failure = |id: &str| {
-        stack.api.finished(
-            &stack.register(id, sound.clone(), json!({ "mediaType": "audio/wav" })).is(201).id(),
-        )
+    let outcome = |id: &str, origin: String| {
+        let asset = json!({ "mediaType": "audio/wav", "origin": origin });
+        stack.api.finished(&stack.api.put(&format!("S/images/{id}"), asset).is(201).id())
     };
+    let failure = |id: &str| outcome(id, stack.origin.file(id, sound.clone()));
     let install = |script: &str| {
         run(Command::new("sh")
             .args(["-c", "printf '#!/bin/sh\\n%s\\n' \"$1\" > \"$0\"; chmod +x \"$0\""])
@@ -26,17 +27,16 @@ fn a_source_that_kills_or_hangs_its_decoder_or_lacks_a_program_fails_alone() {
     };
 
     failure("missing").says("from the package ffmpeg");
-    install(&format!("echo >> {}; kill -KILL $PPID", calls.display()));
+    // A confined program can signal only its whole group, which has the decoder in it.
+    install("kill -KILL 0");
     failure("kills").says("the decoder stopped");
-    assert_eq!(std::fs::read(&calls).unwrap().len(), 3);
-    install("kill -KILL $$");
+    assert_eq!(stack.origin.seen("kills").len(), 3);
+    install("ulimit -f 0; echo too much > file");
     failure("killed").says("a program that read the source stopped");
-    let once = format!(
-        "[ -e {0} ] || {{ : > {0}; echo No space left on device >&2; exit 0; }}; echo second try >&2; exit 1",
-        programs.path().join("full").display()
-    );
-    install(&once);
-    failure("disk").says("second try");
+    // The program says what its source does.
+    install("/bin/cat ../in/source-0 >&2; exit 1");
+    let attempts = vec![Answer::ok("No space left on device"), Answer::ok("second try")];
+    outcome("disk", stack.origin.sequence("disk", attempts)).says("second try");
     install("exec /bin/sleep 300");
     failure("hangs").says("VITRINE_ENGINE__TRANSCODE_SECONDS");
 
@@ -129,7 +129,10 @@ fn a_data_folder_is_backed_up_while_it_serves_restored_and_upgraded() {
 
     let refusal = vitrine(&second).arg("serve").output().unwrap();
     assert!(String::from_utf8_lossy(&refusal.stderr).contains("has blobs and no database"));
+    std::fs::set_permissions(&second, Permissions::from_mode(0o755)).unwrap();
     run(vitrine(&second).args(["database", "restore"]).arg(&dump));
+    let mode = |folder: &std::path::Path| folder.metadata().unwrap().permissions().mode() & 0o777;
+    assert_eq!(mode(&second), mode(&first));
     assert!(
         !vitrine(&second)
             .args(["database", "restore"])

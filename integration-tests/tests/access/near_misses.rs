@@ -1,0 +1,59 @@
+//! A misspelt restriction is refused, since ignoring it would publish.
+
+use crate::import::{import, write};
+use crate::prelude::*;
+use crate::repository::{Repository, manifest};
+
+#[test]
+fn an_asset_or_a_space_with_a_misspelt_restriction_is_refused() {
+    let stack = Stack::start();
+    let api = &stack.api;
+    api.put("S/images/kept", inert(json!({ "unrelated": 1 }))).is(201);
+
+    for (slip, meant) in [
+        (json!({ "role": "staff" }), "roles"),
+        (json!({ "max_width": 100 }), "maxWidth"),
+        (json!({ "open-full-max": 100 }), "openFullMax"),
+        (json!({ "maxUnauthorized": 0 }), "maxUnauthorised"),
+    ] {
+        let member = inert(merged(json!({ "id": "a", "space": 1 }), slip.clone()));
+        api.put("S/images/a", member.clone()).is(400).says(meant);
+        api.post("C/queue", json!({ "member": [member] })).is(400).says(meant);
+        api.patch("S/images/kept", slip).is(400).says(meant);
+    }
+    api.send("PUT", "S/images/a/source?role=staff", small()).is(400).says("roles");
+    api.get("S/images/a").is(404);
+
+    api.post("C/spaces", json!({ "name": "b", "defaultRole": ["x"] })).is(400).says("defaultRoles");
+    let adjunct =
+        json!({ "@type": "Text", "mediaType": "text/plain", "iiifLink": "seeAlso", "role": "x" });
+    api.put("S/images/kept/adjuncts/b", adjunct).is(400).says("roles");
+}
+
+#[test]
+fn a_manifest_with_a_misspelt_restriction_is_not_published() {
+    let repo = Repository::start();
+    let asset = json!({ "id": "a", "mediaType": "image/png", "origin": repo.stack.origin.url("a"), "role": "x" });
+
+    for (slip, meant) in [
+        (json!({ "behaviour": ["private-iiif"] }), "behavior"),
+        (json!({ "behavior": ["private_iiif"] }), "private-iiif"),
+        (json!({ "paintedResources": [{ "asset": asset }] }), "roles"),
+    ] {
+        repo.plain.put("/2/book", merged(manifest("Book"), slip)).is(400).says(meant);
+    }
+    repo.public.get("/2/book").is(404);
+}
+
+#[test]
+fn a_sheet_with_a_misspelt_restriction_imports_nothing() {
+    let stack = Stack::start();
+    let folder = tempfile::tempdir().unwrap();
+    write(folder.path(), "a.png", small());
+    write(folder.path(), "sheet.csv", "origin,role\na.png,staff\n");
+
+    let (outcome, succeeded) = import(&stack, &folder.path().join("sheet.csv"), &[]);
+
+    assert!(!succeeded && outcome.to_string().contains("write roles"), "{outcome}");
+    stack.api.get("C/storage").has(json!({ "numberOfStoredImages": 0 }));
+}
