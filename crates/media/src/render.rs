@@ -4,6 +4,7 @@
 //! [`from_source`] goes through libvips, and takes any source.
 
 mod finish;
+mod large_gif;
 mod mosaic;
 mod planar;
 pub mod source_tiles;

@@ -123,7 +123,7 @@ mod tests {
 
     fn saved(bands: usize, quality: u8, interval: u32, progressive: bool) -> Vec<u8> {
         let noise = (0..SIZE.area() as u32 * bands as u32).map(|n| (n.wrapping_mul(n) / 7) as u8);
-        let image = Image::from_pixels(&Pixels::from_data(SIZE, bands, noise.collect())).unwrap();
+        let image = Image::from_pixels(Pixels::from_data(SIZE, bands, noise.collect())).unwrap();
         let call = image.call(c"jpegsave_buffer").set(c"Q", quality).set(c"strip", true);
         call.set(c"restart_interval", interval).set(c"interlace", progressive).buffer().unwrap()
     }

@@ -72,7 +72,7 @@ impl Pages<'_> {
     pub(crate) fn image(&self, recipe: &Recipe) -> Result<Image> {
         match (&self.pdf, recipe.layers[0]) {
             (Some(document), Layer::Pdf { page, dpi }) => {
-                Image::from_pixels(&document.page(page)?.draw(dpi))
+                Image::from_pixels(document.page(page)?.draw(dpi))
             }
             _ => recipe.open(&self.source.path, 0),
         }

@@ -224,23 +224,36 @@ impl Image {
         NonNull::new(pointer).map(Self).ok_or_else(last_error)
     }
 
-    pub fn from_pixels(pixels: &Pixels) -> Result<Self> {
+    /// The image keeps the pixels, and makes no copy.
+    pub fn from_pixels(pixels: Pixels) -> Result<Self> {
+        unsafe extern "C" fn free(pixels: *mut c_void) {
+            // SAFETY: it is the box that was attached below, and GLib calls this once.
+            drop(unsafe { Box::from_raw(pixels.cast::<Pixels>()) });
+        }
+
         start()?;
-        let (size, data) = (pixels.size(), pixels.data());
-        // SAFETY: `data` is as long as the dimensions say, and libvips copies it.
-        let image = Self::own(unsafe {
-            let (width, height) = (size.width as c_int, size.height as c_int);
-            let format = ffi::VipsBandFormat_VIPS_FORMAT_UCHAR;
-            ffi::vips_image_new_from_memory_copy(
-                data.as_ptr().cast(),
-                data.len() as _,
-                width,
-                height,
+        let interpretation = if pixels.is_grey() { "b-w" } else { "srgb" };
+        // SAFETY: the data is as long as the dimensions say. libvips only reads it, and it is
+        // freed with the image.
+        let image = unsafe {
+            let image = Self::own(ffi::vips_image_new_from_memory(
+                pixels.data().as_ptr().cast(),
+                pixels.data().len() as _,
+                pixels.size().width as c_int,
+                pixels.size().height as c_int,
                 pixels.bands() as c_int,
-                format,
-            )
-        })?;
-        image.tagged(if pixels.is_grey() { "b-w" } else { "srgb" })
+                ffi::VipsBandFormat_VIPS_FORMAT_UCHAR,
+            ))?;
+            let kept = Box::into_raw(Box::new(pixels)).cast();
+            ffi::g_object_set_data_full(
+                image.0.as_ptr().cast(),
+                c"pixels".as_ptr(),
+                kept,
+                Some(free),
+            );
+            image
+        };
+        image.tagged(interpretation)
     }
 
     /// An operation with this image as its argument `in`.
@@ -437,7 +450,7 @@ impl Image {
 
 /// Whether the colour engine can read `profile`, and it is for that many bands.
 pub fn is_usable_profile(profile: &[u8], bands: usize) -> bool {
-    let sample = Image::from_pixels(&Pixels::new(Dimensions::square(1), bands));
+    let sample = Image::from_pixels(Pixels::new(Dimensions::square(1), bands));
     let sample = sample.and_then(|image| if bands == 4 { image.tagged("cmyk") } else { Ok(image) });
     // SAFETY: the image is live, and the profile is as long as stated.
     sample.is_ok_and(|image| unsafe { ffi::vips_icc_is_compatible_profile(image.0.as_ptr(), profile.as_ptr().cast(), profile.len() as _) } != 0)

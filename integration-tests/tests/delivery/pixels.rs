@@ -136,6 +136,28 @@ fn every_quality_comes_in_every_format() {
 }
 
 #[test]
+fn a_large_gif_keeps_its_colours_greys_and_open_corners() {
+    let stack = Stack::start();
+    let source = Picture::pattern(2100, 2000);
+    stack.ingest("a", source.png(), image_channels("lossless"));
+    let gif =
+        |ending: &str| stack.public.get(&format!("/iiif-img/2/1/a/full/{ending}.gif")).picture();
+
+    gif("max/0/default").shows_part(&source, [0, 0, 2100, 2000], 7.0);
+    assert!(gif("max/0/gray").psnr(&source.grey()) > 45.0);
+    let bitonal = gif("max/0/bitonal");
+    let levels: std::collections::BTreeSet<_> = (0..2000).map(|n| bitonal.at(n, n)[0]).collect();
+    assert_eq!(levels, [0, 255].into());
+
+    for quality in ["default", "gray"] {
+        let turned = gif(&format!("1470,1400/45/{quality}"));
+        assert!(turned.size().0 > 2000);
+        assert_eq!(turned.at(5, 5)[3], 0);
+        assert_eq!(turned.at(1000, 1000)[3], 255);
+    }
+}
+
+#[test]
 fn a_small_max_width_shrinks_the_tiles_and_they_stay_stored() {
     let stack = Stack::start();
     let source = Picture::pattern(1100, 700);

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use vitrine_iiif::{Format, Quality, Rotation};
 
+use super::large_gif;
 use crate::vips::Image;
 use crate::{Pixels, Result, jpeg};
 
@@ -31,13 +32,15 @@ pub fn finish(mut pixels: Pixels, steps: Finish) -> Result<Vec<u8>> {
     let saver = match steps.format {
         Format::Jpg => return jpeg::encode(&pixels, steps.lossy_quality),
         Format::Png => c"pngsave_buffer",
+        Format::Gif if pixels.size().area() > large_gif::MIN_PIXELS => {
+            return large_gif::encode(pixels);
+        }
         Format::Gif => c"gifsave_buffer",
         Format::Tif => c"tiffsave_buffer",
         Format::Webp => c"webpsave_buffer",
         Format::Jp2 => c"jp2ksave_buffer",
     };
-    let image = Image::from_pixels(&pixels)?;
-    drop(pixels);
+    let image = Image::from_pixels(pixels)?;
     let call = image.call(saver).set(c"strip", true);
     let file = match steps.format {
         Format::Png => call.set(c"compression", 3).set(c"filter", "up"),
@@ -94,9 +97,9 @@ fn grey(pixels: Pixels) -> Pixels {
 
 /// The corners that an oblique turn opens are transparent where the format allows, else white.
 fn rotate(pixels: Pixels, rotation: Rotation, transparent: bool) -> Result<Pixels> {
-    let mut image = Image::from_pixels(&pixels)?;
-    let (colours, has_alpha) = (if pixels.is_grey() { 1 } else { 3 }, pixels.has_alpha());
-    drop(pixels);
+    let colours = if pixels.is_grey() { 1 } else { 3 };
+    let has_alpha = pixels.has_alpha();
+    let mut image = Image::from_pixels(pixels)?;
     if rotation.mirrored {
         image = image.call(c"flip").set(c"direction", "horizontal").image()?;
     }

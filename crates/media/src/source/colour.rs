@@ -199,7 +199,7 @@ fn changes_colours(profile: &[u8], model: Model) -> bool {
     };
     let grid =
         Pixels::from_data(Dimensions::new(256, 1), bands, (0..256).flat_map(sample).collect());
-    let converted = Image::from_pixels(&grid)
+    let converted = Image::from_pixels(grid.clone())
         .and_then(|image| through_profile(&image, model, Some(profile))?.to_pixels());
     converted.is_ok_and(|converted| {
         model == Model::Cmyk

@@ -65,7 +65,7 @@ fn bmp(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
     super::check_size(size, max_pixels)?;
     let mut pixels = Pixels::new(size, decoder.color_type().channel_count().into());
     decoder.read_image(pixels.data_mut()).map_err(Error::codec)?;
-    Image::from_pixels(&pixels)?
+    Image::from_pixels(pixels)?
         .call(c"tiffsave")
         .file(to)
         .set(c"tile", true)
