@@ -6,7 +6,7 @@ use crate::channel::{Channel, Channels, Family};
 use crate::outputs::{Folder, Outputs, Page, Upload};
 use crate::replacement::{Access, Replaced};
 use crate::usage::{OverQuota, Usage};
-use crate::{AssetId, BatchId, MediaType, Timestamp};
+use crate::{AssetId, BatchId, MediaType, Timestamp, origin};
 
 /// The three size limits as the client set them; 0 is unset.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -123,10 +123,22 @@ impl Asset {
         self.guard().is_some()
     }
 
+    /// The content that is still served although a write has replaced it.
+    pub fn outgoing(&self) -> Option<&Replaced> {
+        self.replaced.as_ref().filter(|_| self.outputs.is_some())
+    }
+
+    /// Where the content came from that it had before `origin` was changed, while that is kept.
+    pub fn earlier_origin(&self) -> Option<String> {
+        let displaced = || Some(origin::upload_uri(self.replaced.as_ref()?.upload?.folder));
+        let earlier = self.outgoing().map(|outgoing| outgoing.origin.clone()).or_else(displaced);
+        earlier.filter(|earlier| *earlier != self.origin)
+    }
+
     /// The roles of which a caller needs one, unless anyone may have its content. Nobody can
     /// satisfy an empty list.
     pub fn guard(&self) -> Option<&[String]> {
-        match &self.replaced {
+        match self.outgoing() {
             Some(replaced) => replaced.access.roles.as_deref(),
             None => self.stated_guard(),
         }
@@ -139,19 +151,19 @@ impl Asset {
 
     /// The size limits on what is served.
     pub fn served_limits(&self) -> SizeLimits {
-        self.replaced.as_ref().map_or(self.limits, |replaced| replaced.access.limits)
+        self.outgoing().map_or(self.limits, |replaced| replaced.access.limits)
     }
 
     /// Whether the content that is served may go out through `channel`.
     pub fn serves(&self, channel: Channel) -> bool {
-        let replaced = self.replaced.as_ref();
+        let replaced = self.outgoing();
         self.channels.has(channel)
             && replaced.is_none_or(|replaced| replaced.access.channels.contains(&channel))
     }
 
     /// The access in force on what is served.
     pub fn access(&self) -> Access {
-        match &self.replaced {
+        match self.outgoing() {
             Some(replaced) => replaced.access.clone(),
             None => Access::stated_by(self),
         }
@@ -191,7 +203,19 @@ impl Asset {
         self.finished = None;
         if self.channels.is_empty() {
             self.finished = Some(now);
+            // Nothing has read the new origin, so it cannot stand in for an earlier upload.
+            let served = self.outputs.as_ref().and_then(|outputs| outputs.source);
+            let displaced = self.replaced.as_ref().and_then(|replaced| replaced.upload);
+            let earlier = [served, displaced]
+                .into_iter()
+                .flatten()
+                .find(|&upload| Some(upload) != self.upload);
             self.switch_to(None);
+            self.replaced = earlier.map(|upload| Replaced {
+                origin: origin::upload_uri(upload.folder),
+                access: Access::stated_by(self),
+                upload: Some(upload),
+            });
         }
     }
 
@@ -204,11 +228,11 @@ impl Asset {
     /// Whether the step from `before` put other content in service, or content under other
     /// access. What was derived from the earlier content must then go.
     pub fn ends_replacement(&self, before: &Self) -> bool {
-        let served_origin = before.replaced.as_ref().map_or(&before.origin, |old| &old.origin);
-        let is_reopened = before.replaced.is_some()
+        let served_origin = before.outgoing().map_or(&before.origin, |old| &old.origin);
+        let is_reopened = before.outgoing().is_some()
             && self.outputs != before.outputs
             && self.guard() != before.guard();
-        self.replaced.is_none() && (*served_origin != self.origin || is_reopened)
+        self.outgoing().is_none() && (*served_origin != self.origin || is_reopened)
     }
 
     /// Whether both are to be made from the same source, for the same channels.

@@ -16,6 +16,10 @@ const RESTRICTING: [&str; 7] = [
     "behavior",
 ];
 
+/// Those of an asset.
+pub const OF_ASSETS: [&str; 5] =
+    ["roles", "maxWidth", "openFullMax", "openMaxWidth", "maxUnauthorised"];
+
 fn letters(name: &str) -> String {
     name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
@@ -33,7 +37,8 @@ pub fn resembles(name: &str, known: &str) -> bool {
 pub fn meant<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     known.into_iter().filter(|field| RESTRICTING.contains(field)).find(|field| {
         // An asset has `roles` where a space has `defaultRoles`.
-        resembles(name, field) || *field == "defaultRoles" && resembles(name, "roles")
+        let is_list_of_roles = |name| resembles(name, "roles") || resembles(name, "defaultRoles");
+        resembles(name, field) || is_list_of_roles(field) && is_list_of_roles(name)
     })
 }
 
@@ -44,6 +49,11 @@ pub fn restricts(name: &str) -> bool {
 
 pub fn refusal(name: &str, meant: &str) -> Invalid {
     Invalid(format!("{name:?} is unknown, and so would restrict nothing; write {meant}"))
+}
+
+/// For a restricting name that stands beside the `places` in which it would have effect.
+pub fn misplaced(name: &str, places: &str) -> Invalid {
+    Invalid(format!("{name:?} would restrict nothing here; put it in {places}"))
 }
 
 #[cfg(test)]
@@ -68,6 +78,7 @@ mod tests {
             assert_eq!(meant(name, RESTRICTING), None, "{name}");
         }
         assert_eq!(meant("roles", ["name", "defaultRoles"]), Some("defaultRoles"));
+        assert_eq!(meant("defaultRoles", ["tags", "roles"]), Some("roles"));
         assert_eq!(meant("tag", ["tags", "roles"]), None);
     }
 }

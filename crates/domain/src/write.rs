@@ -6,7 +6,7 @@ use crate::asset::Asset;
 use crate::defaults::DefaultChannel;
 use crate::outputs::Upload;
 use crate::policy::PolicyNames;
-use crate::replacement::Replaced;
+use crate::replacement::{Access, Replaced};
 use crate::{AssetId, Invalid, MediaKind, MediaType, Problems, Timestamp, legacy, origin};
 
 /// The most characters in an asset's or a space's `tags`, and in its `roles`.
@@ -135,7 +135,10 @@ impl Change {
         {
             problems.add("origin is required, unless the content is sent as file");
         }
-        asset.replaced = before.and_then(|before| self.replaced(verb, before, &asset));
+        if let Some(before) = before {
+            asset.replaced = self.replaced(verb, before, &asset);
+            self.check_for_accidents(before, &asset, &mut problems);
+        }
         if processed {
             asset.begin_processing(context.now);
         }
@@ -148,14 +151,35 @@ impl Change {
         let brings_content = verb == Verb::Put || after.origin != before.origin;
         if !brings_content {
             let earlier = before.replaced.as_ref()?;
-            // This is the way to open an asset whose origin has gone.
+            // This is the way to open an asset whose origin has gone. A body that has an origin
+            // too was probably read and sent back whole, and its roles decide nothing.
+            let decides_roles = self.roles.is_some() && self.origin.is_none();
             let is_about_served_content =
-                self.roles.is_some() && !before.is_ingesting() && earlier.origin == after.origin;
+                decides_roles && !before.is_ingesting() && earlier.origin == after.origin;
             if is_about_served_content && earlier.upload.is_none() {
                 return None;
             }
         }
         Replaced::between(before, after)
+    }
+
+    /// Refuses writes that would open or lose content, and are far more often slips than meant.
+    fn check_for_accidents(&self, before: &Asset, after: &Asset, problems: &mut Problems) {
+        let is_going_back = after.origin != before.origin
+            && after.outgoing().is_some_and(|outgoing| outgoing.origin == after.origin);
+        let would_open = after.access().guards_unlike(&Access::stated_by(after));
+        if is_going_back && would_open && self.roles.is_none() {
+            problems.add(
+                "the content at this origin is more restricted than the asset now states; \
+                 send roles with it, and any limits that servedUnder shows",
+            );
+        }
+
+        let had_content =
+            before.upload.map_or(!before.origin.is_empty(), |upload| upload.bytes > 0);
+        if had_content && self.upload.is_some_and(|upload| upload.bytes == 0) {
+            problems.add("the upload is empty, and would replace the asset's content");
+        }
     }
 
     fn media_type(

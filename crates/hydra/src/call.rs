@@ -94,9 +94,9 @@ impl Call {
             .map(|(_, value)| value.as_str())
     }
 
-    /// The names of the query parameters that were sent with a value.
+    /// The names of the query parameters that were sent, even empty.
     pub fn query_names(&self) -> impl Iterator<Item = &str> {
-        self.query.iter().filter(|(_, value)| !value.is_empty()).map(|(name, _)| name.as_str())
+        self.query.iter().map(|(name, _)| name.as_str())
     }
 
     /// The names of the query parameters that the route takes.

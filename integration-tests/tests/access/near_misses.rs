@@ -12,6 +12,7 @@ fn an_asset_or_a_space_with_a_misspelt_restriction_is_refused() {
 
     for (slip, meant) in [
         (json!({ "role": "staff" }), "roles"),
+        (json!({ "defaultRoles": ["staff"] }), "write roles"),
         (json!({ "max_width": 100 }), "maxWidth"),
         (json!({ "open-full-max": 100 }), "openFullMax"),
         (json!({ "maxUnauthorized": 0 }), "maxUnauthorised"),
@@ -21,7 +22,11 @@ fn an_asset_or_a_space_with_a_misspelt_restriction_is_refused() {
         api.post("C/queue", json!({ "member": [member] })).is(400).says(meant);
         api.patch("S/images/kept", slip).is(400).says(meant);
     }
-    api.send("PUT", "S/images/a/source?role=staff", small()).is(400).says("roles");
+    for query in ["role=staff", "roles=", "roles=a&maxWidth=5", "roles=a&roles=b"] {
+        api.send("PUT", &format!("S/images/a/source?{query}"), small()).is(400).says("?roles=");
+    }
+    let batch = json!({ "member": [inert(json!({ "id": "a", "space": 1 }))], "roles": ["staff"] });
+    api.post("C/queue", batch).is(400).says("each member");
     api.get("S/images/a").is(404);
 
     api.post("C/spaces", json!({ "name": "b", "defaultRole": ["x"] })).is(400).says("defaultRoles");
@@ -39,6 +44,7 @@ fn a_manifest_with_a_misspelt_restriction_is_not_published() {
         (json!({ "behaviour": ["private-iiif"] }), "behavior"),
         (json!({ "behavior": ["private_iiif"] }), "private-iiif"),
         (json!({ "paintedResources": [{ "asset": asset }] }), "roles"),
+        (json!({ "paintedResources": [{ "asset": { "id": "a" }, "roles": ["x"] }] }), "its asset"),
     ] {
         repo.plain.put("/2/book", merged(manifest("Book"), slip)).is(400).says(meant);
     }

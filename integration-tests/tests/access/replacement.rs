@@ -118,11 +118,39 @@ fn an_asset_whose_origin_has_gone_can_still_be_opened() {
     let stack = with_secret();
     let origin = stack.origin.handle("red", |_| Answer::status(404));
     stack.api.put("S/images/a", body(&origin, json!({ "roles": [] }))).is(500);
+    let read_back = stack.api.get("S/images/a").json().clone();
+    stack.api.patch("S/images/a", merged(read_back, json!({ "string2": "edited" }))).is(200);
     assert_closed(&stack);
 
     stack.api.patch("S/images/a", json!({ "roles": [] })).is(200);
 
     stack.public.soon(WHOLE, 200).picture().shows(&picture(RED));
+}
+
+#[test]
+fn going_back_to_the_earlier_origin_needs_its_roles_to_be_stated() {
+    let stack = with_secret();
+    stack.api.put("S/images/a", body(&stack.origin.url("gone"), json!({ "roles": [] }))).is(500);
+    let failed = stack.api.get("S/images/a");
+    let origin = failed.at("/earlierOrigin");
+
+    stack.api.patch("S/images/a", json!({ "origin": origin })).is(400).says("send roles");
+    let undo = json!({ "origin": origin, "roles": failed["servedUnder"]["roles"] });
+    let undone = stack.api.patch("S/images/a", undo).is(200);
+
+    undone.has(json!({ "error": "", "earlierOrigin": null, "servedUnder": null }));
+    assert_closed(&stack);
+}
+
+#[test]
+fn an_upload_can_be_restricted_from_its_first_moment() {
+    let stack = Stack::start();
+    let role = add_role(&stack.api, "staff");
+    let path = format!("S/images/a/source?deliveryChannels=iiif-img,thumbs,file:none&roles={role}");
+
+    stack.api.send("PUT", &path, picture(RED).png()).is(201).has(json!({ "roles": [role] }));
+
+    assert_closed(&stack);
 }
 
 #[test]

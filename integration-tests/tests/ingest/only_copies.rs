@@ -58,6 +58,45 @@ fn an_upload_that_was_never_ingested_outlives_a_mistyped_origin() {
 }
 
 #[test]
+fn an_upload_outlives_an_origin_that_no_channel_has_read() {
+    let stack = sweeping_at_once();
+    let mistyped = json!({ "origin": stack.origin.url("mistyped") });
+    let offline = json!({ "deliveryChannels": ["none"] });
+    let ways = [
+        vec![mistyped.clone(), offline.clone()],
+        vec![offline.clone(), mistyped.clone()],
+        vec![merged(mistyped, offline)],
+    ];
+    for (number, patches) in ways.into_iter().enumerate() {
+        let id = number.to_string();
+        let path = format!("S/images/{id}");
+        let origin = upload(&stack, &id, RED).is(201).at("/origin");
+
+        patches.into_iter().for_each(|patch| drop(stack.api.patch(&path, patch)));
+        stack.until_swept();
+
+        stack.api.get(&path).has(json!({ "earlierOrigin": origin }));
+        stack
+            .api
+            .patch(&path, json!({ "origin": origin, "deliveryChannels": ["default"] }))
+            .is(200);
+        assert_reingests_as(&stack, &id, RED);
+    }
+}
+
+#[test]
+fn an_empty_upload_replaces_nothing() {
+    let stack = sweeping_at_once();
+    let source = "S/images/a/source?mediaType=text/plain";
+    stack.api.send("PUT", source, "the only copy").is(201);
+
+    stack.api.send("PUT", source, "").is(400).says("empty");
+
+    stack.until_swept();
+    stack.public.get("/file/2/1/a").says("the only copy");
+}
+
+#[test]
 fn check_reports_an_asset_whose_upload_is_gone() {
     let stack = sweeping_at_once();
     let origin = upload(&stack, "a", RED).is(201).at("/origin");

@@ -124,7 +124,10 @@ pub async fn show(visit: &Visit<'_>, space: &str, id: &str) -> Outcome {
             div.notice.bad.row role="alert" { p { strong { "This asset could not be processed. " } (page::sentence(text(&asset["error"]))) } (page::action(visit, "retry", "", "Try again", None)) }
         }
         @if asset["servedUnder"].is_object() {
-            p.notice role="status" { "The earlier content is still being served, under its earlier restrictions. The access below applies once new content has been processed." }
+            p.notice role="status" {
+                "The earlier content is still being served, under its earlier restrictions. "
+                "The access below applies once new content has been processed."
+            }
         }
         div.sides {
             div.stack {

@@ -18,6 +18,9 @@ pub struct Image {
     media_type: String,
     space: i32,
     origin: String,
+    /// The origin before this one, while its content is kept because nothing has replaced it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    earlier_origin: Option<String>,
     family: &'static str,
     created: String,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -69,9 +72,10 @@ struct ServedUnder {
 
 impl ServedUnder {
     fn of(asset: &Asset) -> Option<Self> {
-        let Access { roles, limits, .. } = asset.replaced.as_ref()?.access.clone();
-        let stated = Access::stated_by(asset);
-        (roles != stated.roles || limits != stated.limits).then(|| Self {
+        let access = asset.access();
+        let is_narrower = access.guards_unlike(&Access::stated_by(asset));
+        let Access { roles, limits, .. } = access;
+        is_narrower.then(|| Self {
             restricted: roles.is_some(),
             roles: roles.unwrap_or_default(),
             max_width: limits.max_width,
@@ -139,6 +143,7 @@ impl Image {
             })
             .collect();
         let served_under = ServedUnder::of(&asset);
+        let earlier_origin = asset.earlier_origin();
         let (family, page_count) = (asset.family().letter(), asset.pages().len());
         let ([string1, string2, string3], [number1, number2, number3]) =
             (asset.strings, asset.numbers);
@@ -147,6 +152,7 @@ impl Image {
             media_type: asset.media_type.to_string(),
             space: id.space.0,
             origin: asset.origin,
+            earlier_origin,
             family,
             created: format_time(asset.created),
             batch: asset.batch.map(|batch| urls.batch(id.customer, batch)),

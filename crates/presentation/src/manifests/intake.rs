@@ -8,7 +8,7 @@ use vitrine_catalog::assets::{self, Dispatch, Expect, Submission};
 use vitrine_catalog::{Conn, CustomerLock};
 use vitrine_domain::asset::Asset;
 use vitrine_domain::job::Lane;
-use vitrine_domain::{AssetId, BatchId, CustomerId, SpaceId, urls};
+use vitrine_domain::{AssetId, BatchId, CustomerId, SpaceId, near_miss, urls};
 use vitrine_hydra::assets::input::ImageInput;
 use vitrine_hydra::assets::submit::store_inline;
 use vitrine_runtime::{Uploads, json};
@@ -34,6 +34,15 @@ fn holds_inline(value: &Value) -> bool {
         Value::Array(items) => items.iter().any(holds_inline),
         Value::Object(properties) => is_inline(value) || properties.values().any(holds_inline),
         _ => false,
+    }
+}
+
+/// An entry's other fields are ignored, which would publish an asset that was meant to be closed.
+fn check_for_restrictions(entry: &Value) -> Result<()> {
+    let mut names = entry.as_object().into_iter().flat_map(Map::keys);
+    match names.find(|name| near_miss::meant(name, near_miss::OF_ASSETS).is_some()) {
+        Some(name) => Fault::ValidationFailed.refuse(near_miss::misplaced(name, "its asset").0),
+        None => Ok(()),
     }
 }
 
@@ -156,6 +165,7 @@ impl Intake {
                 if !matches!(sent["reingest"], Value::Null | Value::Bool(_)) {
                     return Fault::ValidationFailed.refuse("reingest must be true or false");
                 }
+                check_for_restrictions(&sent)?;
                 let mut entry = Entry::read(sent["canvasPainting"].take(), &read, &filling.canvas)?;
                 let reingest = sent["reingest"] == true;
                 entry.asset = Some(sent["asset"].take())

@@ -125,6 +125,9 @@ fn check_unknown(name: &str, value: &Value, fields: &[&str]) -> Result<(), Inval
     if says_nothing || fields.iter().any(|field| field.eq_ignore_ascii_case(name)) {
         return Ok(());
     }
+    if fields.contains(&"member") && near_miss::restricts(name) {
+        return Err(near_miss::misplaced(name, "each member"));
+    }
     match near_miss::meant(name, fields.iter().copied()) {
         Some(field) => Err(near_miss::refusal(name, field)),
         None => Ok(()),

@@ -14,7 +14,8 @@ use crate::route::Input;
 use vitrine_hydra::assets::body::Image;
 use vitrine_hydra::shapes::Content;
 
-pub const PARAMETERS: &[&str] = &["mediaType", "deliveryChannels", "string1", "string2", "string3"];
+pub const PARAMETERS: &[&str] =
+    &["mediaType", "deliveryChannels", "roles", "string1", "string2", "string3"];
 
 /// A body that the handler streams.
 pub struct Raw(pub web::Payload);
@@ -51,14 +52,27 @@ fn channels(list: &str) -> Vec<ChannelChoice> {
     list.split(',').map(choice).collect()
 }
 
+/// `?roles=a,b`, the one restriction that an upload can bring with it.
+fn roles(call: &Call) -> ApiResult<Option<Vec<String>>> {
+    let names: Vec<_> = call.query_names().filter(|name| near_miss::restricts(name)).collect();
+    if names.is_empty() {
+        return Ok(None);
+    }
+    let list = call.query("roles").unwrap_or_default();
+    let roles: Vec<String> = list.split(',').map(|role| role.trim().into()).collect();
+    if names.len() > 1 || roles.iter().any(String::is_empty) {
+        return Err(ApiError::invalid(
+            "an upload takes one restriction, ?roles= with one or more roles between commas; \
+             PATCH limits, or remove roles, once it has been processed",
+        ));
+    }
+    Ok(Some(roles))
+}
+
 pub async fn put(call: &Call, Raw(payload): Raw) -> ApiResult<Resource<Image>> {
     let id = call.asset()?;
     spaces::get(&mut *call.conn().await?, id.customer, id.space).await?;
-    if let Some(name) = call.query_names().find(|name| near_miss::restricts(name)) {
-        return Err(ApiError::invalid(format!(
-            "an upload cannot set {name:?}; PUT the asset with its roles and limits first"
-        )));
-    }
+    let roles = roles(call)?;
     let declared = declared_type(call);
     if declared.as_deref().is_some_and(|declared| declared.starts_with("multipart/")) {
         return Err(ApiError::invalid("send the file itself as the body, not a form"));
@@ -69,6 +83,7 @@ pub async fn put(call: &Call, Raw(payload): Raw) -> ApiResult<Resource<Image>> {
         media_type: Some(declared.unwrap_or_else(|| received.guess_type(&id.name))),
         upload: Some(received.upload),
         channels: call.query("deliveryChannels").map(channels),
+        roles,
         strings: ["string1", "string2", "string3"].map(|name| call.query(name).map(Into::into)),
         ..Change::default()
     };
