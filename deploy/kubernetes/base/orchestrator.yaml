@@ -54,7 +54,8 @@ spec:
               exec: { command: [sleep, "10"] }
           resources:
             requests: { cpu: "1", memory: 512Mi }
-            limits: { memory: 1Gi }
+            # Leaves room for one decoder at VITRINE_ORCHESTRATOR__DECODE_MEMORY_MB.
+            limits: { memory: 3Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
       volumes:
