@@ -3,9 +3,11 @@
 mod api;
 mod chart;
 mod delivery;
+mod fairness;
 mod images;
 mod ingest;
 mod load;
+mod memory;
 mod peers;
 mod report;
 mod repository;
@@ -29,6 +31,8 @@ fn main() {
         ("queries", delivery::named_queries),
         ("access", delivery::access),
         ("repository", repository::run),
+        ("fairness", fairness::run),
+        ("memory", memory::run),
     ];
     let wanted: Vec<String> = std::env::args().skip(1).collect();
     if let Some(unknown) = wanted.iter().find(|word| parts.iter().all(|(name, _)| name != word)) {
