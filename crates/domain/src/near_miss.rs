@@ -35,11 +35,12 @@ pub fn resembles(name: &str, known: &str) -> bool {
 
 /// The restricting name among `known` that the unknown `name` resembles.
 pub fn meant<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    known.into_iter().filter(|field| RESTRICTING.contains(field)).find(|field| {
-        // An asset has `roles` where a space has `defaultRoles`.
-        let is_list_of_roles = |name| resembles(name, "roles") || resembles(name, "defaultRoles");
-        resembles(name, field) || is_list_of_roles(field) && is_list_of_roles(name)
-    })
+    let fields: Vec<_> = known.into_iter().filter(|field| RESTRICTING.contains(field)).collect();
+    let misspelt = fields.iter().find(|field| resembles(name, field));
+    // An asset has `roles` where a space has `defaultRoles`.
+    let is_list_of_roles = |name| resembles(name, "roles") || resembles(name, "defaultRoles");
+    let confused = || fields.iter().find(|field| is_list_of_roles(field) && is_list_of_roles(name));
+    misspelt.or_else(confused).copied()
 }
 
 /// Whether `name` is, or resembles, any restricting name.
