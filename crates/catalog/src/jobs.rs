@@ -192,11 +192,19 @@ pub(crate) async fn cancel(
     for (batch, members) in by_batch {
         batches::settle(conn, lock, batch, members, 0).await?;
     }
-    let half_made: Vec<_> = removed
-        .into_iter()
-        .filter_map(|(_, id)| Some(Folder { customer: lock.customer(), id: id? }))
-        .collect();
-    sweep(conn, half_made).await
+    let folders = removed.into_iter().map(|(_, folder)| folder).collect();
+    sweep_half_made(conn, lock, folders).await
+}
+
+/// `folders` has an entry for each job that was stopped. One that had not begun has no folder.
+async fn sweep_half_made(
+    conn: &mut Conn,
+    lock: &CustomerLock,
+    folders: Vec<Option<Uuid>>,
+) -> Result<()> {
+    let customer = lock.customer();
+    let begun: Vec<_> = folders.into_iter().flatten().map(|id| Folder { customer, id }).collect();
+    sweep(conn, begun).await
 }
 
 /// Has the jobs for these subjects run from their start, soon. An engine that is running one finds
@@ -216,8 +224,6 @@ pub(crate) async fn restart(
         .set((jobs::state.eq(WAITING), jobs::folder.eq(None::<Uuid>)))
         .execute(conn)
         .await?;
-    let half_made =
-        folders.into_iter().flatten().map(|id| Folder { customer: lock.customer(), id });
-    sweep(conn, half_made.collect::<Vec<_>>()).await?;
+    sweep_half_made(conn, lock, folders).await?;
     notify(conn, Topic::Jobs, vec![String::new()]).await
 }

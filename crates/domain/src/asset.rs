@@ -169,6 +169,11 @@ impl Asset {
         }
     }
 
+    /// Whether what is served has narrower roles or limits than the asset's fields state.
+    pub fn is_held_back(&self) -> bool {
+        self.guard() != self.stated_guard() || self.served_limits() != self.limits
+    }
+
     /// What a grant is signed over. Other roles make another subject, as does a new asset under a
     /// deleted one's id.
     pub fn grant_subject(&self) -> String {
@@ -204,12 +209,7 @@ impl Asset {
         if self.channels.is_empty() {
             self.finished = Some(now);
             // Nothing has read the new origin, so it cannot stand in for an earlier upload.
-            let served = self.outputs.as_ref().and_then(|outputs| outputs.source);
-            let displaced = self.replaced.as_ref().and_then(|replaced| replaced.upload);
-            let earlier = [served, displaced]
-                .into_iter()
-                .flatten()
-                .find(|&upload| Some(upload) != self.upload);
+            let earlier = self.uploads().find(|&upload| Some(upload) != self.upload);
             self.switch_to(None);
             self.replaced = earlier.map(|upload| Replaced {
                 origin: origin::upload_uri(upload.folder),

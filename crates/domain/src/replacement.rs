@@ -31,11 +31,6 @@ impl Access {
         }
     }
 
-    /// Whether `other` asks for other roles, or sets other limits.
-    pub fn guards_unlike(&self, other: &Self) -> bool {
-        self.roles != other.roles || self.limits != other.limits
-    }
-
     /// What both allow.
     fn narrowed_to(&self, other: &Self) -> Self {
         let roles = match (&self.roles, &other.roles) {

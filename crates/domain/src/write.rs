@@ -6,7 +6,7 @@ use crate::asset::Asset;
 use crate::defaults::DefaultChannel;
 use crate::outputs::Upload;
 use crate::policy::PolicyNames;
-use crate::replacement::{Access, Replaced};
+use crate::replacement::Replaced;
 use crate::{AssetId, Invalid, MediaKind, MediaType, Problems, Timestamp, legacy, origin};
 
 /// The most characters in an asset's or a space's `tags`, and in its `roles`.
@@ -167,8 +167,7 @@ impl Change {
     fn check_for_accidents(&self, before: &Asset, after: &Asset, problems: &mut Problems) {
         let is_going_back = after.origin != before.origin
             && after.outgoing().is_some_and(|outgoing| outgoing.origin == after.origin);
-        let would_open = after.access().guards_unlike(&Access::stated_by(after));
-        if is_going_back && would_open && self.roles.is_none() {
+        if is_going_back && after.is_held_back() && self.roles.is_none() {
             problems.add(
                 "the content at this origin is more restricted than the asset now states; \
                  send roles with it, and any limits that servedUnder shows",

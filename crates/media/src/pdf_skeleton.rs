@@ -71,8 +71,8 @@ fn cover(bytes: &[u8]) -> lopdf::Result<(Document, ObjectId, i64)> {
         bytes,
         LoadOptions { max_decompressed_size: Some(MAX_COVER_STREAM), ..LoadOptions::default() },
     )?;
-    let (root, count) =
-        (document.catalog()?.get(b"Pages")?.as_reference()?, document.get_pages().len() as i64);
+    let root = document.catalog()?.get(b"Pages")?.as_reference()?;
+    let count = document.get_pages().len() as i64;
     document.get_dictionary(root)?;
     Ok((document, root, count))
 }
@@ -143,7 +143,8 @@ fn document(order: &Order) -> Result<(Document, Vec<u32>)> {
             (document, Some(root), count)
         });
     let root = document.new_object_id();
-    let (mut kids, mut images) = (Vec::from_iter(cover_root.map(Object::from)), Vec::new());
+    let mut kids = Vec::from_iter(cover_root.map(Object::from));
+    let mut images = Vec::new();
     if let Some(pages) = cover_root.and_then(|id| document.get_dictionary_mut(id).ok()) {
         pages.set("Parent", root);
     }

@@ -56,8 +56,8 @@ async fn children(conn: &mut Conn, placed: &Placed, view: View, limit: i64) -> R
 }
 
 pub async fn view(visit: &Visit, conn: &mut Conn, placed: &Placed, view: View) -> Result<Vec<u8>> {
-    let (resource, draft) =
-        (&placed.resource, read::draft(conn, visit.site.customer, placed).await?);
+    let resource = &placed.resource;
+    let draft = read::draft(conn, visit.site.customer, placed).await?;
     let mut document = draft.document.clone();
     if resource.is_storage && view == View::Api {
         let page = Page::of(visit);

@@ -91,7 +91,8 @@ async fn create(
     call: &Call,
     Json(input): Json<CustomHeaderInput>,
 ) -> ApiResult<Resource<CustomHeader>> {
-    let (customer, header) = (call.customer()?, input.header(call)?);
+    let customer = call.customer()?;
+    let header = input.header(call)?;
     let id = custom_headers::insert(&mut *call.conn().await?, customer, &header).await?;
     Ok(body(call, customer, id, header).created())
 }
@@ -106,7 +107,9 @@ async fn put(
     Json(input): Json<CustomHeaderInput>,
 ) -> ApiResult<Resource<CustomHeader>> {
     call.check_echoed_id()?;
-    let (customer, id, header) = (call.customer()?, call.guid()?, input.header(call)?);
+    let customer = call.customer()?;
+    let id = call.guid()?;
+    let header = input.header(call)?;
     custom_headers::update(&mut *call.conn().await?, customer, id, &header).await?;
     Ok(body(call, customer, id, header))
 }

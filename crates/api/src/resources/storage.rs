@@ -83,7 +83,13 @@ async fn totals(call: &Call) -> ApiResult<Resource<CustomerStorage>> {
     let space = call.optional_space()?;
     let conn = &mut *call.conn().await?;
     let (held, updated) = usage::get(conn, customer, space).await?;
-    let (number, size) = projections::totals(conn, customer).await?;
+    let stored_downloads = match space {
+        Some(_) => None,
+        None => {
+            let (number, size) = projections::totals(conn, customer).await?;
+            Some(StoredDownloads { number, size })
+        }
+    };
     let fields = CustomerStorage {
         number_of_stored_images: held.assets,
         total_size_of_stored_images: held.bytes.of_assets(),
@@ -91,7 +97,7 @@ async fn totals(call: &Call) -> ApiResult<Resource<CustomerStorage>> {
         number_of_stored_adjuncts: held.adjuncts,
         total_size_of_stored_adjuncts: held.bytes.adjuncts,
         size_by_channel: held.bytes.into(),
-        stored_downloads: space.is_none().then_some(StoredDownloads { number, size }),
+        stored_downloads,
         last_calculated: format_time(updated),
         storage_policy: policy(call, &call.settings().customer(customer).storage_policy)?.id,
     };

@@ -72,10 +72,8 @@ struct ServedUnder {
 
 impl ServedUnder {
     fn of(asset: &Asset) -> Option<Self> {
-        let access = asset.access();
-        let is_narrower = access.guards_unlike(&Access::stated_by(asset));
-        let Access { roles, limits, .. } = access;
-        is_narrower.then(|| Self {
+        let Access { roles, limits, .. } = asset.access();
+        asset.is_held_back().then(|| Self {
             restricted: roles.is_some(),
             roles: roles.unwrap_or_default(),
             max_width: limits.max_width,

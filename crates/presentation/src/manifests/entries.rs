@@ -68,10 +68,8 @@ pub async fn post(visit: &Visit, manifest: &str, payload: web::Payload) -> Resul
     let saved = visit.locked(async |conn, lock| {
         let placed = read::manifest(visit, conn, manifest).await?;
         write::check_tag(visit, conn, &placed, false, Fault::ETagNotMatched).await?;
-        let (before, details) = (
-            read::draft(conn, visit.site.customer, &placed).await?,
-            placed.resource.details.clone(),
-        );
+        let before = read::draft(conn, visit.site.customer, &placed).await?;
+        let details = placed.resource.details.clone();
         let draft = Draft {
             document: before.document.clone(),
             extras: before.extras.clone(),
