@@ -6,7 +6,7 @@ VIEWERS := target/viewers
 BROWSER := integration-tests/browser
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: run test lint tools bench chaos fuzz dist docs
+.PHONY: run test lint tools bench chaos corpus fuzz dist docs
 
 run:
 	@scripts/install-packages run
@@ -38,6 +38,12 @@ bench: tools
 chaos: tools
 	cargo build --locked --workspace --all-targets
 	CHAOS_ASSETS=2000 CHAOS_SEED=$(or $(SEED),1) scripts/with-services cargo test --locked --workspace --test chaos -- --nocapture
+
+# Ingests the images and PDFs under DIR, and compares each with other decoders. POLICY=name tries one.
+corpus: tools
+	@test -d "$(DIR)" || { echo "Name a folder: make corpus DIR=..." >&2; exit 2; }
+	cargo build --release --locked --workspace --bin vitrine
+	python integration-tests/python/corpus.py target/release/vitrine "$(DIR)" $(if $(POLICY),--policy $(POLICY))
 
 # Each parser gets SECONDS, ten minutes by default.
 fuzz:

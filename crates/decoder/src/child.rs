@@ -9,8 +9,8 @@ use vitrine_media::render::{source_tiles, whole_request};
 use vitrine_media::{alto, av, derive, ocr, pdf_skeleton};
 use vitrine_runtime::json::decode_xml;
 
-use crate::confinement;
 use crate::protocol::{Answer, DECODE, Work};
+use crate::{confinement, workspace};
 
 /// If this process was started as a decoder, does that work and returns how it ended. The `main` of
 /// a binary that runs an engine or an orchestrator must begin with this.
@@ -53,7 +53,7 @@ fn answer(outcome: vitrine_media::Result<impl Serialize>) -> io::Result<()> {
             cause: format!("a local file operation failed: {cause}"),
         },
         Err(error @ vitrine_media::Error::Killed(_)) => Answer::Killed(error.to_string()),
-        Err(error) => Answer::Refused(error.to_string()),
+        Err(error) => Answer::Refused(workspace::without_paths(&error.to_string())),
     })
 }
 
@@ -76,6 +76,7 @@ fn serve(memory: u64) -> io::Result<()> {
         }
     });
     for line in lines {
+        vitrine_media::forget_messages();
         match serde_json::from_str(&line)? {
             Work::Derive(order) => answer(derive::derive(&order)),
             Work::Av(order) => {

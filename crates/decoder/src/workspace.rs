@@ -65,3 +65,30 @@ impl Workspace {
         Ok(())
     }
 }
+
+/// A message for a customer, to whom the names of a decoder's files mean nothing.
+pub fn without_paths(message: &str) -> String {
+    let reworded = |word: &str| {
+        let path = word.trim_end_matches([':', ';', ',', ')', '"', '\'']);
+        let is_ours = path.contains("/in/source-")
+            || path.trim_start_matches(['(', '"', '\'']).starts_with("./");
+        let ending = word[path.len()..].replace(['"', '\''], "");
+        let opening = if word.starts_with('(') { "(" } else { "" };
+        if is_ours { format!("{opening}the file{ending}") } else { word.to_owned() }
+    };
+    message.split(' ').map(reworded).collect::<Vec<_>>().join(" ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_message_names_no_file_of_a_decoder() {
+        let said = r#"damaged (file:../in/source-0: Invalid data; cannot open "./converted"; 1/2)"#;
+        assert_eq!(
+            without_paths(said),
+            "damaged (the file: Invalid data; cannot open the file; 1/2)"
+        );
+    }
+}

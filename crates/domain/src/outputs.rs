@@ -129,4 +129,7 @@ pub struct Outputs {
     pub av_policy: Vec<String>,
     /// The size of the blobs in `folder`.
     pub bytes: StoredBytes,
+    /// What it serves although the ingest had a doubt.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
 }

@@ -88,10 +88,12 @@ async fn make(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested,
 
     let poster = (has(Channel::Thumbs) && asset.media_type.kind() == MediaKind::Video)
         .then(|| work.path().join("poster"));
-    let (mut measures, mut transcodes) = (None, Vec::new());
+    let mut measures = None;
+    let mut transcodes = Vec::new();
+    let mut warnings = Vec::new();
     if has(Channel::Av) || poster.is_some() {
         let order =
-            av_order(engine, &av_policy, source.path().await?, work.path(), poster.clone())?;
+            av_order(engine, asset, &av_policy, source.path().await?, work.path(), poster.clone())?;
         let made: av::Made = engine.decoders.run(lease, Work::Av(order), work.path()).await?;
         let size = made.size.filter(|_| asset.media_type.kind() == MediaKind::Video);
         measures = Some(Measures {
@@ -100,9 +102,10 @@ async fn make(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested,
             duration: made.duration,
         });
         transcodes = made.transcodes;
+        warnings = made.warnings;
         generation.add_transcodes(transcodes.len()).await?;
     }
-    let mut derived = Derived { pages: Vec::new(), uses_original: false };
+    let mut derived = Derived::default();
     if has(Channel::Image) || has(Channel::Thumbs) {
         let picture = match poster {
             Some(poster) => poster,
@@ -116,6 +119,7 @@ async fn make(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested,
             duration: 0,
         }));
         generation.add_pages(&derived).await?;
+        warnings.append(&mut derived.warnings);
     }
     let original = if keeps_original || derived.uses_original {
         Some(generation.add_original(&mut source, has(Channel::File)).await?)
@@ -137,12 +141,14 @@ async fn make(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested,
         thumbs_policy,
         av_policy,
         bytes,
+        warnings,
     };
     Ok(Ingested { outputs, measures })
 }
 
 fn av_order(
     engine: &Engine,
+    asset: &Asset,
     policy: &[String],
     source: PathBuf,
     directory: &Path,
@@ -163,6 +169,7 @@ fn av_order(
         presets: policy.iter().map(preset).collect::<Result<_, _>>()?,
         poster,
         max_pixels: settings.engine.max_pixels,
+        publishes_damaged: settings.publishes_damaged(asset.id.customer),
     })
 }
 
@@ -189,6 +196,7 @@ fn image_order(
         max_thumbnail_edge: limits.max,
         quality: settings.engine.jpeg_quality,
         max_pixels: settings.engine.max_pixels,
+        publishes_damaged: settings.publishes_damaged(asset.id.customer),
         max_pages: settings.engine.max_pages,
     }
 }

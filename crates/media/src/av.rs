@@ -1,26 +1,26 @@
 //! Audio and video, through ffmpeg.
 
 mod encode;
+mod ffmpeg;
+mod mix;
 mod poster;
 mod probe;
+mod streams;
+mod wholeness;
 
-use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
 use serde::{Deserialize, Serialize};
 use vitrine_domain::av::{Preset, Transcode};
 use vitrine_domain::outputs::Blob;
 use vitrine_iiif::Dimensions;
 
-use self::probe::Probe;
-use crate::{Error, Result, tool};
-
-const PACKAGE: &str = "ffmpeg";
-/// The demuxers that read one self-contained file. Playlists, lists and image sequences would open
-/// others.
-const CONTAINERS: &str = "mov,matroska,avi,asf,flv,mpeg,mpegts,mpegvideo,mxf,dv,ogg,nut,rm,ivf,yuv4mpegpipe,h264,hevc,m4v,gif,\
-    wav,w64,aiff,caf,au,flac,mp3,aac,ac3,eac3,dts,amr,ape,wv,tta,dsf";
+use self::ffmpeg::{Finished, Input};
+use self::mix::Mix;
+use self::probe::{Probe, Video};
+use crate::stated_length::{self, Shortfall};
+use crate::warnings::Warnings;
+use crate::{Error, Result};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Order {
@@ -31,6 +31,8 @@ pub struct Order {
     /// Where a representative frame is wanted, as a PNG.
     pub poster: Option<PathBuf>,
     pub max_pixels: u64,
+    /// Whether a source that has lost content is served with a warning. Otherwise it is refused.
+    pub publishes_damaged: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -40,122 +42,163 @@ pub struct Made {
     /// Milliseconds.
     pub duration: u64,
     pub transcodes: Vec<Transcode>,
-}
-
-/// ffmpeg or ffprobe, able to read `source` and nothing else. `options` apply to reading it.
-fn reading(program: &str, source: &Path, options: &[&str]) -> Command {
-    let mut input = std::ffi::OsString::from("file:");
-    input.push(source);
-    let mut command = Command::new(program);
-    command
-        .args(["-v", "error", "-protocol_whitelist", "file", "-format_whitelist", CONTAINERS])
-        .args(options)
-        .arg("-i")
-        .arg(input);
-    command
-}
-
-/// Runs ffmpeg into `output`, telling `progress` the seconds written. Returns the last of those.
-fn run(mut command: Command, output: &Path, mut progress: impl FnMut(f64)) -> Result<f64> {
-    command
-        .args(["-progress", "pipe:1", "-y"])
-        .arg(output)
-        .stdin(Stdio::null())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped());
-    let mut child = command.spawn().map_err(|error| tool::not_started(&command, PACKAGE, error))?;
-    let stderr = child.stderr.take().expect("it is piped");
-    let (said, mut seconds) = (std::thread::spawn(|| tool::ending(stderr)), 0.0);
-    for line in
-        BufReader::new(child.stdout.take().expect("it is piped")).lines().map_while(Result::ok)
-    {
-        if let Some(microseconds) =
-            line.strip_prefix("out_time_us=").and_then(|number| number.parse::<u64>().ok())
-        {
-            seconds = microseconds as f64 / 1e6;
-            progress(seconds);
-        }
-    }
-    tool::outcome(child.wait()?, &said.join().unwrap_or_default()).map(|()| seconds)
+    pub warnings: Vec<String>,
 }
 
 /// `progress` is told the share that is done, from 0 to 1.
 pub fn make(order: &Order, progress: &mut dyn FnMut(f64)) -> Result<Made> {
-    make_all(order, progress).map_err(|error| match error {
-        Error::Codec(cause) if cause.contains("not on whitelist") => {
-            Error::Unsuitable("the source is a playlist or another format that is not accepted; send the audio or video file itself".into())
-        }
-        Error::Codec(cause) => Error::Codec(format!("the source is not audio or video that can be read: {}", cause.replace(&*order.source.to_string_lossy(), "source"))),
-        other => other,
+    let mended = order.directory.join("mended");
+    let made = Job::start(order, &mended).and_then(|job| job.run(progress));
+    let _ = std::fs::remove_file(mended);
+    made.map_err(|error| match (error, stated_length::shortfall(&order.source)) {
+        // That is the cause of whatever else went wrong.
+        (Error::Codec(_), Some(shortfall)) if !shortfall.is_lower_bound => Error::codec(shortfall),
+        (error, _) => error,
     })
+    .map_err(|error| error.about("audio or video"))
 }
 
-fn make_all(order: &Order, progress: &mut dyn FnMut(f64)) -> Result<Made> {
-    let source = Probe::of(&order.source)?;
-    let size = source.video.as_ref().map(probe::Video::shown);
-    size.map_or(Ok(()), |size| crate::source::check_size(size, order.max_pixels))?;
-    let mut seconds = match source.seconds {
-        Some(seconds) => seconds,
-        // A recording that was written as a stream does not state its length.
-        None => {
-            let mut copy = reading("ffmpeg", &order.source, &[]);
-            copy.args(["-c", "copy", "-sn", "-f", "null"]);
-            run(copy, Path::new("-"), drop)?
+/// Decodes a still JPEG with all of its bits.
+pub(crate) fn jpeg_to_tiff(from: &Path, to: &Path) -> Result<()> {
+    let input = Input { path: from.into(), options: vec!["-format_whitelist", "jpeg_pipe"] };
+    let mut command = input.command("ffmpeg", &["-f", "jpeg_pipe", "-err_detect", "explode"]);
+    command.args(["-frames:v", "1", "-pix_fmt", "rgb48le", "-c:v", "tiff", "-f", "image2pipe"]);
+    match ffmpeg::run(command, to, drop) {
+        Ok(Finished { complaint: None, .. }) => Ok(()),
+        Ok(Finished { complaint: Some(cause), .. }) | Err(Error::Codec(cause)) => {
+            Err(Error::from_library(&cause))
         }
-    };
-
-    let suited: Vec<_> = order
-        .presets
-        .iter()
-        .filter(|preset| {
-            if preset.format.is_video() { source.video.is_some() } else { source.audio.is_some() }
-        })
-        .collect();
-    if suited.is_empty() && !order.presets.is_empty() {
-        let lacking = if order.presets[0].format.is_video() { "video" } else { "audio" };
-        return Err(Error::Unsuitable(format!(
-            "the source has no {lacking}, which the policy's presets need"
-        )));
+        Err(error) => Err(error),
     }
-    let mut transcodes = Vec::new();
-    for (number, preset) in (0..).zip(&suited) {
-        let output = order.directory.join(Blob::Transcode(number).file_name());
-        let share = |written: f64| {
-            progress(
-                (f64::from(number) + (written / seconds.max(0.001)).min(1.0)) / suited.len() as f64,
-            )
+}
+
+struct Job<'a> {
+    order: &'a Order,
+    input: Input,
+    source: Probe,
+    /// One that may have cost only an index, and is yet to be judged.
+    doubtful_shortfall: Option<Shortfall>,
+    is_known_damaged: bool,
+    warnings: Warnings,
+}
+
+impl<'a> Job<'a> {
+    /// Refuses what it can before any transcode has begun.
+    fn start(order: &'a Order, mended: &Path) -> Result<Self> {
+        let warnings = Warnings::default();
+        let input = wholeness::with_all_sound(&order.source, mended, &warnings)?;
+        let source = Probe::of(&input)?;
+        if let Some(video) = &source.video {
+            crate::source::check_size(video.shown(), order.max_pixels)?;
+        }
+        source.doubts.iter().for_each(|doubt| warnings.add(doubt));
+
+        let mut shortfall = stated_length::shortfall(&order.source);
+        let doubtful_shortfall = shortfall.take_if(|found| {
+            wholeness::may_be_an_index(*found, &source) && !order.presets.is_empty()
+        });
+        if let Some(shortfall) = shortfall {
+            warnings.admit_damage(shortfall.to_string(), order.publishes_damaged)?;
+        }
+        let is_known_damaged = shortfall.is_some();
+        Ok(Self { order, input, source, doubtful_shortfall, is_known_damaged, warnings })
+    }
+
+    fn run(&self, progress: &mut dyn FnMut(f64)) -> Result<Made> {
+        let Self { order, input, source, .. } = self;
+        let presets = self.suited_presets()?;
+        let mut seconds = match source.seconds {
+            Some(seconds) => seconds,
+            // A recording that was written as a stream does not state its length.
+            None => {
+                let mut copy = input.command("ffmpeg", &[]);
+                copy.args(["-c", "copy", "-sn"]);
+                ffmpeg::run_without_output(copy)?.seconds
+            }
         };
-        run(encode::command(&order.source, &source, preset), &output, share)?;
-        let result = Probe::of(&output)?;
-        let length =
-            result.seconds.ok_or_else(|| Error::codec("nothing in it could be decoded"))?;
-        if source.states_its_length
-            && number == 0
-            && preset.format.is_video() == source.video.is_some()
-            && length < seconds * 0.9 - 1.0
-        {
-            return Err(Error::Codec(format!(
-                "it is truncated, with {length:.0} of its {seconds:.0} seconds"
+        let mix = if presets.is_empty() { None } else { Mix::of(input, &source.tracks)? };
+
+        let mut transcodes = Vec::new();
+        for (number, preset) in (0..).zip(&presets) {
+            let output = order.directory.join(Blob::Transcode(number).file_name());
+            let share = |written: f64| {
+                let of_this = (written / seconds.max(0.001)).min(1.0);
+                progress((f64::from(number) + of_this) / presets.len() as f64)
+            };
+            let command = encode::command(input, source, mix.as_ref(), preset);
+            let finished = ffmpeg::run(command, &output, share)?;
+            let nothing = || Error::codec("nothing in it could be decoded");
+            let result = Probe::of(&Input::new(&output)).map_err(|error| match error {
+                Error::Io(_) | Error::Killed(_) => error,
+                _ => nothing(),
+            })?;
+            let length = result.seconds.ok_or_else(nothing)?;
+            if number == 0 {
+                self.judge(preset, &finished, length)?;
+                let is_complete = preset.format.is_video() == source.video.is_some();
+                if is_complete && (length - seconds).abs() > 0.1 {
+                    seconds = length;
+                }
+            }
+            transcodes.push(Transcode {
+                preset: preset.name.clone(),
+                format: preset.format,
+                bytes: std::fs::metadata(&output)?.len(),
+                size: result.video.as_ref().map(Video::shown),
+                duration: (length * 1000.0).round() as u64,
+            });
+        }
+        if let Some(path) = &order.poster {
+            let video = source.video.as_ref().ok_or_else(|| {
+                Error::Unsuitable("the source has no video to make thumbnails of".into())
+            })?;
+            poster::write(input, video, seconds, path)?;
+        }
+        Ok(Made {
+            size: source.video.as_ref().map(Video::shown),
+            duration: (seconds * 1000.0).round() as u64,
+            transcodes,
+            warnings: self.warnings.texts(),
+        })
+    }
+
+    fn suited_presets(&self) -> Result<Vec<&'a Preset>> {
+        let suits = |preset: &&Preset| match preset.format.is_video() {
+            true => self.source.video.is_some(),
+            false => !self.source.tracks.is_empty(),
+        };
+        let suited: Vec<_> = self.order.presets.iter().filter(suits).collect();
+        if let Some(first) = self.order.presets.first().filter(|_| suited.is_empty()) {
+            let lacking = if first.format.is_video() { "video" } else { "audio" };
+            return Err(Error::Unsuitable(format!(
+                "the source has no {lacking}, which the policy's presets need"
             )));
         }
-        if !source.states_its_length && number == 0 {
-            seconds = length;
+        Ok(suited)
+    }
+
+    /// The first transcode has decoded all of the source, and came to `seconds`.
+    fn judge(&self, preset: &Preset, transcode: &Finished, seconds: f64) -> Result<()> {
+        if self.is_known_damaged {
+            return Ok(());
         }
-        let (bytes, size) =
-            (std::fs::metadata(&output)?.len(), result.video.as_ref().map(probe::Video::shown));
-        transcodes.push(Transcode {
-            preset: preset.name.clone(),
-            format: preset.format,
-            bytes,
-            size,
-            duration: (length * 1000.0).round() as u64,
-        });
+        let stated = self.source.stated_seconds(preset.format.is_video());
+        let mut loss = wholeness::loss(&self.input, &self.source, stated, transcode, seconds)?;
+        if let Some(shortfall) = self.doubtful_shortfall.filter(|_| loss.is_none()) {
+            let is_whole = stated.is_some_and(|stated| stated - seconds < 0.1);
+            if is_whole {
+                self.warnings.add("the file lacks its end, but all that it lists was decoded");
+            } else {
+                loss = Some(shortfall.to_string());
+            }
+        }
+        match (loss, &transcode.complaint) {
+            (Some(loss), _) => self.warnings.admit_damage(loss, self.order.publishes_damaged)?,
+            (None, Some(complaint)) => {
+                self.warnings.add(format!("parts of it may be spoiled ({complaint})"));
+            }
+            (None, None) => {}
+        }
+        Ok(())
     }
-    if let Some(path) = &order.poster {
-        let video = source.video.as_ref().ok_or_else(|| {
-            Error::Unsuitable("the source has no video to make thumbnails of".into())
-        })?;
-        poster::write(&order.source, video, seconds, path)?;
-    }
-    Ok(Made { size, duration: (seconds * 1000.0).round() as u64, transcodes })
 }

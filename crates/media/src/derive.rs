@@ -1,32 +1,20 @@
 //! Makes everything that an image is served from, in one pass over its pixels.
 
 mod levels;
+mod page;
 mod prepared;
 mod pyramid_file;
 
-use std::collections::HashMap;
-use std::fs::{self, File};
-use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use vitrine_domain::channel::ImagePolicy;
-use vitrine_domain::outputs::{Blob, Page, Span, Thumbnail};
-use vitrine_domain::thumbnails::ThumbnailSizes;
-use vitrine_iiif::tiles::{self, TILE_EDGE};
-use vitrine_iiif::{Dimensions, Rect};
+use vitrine_domain::outputs::Page;
 
-use self::levels::{Levels, RawTile};
-use self::prepared::Prepared;
-use crate::index::{Codec, Holder, Level, TileIndex, TileLayout};
-use crate::render::{Mosaic, decode_tile};
-use crate::source::{Container, Conversion, Pages, Source};
-use crate::{Error, Pixels, Result, jpeg};
+use crate::source::{Container, Pages, Reading, Source};
+use crate::warnings::Warnings;
+use crate::{Error, Result};
 
-/// Smaller tiles than this are rendered on request; there would be too many to store.
-const MIN_STORED_TILE_EDGE: u32 = 64;
-/// Levels up to this many pixels stay in memory, so that thumbnails skip a JPEG generation.
-const KEPT_LEVEL_PIXELS: u64 = 4_200_000;
 /// The most memory that decoding a whole source may take, each time that it is rendered from.
 const MAX_WHOLE_DECODE_BYTES: u64 = 64 << 20;
 
@@ -34,7 +22,7 @@ const MAX_WHOLE_DECODE_BYTES: u64 = 64 << 20;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Order {
     pub source: PathBuf,
-    /// Receives each blob under its [`Blob::file_name`].
+    /// Receives each blob under its [`vitrine_domain::outputs::Blob::file_name`].
     pub directory: PathBuf,
     /// Absent when only thumbnails are wanted.
     pub image: Option<ImagePolicy>,
@@ -45,43 +33,25 @@ pub struct Order {
     pub quality: u8,
     pub max_pixels: u64,
     pub max_pages: usize,
+    /// Whether a source that has lost content is served with a warning. Otherwise it is refused.
+    pub publishes_damaged: bool,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Derived {
     pub pages: Vec<Page>,
     /// Whether the image service reads the source, so that there are no pyramids to store.
     pub uses_original: bool,
+    pub warnings: Vec<String>,
 }
 
 pub fn derive(order: &Order) -> Result<Derived> {
-    let source = Source::open(&order.source)?;
-    let converted = |conversion| {
-        let path = order.directory.join("converted");
-        derive_pages(order, &source.converted(conversion, &path, order.max_pixels)?)
-    };
-    let outcome = match source.needed_conversion() {
-        Some(conversion) => converted(conversion),
-        None => match derive_pages(order, &source) {
-            Err(Error::Codec(_)) if source.container() == Container::Jp2 => {
-                converted(Conversion::OpenJpeg)
-            }
-            other => other,
-        },
-    };
-    outcome.map_err(|error| match error {
-        Error::Codec(cause) => {
-            let cause = cause.replace(&*order.source.to_string_lossy(), "the source");
-            Error::Codec(format!(
-                "the source is a truncated or damaged {} file: {cause}",
-                source.container().name()
-            ))
-        }
-        other => other,
-    })
+    let container = Container::of(&order.source)?;
+    derive_source(order).map_err(|error| error.about(container.name()))
 }
 
-fn derive_pages(order: &Order, source: &Source) -> Result<Derived> {
+fn derive_source(order: &Order) -> Result<Derived> {
+    let source = Source::open(&order.source)?.made_readable(&order.directory, order.max_pixels)?;
     let pages = source.pages()?;
     let count = pages.count();
     if count > order.max_pages {
@@ -90,148 +60,68 @@ fn derive_pages(order: &Order, source: &Source) -> Result<Derived> {
             order.max_pages
         )));
     }
+    let warnings = Warnings::default();
+    if let Some(loss) = source.loss() {
+        warnings.admit_damage(loss.into(), order.publishes_damaged)?;
+    }
+
     // A PDF has no pixels to serve from. Nor can a large source that must be decoded whole be
     // rendered within the orchestrator's memory, so it gets a pyramid under every policy.
     let uses_original = order.image == Some(ImagePolicy::UseOriginal)
         && source.container() != Container::Pdf
         && !source.is_decoded_whole_in_more_than(MAX_WHOLE_DECODE_BYTES)?;
-    let pages = (0..count)
-        .map(|page| derive_page(order, source, &pages, page, uses_original))
-        .collect::<Result<_>>()?;
-    Ok(Derived { pages, uses_original })
+    let all = Pass { order, source: &source, pages: &pages, warnings: &warnings, uses_original };
+    match all.run() {
+        // What could be saved of a damaged source is kept as a pyramid, so no request meets the damage.
+        Err(Error::Codec(_)) if uses_original && order.publishes_damaged => {
+            Pass { uses_original: false, ..all }.run()
+        }
+        derived => derived,
+    }
 }
 
-/// A pyramid is built under every policy, because that proves that the whole source decodes and is
-/// the cheapest way to the thumbnails. It is kept only when the image service reads it.
-fn derive_page(
-    order: &Order,
-    source: &Source,
-    pages: &Pages<'_>,
-    page: usize,
+/// One pass over all pages.
+struct Pass<'a> {
+    order: &'a Order,
+    source: &'a Source,
+    pages: &'a Pages<'a>,
+    warnings: &'a Warnings,
     uses_original: bool,
-) -> Result<Page> {
-    let mut recipe = pages.inspect(page, order.max_pixels)?;
-    let (size, bands) = (recipe.size, recipe.bands());
-    let lossless = order.image == Some(ImagePolicy::Lossless) || bands.is_multiple_of(2);
-    let codec = if lossless { Codec::Deflate } else { Codec::Jpeg };
-    let keeps_pyramid = order.image.is_some() && !uses_original;
-    let own_tiles = uses_original.then(|| source.servable_tiles(page, &recipe)).flatten();
-    if uses_original && own_tiles.is_none() {
-        recipe.drop_damaged_levels(source.path())?;
-    }
-
-    let mut grids: Vec<u32> =
-        order.service_limits.iter().map(|&limit| tiles::edge_within(limit)).collect();
-    grids.retain(|&edge| {
-        edge >= MIN_STORED_TILE_EDGE && keeps_pyramid || edge == TILE_EDGE && own_tiles.is_some()
-    });
-    grids.sort_unstable();
-    grids.dedup();
-    let smallest = grids.first().copied().unwrap_or(TILE_EDGE);
-    let empty_level = |factor| Level {
-        size: size.reduced_by(factor),
-        tile: Dimensions::square(TILE_EDGE),
-        jpeg_head: Vec::new(),
-        spans: Vec::new(),
-    };
-    let mut layout = TileLayout {
-        codec,
-        bands: bands as u8,
-        levels: tiles::scale_factors(size, smallest).map(empty_level).collect(),
-    };
-
-    let number = page as u32 + 1;
-    let pyramid_path = order.directory.join(Blob::Pyramid(number).file_name());
-    let mut prepared = Prepared::create(
-        &order.directory.join(Blob::Prepared(number).file_name()),
-        size,
-        order.quality,
-    )?;
-    let mut kept = HashMap::new();
-    let image = pages.image(&recipe)?;
-    pyramid_file::write(&pyramid_path, &mut layout, order.quality, |append, layout| {
-        let sizes: Vec<_> = layout.levels.iter().map(|level| level.size).collect();
-        let mut levels = Levels::new(&sizes, bands, |tile: RawTile| {
-            let span = append(&encode_tile(&tile.pixels, codec, order.quality)?)?;
-            let level = &mut layout.levels[tile.level];
-            level.spans.push(span);
-            let in_master = match &own_tiles {
-                Some(own) => own_tile(own, &tile),
-                None => (codec == Codec::Jpeg).then_some(span),
-            };
-            // Under use-original, tiles are stored only to complete the source's own grid.
-            if keeps_pyramid
-                || in_master.is_some()
-                || own_tiles.as_ref().is_some_and(|own| own.levels[0].tile == level.tile)
-            {
-                let holder = Holder::Master { level: tile.level as u8 };
-                grids.iter().try_for_each(|&edge| {
-                    prepared.add_tiles(&tile, edge, in_master.map(|span| (holder, span)))
-                })?;
-            }
-            if level.size.area() <= KEPT_LEVEL_PIXELS {
-                kept.insert(span, tile.pixels);
-            }
-            Ok(())
-        });
-        image.for_each_row(&mut |row| levels.push(row))
-    })?;
-    drop(image);
-
-    let mut thumbnails = Vec::new();
-    for wanted in ThumbnailSizes::plan(&order.thumbs_policy, size, order.max_thumbnail_edge).all() {
-        let pixels = from_pyramid(&pyramid_path, &layout, &kept, size, wanted)?;
-        thumbnails.push(Thumbnail {
-            size: wanted,
-            span: prepared.append(&jpeg::encode(&pixels, order.quality)?)?,
-        });
-    }
-    if !keeps_pyramid {
-        fs::remove_file(&pyramid_path)?;
-    }
-    let (tiles, original) =
-        if uses_original { (own_tiles, Some(recipe)) } else { (Some(layout), None) };
-    let index =
-        prepared.finish(order.image.map(|_| TileIndex { ready: Vec::new(), tiles, original }))?;
-    Ok(Page { size, index, thumbnails })
 }
 
-/// The tile of the source's own pyramid that has the same place and size as `tile`.
-fn own_tile(own: &TileLayout, tile: &RawTile) -> Option<Span> {
-    let level = own.levels.get(tile.level).filter(|level| {
-        level.tile == Dimensions::square(TILE_EDGE) && tile.column < level.columns()
-    })?;
-    level.spans.get((tile.row * level.columns() + tile.column) as usize).copied()
-}
-
-fn encode_tile(pixels: &Pixels, codec: Codec, quality: u8) -> Result<Vec<u8>> {
-    let padded = pixels.padded_to(Dimensions::square(TILE_EDGE));
-    match codec {
-        Codec::Jpeg => jpeg::encode(&padded, quality),
-        Codec::Deflate => pyramid_file::deflate(&padded),
+impl Pass<'_> {
+    fn run(&self) -> Result<Derived> {
+        let pages = (0..self.pages.count()).map(|page| self.page(page)).collect::<Result<_>>()?;
+        Ok(Derived { pages, uses_original: self.uses_original, warnings: self.warnings.texts() })
     }
-}
 
-fn from_pyramid(
-    path: &Path,
-    layout: &TileLayout,
-    kept: &HashMap<Span, Pixels>,
-    image: Dimensions,
-    wanted: Dimensions,
-) -> Result<Pixels> {
-    let file = File::open(path)?;
-    let mut mosaic = Mosaic::new(layout, Rect::whole(image), wanted);
-    for block in mosaic.blocks() {
-        let level = &layout.levels[block.level];
-        mosaic.draw(&block, |number, wanted| {
-            let span = block.spans[number];
-            if let Some(pixels) = kept.get(&span) {
-                return Ok((pixels.clone(), Rect::whole(pixels.size())));
+    fn page(&self, page: usize) -> Result<Page> {
+        let Self { order, source, pages, uses_original, .. } = *self;
+        let is_one_of_many = pages.count() > 1;
+        let warnings = match is_one_of_many {
+            true => self.warnings.for_page(page + 1),
+            false => self.warnings.clone(),
+        };
+        let attempt = |tolerates_damage| {
+            let reading = Reading { tolerates_damage, warnings: warnings.clone(), window: None };
+            page::derive(order, source, pages, page, uses_original, &reading)
+        };
+        let mut outcome = attempt(false);
+        if let Err(Error::Codec(loss)) = &outcome
+            && order.publishes_damaged
+            && !uses_original
+            && let Ok(saved) = attempt(true)
+        {
+            warnings.admit_damage(loss.clone(), true)?;
+            outcome = Ok(saved);
+        }
+        let place = format!("page {} of {}", page + 1, pages.count());
+        outcome.map_err(|error| match error {
+            Error::Codec(cause) if is_one_of_many => Error::Codec(format!("{place}: {cause}")),
+            Error::Unsupported(cause) if is_one_of_many => {
+                Error::Unsupported(format!("{place}: {cause}"))
             }
-            let mut bytes = vec![0; span.length as usize];
-            file.read_exact_at(&mut bytes, span.offset)?;
-            decode_tile(layout, level, bytes.into(), wanted)
-        })?;
+            other => other,
+        })
     }
-    mosaic.finish()
 }

@@ -246,7 +246,45 @@ pub fn decode(jpeg: &[u8], size: Dimensions, bands: usize) -> Result<Pixels> {
     Ok(pixels)
 }
 
-/// The same for at least the pixels `wanted`, with the place of those that it gives.
+/// Where a decoder first complained.
+pub struct Stop {
+    /// The rows that it had given by then.
+    pub good_rows: u32,
+    pub complaint: String,
+}
+
+/// Decodes a JPEG of `size`, at an eighth of that, as far as it goes without a complaint.
+pub fn first_complaint(jpeg: &[u8], size: Dimensions, is_cmyk: bool) -> Option<Stop> {
+    const FACTOR: u32 = 8;
+    let reduced = size.reduced_by(FACTOR);
+    if reduced.area() == 0 {
+        return None;
+    }
+    // Opacity, or ink, marks the pixels that have been written.
+    let format = if is_cmyk { ffi::TJPF_TJPF_CMYK } else { ffi::TJPF_TJPF_RGBA };
+    let mut pixels = vec![0; reduced.area() as usize * 4];
+    // SAFETY: the output has room for the stated width, height and format, and TurboJPEG
+    // writes no more than those.
+    let outcome = decompress(jpeg, |handle, input, length| unsafe {
+        ffi::tjDecompress2(
+            handle,
+            input,
+            length,
+            pixels.as_mut_ptr(),
+            reduced.width as c_int,
+            0,
+            reduced.height as c_int,
+            format as c_int,
+            ffi::TJFLAG_STOPONWARNING as c_int,
+        )
+    });
+    let complaint = outcome.err()?.to_string();
+    let written = pixels.iter().rposition(|&sample| sample != 0).map_or(0, |last| last + 1);
+    let rows = written.div_ceil(reduced.width as usize * 4) as u32;
+    Some(Stop { good_rows: (rows * FACTOR).min(size.height), complaint })
+}
+
+/// The same as [`decode`] for at least the pixels `wanted`, with the place of those that it gives.
 pub fn decode_part(
     jpeg: &[u8],
     size: Dimensions,

@@ -5,10 +5,16 @@
 pub mod alto;
 pub mod av;
 pub mod derive;
+mod error;
+mod extent;
 pub mod index;
 #[allow(unsafe_code)]
 mod jpeg;
+#[allow(unsafe_code)]
+mod libtiff;
 pub mod ocr;
+#[allow(unsafe_code)]
+mod openjpeg;
 pub mod pdf_skeleton;
 mod pixels;
 pub mod placeholder;
@@ -18,34 +24,14 @@ pub mod render;
 mod resample;
 mod restarts;
 pub mod source;
+mod stated_length;
 mod tool;
 #[allow(unsafe_code)]
 mod vips;
+mod warnings;
 
+pub use error::{Error, Result};
 pub use jpeg::is_grey as is_grey_jpeg;
 pub use pixels::Pixels;
 pub use restarts::WRITE_RESTART_MARKERS;
-pub use vips::use_threads;
-
-pub type Result<T, E = Error> = std::result::Result<T, E>;
-
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    /// The source is not something that Vitrine takes.
-    #[error("{0}")]
-    Unsuitable(String),
-    #[error("{0}")]
-    Codec(String),
-    /// It may be the source's doing, or the kernel's when memory is short.
-    #[error("a program that read the source stopped ({0})")]
-    Killed(std::process::ExitStatus),
-    /// A fault of this machine, such as a full disk.
-    #[error("a local file operation failed: {0}")]
-    Io(#[from] std::io::Error),
-}
-
-impl Error {
-    fn codec(cause: impl std::fmt::Display) -> Self {
-        Self::Codec(cause.to_string())
-    }
-}
+pub use vips::{forget_messages, use_threads};

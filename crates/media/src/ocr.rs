@@ -6,7 +6,7 @@ use std::process::Command;
 use serde::{Deserialize, Serialize};
 
 pub use crate::alto::{Line, lines};
-use crate::source::Source;
+use crate::source::{Reading, Source};
 use crate::{Result, tool};
 
 const PACKAGE: &str = "tesseract-ocr";
@@ -25,19 +25,15 @@ pub struct Order {
 
 /// Returns the path of one ALTO file, whose pages have the sizes that the image service has.
 pub fn recognise(order: &Order) -> Result<PathBuf> {
+    // The ingest has judged the source. If it was published with damage, it is read with that.
+    let reading = Reading { tolerates_damage: true, ..Reading::default() };
     let mut list = String::new();
     for path in &order.sources {
-        let mut source = Source::open(path)?;
-        if let Some(conversion) = source.needed_conversion() {
-            source = source.converted(
-                conversion,
-                &order.directory.join("converted"),
-                order.max_pixels,
-            )?;
-        }
+        let source = Source::open(path)?.made_readable(&order.directory, order.max_pixels)?;
         let pages = source.pages()?;
         for page in 0..pages.count() {
-            let mut image = pages.image(&pages.inspect(page, order.max_pixels)?)?;
+            let mut image =
+                pages.image(&pages.recipe(page, order.max_pixels, &reading)?, &reading)?;
             if image.bands().is_multiple_of(2) {
                 image = image.call(c"flatten").set(c"background", 255).image()?;
             }

@@ -8,15 +8,17 @@ use std::fs::File;
 use std::os::fd::IntoRawFd;
 use std::path::Path;
 use std::ptr::{self, NonNull};
+use std::sync::{Mutex, Once, PoisonError};
 
-use libvips::bindings::{GError, g_object_unref};
+use libvips::bindings::{GError, GLogLevelFlags, g_log_set_handler, g_object_unref};
 use vitrine_iiif::Dimensions;
 
 use crate::{Error, Pixels, Result};
 
-const POINTS_PER_INCH: f64 = 72.0;
+pub const POINTS_PER_INCH: f64 = 72.0;
 /// Each pixel is a native-endian `u32`, with alpha in its highest byte.
 const CAIRO_FORMAT_ARGB32: c_int = 0;
+const ERROR_ENCRYPTED: c_int = 1;
 
 #[link(name = "poppler-glib")]
 unsafe extern "C" {
@@ -52,6 +54,39 @@ unsafe extern "C" {
     fn g_error_free(error: *mut GError);
 }
 
+/// Poppler's first complaint since this was last emptied. It draws what it can, and logs the rest.
+static COMPLAINT: Mutex<Option<String>> = Mutex::new(None);
+
+fn take_complaint() -> Option<String> {
+    COMPLAINT.lock().unwrap_or_else(PoisonError::into_inner).take()
+}
+
+fn listen_for_complaints() {
+    unsafe extern "C" fn keep(
+        _domain: *const c_char,
+        _level: GLogLevelFlags,
+        message: *const c_char,
+        _data: *mut c_void,
+    ) {
+        // SAFETY: GLib passes a NUL-terminated message.
+        let message = unsafe { CStr::from_ptr(message) }.to_string_lossy();
+        // The message is a category, a position in the file, and the cause.
+        if let Some((category, cause)) = message.split_once(": ")
+            && !category.starts_with("Syntax warning")
+        {
+            let mut first = COMPLAINT.lock().unwrap_or_else(PoisonError::into_inner);
+            first.get_or_insert_with(|| cause.chars().take(200).collect());
+        }
+    }
+
+    static LISTENING: Once = Once::new();
+    let level = libvips::bindings::GLogLevelFlags_G_LOG_LEVEL_INFO;
+    // SAFETY: the domain is a static string, and the handler needs no data.
+    LISTENING.call_once(|| unsafe {
+        g_log_set_handler(c"Poppler".as_ptr(), level, Some(keep), ptr::null_mut());
+    });
+}
+
 /// One reference to a GObject.
 struct Owned(NonNull<c_void>);
 
@@ -69,6 +104,7 @@ pub struct Page(Owned);
 
 impl Document {
     pub fn open(path: &Path) -> Result<Self> {
+        listen_for_complaints();
         let descriptor = File::open(path)?.into_raw_fd();
         let mut error = ptr::null_mut();
         // SAFETY: Poppler takes over the descriptor, and sets `error` only to one that is ours.
@@ -83,8 +119,9 @@ impl Document {
         // SAFETY: the error is live, has a NUL-terminated message, and is freed once.
         unsafe {
             let message = CStr::from_ptr((*error).message).to_string_lossy().into_owned();
+            let is_locked = (*error).code == ERROR_ENCRYPTED;
             g_error_free(error);
-            Err(Error::Codec(message))
+            Err(if is_locked { Error::protected("a password") } else { Error::Codec(message) })
         }
     }
 
@@ -103,18 +140,25 @@ impl Document {
 }
 
 impl Page {
-    pub fn size_at(&self, dpi: f64) -> Dimensions {
+    /// Its width and height.
+    pub fn points(&self) -> [f64; 2] {
         let mut width = 0.0;
         let mut height = 0.0;
         // SAFETY: the page is live.
         unsafe { poppler_page_get_size(self.0.0.as_ptr(), &raw mut width, &raw mut height) };
-        let pixels =
-            |points: f64| ((points * (dpi / POINTS_PER_INCH)).round_ties_even() as u32).max(1);
-        Dimensions::new(pixels(width), pixels(height))
+        [width, height]
     }
 
-    /// The page on white, in RGB.
-    pub fn draw(&self, dpi: f64) -> Pixels {
+    pub fn size_at(&self, dpi: f64) -> Dimensions {
+        let pixels =
+            |points: f64| ((points * (dpi / POINTS_PER_INCH)).round_ties_even() as u32).max(1);
+        let [width, height] = self.points().map(pixels);
+        Dimensions::new(width, height)
+    }
+
+    /// The page on white, in RGB, and what Poppler first complained of as it drew.
+    pub fn draw(&self, dpi: f64) -> (Pixels, Option<String>) {
+        take_complaint();
         let size = self.size_at(dpi);
         let mut canvas = vec![u32::MAX; size.area() as usize];
         let width = size.width.cast_signed();
@@ -139,6 +183,6 @@ impl Page {
         for (to, from) in pixels.data_mut().chunks_exact_mut(3).zip(canvas) {
             to.copy_from_slice(&from.to_be_bytes()[1..]);
         }
-        pixels
+        (pixels, take_complaint())
     }
 }

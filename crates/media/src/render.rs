@@ -36,7 +36,7 @@ const EXACT_WINDOW_PIXELS: u64 = 3_000_000;
 /// `region` of the source at `path`, scaled to `size`.
 pub fn from_source(path: &Path, recipe: &Recipe, region: Rect, size: Dimensions) -> Result<Pixels> {
     let level = level_for(region, size, recipe.level_count());
-    let image = recipe.open(path, level)?;
+    let image = recipe.open(path, level, &recipe.reading_of(level, region))?;
     if level > 0 && region.size().area() >> (2 * level) <= EXACT_WINDOW_PIXELS {
         from_level(&image, recipe.place_on(level, image.size(), region, size), size)
     } else {
@@ -48,9 +48,8 @@ pub fn from_source(path: &Path, recipe: &Recipe, region: Rect, size: Dimensions)
 fn from_level(level: &Image, area: Area, size: Dimensions) -> Result<Pixels> {
     const MARGIN: u32 = 3;
     let Dimensions { width, height } = level.size();
-    let call = level.call(c"embed").set(c"x", MARGIN).set(c"y", MARGIN).set(c"extend", "copy");
     let padded =
-        call.set(c"width", width + 2 * MARGIN).set(c"height", height + 2 * MARGIN).image()?;
+        level.embedded(MARGIN, MARGIN, Dimensions::new(width + 2 * MARGIN, height + 2 * MARGIN))?;
     let (x, y) = (area.x + f64::from(MARGIN), area.y + f64::from(MARGIN));
     let pixels = |start: f64, length: f64| (start.fract() + length).ceil() as u32;
     let window = Rect::new(x as u32, y as u32, pixels(x, area.width), pixels(y, area.height));
@@ -75,12 +74,7 @@ fn to_whole_pixels(image: &Image, level: usize, region: Rect, size: Dimensions) 
         if has_alpha {
             image = image.call(c"premultiply").image()?;
         }
-        let ratio = |to: u32, from: u32| f64::from(to) / f64::from(from);
-        image = image
-            .call(c"resize")
-            .set(c"scale", ratio(reduced.width, width))
-            .set(c"vscale", ratio(reduced.height, height))
-            .image()?;
+        image = image.stretched(reduced)?;
         if has_alpha {
             image = image.call(c"unpremultiply").image()?.to_u8(1.0, 0.0)?;
         }

@@ -6,6 +6,9 @@ use std::process::{Command, ExitStatus, Stdio};
 
 use crate::{Error, Result};
 
+/// Lines of a log that say nothing of the file. A confined ffmpeg may not lock memory for libgcrypt.
+const NOISE: [&str; 2] = ["Last message repeated", "using insecure memory"];
+
 /// Explains a program that does not start. `package` is Debian's name for the one that has it.
 pub(crate) fn not_started(command: &Command, package: &str, error: std::io::Error) -> Error {
     if error.kind() != ErrorKind::NotFound {
@@ -43,9 +46,24 @@ pub(crate) fn outcome(status: ExitStatus, said: &[u8]) -> Result<()> {
         return Err(Error::Killed(status));
     }
     tempfile::tempfile()?.write_all(&[0; 64 << 10])?;
-    let mut lines: Vec<_> = said.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
+    Err(Error::Codec(last_lines(said.as_bytes())))
+}
+
+/// The end of a program's log, on one line and without the addresses that ffmpeg puts in it.
+pub(crate) fn last_lines(said: &[u8]) -> String {
+    let without_address = |line: &str| match line.split_once(" @ 0x") {
+        Some((name, rest)) => {
+            name.to_owned() + rest.trim_start_matches(|c: char| c.is_ascii_hexdigit())
+        }
+        None => line.to_owned(),
+    };
+    let said = String::from_utf8_lossy(said);
+    let lines = said.lines().map(str::trim);
+    let lines =
+        lines.filter(|line| !line.is_empty() && !NOISE.iter().any(|noise| line.contains(noise)));
+    let mut lines: Vec<_> = lines.map(without_address).collect();
     lines.dedup();
-    Err(Error::Codec(lines[lines.len().saturating_sub(3)..].join("; ")))
+    lines[lines.len().saturating_sub(3)..].join("; ")
 }
 
 /// The last few kilobytes of a stream.
@@ -58,11 +76,22 @@ pub(crate) fn ending(mut stream: impl Read) -> Vec<u8> {
     kept
 }
 
-/// Runs `command` to its end, and returns its output.
-pub(crate) fn run(command: &mut Command, package: &str) -> Result<Vec<u8>> {
+/// What a program wrote before it ended well.
+pub(crate) struct Written {
+    pub output: Vec<u8>,
+    pub log: String,
+}
+
+pub(crate) fn run_with_log(command: &mut Command, package: &str) -> Result<Written> {
     let finished = command
         .stdin(Stdio::null())
         .output()
         .map_err(|error| not_started(command, package, error))?;
-    outcome(finished.status, &finished.stderr).map(|()| finished.stdout)
+    outcome(finished.status, &finished.stderr)?;
+    Ok(Written { output: finished.stdout, log: String::from_utf8_lossy(&finished.stderr).into() })
+}
+
+/// Runs `command` to its end, and returns its output.
+pub(crate) fn run(command: &mut Command, package: &str) -> Result<Vec<u8>> {
+    run_with_log(command, package).map(|written| written.output)
 }

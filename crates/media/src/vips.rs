@@ -3,6 +3,10 @@
 //! Operations are called by name with only the options given, so it works from libvips 8.14 up.
 //! The `libvips` crate's own wrappers pass every option of the newest release.
 
+mod blocks;
+mod messages;
+mod rows;
+
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::fmt::Display;
 use std::os::unix::ffi::OsStrExt;
@@ -14,6 +18,9 @@ use std::sync::atomic::{AtomicI32, Ordering};
 use libvips::bindings as ffi;
 use vitrine_iiif::{Dimensions, Rect};
 
+pub use self::blocks::{Format, Grid};
+use self::messages::last_error;
+pub use self::messages::{forget_messages, take_messages};
 use crate::{Error, Pixels, Result};
 
 pub const ICC_PROFILE: &CStr = c"icc-profile-data";
@@ -24,6 +31,10 @@ static THREADS: AtomicI32 = AtomicI32::new(1);
 /// Sets how many threads one libvips pipeline uses. It has effect only before the first one.
 pub fn use_threads(count: usize) {
     THREADS.store(count as i32, Ordering::Relaxed);
+}
+
+pub fn threads() -> usize {
+    THREADS.load(Ordering::Relaxed) as usize
 }
 
 /// Started on first use, because loading its modules costs memory that serving tiles never needs.
@@ -54,34 +65,16 @@ fn start() -> Result<()> {
     if *STARTED { Ok(()) } else { Err(Error::codec("libvips did not start")) }
 }
 
-/// Takes libvips's pending messages, without the repeats that its worker threads add.
-fn last_error() -> Error {
-    // SAFETY: the copy is a NUL-terminated string that is ours to free.
-    let text = unsafe {
-        let copy = ffi::vips_error_buffer_copy();
-        let text = CStr::from_ptr(copy).to_string_lossy().into_owned();
-        ffi::g_free(copy.cast());
-        text
-    };
-    let mut lines = Vec::new();
-    for line in text.lines().map(str::trim) {
-        if !line.is_empty() && !lines.contains(&line) && lines.len() < 3 {
-            lines.push(line);
-        }
-    }
-    if let Some(fault) = crate::tool::local_fault(&text) {
-        return fault;
-    }
-    if ["out of memory", "Insufficient memory"].iter().any(|words| text.contains(words)) {
-        return Error::Unsuitable(
-            "decoding needs more memory than VITRINE_ENGINE__DECODE_MEMORY_MB allows".into(),
-        );
-    }
-    Error::Codec(lines.join("; "))
+fn has_started() -> bool {
+    LazyLock::get(&STARTED).is_some()
 }
 
+/// A cache of libvips can paint over a reader's failure, and report success.
 fn check(status: c_int) -> Result<()> {
-    if status == 0 { Ok(()) } else { Err(last_error()) }
+    if status != 0 {
+        return Err(last_error());
+    }
+    messages::take_reader_failure().map_or(Ok(()), Err)
 }
 
 pub fn has_operation(name: &CStr) -> bool {
@@ -226,11 +219,6 @@ impl Image {
 
     /// The image keeps the pixels, and makes no copy.
     pub fn from_pixels(pixels: Pixels) -> Result<Self> {
-        unsafe extern "C" fn free(pixels: *mut c_void) {
-            // SAFETY: it is the box that was attached below, and GLib calls this once.
-            drop(unsafe { Box::from_raw(pixels.cast::<Pixels>()) });
-        }
-
         start()?;
         let interpretation = if pixels.is_grey() { "b-w" } else { "srgb" };
         // SAFETY: the data is as long as the dimensions say. libvips only reads it, and it is
@@ -244,16 +232,30 @@ impl Image {
                 pixels.bands() as c_int,
                 ffi::VipsBandFormat_VIPS_FORMAT_UCHAR,
             ))?;
-            let kept = Box::into_raw(Box::new(pixels)).cast();
-            ffi::g_object_set_data_full(
-                image.0.as_ptr().cast(),
-                c"pixels".as_ptr(),
-                kept,
-                Some(free),
-            );
+            image.attach(pixels);
             image
         };
         image.tagged(interpretation)
+    }
+
+    /// Has the image own `value`, and gives its address. An image takes one.
+    fn attach<T: Send + 'static>(&self, value: T) -> *mut c_void {
+        unsafe extern "C" fn free<T>(value: *mut c_void) {
+            // SAFETY: it is the box that was attached below, and GLib calls this once.
+            drop(unsafe { Box::from_raw(value.cast::<T>()) });
+        }
+
+        let value = Box::into_raw(Box::new(value)).cast();
+        // SAFETY: the image is live, and frees the value when it goes.
+        unsafe {
+            ffi::g_object_set_data_full(
+                self.0.as_ptr().cast(),
+                c"owned".as_ptr(),
+                value,
+                Some(free::<T>),
+            );
+        }
+        value
     }
 
     /// An operation with this image as its argument `in`.
@@ -271,6 +273,24 @@ impl Image {
             .set(c"left", area.x)
             .set(c"top", area.y);
         call.set(c"width", area.width).set(c"height", area.height).image()
+    }
+
+    /// Placed at (`x`, `y`) in an image of `size`, which its edges are repeated to fill.
+    pub fn embedded(&self, x: u32, y: u32, size: Dimensions) -> Result<Self> {
+        let call = self.call(c"embed").set(c"x", x).set(c"y", y).set(c"extend", "copy");
+        call.set(c"width", size.width).set(c"height", size.height).image()
+    }
+
+    /// Scaled along each axis to `size`.
+    pub fn stretched(&self, size: Dimensions) -> Result<Self> {
+        let ratio = |to: u32, from: u32| f64::from(to) / f64::from(from);
+        let call = self.call(c"resize").set(c"scale", ratio(size.width, self.size().width));
+        call.set(c"vscale", ratio(size.height, self.size().height)).image()
+    }
+
+    /// Each sample × `scale` + `offset`, as a float.
+    pub fn linear(&self, scale: f64, offset: f64) -> Result<Self> {
+        self.call(c"linear").set(c"a", scale).set(c"b", offset).image()
     }
 
     pub fn take_bands(&self, first: usize, count: usize) -> Result<Self> {
@@ -316,6 +336,17 @@ impl Image {
                 && ffi::vips_image_get_int(self.0.as_ptr(), name.as_ptr(), &raw mut value) == 0
         };
         found.then_some(value.unsigned_abs())
+    }
+
+    /// A string field of the metadata.
+    pub fn text(&self, name: &CStr) -> Option<String> {
+        let mut value = ptr::null();
+        // SAFETY: the image is live, libvips checks the field's type, and we copy it at once.
+        unsafe {
+            let found = ffi::vips_image_get_typeof(self.0.as_ptr(), name.as_ptr()) != 0
+                && ffi::vips_image_get_string(self.0.as_ptr(), name.as_ptr(), &raw mut value) == 0;
+            found.then(|| CStr::from_ptr(value).to_string_lossy().into_owned())
+        }
     }
 
     pub fn size(&self) -> Dimensions {
@@ -385,66 +416,6 @@ impl Image {
             }
         }
         Ok(copy)
-    }
-
-    /// Computes an 8-bit image into memory.
-    pub fn to_pixels(&self) -> Result<Pixels> {
-        let (size, bands) = (self.size(), self.bands());
-        let mut data = Vec::with_capacity(size.area() as usize * bands);
-        self.for_each_row(&mut |row| {
-            data.extend_from_slice(row);
-            Ok(())
-        })?;
-        Ok(Pixels::from_data(size, bands, data))
-    }
-
-    /// Computes an 8-bit image from top to bottom in little memory. `sink` runs on another thread,
-    /// beside the computing of later rows.
-    pub fn for_each_row(&self, sink: &mut (dyn FnMut(&[u8]) -> Result<()> + Send)) -> Result<()> {
-        struct State<'a> {
-            sink: &'a mut (dyn FnMut(&[u8]) -> Result<()> + Send),
-            row_bytes: usize,
-            rows_left: u32,
-            outcome: Result<()>,
-        }
-
-        unsafe extern "C" fn write(
-            region: *mut ffi::VipsRegion,
-            area: *mut ffi::VipsRect,
-            state: *mut c_void,
-        ) -> c_int {
-            // SAFETY: libvips passes our own state, to one call at a time, with a computed region
-            // that is as wide as the image and contains `area`.
-            unsafe {
-                let (state, region, area) = (&mut *state.cast::<State<'_>>(), &*region, &*area);
-                for y in area.top..area.top + area.height {
-                    if state.outcome.is_ok() {
-                        let start =
-                            region.data.add((y - region.valid.top) as usize * region.bpl as usize);
-                        state.outcome =
-                            (state.sink)(std::slice::from_raw_parts(start, state.row_bytes));
-                        state.rows_left -= 1;
-                    }
-                }
-                state.outcome.is_err().into()
-            }
-        }
-
-        if self.sample() != Sample::U8 {
-            return Err(Error::codec("the image is not 8-bit"));
-        }
-        let size = self.size();
-        let mut state = State {
-            sink,
-            row_bytes: size.width as usize * self.bands(),
-            rows_left: size.height,
-            outcome: Ok(()),
-        };
-        // SAFETY: the state outlives the call, which joins its threads before it returns.
-        let status =
-            unsafe { ffi::vips_sink_disc(self.0.as_ptr(), Some(write), (&raw mut state).cast()) };
-        state.outcome?;
-        check(if state.rows_left == 0 { status } else { -1 })
     }
 }
 

@@ -218,4 +218,8 @@ impl Settings {
                 .collect(),
         }
     }
+
+    pub fn publishes_damaged(&self, id: CustomerId) -> bool {
+        self.customer(id).publish_damaged.unwrap_or(self.engine.publish_damaged)
+    }
 }

@@ -123,6 +123,12 @@ pub async fn show(visit: &Visit<'_>, space: &str, id: &str) -> Outcome {
         @if asset["error"] != "" {
             div.notice.bad.row role="alert" { p { strong { "This asset could not be processed. " } (page::sentence(text(&asset["error"]))) } (page::action(visit, "retry", "", "Try again", None)) }
         }
+        @if !list(&asset["warnings"]).is_empty() {
+            div #warnings .notice role="status" {
+                p { strong { "This asset is served, with a warning." } }
+                ul { @for warning in list(&asset["warnings"]) { li { (page::sentence(text(warning))) } } }
+            }
+        }
         @if asset["servedUnder"].is_object() {
             p.notice role="status" {
                 "The earlier content is still being served, under its earlier restrictions. "

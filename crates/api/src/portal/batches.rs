@@ -57,8 +57,12 @@ pub async fn show(visit: &Visit<'_>, id: &str) -> Outcome {
                         span.grow {
                             a href=(page::asset_link(visit, asset)) { (text(&asset["id"])) }
                             @if asset["error"] != "" { span.quiet { (page::sentence(text(&asset["error"]))) } }
+                            @for warning in members(&asset["warnings"]) { span.quiet { (page::sentence(text(warning))) } }
                         }
-                        @if asset["ingesting"] == true { span.badge { "Waiting" } } @else if asset["error"] != "" { span.badge.bad { "Failed" } } @else { span.badge.good { "Done" } }
+                        @if asset["ingesting"] == true { span.badge { "Waiting" } }
+                        @else if asset["error"] != "" { span.badge.bad { "Failed" } }
+                        @else if members(&asset["warnings"]).is_empty() { span.badge.good { "Done" } }
+                        @else { span.badge { "Done, with a warning" } }
                     }
                 }
             }

@@ -42,7 +42,7 @@ const SYSTEM: [&str; 24] = [
     "/var/cache/fontconfig",
 ];
 
-const PROGRAMS: [&str; 5] = ["ffmpeg", "ffprobe", "opj_decompress", "tesseract", "tiffcp"];
+const PROGRAMS: [&str; 4] = ["ffmpeg", "ffprobe", "pdfimages", "tesseract"];
 
 fn listed_in(variable: &str) -> Vec<PathBuf> {
     let value = env::var_os(variable).unwrap_or_default();

@@ -29,6 +29,8 @@ pub struct Image {
     #[serde(skip_serializing_if = "Option::is_none")]
     finished: Option<String>,
     error: String,
+    /// The doubts of the ingest whose result is served, such as a colour profile that was dropped.
+    warnings: Vec<String>,
     /// Milliseconds.
     duration: u64,
     width: u32,
@@ -157,6 +159,7 @@ impl Image {
             ingesting: asset.finished.is_none(),
             finished: asset.finished.map(format_time),
             error: asset.failure.map(|failure| failure.message).unwrap_or_default(),
+            warnings: asset.outputs.map(|outputs| outputs.warnings).unwrap_or_default(),
             duration: asset.measures.duration,
             width: asset.measures.width,
             height: asset.measures.height,

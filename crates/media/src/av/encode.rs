@@ -1,31 +1,57 @@
 //! The ffmpeg command for one preset.
 
-use std::path::Path;
 use std::process::Command;
 
 use vitrine_domain::av::{AvFormat, Preset};
 use vitrine_iiif::Dimensions;
 
+use super::ffmpeg::Input;
+use super::mix::{self, Mix};
 use super::probe::{Probe, Video};
 
 /// PQ and HLG video is Rec. 2020, whether or not it is tagged so.
-const TONE_MAPPING: &str = "setparams=colorspace=bt2020nc:color_primaries=bt2020,zscale=t=linear:npl=203,format=gbrpf32le,zscale=p=bt709,tonemap=mobius:desat=0,zscale=t=bt709:m=bt709:r=tv,format=yuv420p,";
+const TONE_MAPPING: &str = "setparams=colorspace=bt2020nc:color_primaries=bt2020,\
+    zscale=t=linear:npl=203,format=gbrpf32le,zscale=p=bt709,tonemap=mobius:desat=0,\
+    zscale=t=bt709:m=bt709:r=tv,format=yuv420p";
 
 /// The filters that give progressive Rec. 709 frames of `size` with square pixels. ffmpeg has
 /// turned them upright by then.
 pub fn filters(video: &Video, size: Dimensions) -> String {
     let fields = if video.interlaced { "all" } else { "interlaced" };
-    let tones = if video.high_dynamic_range { TONE_MAPPING } else { "" };
     let matrix = if video.untagged_709 { "bt709" } else { "auto" };
-    format!(
-        "bwdif=mode=send_frame:deint={fields},{tones}scale={}:{}:in_color_matrix={matrix}:out_color_matrix=bt709:out_range=tv,setsar=1",
-        size.width, size.height
-    )
+    let mut filters = vec![format!("bwdif=mode=send_frame:deint={fields}")];
+    if video.has_absurd_pixels {
+        filters.push("setsar=1".into());
+    }
+    if video.high_dynamic_range {
+        filters.push(TONE_MAPPING.into());
+    }
+    let scale = format!("scale={}:in_color_matrix={matrix}", fitted(video.shown(), size));
+    match video.wide_primaries.filter(|_| !video.high_dynamic_range) {
+        Some(primaries) => filters.push(format!(
+            "{scale},format=gbrp16le,\
+             setparams=colorspace=gbr:color_primaries={primaries}:color_trc=bt709:range=pc,\
+             zscale=p=bt709,format=gbrp16le,scale=out_color_matrix=bt709:out_range=tv"
+        )),
+        None => filters.push(format!("{scale}:out_color_matrix=bt709:out_range=tv")),
+    }
+    filters.push(format!("pad={}:{}:-1:-1,setsar=1", size.width, size.height));
+    filters.join(",")
+}
+
+/// A width and height that fill `size` with frames of the shape of `shown`. ffmpeg works them out
+/// again if the shape changes in mid-film, and such frames are fitted within `size`.
+fn fitted(shown: Dimensions, size: Dimensions) -> String {
+    let change = format!("(dar*{}/{})", shown.height, shown.width);
+    let edge = |length: u32, share: &str| {
+        format!("'if(lt({share},0.98),max(2,2*round({length}*{share}/2)),{length})'")
+    };
+    format!("{}:{}", edge(size.width, &change), edge(size.height, &format!("(1/{change})")))
 }
 
 /// All but the output's name. No metadata is copied, since a phone's says where it was.
-pub fn command(path: &Path, source: &Probe, preset: &Preset) -> Command {
-    let mut command = super::reading("ffmpeg", path, &[]);
+pub fn command(input: &Input, source: &Probe, mix: Option<&Mix>, preset: &Preset) -> Command {
+    let mut command = input.command("ffmpeg", &[]);
     let mut add = |options: &str| {
         command.args(options.split(' '));
     };
@@ -46,28 +72,24 @@ pub fn command(path: &Path, source: &Probe, preset: &Preset) -> Command {
             "-c:v libx264 -preset fast -profile:v high"
         });
     }
-    if let Some(audio) = &source.audio {
+    if let Some(mix) = mix {
         let codec = match preset.format {
             AvFormat::Mp4 | AvFormat::M4a => "aac",
             AvFormat::Webm => "libopus",
             AvFormat::Mp3 => "libmp3lame",
         };
-        let rate = if audio.rate.is_multiple_of(11_025) && preset.format != AvFormat::Webm {
+        let rate = if mix.rate.is_multiple_of(11_025) && preset.format != AvFormat::Webm {
             44_100
         } else {
             48_000
         };
-        add(&format!(
-            "-map 0:{} -c:a {codec} -b:a {}k -ac {} -ar {rate}",
-            audio.stream,
+        let kbps = match preset.format {
             // Opus takes no more than this.
-            if preset.format == AvFormat::Webm {
-                preset.audio_kbps.min(256 * audio.channels.clamp(1, 2) as u32)
-            } else {
-                preset.audio_kbps
-            },
-            audio.channels.min(2)
-        ));
+            AvFormat::Webm => preset.audio_kbps.min(256 * mix.channels),
+            _ => preset.audio_kbps,
+        };
+        add(&format!("-filter_complex {} -map {}", mix.graph, mix::OUTPUT));
+        add(&format!("-c:a {codec} -b:a {kbps}k -ac {} -ar {rate}", mix.channels));
     }
     add(match preset.format {
         AvFormat::Mp4 | AvFormat::M4a => "-f mp4 -movflags +faststart",

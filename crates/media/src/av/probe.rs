@@ -1,44 +1,105 @@
 //! What ffprobe finds in a file.
 
-use std::path::Path;
-
 use serde_json::Value;
 use vitrine_iiif::Dimensions;
 
+use super::ffmpeg::{Input, PACKAGE};
+use super::streams;
+use crate::extent::Extent;
 use crate::{Error, Result, tool};
+
+/// The most that ffmpeg mixes.
+const MAX_CHANNELS: u32 = 64;
+/// Formats whose length ffprobe works out from the data that is there.
+const WITHOUT_STATED_LENGTH: [&str; 3] = ["mpeg", "mpegts", "ogg"];
+const WITH_INDEX_AT_END: [&str; 5] = ["mov", "matroska", "avi", "mxf", "asf"];
+const PLAYLISTS: [&str; 5] = ["hls", "concat", "dash", "imf", "webm_dash_manifest"];
 
 pub struct Probe {
     pub seconds: Option<f64>,
-    /// Whether `seconds` is from the file's own index, and not a guess from its bit rate.
-    pub states_its_length: bool,
+    /// Whether lengths are from the file's own header, and not guesses from its bit rate.
+    states_its_length: bool,
+    pub may_end_with_index: bool,
     pub video: Option<Video>,
-    pub audio: Option<Audio>,
+    /// Those that are heard together.
+    pub tracks: Vec<Track>,
+    /// What of the file will not be served.
+    pub doubts: Vec<String>,
 }
 
 pub struct Video {
     pub stream: u64,
+    end: Option<f64>,
     coded: Dimensions,
     /// A pixel's width over its height.
     pixel_shape: f64,
+    /// Whether the shape that it states for its pixels cannot be meant.
+    pub has_absurd_pixels: bool,
     sideways: bool,
     pub interlaced: bool,
     pub high_dynamic_range: bool,
     /// High definition that does not say which colours it means, and so by custom means Rec. 709.
     pub untagged_709: bool,
+    /// ffmpeg's name for its primaries, if they are far from those of Rec. 709.
+    pub wide_primaries: Option<&'static str>,
 }
 
-pub struct Audio {
+pub struct Track {
     pub stream: u64,
-    pub channels: u64,
+    pub channels: u32,
     pub rate: u32,
+    /// ffmpeg's name for its loudspeakers. Empty if the file names none.
+    pub layout: String,
+    /// The seconds from the start of the file to its first sample.
+    pub delay: f64,
+    end: Option<f64>,
 }
 
 fn number<T: std::str::FromStr>(value: &Value) -> Option<T> {
     value.as_str()?.parse().ok()
 }
 
+/// Matroska has a stream's end in a tag, as hours, minutes and seconds.
+fn tagged_end(stream: &Value) -> Option<f64> {
+    let tags = stream["tags"].as_object()?;
+    // A tag with a language has been copied from the file that this one was made of.
+    let (_, text) = tags.iter().find(|(name, _)| name.eq_ignore_ascii_case("DURATION"))?;
+    let mut parts = text.as_str()?.split(':');
+    parts.try_fold(0.0, |seconds, part| Some(seconds * 60.0 + part.parse::<f64>().ok()?))
+}
+
+pub fn stream_seconds(stream: &Value) -> Option<f64> {
+    let start = number(&stream["start_time"]).unwrap_or(0.0);
+    number(&stream["duration"]).or_else(|| Some(tagged_end(stream)? - start))
+}
+
+/// When the streams of a file start and end, counted from the start of the first.
+#[derive(Clone, Copy)]
+struct Clock {
+    start: f64,
+    /// ffprobe shortens an AVI's stated length to suit the bytes that are there.
+    counts_frames: bool,
+}
+
+impl Clock {
+    fn delay(self, stream: &Value) -> f64 {
+        number(&stream["start_time"]).map_or(0.0, |start: f64| start - self.start)
+    }
+
+    fn end(self, stream: &Value) -> Option<f64> {
+        let counted = || {
+            let (ticks, per) = stream["time_base"].as_str()?.split_once('/')?;
+            let frames: f64 = number(&stream["nb_frames"])?;
+            Some(frames * ticks.parse::<f64>().ok()? / per.parse::<f64>().ok()?)
+        };
+        let is_counted = self.counts_frames && stream["codec_type"] == "video";
+        let seconds = if is_counted { counted() } else { stream_seconds(stream) };
+        seconds.filter(|&seconds| seconds > 0.0).map(|seconds| self.delay(stream) + seconds)
+    }
+}
+
 impl Video {
-    fn read(stream: &Value) -> Option<Self> {
+    fn read(stream: &Value, clock: Clock) -> Option<Self> {
         let edge = |name: &str| u32::try_from(stream[name].as_u64()?).ok().filter(|&edge| edge > 0);
         let text = |name: &str| stream[name].as_str().unwrap_or("unknown");
         let shape = text("sample_aspect_ratio").split_once(':').and_then(|(width, height)| {
@@ -50,10 +111,18 @@ impl Video {
             .flatten()
             .find_map(|data| data["rotation"].as_f64());
         let coded = Dimensions::new(edge("width")?, edge("height")?);
+        let sane_shape = shape.filter(|shape| (0.1..=10.0).contains(shape));
+        let wide_primaries = match (text("color_primaries"), text("color_space")) {
+            ("bt2020", _) | ("unknown", "bt2020nc" | "bt2020c") => Some("bt2020"),
+            (named, _) => ["smpte431", "smpte432", "film"].into_iter().find(|wide| *wide == named),
+        };
         Some(Self {
             stream: stream["index"].as_u64()?,
+            end: clock.end(stream),
             coded,
-            pixel_shape: shape.filter(|shape| (0.1..=10.0).contains(shape)).unwrap_or(1.0),
+            pixel_shape: sane_shape.unwrap_or(1.0),
+            has_absurd_pixels: shape != sane_shape,
+            wide_primaries,
             sideways: rotation.is_some_and(|degrees| (degrees.abs() % 180.0 - 90.0).abs() < 1.0),
             interlaced: ["tt", "bb", "tb", "bt"].contains(&text("field_order")),
             high_dynamic_range: ["smpte2084", "arib-std-b67"].contains(&text("color_transfer")),
@@ -71,49 +140,103 @@ impl Video {
     }
 }
 
-impl Audio {
-    fn read(stream: &Value) -> Option<Self> {
+impl Track {
+    fn read(stream: &Value, clock: Clock) -> Option<Self> {
+        // There is no name for a codec that ffmpeg does not know.
+        stream["codec_name"].as_str()?;
         Some(Self {
             stream: stream["index"].as_u64()?,
-            channels: stream["channels"].as_u64().filter(|&count| count > 0)?,
-            rate: number(&stream["sample_rate"])?,
+            channels: stream["channels"].as_u64().filter(|&count| count > 0)? as u32,
+            rate: number(&stream["sample_rate"]).filter(|&rate| rate > 0)?,
+            layout: stream["channel_layout"].as_str().unwrap_or_default().replace("unknown", ""),
+            delay: clock.delay(stream),
+            end: clock.end(stream),
         })
     }
 }
 
 impl Probe {
-    pub fn of(path: &Path) -> Result<Self> {
-        let printed = tool::run(
-            super::reading("ffprobe", path, &[]).args([
-                "-of",
-                "json",
-                "-show_streams",
-                "-show_format",
-            ]),
-            super::PACKAGE,
-        )?;
+    pub fn of(input: &Input) -> Result<Self> {
+        let mut command = input.command("ffprobe", &["-v", "warning"]);
+        command.args(["-of", "json", "-show_streams", "-show_format", "-show_programs"]);
+        let probed = tool::run_with_log(&mut command, PACKAGE).map_err(explain_refusal)?;
         let report: Value =
-            serde_json::from_str(&String::from_utf8_lossy(&printed)).map_err(Error::codec)?;
-        // Cover art is listed as video. The stream that is marked as the default comes first.
-        let streams = |kind: &str| {
-            let all = report["streams"].as_array().into_iter().flatten();
-            let mut found: Vec<_> = all
-                .filter(|stream| {
-                    stream["codec_type"] == kind && stream["disposition"]["attached_pic"] != 1
-                })
-                .collect();
-            found.sort_by_key(|stream| stream["disposition"]["default"] != 1);
-            found.into_iter()
+            serde_json::from_str(&String::from_utf8_lossy(&probed.output)).map_err(Error::codec)?;
+        let format = report["format"]["format_name"].as_str().unwrap_or_default();
+        let format = format.split(',').next().unwrap_or_default();
+        if probed.log.contains("DRM protected") || format == "mov" && is_encrypted(input)? {
+            return Err(Error::protected("encryption or DRM"));
+        }
+
+        let start = number(&report["format"]["start_time"]).unwrap_or(0.0);
+        let clock = Clock { start, counts_frames: format == "avi" };
+        let main_video = streams::main_video(&report);
+        let (sound, alternatives) = streams::sound_tracks(&report, main_video);
+        let tracks: Vec<_> = sound.iter().filter_map(|track| Track::read(track, clock)).collect();
+        let unread_sound = sound.first().filter(|_| tracks.is_empty()).copied();
+        if let Some(stream) = main_video.into_iter().chain(unread_sound).find(has_unknown_codec) {
+            let tag = stream["codec_tag_string"].as_str().unwrap_or_default();
+            return Err(Error::unsupported(format!("it uses the codec {tag}")));
+        }
+        if let Some(track) = tracks.iter().find(|track| track.channels > MAX_CHANNELS) {
+            return Err(Error::Unsuitable(format!(
+                "the source has a track of {} channels; the limit is {MAX_CHANNELS}",
+                track.channels
+            )));
+        }
+
+        let left_out = [
+            (alternatives, "are other languages or commentary"),
+            (sound.len() - tracks.len(), "cannot be decoded"),
+        ];
+        let doubt = |(count, why): (usize, &str)| {
+            (count > 0).then(|| format!("sound tracks that {why} are left out: {count}"))
         };
-        let seconds = number(&report["format"]["duration"]).filter(|&seconds: &f64| seconds > 0.0);
-        let indexed = report["format"]["format_name"].as_str().is_some_and(|name| {
-            ["mov", "matroska", "flac"].iter().any(|start| name.starts_with(start))
-        });
         Ok(Self {
-            seconds,
-            states_its_length: indexed && seconds.is_some(),
-            video: streams("video").find_map(Video::read),
-            audio: streams("audio").find_map(Audio::read),
+            seconds: number(&report["format"]["duration"]).filter(|&seconds: &f64| seconds > 0.0),
+            states_its_length: !WITHOUT_STATED_LENGTH.contains(&format)
+                && !probed.log.contains("Estimating duration from bitrate"),
+            may_end_with_index: WITH_INDEX_AT_END.contains(&format),
+            video: main_video.and_then(|video| Video::read(video, clock)),
+            tracks,
+            doubts: left_out.into_iter().filter_map(doubt).collect(),
         })
     }
+
+    /// How long the file says that its sound lasts, with or without its picture. The length of the
+    /// whole file will not do, since subtitles count towards that.
+    pub fn stated_seconds(&self, with_video: bool) -> Option<f64> {
+        let video = self.video.iter().filter(|_| with_video).map(|video| video.end);
+        let ends = self.tracks.iter().map(|track| track.end).chain(video);
+        ends.flatten().reduce(f64::max).filter(|_| self.states_its_length)
+    }
+}
+
+fn has_unknown_codec(stream: &&Value) -> bool {
+    stream["codec_name"].is_null()
+}
+
+/// An MP4 describes an encrypted track in a box `sinf`, which starts with a box `frma`.
+fn is_encrypted(input: &Input) -> Result<bool> {
+    let Some(movie) = Extent::of_file(&input.path)?.find_box(b"moov") else { return Ok(false) };
+    Ok(memchr::memmem::find(&movie.head(64 << 20)?, b"sinf\0\0\0\x0Cfrma").is_some())
+}
+
+/// A line of ffprobe's starts with the demuxer's name in brackets, once one has been chosen.
+fn explain_refusal(error: Error) -> Error {
+    let Error::Codec(said) = error else { return error };
+    let demuxer_of = |line: &str| Some(line.strip_prefix('[')?.split_once(']')?.0.to_owned());
+    let refused = said.split("; ").find(|line| line.contains("not on whitelist"));
+    let message = match refused.and_then(demuxer_of) {
+        Some(format) if PLAYLISTS.contains(&&*format) => {
+            "the source is a playlist, which is unsupported; send the audio or video file itself"
+                .into()
+        }
+        Some(format) => {
+            format!("the source is not audio or video in a supported format ({format})")
+        }
+        None if said.contains('[') => return Error::from_library(&said),
+        None => "the source is not audio or video in a supported format".into(),
+    };
+    Error::Unsuitable(message)
 }

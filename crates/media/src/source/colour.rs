@@ -3,16 +3,13 @@
 use serde::{Deserialize, Serialize};
 use vitrine_iiif::Dimensions;
 
+use super::range::Range;
+use super::stored::Stored;
 use crate::vips::{Image, Sample, Space};
+use crate::warnings::Warnings;
 use crate::{Pixels, Result};
 
-/// What the file's own header adds to libvips's account of it.
-#[derive(Clone, Copy, Debug)]
-pub struct Hints {
-    /// Significant bits, which libvips shifts to the top of each sample.
-    pub bits: Option<u8>,
-    pub no_alpha: bool,
-}
+pub const DROPPED_PROFILE: &str = "its colour profile cannot be used, so its colours may be off";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 enum Model {
@@ -32,62 +29,11 @@ impl Model {
     }
 }
 
-/// The sample values that stand for nothing and for full strength.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-struct Range {
-    low: f64,
-    high: f64,
-}
-
-impl Range {
-    const BYTE: Self = Self { low: 0.0, high: 255.0 };
-
-    fn of(sample: Sample, bits: Option<u8>, measure: impl Fn() -> Result<Image>) -> Result<Self> {
-        let justified = |width: u8| {
-            f64::from((1_u32 << width) - (1 << (width - bits.unwrap_or(width).min(width))))
-        };
-        let high = match sample {
-            Sample::U8 => justified(8),
-            Sample::U16 => justified(16),
-            // Floats and wide integers have no fixed range. Take the customary one that holds them,
-            // with room for highlights, or else their own.
-            Sample::Float | Sample::Other => {
-                let (low, high) = (measure()?.min()?, measure()?.max()?);
-                let customary = [1.0, 255.0, 65535.0]
-                    .into_iter()
-                    .find(|&full| high <= full * 1.5 && low >= full * -0.5);
-                match customary {
-                    None if (high - low).is_normal() => {
-                        return Ok(Self { low: low.min(0.0), high });
-                    }
-                    found => found.unwrap_or(1.0),
-                }
-            }
-        };
-        Ok(Self { low: 0.0, high })
-    }
-
-    fn to_u8(self, image: Image) -> Result<Image> {
-        if self == Self::BYTE && image.sample() == Sample::U8 {
-            return Ok(image);
-        }
-        let scale = 255.0 / (self.high - self.low);
-        image.to_u8(scale, -self.low * scale)
-    }
-
-    fn to_u16(self, image: &Image) -> Result<Image> {
-        let scale = 65535.0 / (self.high - self.low);
-        let scaled =
-            image.call(c"linear").set(c"a", scale).set(c"b", 0.5 - self.low * scale).image()?;
-        scaled.call(c"cast").set(c"format", "ushort").image()
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Colour {
     model: Model,
     range: Range,
-    /// The embedded profile, unless it is unusable or makes no difference.
+    /// An ICC profile, unless it is unusable or makes no difference.
     profile: Option<Vec<u8>>,
     alpha: Option<Range>,
 }
@@ -97,27 +43,43 @@ impl Colour {
     pub const SRGB: Self =
         Self { model: Model::Rgb, range: Range::BYTE, profile: None, alpha: None };
 
-    /// `reread` opens the image afresh, for the decisions that need a pass over its pixels.
-    pub fn decide(image: &Image, hints: Hints, reread: impl Fn() -> Result<Image>) -> Result<Self> {
+    /// `read` opens the image afresh, since some decisions need a pass over its pixels.
+    pub fn decide(read: impl Fn() -> Result<Stored>, warnings: &Warnings) -> Result<Self> {
+        let Stored { image, profile, usual_ranges } = read()?;
         let model = match image.space() {
             Space::Grey => Model::Grey,
             Space::Rgb => Model::Rgb,
             Space::Cmyk => Model::Cmyk,
-            Space::Absolute => Model::Absolute,
+            Space::Absolute => return Ok(Self { model: Model::Absolute, ..Self::SRGB }),
         };
-        if model == Model::Absolute {
-            return Ok(Self { model, range: Range::BYTE, profile: None, alpha: None });
-        }
         let colours = model.bands();
-        let range = Range::of(image.sample(), hints.bits, || reread()?.take_bands(0, colours))?;
+        let of_type = Range::of_type(image.sample());
+        let range = match of_type.filter(|_| usual_ranges.is_empty()) {
+            Some(range) => range,
+            None => Range::measured(&read()?.image.take_bands(0, colours)?, &usual_ranges)?,
+        };
+
         let mut alpha = None;
-        if image.bands() > colours && !hints.no_alpha {
-            let band = || reread()?.take_bands(colours, 1);
-            let opacity = Range::of(image.sample(), hints.bits, band)?;
+        if image.bands() > colours {
+            let band = || read()?.image.take_bands(colours, 1);
+            let opacity = match of_type {
+                Some(range) => range,
+                None => Range::of_opacity(band()?.max()?),
+            };
             alpha = (band()?.min()? < opacity.high * 0.998).then_some(opacity);
         }
-        let profile = image.profile().filter(|profile| changes_colours(profile, model));
-        Ok(Self { model, range, profile, alpha })
+
+        let changes = profile.as_deref().map(|profile| changes_colours(profile, model));
+        if changes == Some(None) {
+            warnings.add(DROPPED_PROFILE);
+        }
+        Ok(Self { model, range, profile: profile.filter(|_| changes == Some(Some(true))), alpha })
+    }
+
+    /// The same, for samples that use all of their type.
+    pub fn for_all_of(&self, sample: Sample) -> Self {
+        let range = Range::of_type(sample).unwrap_or(self.range);
+        Self { range, alpha: self.alpha.map(|_| range), ..self.clone() }
     }
 
     pub fn bands(&self) -> usize {
@@ -143,7 +105,7 @@ impl Colour {
         } else if colours.sample() == Sample::U8 {
             through_profile(&self.range.to_u8(colours)?, self.model, self.profile.as_deref())?
         } else {
-            through_profile(&self.range.to_u16(&colours)?, self.model, self.profile.as_deref())?
+            through_profile(&self.range.to_u16(colours)?, self.model, self.profile.as_deref())?
         };
         let joined = match self.alpha {
             Some(range) => {
@@ -179,8 +141,9 @@ fn through_profile(colours: &Image, model: Model, profile: Option<&[u8]>) -> Res
 }
 
 /// Tries the profile on a grid of colours. Most embedded profiles are sRGB under some name, and
-/// skipping those saves time and lets a source's own tiles be served.
-fn changes_colours(profile: &[u8], model: Model) -> bool {
+/// skipping those saves time and lets a source's own tiles be served. There is no answer for a
+/// profile that cannot be used.
+fn changes_colours(profile: &[u8], model: Model) -> Option<bool> {
     let signature: &[u8] = match model {
         Model::Grey => b"GRAY",
         Model::Cmyk => b"CMYK",
@@ -189,7 +152,7 @@ fn changes_colours(profile: &[u8], model: Model) -> bool {
     if profile.get(16..20) != Some(signature)
         || !crate::vips::is_usable_profile(profile, model.bands())
     {
-        return false;
+        return None;
     }
     let bands = model.bands();
     let sample = |index: u32| {
@@ -201,7 +164,7 @@ fn changes_colours(profile: &[u8], model: Model) -> bool {
         Pixels::from_data(Dimensions::new(256, 1), bands, (0..256).flat_map(sample).collect());
     let converted = Image::from_pixels(grid.clone())
         .and_then(|image| through_profile(&image, model, Some(profile))?.to_pixels());
-    converted.is_ok_and(|converted| {
+    converted.ok().map(|converted| {
         model == Model::Cmyk
             || converted.data().iter().zip(grid.data()).any(|(a, b)| a.abs_diff(*b) > 3)
     })

@@ -1,13 +1,12 @@
 //! The file formats that are accepted, which is also the allow-list of libvips loaders.
 
 use std::ffi::CStr;
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use vitrine_iiif::Dimensions;
 
+use crate::extent::Extent;
 use crate::{Error, Result, vips};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,15 +23,9 @@ pub enum Container {
     Pdf,
 }
 
-pub(super) fn head(path: &Path, length: u64) -> std::io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)?.take(length).read_to_end(&mut bytes)?;
-    Ok(bytes)
-}
-
 impl Container {
     pub fn of(path: &Path) -> Result<Self> {
-        let head = head(path, 1024)?;
+        let head = Extent::of_file(path)?.head(1024)?;
         let at = |offset: usize, magic: &[u8]| {
             head.get(offset..).is_some_and(|rest| rest.starts_with(magic))
         };
@@ -72,15 +65,14 @@ impl Container {
     pub(super) fn loader(self) -> Result<&'static CStr> {
         let loader = match self {
             Self::Jpeg => c"jpegload",
-            Self::Tiff => c"tiffload",
             Self::Png => c"pngload",
-            Self::Jp2 => c"jp2kload",
             Self::Webp => c"webpload",
             Self::Gif => c"gifload",
             Self::Heif => c"heifload",
             Self::Jxl => c"jxlload",
-            Self::Pdf => c"pdfload",
-            Self::Bmp => return Err(Error::codec("a BMP must be converted before it is loaded")),
+            Self::Tiff | Self::Jp2 | Self::Bmp | Self::Pdf => {
+                return Err(Error::Codec(format!("libvips is not given {} files", self.name())));
+            }
         };
         if !vips::has_operation(loader) {
             return Err(Error::Unsuitable(format!(
@@ -94,15 +86,8 @@ impl Container {
 
     /// The size in the header, for formats that can claim more than their loader will open.
     pub(super) fn claimed_size(self, path: &Path) -> Option<Dimensions> {
-        match self {
-            Self::Png => {
-                let head = head(path, 24).ok()?;
-                let word = |at: usize| Some(u32::from_be_bytes(*head.get(at..)?.first_chunk()?));
-                Some(Dimensions::new(word(16)?, word(20)?))
-            }
-            Self::Jp2 => super::jp2::header(path).map(|header| header.size),
-            _ => None,
-        }
+        let file = Extent::of_file(path).ok().filter(|_| self == Self::Png)?;
+        Some(Dimensions::new(file.be32(16)?, file.be32(20)?))
     }
 }
 
@@ -122,7 +107,7 @@ fn describe_other(head: &[u8]) -> String {
         [b'<', ..] => "an XML document",
         [b'{' | b'[', ..] => "a JSON document",
         [b'p', b'k', 3, 4, ..] => "a zip archive",
-        _ => "in an unknown format",
+        _ => "in an unsupported format",
     };
     format!(
         "the source is {what}, not a JPEG, TIFF, PNG, JPEG 2000, WebP, GIF, HEIC, AVIF, JPEG XL, BMP or PDF"

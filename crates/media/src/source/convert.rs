@@ -1,26 +1,26 @@
-//! Sources that libvips cannot be trusted with are first rewritten in a format that it can.
+//! Sources that no reader takes are first rewritten in a format that one does.
 
-use std::fs::File;
-use std::io::BufReader;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
-use image::ImageDecoder;
-use image::codecs::bmp::BmpDecoder;
 use serde::{Deserialize, Serialize};
-use vitrine_iiif::Dimensions;
 
-use crate::vips::Image;
-use crate::{Error, Pixels, Result, tool};
+use super::jp2::Jp2;
+use super::{Reading, Source, bmp, check_size, declared_colour, jpeg_damage};
+use crate::extent::Extent;
+use crate::vips::{Image, Sample};
+use crate::{Result, av};
 
+/// The encoding of stored recipes numbers these, so a new one goes at the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Conversion {
     /// libvips reads BMP only through ImageMagick, which is not on the allow-list.
     Bmp,
-    /// OpenJPEG's own tool reads valid codestreams that libvips's tile-by-tile loader fails on.
+    /// In recipes of format version 1: a JPEG 2000 that is read as a TIFF in sRGB.
     OpenJpeg,
-    /// libvips reads separate colour planes from strips, but not from tiles.
+    /// In recipes of format version 1: a TIFF with its colour planes in tiles. It is read as it is.
     TiffStrips,
+    /// libjpeg reads neither lossless nor 12-bit JPEG, and ffmpeg does.
+    RareJpeg,
 }
 
 /// The name of the converted file in an order's directory.
@@ -45,44 +45,38 @@ impl Conversion {
     pub fn run(self, from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
         match self {
             Self::Bmp => bmp(from, to, max_pixels),
-            Self::OpenJpeg => open_jpeg(from, to),
-            Self::TiffStrips => tool::run(
-                Command::new("tiffcp")
-                    .args(["-8", "-s", "-r", "64", "-c", "lzw", "-m", "0"])
-                    .arg(from)
-                    .arg(to),
-                "libtiff-tools",
-            )
-            .map(drop),
+            Self::OpenJpeg => jpeg_2000(from, to, max_pixels),
+            Self::TiffStrips => Ok(std::fs::copy(from, to).map(drop)?),
+            Self::RareJpeg => rare_jpeg(from, to, max_pixels),
         }
     }
 }
 
-fn bmp(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
-    let decoder = BmpDecoder::new(BufReader::new(File::open(from)?)).map_err(Error::codec)?;
-    let (width, height) = decoder.dimensions();
-    let size = Dimensions::new(width, height);
-    super::check_size(size, max_pixels)?;
-    let mut pixels = Pixels::new(size, decoder.color_type().channel_count().into());
-    decoder.read_image(pixels.data_mut()).map_err(Error::codec)?;
-    Image::from_pixels(pixels)?
-        .call(c"tiffsave")
-        .file(to)
-        .set(c"tile", true)
-        .set(c"bigtiff", true)
-        .run()
+fn save_tiff(image: &Image, to: &Path) -> Result<()> {
+    image.call(c"tiffsave").file(to).set(c"tile", true).set(c"bigtiff", true).run()
 }
 
-/// The tool recognises its input by content, but needs an extension on its output.
-fn open_jpeg(from: &Path, to: &Path) -> Result<()> {
-    let output = to.with_extension("tif");
-    let deep = super::jp2::header(from).is_some_and(|header| header.bits > 8);
-    let mut command = Command::new("opj_decompress");
-    command.arg("-i").arg(from).arg("-o").arg(&output).args([
-        "-upsample",
-        "-p",
-        if deep { "16S" } else { "8S" },
-    ]);
-    tool::run(&mut command, "libopenjp2-tools")?;
-    Ok(std::fs::rename(output, to)?)
+fn bmp(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
+    let pixels = bmp::decode(std::fs::read(from)?, max_pixels)?;
+    let profile = declared_colour::of_bmp(&Extent::of_file(from)?);
+    save_tiff(&Image::from_pixels(pixels)?.with_profile(profile.as_deref())?, to)
+}
+
+/// Those recipes expect 16 bits of a source that has more than 8.
+fn jpeg_2000(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
+    let reading = Reading::default();
+    let stored = Jp2::open(&Extent::of_file(from)?)?.stored(0, &reading)?.image;
+    let mut recipe = Source::open(from)?.inspect(0, max_pixels)?;
+    recipe.size = stored.size();
+    let mut image = recipe.open(from, 0, &reading)?.with_profile(None)?;
+    if stored.sample() != Sample::U8 {
+        image = image.linear(257.0, 0.0)?.call(c"cast").set(c"format", "ushort").image()?;
+    }
+    save_tiff(&image, to)
+}
+
+fn rare_jpeg(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
+    let size = jpeg_damage::rare_process_size(&std::fs::read(from)?);
+    size.map_or(Ok(()), |size| check_size(size, max_pixels))?;
+    av::jpeg_to_tiff(from, to)
 }

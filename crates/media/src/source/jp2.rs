@@ -1,45 +1,226 @@
-//! What a JPEG 2000 header says that libvips does not pass on.
+//! Reads JPEG 2000, by region and by level.
+//!
+//! OpenJPEG decodes the codestream. The boxes around it, which say what the samples mean, are read
+//! here. Memory is bounded by one block of samples and the compressed data of the tiles under it.
+//! HTJ2K is the exception: OpenJPEG 2.5.3 gives flat grey for part of a tile, so it decodes whole ones.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
-use std::path::Path;
+mod boxes;
+mod channels;
+mod codestream;
 
-use vitrine_iiif::Dimensions;
+use std::sync::Arc;
 
-const MAX_BOXES: usize = 1000;
+use vitrine_iiif::{Dimensions, Rect};
 
-pub struct Header {
-    pub size: Dimensions,
-    /// Of the first component.
-    pub bits: u8,
-    /// Whether the image starts away from the corner of its grid.
-    pub is_offset: bool,
+use self::boxes::ColourBox;
+use self::channels::Channels;
+use self::codestream::Codestream;
+use super::range::Range;
+use super::stored::{Reading, Stored, interpreted, largest_sample};
+use crate::extent::Extent;
+use crate::openjpeg::Decoder;
+use crate::vips::{Format, Grid, Image};
+use crate::warnings::percent;
+use crate::{Error, Result};
+
+/// The samples that are decoded at once. OpenJPEG holds about eight bytes for each.
+const BLOCK_SAMPLES: u64 = 16 << 20;
+/// A wavelet needs the rows around those that it decodes, so thin blocks repeat much work.
+const MIN_BLOCK_ROWS: u32 = 256;
+
+pub struct Jp2 {
+    codestream: Codestream,
+    channels: Channels,
+    /// Samples for each unit of length, across and down.
+    pub resolution: Option<[f64; 2]>,
 }
 
-/// Reads the SIZ segment that opens the codestream.
-pub fn header(path: &Path) -> Option<Header> {
-    let file = File::open(path).ok()?;
-    let mut offset = 0_u64;
-    let mut bytes = [0; 43];
-    for _ in 0..MAX_BOXES {
-        file.read_exact_at(&mut bytes, offset).ok()?;
-        let word = |at: usize| {
-            u32::from_be_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
-        };
-        if word(0) == 0xFF4F_FF51 {
-            let size =
-                Dimensions::new(word(8).checked_sub(word(16))?, word(12).checked_sub(word(20))?);
-            return Some(Header {
-                size,
-                bits: (bytes[42] & 0x7F) + 1,
-                is_offset: word(16) != 0 || word(20) != 0,
-            });
-        }
-        let (head, length) = match word(0) {
-            1 => (16, u64::from(word(8)) << 32 | u64::from(word(12))),
-            length => (8, length.into()),
-        };
-        offset = offset.checked_add(if &bytes[4..8] == b"jp2c" { head } else { length })?;
+impl Jp2 {
+    /// `file` is a JP2, JPX or JPH file, or a bare codestream.
+    pub fn open(file: &Extent) -> Result<Self> {
+        let (boxes, bytes) = boxes::read(file)?;
+        let codestream = Codestream::read(&bytes)?;
+        let channels = Channels::new(&boxes, &codestream.components)?;
+        Ok(Self { codestream, channels, resolution: boxes.resolution })
     }
-    None
+
+    pub fn size(&self) -> Dimensions {
+        self.codestream.area.size()
+    }
+
+    /// Level n is the image reduced by 2ⁿ.
+    pub fn level_count(&self) -> u32 {
+        if self.channels.can_be_reduced { u32::from(self.codestream.halvings) + 1 } else { 1 }
+    }
+
+    /// The least memory that decoding any part at full size takes, if that is not small.
+    pub fn bytes_decoded_at_once(&self) -> u64 {
+        let Codestream { area, ref components, is_high_throughput, .. } = self.codestream;
+        let tile = self.codestream.whole_tiles_under(Rect::new(area.x, area.y, 1, 1));
+        let bytes = tile.size().area().saturating_mul((size_of::<i32>() * components.len()) as u64);
+        if is_high_throughput { bytes } else { 0 }
+    }
+
+    /// The image's place on the grid of `level`.
+    fn area_at(&self, level: u32) -> Rect {
+        let area = self.codestream.area;
+        let [left, top, right, bottom] =
+            [area.x, area.y, area.right(), area.bottom()].map(|edge| edge.div_ceil(1 << level));
+        Rect::new(left, top, right - left, bottom - top)
+    }
+
+    /// Whole tiles if they fit, so that none is read twice.
+    fn block_size(&self, level: u32, window: Dimensions) -> Dimensions {
+        let pixels = (BLOCK_SAMPLES / self.codestream.components.len() as u64) as u32;
+        if window.area() <= pixels.into() {
+            return window;
+        }
+        let tile = self.codestream.first_tile.size().reduced_by(1 << level);
+        if tile.area() > pixels.into() {
+            let width = window.width.min(pixels / MIN_BLOCK_ROWS).max(1);
+            return Dimensions::new(width, (pixels / width).max(1));
+        }
+        let rows = MIN_BLOCK_ROWS.next_multiple_of(tile.height);
+        Dimensions::new((pixels / rows / tile.width).max(1) * tile.width, rows)
+    }
+
+    pub fn stored(self, level: u32, reading: &Reading) -> Result<Stored> {
+        match self.codestream.loss() {
+            Some(loss) if !reading.tolerates_damage => return Err(Error::Codec(loss)),
+            None if !self.codestream.has_end_marker => {
+                reading.warnings.add("the file lacks its end marker, but its tiles are whole")
+            }
+            _ => {}
+        }
+        if self.channels.has_unused_colour_box {
+            reading.warnings.add(super::colour::DROPPED_PROFILE);
+        }
+
+        let area = self.area_at(level);
+        let window = reading.window.and_then(|window| window.clipped_to(area.size()));
+        let window = window.unwrap_or(Rect::whole(area.size()));
+        let grid = Grid {
+            size: window.size(),
+            block: self.block_size(level, window.size()),
+            bands: self.channels.band_count(),
+            format: self.channels.format,
+            is_forward_only: false,
+        };
+        let jp2 = Arc::new(self);
+        let mut blocks = Blocks::new(jp2.clone(), level, reading.tolerates_damage);
+        let mut image = Image::from_blocks(grid, move |block| {
+            let x = area.x + window.x + block.x;
+            let y = area.y + window.y + block.y;
+            blocks.read(Rect { x, y, ..block })
+        })?;
+        if window.size() != area.size() {
+            image = image.embedded(window.x, window.y, area.size())?;
+        }
+
+        let Channels { colours, opacity, is_signed, ref profile, .. } = jp2.channels;
+        let full = Range { low: 0.0, high: largest_sample(grid.format).into() };
+        Ok(Stored {
+            image: interpreted(image, grid, colours, opacity)?,
+            profile: profile.clone(),
+            usual_ranges: if is_signed { vec![full] } else { Vec::new() },
+        })
+    }
+}
+
+/// The samples of a tile of a TIFF, as they stand, and how many of them a row has.
+pub fn tile_samples(bytes: &Extent, bands: usize, format: Format) -> Result<(Vec<u8>, usize)> {
+    let codestream = Codestream::read(&boxes::read(bytes)?.1)?;
+    // The TIFF says what the samples mean.
+    let plain = ColourBox::Enumerated(if bands < 3 { 17 } else { 16 }, Vec::new());
+    let boxes = boxes::Boxes { colours: vec![plain], ..Default::default() };
+    let channels = Channels::new(&boxes, &codestream.components)?;
+    let area = codestream.area;
+    if channels.band_count() != bands || channels.format != format {
+        return Err(Error::unsupported("its JPEG 2000 tiles have other samples than it states"));
+    }
+    if area.size().area() > BLOCK_SAMPLES * 4 {
+        return Err(Error::unsupported("its JPEG 2000 tiles have more than 64 megapixels"));
+    }
+    let jp2 = Jp2 { codestream, channels, resolution: None };
+    let samples = Blocks::new(Arc::new(jp2), 0, false).decode(area)?;
+    Ok((samples, area.width as usize * bands))
+}
+
+struct Blocks {
+    jp2: Arc<Jp2>,
+    level: u32,
+    tolerates_damage: bool,
+    /// The last that was used, and the area of the full-size grid that it holds.
+    kept: Option<(Decoder, Rect)>,
+}
+
+impl Blocks {
+    fn new(jp2: Arc<Jp2>, level: u32, tolerates_damage: bool) -> Self {
+        Self { jp2, level, tolerates_damage, kept: None }
+    }
+
+    /// `block` is on the level's grid.
+    fn read(&mut self, block: Rect) -> Result<Vec<u8>> {
+        match self.decode(block) {
+            Err(Error::Codec(_)) if self.tolerates_damage => {
+                let channels = &self.jp2.channels;
+                let pixel_bytes = channels.band_count() * channels.format.bytes();
+                Ok(vec![0x80; block.size().area() as usize * pixel_bytes])
+            }
+            Err(Error::Codec(cause)) => {
+                let area = self.jp2.area_at(self.level);
+                let share = percent((area.bottom() - block.y).into(), area.height.into());
+                Err(Error::Codec(format!(
+                    "up to {share} of the picture cannot be decoded ({cause})"
+                )))
+            }
+            decoded => decoded,
+        }
+    }
+
+    fn decode(&mut self, block: Rect) -> Result<Vec<u8>> {
+        let codestream = &self.jp2.codestream;
+        let mut area = self.on_full_grid(block);
+        if codestream.is_high_throughput {
+            area = codestream.whole_tiles_under(area);
+        }
+        let holds_area = |(_, held): &(Decoder, Rect)| {
+            held.x <= area.x
+                && held.y <= area.y
+                && held.right() >= area.right()
+                && held.bottom() >= area.bottom()
+        };
+        let kept = match self.kept.take() {
+            Some(kept) if holds_area(&kept) => kept,
+            other => {
+                // The decoder of a file with one tile has read all of it, and can be asked again.
+                let mut decoder = match other.filter(|_| codestream.tile_grid().area() == 1) {
+                    Some((decoder, _)) => decoder,
+                    None => {
+                        Decoder::new(codestream.selection(area), self.level, self.tolerates_damage)?
+                    }
+                };
+                decoder.decode(area)?;
+                (decoder, area)
+            }
+        };
+        let (decoder, _) = self.kept.insert(kept);
+        self.jp2.channels.pixels(&decoder.planes()?, block)
+    }
+
+    /// The part of the full-size grid that holds every sample of `block`. A component with fewer
+    /// samples may have the one that is needed just before the block.
+    fn on_full_grid(&self, block: Rect) -> Rect {
+        let Codestream { area, ref components, .. } = self.jp2.codestream;
+        let steps = components.iter().map(|component| component.step.longer_edge());
+        let lead = steps.max().unwrap_or(1) - 1;
+        let full = |position: u32, limit: u32| {
+            (u64::from(position) << self.level).min(limit.into()) as u32
+        };
+        let left = full(block.x.saturating_sub(lead), area.right()).max(area.x);
+        let top = full(block.y.saturating_sub(lead), area.bottom()).max(area.y);
+        let right = full(block.right(), area.right());
+        let bottom = full(block.bottom(), area.bottom());
+        Rect::new(left, top, right - left, bottom - top)
+    }
 }

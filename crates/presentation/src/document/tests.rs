@@ -45,6 +45,7 @@ fn asset(number: u32, width: u32) -> (AssetId, Asset) {
         thumbs_policy: Vec::new(),
         av_policy: Vec::new(),
         bytes: Default::default(),
+        warnings: Vec::new(),
     });
     (id(number), asset)
 }

@@ -153,6 +153,9 @@ sections! {
         max_pixels: u64 = "4000000000",
         /// The most pages in one TIFF or PDF.
         max_pages: usize = "5000",
+        /// Serves what is left of a source that has lost content, with a warning on its asset.
+        /// Otherwise the asset fails.
+        publish_damaged: bool = "false",
         /// How long one source may take to decode.
         decode_seconds: Seconds = "3600",
         /// How long one source may take to transcode, or to read by OCR.
@@ -355,6 +358,8 @@ sections! {
         legacy_mode: Option<bool>,
         /// Spaces in which legacy mode does not apply.
         legacy_exempt_spaces: List<i32>,
+        /// Overrides the engine's `publish_damaged`.
+        publish_damaged: Option<bool>,
         /// Role URIs whose images may go into its named-query PDFs.
         pdf_roles: List<String>,
         /// Custom headers that it may set although they act on a proxy or on the whole origin,

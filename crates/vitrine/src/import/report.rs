@@ -4,13 +4,20 @@ use std::io::Write;
 
 use serde::Serialize;
 use serde_json::Value;
-use vitrine_client::text;
+use vitrine_client::{list, text};
 
 #[derive(Serialize)]
 pub struct Failure {
     /// A file's path in the folder, or a row.
     pub source: String,
     pub reason: String,
+}
+
+#[derive(Serialize)]
+pub struct Warning {
+    /// A file's path in the folder, or a row.
+    pub source: String,
+    pub warning: String,
 }
 
 #[derive(Serialize)]
@@ -27,6 +34,8 @@ pub struct Report {
     pub imported: usize,
     pub unchanged: usize,
     pub failures: Vec<Failure>,
+    /// About assets that are served.
+    pub warnings: Vec<Warning>,
     pub notes: Vec<String>,
     /// The outermost first.
     pub published: Vec<Published>,
@@ -50,7 +59,10 @@ impl Report {
         match asset.map_or("the asset was deleted meanwhile", |asset| text(&asset["error"])) {
             "" if is_new => self.imported += 1,
             "" => self.unchanged += 1,
-            error => self.fail(source, error),
+            error => return self.fail(source, error),
+        }
+        for warning in asset.map_or(&[][..], |asset| list(&asset["warnings"])) {
+            self.warnings.push(Warning { source: source.into(), warning: text(warning).into() });
         }
     }
 
@@ -61,6 +73,9 @@ impl Report {
         }
         self.planned.iter().try_for_each(|plan| writeln!(out, "{plan}"))?;
         self.notes.iter().for_each(|note| eprintln!("{}", harmless(note)));
+        for Warning { source, warning } in &self.warnings {
+            eprintln!("{}", harmless(&format!("{source}: warning: {warning}")));
+        }
         self.failures.iter().for_each(|Failure { source, reason }| {
             eprintln!("{}", harmless(&format!("{source}: {reason}")))
         });

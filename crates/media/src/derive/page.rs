@@ -1,0 +1,169 @@
+//! Makes the pyramid, the ready-made tiles and the thumbnails of one page.
+
+use std::collections::HashMap;
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use vitrine_domain::channel::ImagePolicy;
+use vitrine_domain::outputs::{Blob, Page, Span, Thumbnail};
+use vitrine_domain::thumbnails::ThumbnailSizes;
+use vitrine_iiif::tiles::{self, TILE_EDGE};
+use vitrine_iiif::{Dimensions, Rect};
+
+use super::levels::{Levels, RawTile};
+use super::prepared::Prepared;
+use super::{Order, pyramid_file};
+use crate::index::{Codec, Holder, Level, TileIndex, TileLayout};
+use crate::render::{Mosaic, decode_tile};
+use crate::source::{Pages, Reading, Source};
+use crate::{Pixels, Result, jpeg};
+
+/// Smaller tiles than this are rendered on request; there would be too many to store.
+const MIN_STORED_TILE_EDGE: u32 = 64;
+/// Levels up to this many pixels stay in memory, so that thumbnails skip a JPEG generation.
+const KEPT_LEVEL_PIXELS: u64 = 4_200_000;
+
+/// A pyramid is built under every policy, because that proves that the whole source decodes and is
+/// the cheapest way to the thumbnails. It is kept only when the image service reads it.
+pub fn derive(
+    order: &Order,
+    source: &Source,
+    pages: &Pages<'_>,
+    page: usize,
+    uses_original: bool,
+    reading: &Reading,
+) -> Result<Page> {
+    let recipe = pages.recipe(page, order.max_pixels, reading);
+    let mut recipe = recipe.map_err(|error| source.with_loss(error, None))?;
+    let size = recipe.size;
+    let bands = recipe.bands();
+    let lossless = order.image == Some(ImagePolicy::Lossless) || bands.is_multiple_of(2);
+    let codec = if lossless { Codec::Deflate } else { Codec::Jpeg };
+    let keeps_pyramid = order.image.is_some() && !uses_original;
+    let own_tiles = uses_original.then(|| source.servable_tiles(page, &recipe)).flatten();
+    if uses_original && own_tiles.is_none() {
+        recipe.drop_damaged_levels(source.path())?;
+    }
+
+    let mut grids: Vec<u32> =
+        order.service_limits.iter().map(|&limit| tiles::edge_within(limit)).collect();
+    grids.retain(|&edge| {
+        edge >= MIN_STORED_TILE_EDGE && keeps_pyramid || edge == TILE_EDGE && own_tiles.is_some()
+    });
+    grids.sort_unstable();
+    grids.dedup();
+    let smallest = grids.first().copied().unwrap_or(TILE_EDGE);
+    let empty_level = |factor| Level {
+        size: size.reduced_by(factor),
+        tile: Dimensions::square(TILE_EDGE),
+        jpeg_head: Vec::new(),
+        spans: Vec::new(),
+    };
+    let mut layout = TileLayout {
+        codec,
+        bands: bands as u8,
+        levels: tiles::scale_factors(size, smallest).map(empty_level).collect(),
+    };
+
+    let number = page as u32 + 1;
+    let pyramid_path = order.directory.join(Blob::Pyramid(number).file_name());
+    let mut prepared = Prepared::create(
+        &order.directory.join(Blob::Prepared(number).file_name()),
+        size,
+        order.quality,
+    )?;
+    let mut kept = HashMap::new();
+    let image = pages.image(&recipe, reading).map_err(|error| source.with_loss(error, None))?;
+    pyramid_file::write(&pyramid_path, &mut layout, order.quality, |append, layout| {
+        let sizes: Vec<_> = layout.levels.iter().map(|level| level.size).collect();
+        let mut levels = Levels::new(&sizes, bands, |tile: RawTile| {
+            let span = append(&encode_tile(&tile.pixels, codec, order.quality)?)?;
+            let level = &mut layout.levels[tile.level];
+            level.spans.push(span);
+            let in_master = match &own_tiles {
+                Some(own) => own_tile(own, &tile),
+                None => (codec == Codec::Jpeg).then_some(span),
+            };
+            // Under use-original, tiles are stored only to complete the source's own grid.
+            if keeps_pyramid
+                || in_master.is_some()
+                || own_tiles.as_ref().is_some_and(|own| own.levels[0].tile == level.tile)
+            {
+                let holder = Holder::Master { level: tile.level as u8 };
+                grids.iter().try_for_each(|&edge| {
+                    prepared.add_tiles(&tile, edge, in_master.map(|span| (holder, span)))
+                })?;
+            }
+            if level.size.area() <= KEPT_LEVEL_PIXELS {
+                kept.insert(span, tile.pixels);
+            }
+            Ok(())
+        });
+        let mut rows_read = 0;
+        let read = image.for_each_row(&mut |row| {
+            rows_read += 1;
+            levels.push(row)
+        });
+        read.map_err(|error| source.with_loss(error, Some((rows_read, size.height))))
+    })?;
+    drop(image);
+    source.check_complaints(reading)?;
+
+    let mut thumbnails = Vec::new();
+    for wanted in ThumbnailSizes::plan(&order.thumbs_policy, size, order.max_thumbnail_edge).all() {
+        let pixels = from_pyramid(&pyramid_path, &layout, &kept, size, wanted)?;
+        thumbnails.push(Thumbnail {
+            size: wanted,
+            span: prepared.append(&jpeg::encode(&pixels, order.quality)?)?,
+        });
+    }
+    if !keeps_pyramid {
+        fs::remove_file(&pyramid_path)?;
+    }
+    let (tiles, original) =
+        if uses_original { (own_tiles, Some(recipe)) } else { (Some(layout), None) };
+    let index =
+        prepared.finish(order.image.map(|_| TileIndex { ready: Vec::new(), tiles, original }))?;
+    Ok(Page { size, index, thumbnails })
+}
+
+/// The tile of the source's own pyramid that has the same place and size as `tile`.
+fn own_tile(own: &TileLayout, tile: &RawTile) -> Option<Span> {
+    let level = own.levels.get(tile.level).filter(|level| {
+        level.tile == Dimensions::square(TILE_EDGE) && tile.column < level.columns()
+    })?;
+    level.spans.get((tile.row * level.columns() + tile.column) as usize).copied()
+}
+
+fn encode_tile(pixels: &Pixels, codec: Codec, quality: u8) -> Result<Vec<u8>> {
+    let padded = pixels.padded_to(Dimensions::square(TILE_EDGE));
+    match codec {
+        Codec::Jpeg => jpeg::encode(&padded, quality),
+        Codec::Deflate => pyramid_file::deflate(&padded),
+    }
+}
+
+fn from_pyramid(
+    path: &Path,
+    layout: &TileLayout,
+    kept: &HashMap<Span, Pixels>,
+    image: Dimensions,
+    wanted: Dimensions,
+) -> Result<Pixels> {
+    let file = File::open(path)?;
+    let mut mosaic = Mosaic::new(layout, Rect::whole(image), wanted);
+    for block in mosaic.blocks() {
+        let level = &layout.levels[block.level];
+        mosaic.draw(&block, |number, wanted| {
+            let span = block.spans[number];
+            if let Some(pixels) = kept.get(&span) {
+                return Ok((pixels.clone(), Rect::whole(pixels.size())));
+            }
+            let mut bytes = vec![0; span.length as usize];
+            file.read_exact_at(&mut bytes, span.offset)?;
+            decode_tile(layout, level, bytes.into(), wanted)
+        })?;
+    }
+    mosaic.finish()
+}

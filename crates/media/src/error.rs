@@ -1,0 +1,87 @@
+//! Why a source is refused: it is damaged, unsupported, protected, or over a limit.
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// In lower case, as libraries write them.
+const OUT_OF_MEMORY: [&str; 5] = [
+    "out of memory",
+    "insufficient memory",
+    "not enough memory",
+    "cannot allocate",
+    "no space for",
+];
+const UNSUPPORTED: [&str; 6] = [
+    "unsupported",
+    "not supported",
+    "does not support",
+    "not implemented",
+    "not configured",
+    "sorry",
+];
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The source is protected, over a limit, or in no format that Vitrine takes. The text is a
+    /// whole message.
+    #[error("{0}")]
+    Unsuitable(String),
+    /// The source is damaged.
+    #[error("{0}")]
+    Codec(String),
+    /// The source may be sound, and uses a part of its format that is not read.
+    #[error("{0}")]
+    Unsupported(String),
+    /// It may be the source's doing, or the kernel's when memory is short.
+    #[error("a program that read the source stopped ({0})")]
+    Killed(std::process::ExitStatus),
+    /// A fault of this machine, such as a full disk.
+    #[error("a local file operation failed: {0}")]
+    Io(#[from] std::io::Error),
+}
+
+impl Error {
+    pub(crate) fn codec(cause: impl std::fmt::Display) -> Self {
+        Self::Codec(cause.to_string())
+    }
+
+    pub(crate) fn unsupported(cause: impl Into<String>) -> Self {
+        Self::Unsupported(cause.into())
+    }
+
+    pub(crate) fn protected(by: &str) -> Self {
+        Self::Unsuitable(format!("the source is protected by {by}; send a copy without that"))
+    }
+
+    pub(crate) fn out_of_memory() -> Self {
+        Self::Unsuitable(
+            "decoding needs more memory than the limit VITRINE_ENGINE__DECODE_MEMORY_MB allows"
+                .into(),
+        )
+    }
+
+    /// Libraries give the kind of a failure only in words.
+    pub(crate) fn from_library(said: &str) -> Self {
+        let lower_case = said.to_lowercase();
+        let has_any = |signs: &[&str]| signs.iter().any(|sign| lower_case.contains(sign));
+        if has_any(&OUT_OF_MEMORY) {
+            Self::out_of_memory()
+        } else if has_any(&UNSUPPORTED) {
+            Self::unsupported(said)
+        } else {
+            Self::codec(said)
+        }
+    }
+
+    /// A whole message about a source of this `format`, such as "TIFF".
+    pub(crate) fn about(self, format: &str) -> Self {
+        match self {
+            Self::Codec(cause) => {
+                Self::Codec(format!("the source is a truncated or damaged {format} file: {cause}"))
+            }
+            Self::Unsupported(cause) => Self::Unsupported(format!(
+                "the source is an unsupported kind of {format} file: {cause}"
+            )),
+            other => other,
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Looks at each page of a source, and writes its recipe.
+
+use vitrine_iiif::Dimensions;
+
+use super::colour::Colour;
+use super::jp2::Jp2;
+use super::pdf::Pdf;
+use super::recipe::{Layer, Recipe};
+use super::{Container, Reading, Source, check_size, loaders, tiff};
+use crate::extent::Extent;
+use crate::vips::Image;
+use crate::{Error, Result};
+
+/// Resolutions across and down that differ by less are rounding, and by more are a mistake.
+const UNSQUARE_RATIOS: std::ops::Range<f64> = 1.02..4.5;
+
+/// A source whose pages are read one after another. A PDF stays open in between.
+pub struct Pages<'a> {
+    source: &'a Source,
+    pdf: Option<Pdf>,
+}
+
+/// What the header of a page says.
+struct Header {
+    size: Dimensions,
+    layers: Vec<Layer>,
+    is_seekable: bool,
+    orientation: u32,
+    /// Pixels for each unit of length, across and down. Only TIFF and JPEG 2000 have one that
+    /// counts, since browsers ignore that of other formats.
+    resolution: Option<[f64; 2]>,
+}
+
+impl<'a> Pages<'a> {
+    pub(super) fn of(source: &'a Source) -> Result<Self> {
+        let is_pdf = source.container == Container::Pdf;
+        let pages = Self { source, pdf: is_pdf.then(|| Pdf::open(&source.path)).transpose()? };
+        if pages.count() == 0 {
+            return Err(Error::codec(source.loss().unwrap_or("it has no pages")));
+        }
+        Ok(pages)
+    }
+
+    pub fn count(&self) -> usize {
+        match &self.pdf {
+            Some(pdf) => pdf.page_count(),
+            None => self.source.tiff_pages.len().max(1),
+        }
+    }
+
+    /// Looks at the page counted from 0. A size over `max_pixels` is refused from the header alone.
+    pub fn inspect(&self, page: usize, max_pixels: u64) -> Result<Recipe> {
+        self.recipe(page, max_pixels, &Reading::default())
+    }
+
+    pub(crate) fn recipe(&self, page: usize, max_pixels: u64, reading: &Reading) -> Result<Recipe> {
+        let Some(pdf) = &self.pdf else { return self.image_recipe(page, max_pixels, reading) };
+        let page = page as u32;
+        let (dpi, size) = pdf.plan(page, &reading.warnings)?;
+        check_size(size, max_pixels)?;
+        Ok(Recipe {
+            conversion: None,
+            container: Container::Pdf,
+            layers: vec![Layer::Pdf { page, dpi }],
+            seekable: false,
+            orientation: 1,
+            colour: Colour::SRGB,
+            size,
+        })
+    }
+
+    /// The page that `recipe` describes, at its full size.
+    pub(crate) fn image(&self, recipe: &Recipe, reading: &Reading) -> Result<Image> {
+        match (&self.pdf, recipe.layers[0]) {
+            (Some(pdf), Layer::Pdf { page, dpi }) => pdf.draw(page, dpi, &reading.warnings),
+            _ => recipe.open(&self.source.path, 0, reading),
+        }
+    }
+
+    fn image_recipe(&self, page: usize, max_pixels: u64, reading: &Reading) -> Result<Recipe> {
+        let Source { ref path, container, conversion, .. } = *self.source;
+        let Header { size: stored, mut layers, is_seekable, orientation, resolution } =
+            self.header(page, max_pixels, reading)?;
+        let size = resolution.map_or(stored, |resolution| with_square_pixels(stored, resolution));
+        check_size(size, max_pixels)?;
+        let is_stretched = size != stored;
+        let halvings = if is_stretched { 0 } else { size.width.min(size.height).ilog2() };
+        layers.truncate(halvings as usize + 1);
+
+        let first = layers[0];
+        let read = || first.stored(path, container, false, reading);
+        let orientation = if (1..=8).contains(&orientation) { orientation as u8 } else { 1 };
+        Ok(Recipe {
+            conversion,
+            container,
+            layers,
+            seekable: is_seekable && !(is_stretched && container == Container::Jp2),
+            orientation,
+            colour: Colour::decide(read, &reading.warnings)?,
+            size: if orientation > 4 { Dimensions::new(size.height, size.width) } else { size },
+        })
+    }
+
+    fn header(&self, page: usize, max_pixels: u64, reading: &Reading) -> Result<Header> {
+        let Source { ref path, container, ref tiff_pages, .. } = *self.source;
+        if let Some(page) = tiff_pages.get(page) {
+            check_size(page.size(), max_pixels)?;
+            let offsets: Vec<_> = page.offsets().collect();
+            let placement = tiff::placement(path, offsets[0], reading)?;
+            return Ok(Header {
+                size: page.size(),
+                layers: offsets.into_iter().map(Layer::Directory).collect(),
+                is_seekable: placement.is_tiled,
+                orientation: placement.orientation,
+                resolution: placement.resolution,
+            });
+        }
+        if container == Container::Jp2 {
+            let jp2 = Jp2::open(&Extent::of_file(path)?)?;
+            return Ok(Header {
+                size: jp2.size(),
+                layers: (0..jp2.level_count()).map(Layer::Wavelet).collect(),
+                is_seekable: true,
+                orientation: 1,
+                resolution: jp2.resolution,
+            });
+        }
+        container.claimed_size(path).map_or(Ok(()), |size| check_size(size, max_pixels))?;
+        let image = loaders::load(path, container, 1, false, reading)?;
+        Ok(Header {
+            size: image.size(),
+            layers: match container {
+                Container::Jpeg => [1, 2, 4, 8].map(Layer::Shrink).into(),
+                _ => vec![Layer::Only],
+            },
+            is_seekable: false,
+            orientation: image.int(c"orientation").unwrap_or(1),
+            resolution: None,
+        })
+    }
+}
+
+/// The coarser direction is lengthened, so that no detail is lost.
+fn with_square_pixels(stored: Dimensions, [across, down]: [f64; 2]) -> Dimensions {
+    let lengthened = |length: u32, ratio: f64| match UNSQUARE_RATIOS.contains(&ratio) {
+        true => (f64::from(length) * ratio).round() as u32,
+        false => length,
+    };
+    Dimensions::new(
+        lengthened(stored.width, down / across),
+        lengthened(stored.height, across / down),
+    )
+}

@@ -1,0 +1,208 @@
+//! How to read one page of a source. Recipes are stored, in the tile index of `use-original`.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use vitrine_iiif::{Dimensions, Rect};
+
+use super::colour::Colour;
+use super::jp2::Jp2;
+use super::stored::{Reading, Stored};
+use super::{Container, Conversion, loaders, tiff};
+use crate::extent::Extent;
+use crate::resample::Area;
+use crate::vips::Image;
+use crate::{Error, Result};
+
+/// Which image of a file is read. The encoding numbers these, so a new one goes at the end.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Layer {
+    Only,
+    /// In recipes of format version 1: a TIFF directory by its number, or a JPEG 2000 level.
+    Page(u32),
+    /// In recipes of format version 1: a TIFF directory below another.
+    SubIfd {
+        page: u32,
+        index: u32,
+    },
+    /// A JPEG, reduced by this factor.
+    Shrink(u32),
+    Pdf {
+        page: u32,
+        dpi: f64,
+    },
+    /// A TIFF directory by its offset.
+    Directory(u64),
+    /// A JPEG 2000 level.
+    Wavelet(u32),
+}
+
+impl Layer {
+    /// The samples as the file has them. With `is_random`, they may be asked for in any order.
+    pub(super) fn stored(
+        self,
+        path: &Path,
+        container: Container,
+        is_random: bool,
+        reading: &Reading,
+    ) -> Result<Stored> {
+        let directory = |offset| tiff::stored(path, offset, reading);
+        match (container, self) {
+            (Container::Jp2, Self::Wavelet(level) | Self::Page(level)) => {
+                Jp2::open(&Extent::of_file(path)?)?.stored(level, reading)
+            }
+            (_, Self::Directory(offset)) => directory(offset),
+            (_, Self::Page(number)) => directory(tiff::pages::offset_of(path, number, None)?),
+            (_, Self::SubIfd { page, index }) => {
+                directory(tiff::pages::offset_of(path, page, Some(index))?)
+            }
+            (_, Self::Shrink(factor)) => {
+                loaders::stored(path, container, factor, is_random, reading)
+            }
+            _ => loaders::stored(path, container, 1, is_random, reading),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Recipe {
+    /// What the source must go through first. The rest describes the result.
+    pub conversion: Option<Conversion>,
+    pub(super) container: Container,
+    /// Layer n is the page reduced by 2ⁿ.
+    pub(super) layers: Vec<Layer>,
+    /// Whether any part can be decoded without what comes before it. A JPEG 2000 that is
+    /// stretched does not count, since a region of it is not the same region of its samples.
+    pub(super) seekable: bool,
+    /// The EXIF orientation, from 1 to 8.
+    pub(super) orientation: u8,
+    pub(super) colour: Colour,
+    /// Upright, and with square pixels. A page whose stored pixels are not square has one layer.
+    pub size: Dimensions,
+}
+
+impl Recipe {
+    pub(crate) fn level_count(&self) -> usize {
+        self.layers.len()
+    }
+
+    /// Forgets the reduced levels that cannot be read, since an ingest reads only the full size.
+    pub(crate) fn drop_damaged_levels(&mut self, path: &Path) -> Result<()> {
+        let is_sound = |recipe: &Self, level: usize| {
+            let image = recipe.open(path, level, &Reading::default());
+            match image.and_then(|image| image.for_each_row(&mut |_| Ok(()))) {
+                Err(Error::Codec(_) | Error::Unsupported(_)) => Ok(false),
+                read => read.map(|()| true),
+            }
+        };
+        match self.container {
+            Container::Tiff => {
+                for level in 1..self.layers.len() {
+                    if !is_sound(self, level)? {
+                        self.layers.truncate(level);
+                        break;
+                    }
+                }
+            }
+            // Its levels share their data, but a tile may have fewer than the header says.
+            Container::Jp2 => {
+                while self.layers.len() > 1 && !is_sound(self, self.layers.len() - 1)? {
+                    self.layers.pop();
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub(crate) fn bands(&self) -> usize {
+        self.colour.bands()
+    }
+
+    /// Where `region` lies on a level of `extent`, for drawing it at `size`.
+    pub(crate) fn place_on(
+        &self,
+        level: usize,
+        extent: Dimensions,
+        region: Rect,
+        size: Dimensions,
+    ) -> Area {
+        let factor = 1_u32 << level;
+        let scaled = |length: u32| f64::from(length) / f64::from(factor);
+        // A JPEG 2000 level is centred on the first pixel of each block, not on the block. Tiles
+        // are left so, since they all agree and stay sharp.
+        let off_centre =
+            self.container == Container::Jp2 && region.size().reduced_by(factor) != size;
+        let shift = if off_centre { 0.5 - scaled(1) / 2.0 } else { 0.0 };
+        // Where the orientation reverses an axis, the level's incomplete last pixel comes first.
+        let start = |at: u32, whole: u32, edge: u32, reversing: [u8; 4]| {
+            let lead = if reversing.contains(&self.orientation) {
+                f64::from(edge) - scaled(whole)
+            } else {
+                0.0
+            };
+            scaled(at) + shift + lead
+        };
+        Area {
+            x: start(region.x, self.size.width, extent.width, [2, 3, 6, 7]),
+            y: start(region.y, self.size.height, extent.height, [3, 4, 7, 8]),
+            width: scaled(region.width),
+            height: scaled(region.height),
+        }
+    }
+
+    /// The page in the file at `path`, reduced by 2 to the power of `level`.
+    pub(crate) fn open(&self, path: &Path, level: usize, reading: &Reading) -> Result<Image> {
+        let layer = self.layers[level];
+        let is_turned = self.orientation > 2;
+        let stored = layer.stored(path, self.container, is_turned, reading)?.image;
+        let mut image = match (self.container, layer) {
+            // Those recipes expect samples with empty low bits, which this reader fills.
+            (Container::Jp2, Layer::Page(_)) => {
+                self.colour.for_all_of(stored.sample()).apply(&stored)?
+            }
+            _ => self.colour.apply(&stored)?,
+        };
+        // Turning reads strips many times over. libvips's loaders see to that themselves.
+        if is_turned && self.container == Container::Tiff && !self.seekable {
+            image = image.spooled()?;
+        }
+        image = upright(image, self.orientation)?;
+        if level == 0 && image.size() != self.size {
+            image = image.stretched(self.size)?;
+        }
+        Ok(image)
+    }
+
+    /// How to read a level of which only what lies under `region` will be looked at.
+    pub(crate) fn reading_of(&self, level: usize, region: Rect) -> Reading {
+        // More than any filter reaches.
+        const MARGIN: u32 = 8;
+        let start = |position: u32| (position >> level).saturating_sub(MARGIN);
+        let end = |position: u32| (position >> level) + MARGIN;
+        let x = start(region.x);
+        let y = start(region.y);
+        let window = Rect::new(x, y, end(region.right()) - x, end(region.bottom()) - y);
+        Reading { window: self.seekable.then_some(window), ..Reading::default() }
+    }
+}
+
+fn upright(mut image: Image, orientation: u8) -> Result<Image> {
+    let (angle, is_flipped) = match orientation {
+        2 => ("d0", true),
+        3 => ("d180", false),
+        4 => ("d180", true),
+        5 => ("d90", true),
+        6 => ("d90", false),
+        7 => ("d270", true),
+        8 => ("d270", false),
+        _ => ("d0", false),
+    };
+    if angle != "d0" {
+        image = image.call(c"rot").set(c"angle", angle).image()?;
+    }
+    if is_flipped {
+        image = image.call(c"flip").set(c"direction", "horizontal").image()?;
+    }
+    Ok(image)
+}

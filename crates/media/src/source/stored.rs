@@ -1,0 +1,114 @@
+//! An image with the samples that its file holds, as every reader hands it on.
+
+use vitrine_iiif::Rect;
+
+use super::range::Range;
+use crate::Result;
+use crate::vips::{Format, Grid, Image};
+use crate::warnings::Warnings;
+
+/// How to read a source this time.
+#[derive(Clone, Default)]
+pub(crate) struct Reading {
+    /// Whether what cannot be decoded is left blank. Otherwise it is an error.
+    pub tolerates_damage: bool,
+    pub warnings: Warnings,
+    /// When present, only these pixels of the level will be looked at.
+    pub window: Option<Rect>,
+}
+
+/// Its colours come first, and any opacity after them.
+pub struct Stored {
+    pub image: Image,
+    /// An ICC profile that the file holds, or one made for what it declares in another way.
+    pub profile: Option<Vec<u8>>,
+    /// For samples that have no fixed black and white: the ranges that are usual for their type,
+    /// the narrowest first.
+    pub usual_ranges: Vec<Range>,
+}
+
+/// What the colour bands stand for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Colours {
+    Grey,
+    Rgb,
+    Cmyk,
+    /// With the values of L*, a* and b* at the smallest and the largest sample.
+    Lab([Range; 3]),
+}
+
+impl Colours {
+    pub fn count(self) -> usize {
+        match self {
+            Self::Grey => 1,
+            Self::Rgb | Self::Lab(_) => 3,
+            Self::Cmyk => 4,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Opacity {
+    Straight,
+    /// The colours have been multiplied by it.
+    Premultiplied,
+}
+
+/// The sample that stands for full strength.
+pub fn largest_sample(format: Format) -> u16 {
+    match format {
+        Format::U8 => u8::MAX.into(),
+        Format::U16 => u16::MAX,
+        Format::F32 | Format::F64 => 1,
+    }
+}
+
+/// The narrowest format for whole numbers of `bits`, or else the widest.
+pub fn format_for(bits: u8) -> Format {
+    if bits <= 8 { Format::U8 } else { Format::U16 }
+}
+
+/// Stretches a value of `bits` to the whole of `format`.
+pub fn rescaled(value: u32, bits: u8, format: Format) -> u16 {
+    let largest = (1_u64 << bits) - 1;
+    let value = u64::from(value).min(largest);
+    ((value * u64::from(largest_sample(format)) + largest / 2) / largest) as u16
+}
+
+/// The bytes of samples that each fit `format`.
+pub fn packed(samples: &[u16], format: Format) -> Vec<u8> {
+    match format {
+        Format::U8 => samples.iter().map(|&sample| sample as u8).collect(),
+        _ => samples.iter().flat_map(|sample| sample.to_ne_bytes()).collect(),
+    }
+}
+
+/// Tells libvips what the bands of an image from [`Image::from_blocks`] are.
+pub fn interpreted(
+    mut image: Image,
+    Grid { format, .. }: Grid,
+    colours: Colours,
+    opacity: Option<Opacity>,
+) -> Result<Image> {
+    let largest = f64::from(largest_sample(format));
+    if opacity == Some(Opacity::Premultiplied) {
+        let call = image.call(c"unpremultiply").set(c"alpha_band", colours.count());
+        image = call.set(c"max_alpha", largest).image()?;
+        image = match format {
+            Format::U8 => image.to_u8(1.0, 0.0)?,
+            Format::U16 => image.call(c"cast").set(c"format", "ushort").image()?,
+            Format::F32 | Format::F64 => image,
+        };
+    }
+    match colours {
+        Colours::Grey => image.tagged("b-w"),
+        Colours::Rgb => image.tagged("srgb"),
+        Colours::Cmyk => image.tagged("cmyk"),
+        Colours::Lab(ranges) => {
+            let scales = ranges.map(|range| (range.width() / largest).to_string()).join(" ");
+            let offsets = ranges.map(|range| range.low.to_string()).join(" ");
+            let call = image.take_bands(0, 3)?.call(c"linear");
+            call.set(c"a", scales).set(c"b", offsets).image()?.tagged("lab")
+        }
+    }
+}

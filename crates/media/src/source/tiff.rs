@@ -1,0 +1,78 @@
+//! Reads TIFF. libtiff decompresses, and every layout, depth and colour model is interpreted here.
+
+mod bands;
+mod chunks;
+mod directory;
+pub mod jpeg_tiles;
+mod layout;
+mod numbers;
+pub mod pages;
+mod subsampled;
+
+use std::path::Path;
+
+use self::bands::Bands;
+use self::chunks::Chunks;
+use self::directory::{Directory, tag};
+use self::layout::Opened;
+use super::declared_colour::ADOBE_RGB_INDEX;
+use super::profiles;
+use super::stored::{Colours, Reading, Stored, interpreted};
+use crate::Result;
+use crate::libtiff::Short;
+use crate::vips::{Grid, Image};
+
+/// How a directory's picture is to be shown.
+pub struct Placement {
+    /// As in EXIF, from 1 to 8.
+    pub orientation: u32,
+    /// Pixels for each unit of length, across and down.
+    pub resolution: Option<[f64; 2]>,
+    pub is_tiled: bool,
+}
+
+/// `offset` is that of a directory. Fails at once if the file ends before the directory's data.
+pub fn placement(path: &Path, offset: u64, reading: &Reading) -> Result<Placement> {
+    let opened = Opened::new(path, offset)?;
+    let along = |tag| opened.directory.fractions(tag).first().copied();
+    let placement = Placement {
+        orientation: opened.handle.short(Short::Orientation).unwrap_or(1).into(),
+        resolution: along(tag::X_RESOLUTION).zip(along(tag::Y_RESOLUTION)).map(Into::into),
+        is_tiled: opened.layout.is_tiled,
+    };
+    Chunks::new(opened, Vec::new(), reading).check_places()?;
+    Ok(placement)
+}
+
+pub fn stored(path: &Path, offset: u64, reading: &Reading) -> Result<Stored> {
+    let opened = Opened::new(path, offset)?;
+    let layout = opened.layout;
+    if layout.is_photometric_guessed {
+        reading.warnings.add("it does not say what its samples stand for, so that was guessed");
+    }
+    let bands = Bands::new(&opened)?;
+    let Bands { colours, opacity, .. } = bands;
+    let profile = opened.directory.bytes(tag::ICC_PROFILE);
+    let profile = profile.or_else(|| declared_profile(&opened.directory, colours));
+    let usual_ranges = bands.usual_ranges();
+
+    let absent =
+        bands.no_data.and_then(|mark| numbers::sample_bytes(mark, layout.bits, layout.number));
+    let mut chunks = Chunks::new(opened, absent.unwrap_or(vec![0]), reading);
+    let grid = Grid {
+        size: layout.size,
+        block: chunks.block_size(),
+        bands: bands.count(),
+        format: bands.format,
+        is_forward_only: chunks.is_forward_only(),
+    };
+    let image =
+        Image::from_blocks(grid, move |block| Ok(bands.pixels(chunks.read(block)?, block.size())))?;
+    Ok(Stored { image: interpreted(image, grid, colours, opacity)?, profile, usual_ranges })
+}
+
+fn declared_profile(directory: &Directory, colours: Colours) -> Option<Vec<u8>> {
+    let exif = directory.child(tag::EXIF_DIRECTORY)?;
+    let index = exif.child(tag::INTEROPERABILITY_DIRECTORY)?.text(tag::INTEROPERABILITY_INDEX)?;
+    (index == ADOBE_RGB_INDEX && colours == Colours::Rgb).then(profiles::adobe_rgb)?
+}

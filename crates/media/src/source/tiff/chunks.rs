@@ -1,0 +1,296 @@
+//! Decompresses the strips or tiles of one directory, and judges what goes wrong.
+
+use vitrine_iiif::{Dimensions, Rect};
+
+use super::directory::tag;
+use super::layout::{Layout, Opened, compression};
+use super::subsampled;
+use crate::extent::Extent;
+use crate::libtiff::Handle;
+use crate::source::jp2;
+use crate::source::jpeg_damage::{self, Verdict};
+use crate::source::stored::{Reading, format_for};
+use crate::warnings::percent;
+use crate::{Error, Result};
+
+/// Thin strips are read in groups of this many rows, and very large ones in parts of it.
+const BLOCK_ROWS: u32 = 32;
+/// A larger strip is read row by row where libtiff can.
+const MAX_WHOLE_STRIP_BYTES: u64 = 8 << 20;
+/// What is lost is shown as a middle grey.
+const BLANK: u8 = 0x80;
+
+pub struct Chunks {
+    handle: Handle,
+    layout: Layout,
+    file: Extent,
+    jpeg_tables: Vec<u8>,
+    reading: Reading,
+    /// The sample in a chunk that the file leaves out on purpose.
+    absent_sample: Vec<u8>,
+    /// When reading row by row, the one that libtiff is at.
+    next_row: Option<u32>,
+}
+
+impl Chunks {
+    pub fn new(opened: Opened, absent_sample: Vec<u8>, reading: &Reading) -> Self {
+        let Opened { directory, handle, layout } = opened;
+        let mut chunks = Self {
+            handle,
+            layout,
+            file: directory.file().bytes.clone(),
+            jpeg_tables: directory.bytes(tag::JPEG_TABLES).unwrap_or_default(),
+            reading: reading.clone(),
+            absent_sample,
+            next_row: None,
+        };
+        chunks.next_row = chunks.is_better_read_by_rows().then_some(0);
+        chunks
+    }
+
+    fn is_better_read_by_rows(&self) -> bool {
+        let Layout { chunk, is_tiled, is_planar, compression, .. } = self.layout;
+        let is_whole = |number| (1..=self.file.len()).contains(&self.handle.place_of(number).end);
+        // What these codecs complain of can be judged only for a whole strip.
+        let decodes_rows = ![compression::OLD_JPEG, compression::JPEG, compression::JBIG]
+            .contains(&compression)
+            && !compression::FAX.contains(&compression)
+            && !compression::JPEG_2000.contains(&compression);
+        self.layout.row_bytes() as u64 * u64::from(chunk.height) > MAX_WHOLE_STRIP_BYTES
+            && decodes_rows
+            && !(is_tiled || is_planar || self.layout.is_subsampled())
+            && (0..self.layout.chunk_count()).all(is_whole)
+    }
+
+    pub fn is_forward_only(&self) -> bool {
+        self.next_row.is_some() || self.layout.compression == compression::OLD_JPEG
+    }
+
+    /// What [`Self::read`] is asked for: a tile, or some rows.
+    pub fn block_size(&self) -> Dimensions {
+        let chunk = self.layout.chunk;
+        match self.next_row {
+            _ if self.layout.is_tiled => chunk,
+            Some(_) => Dimensions::new(chunk.width, BLOCK_ROWS),
+            None => Dimensions::new(chunk.width, BLOCK_ROWS.next_multiple_of(chunk.height)),
+        }
+    }
+
+    /// Finds from the directory alone that chunks are missing, so that such a file fails at once.
+    pub fn check_places(&self) -> Result<()> {
+        // Its offsets often mean nothing, and libtiff finds the data in another way.
+        if self.layout.compression == compression::OLD_JPEG || self.reading.tolerates_damage {
+            return Ok(());
+        }
+        let places = || (0..self.layout.chunk_count()).map(|number| self.handle.place_of(number));
+        if places().all(|place| place.is_empty()) {
+            return Err(Error::codec("its directory points to no data, so all of it is missing"));
+        }
+        if places().any(|place| !place.is_empty() && place.start >= self.file.len()) {
+            return Err(Error::Codec(self.describe_early_end()));
+        }
+        Ok(())
+    }
+
+    fn describe_early_end(&self) -> String {
+        let mut stated = 0_u64;
+        let mut missing = 0_u64;
+        for number in 0..self.layout.chunk_count() {
+            let place = self.handle.place_of(number);
+            stated = stated.saturating_add(place.end - place.start);
+            missing =
+                missing.saturating_add(place.end.saturating_sub(place.start.max(self.file.len())));
+        }
+        let share = percent(missing, stated);
+        format!("it ends {missing} bytes early, so {share} of the picture is missing")
+    }
+
+    /// The rows of `block` in each plane, each [`Layout::row_bytes`] long.
+    pub fn read(&mut self, block: Rect) -> Result<Vec<Vec<u8>>> {
+        if self.next_row.is_some() {
+            return Ok(vec![self.read_rows(block)?]);
+        }
+        let Layout { chunk, .. } = self.layout;
+        let grid = self.layout.grid();
+        let mut planes = Vec::new();
+        for plane in 0..self.layout.plane_count() as u32 {
+            let mut rows = Vec::new();
+            for row in block.y / chunk.height..block.bottom().div_ceil(chunk.height) {
+                let number = (plane * grid.height + row) * grid.width + block.x / chunk.width;
+                let start = rows.len();
+                rows.resize(start + self.chunk_bytes(number), 0);
+                match self.decode(number, &mut rows[start..]) {
+                    Err(Error::Codec(_)) if self.reading.tolerates_damage => {}
+                    Err(Error::Codec(cause)) => return Err(self.explain(number, &cause)),
+                    decoded => decoded?,
+                }
+            }
+            planes.push(rows);
+        }
+        Ok(planes)
+    }
+
+    fn chunk_bytes(&self, number: u32) -> usize {
+        self.layout.row_bytes() * self.layout.rows_in(number) as usize
+    }
+
+    /// Counts the chunks that fail, given the first that was met.
+    fn explain(&mut self, failed: u32, cause: &str) -> Error {
+        if self.handle.place_of(failed).end > self.file.len() {
+            return Error::Codec(self.describe_early_end());
+        }
+        let count = self.layout.chunk_count();
+        if count == 1 {
+            return Error::codec(cause);
+        }
+        let mut lost = 1;
+        for number in (0..count).filter(|&number| number != failed) {
+            let mut output = vec![0; self.chunk_bytes(number)];
+            lost += u64::from(self.decode(number, &mut output).is_err());
+        }
+        let kind = if self.layout.is_tiled { "tiles" } else { "strips" };
+        let share = percent(lost, count.into());
+        Error::Codec(format!(
+            "{lost} of its {count} {kind} cannot be decoded, which is {share} of the picture \
+             (the first: {cause})"
+        ))
+    }
+
+    fn read_rows(&mut self, block: Rect) -> Result<Vec<u8>> {
+        let Layout { size, chunk, .. } = self.layout;
+        let row_bytes = self.layout.row_bytes();
+        let mut rows = vec![BLANK; row_bytes * block.height as usize];
+        let strip_top = block.y / chunk.height * chunk.height;
+        let resumable = self.next_row.filter(|row| (strip_top..=block.y).contains(row));
+        let mut row = vec![0; row_bytes];
+        for y in resumable.unwrap_or(strip_top)..block.bottom() {
+            let is_read = self.handle.read_row(y, &mut row);
+            let complaints = self.handle.take_complaints();
+            if !is_read && !self.reading.tolerates_damage {
+                let end = (y + 1).next_multiple_of(chunk.height).min(size.height);
+                let share = percent((end - y).into(), size.height.into());
+                let cause = complaints.last().map_or("", String::as_str);
+                return Err(Error::from_library(&format!(
+                    "it cannot be decoded from row {y}, so at least {share} of the picture is \
+                     missing ({cause})"
+                )));
+            }
+            if let Some(index) = y.checked_sub(block.y).filter(|_| is_read) {
+                rows[index as usize * row_bytes..][..row_bytes].copy_from_slice(&row);
+            }
+        }
+        self.next_row = Some(block.bottom());
+        Ok(rows)
+    }
+
+    /// After a failure, `output` holds whatever could be decoded.
+    fn decode(&mut self, number: u32, output: &mut [u8]) -> Result<()> {
+        let layout = self.layout;
+        if self.handle.place_of(number).is_empty() && layout.compression != compression::OLD_JPEG {
+            // Sparse files leave out tiles. With strips it is as likely that the writer stopped.
+            if !layout.is_tiled {
+                self.reading.warnings.add("some of its strips are absent, and are shown empty");
+            }
+            output
+                .iter_mut()
+                .zip(self.absent_sample.iter().cycle())
+                .for_each(|(to, from)| *to = *from);
+            return Ok(());
+        }
+        if compression::JPEG_2000.contains(&layout.compression) {
+            return self.decode_jpeg_2000(number, output);
+        }
+        let plane = (u64::from(number) / layout.grid().area()) as usize;
+        let Some(length) = subsampled::stored_bytes(&layout, plane, layout.rows_in(number)) else {
+            return self.decompress(number, output);
+        };
+        let mut stored = vec![0; length];
+        let outcome = self.decompress(number, &mut stored);
+        subsampled::expand(&layout, &stored, output);
+        outcome
+    }
+
+    fn stored(&self, number: u32) -> Extent {
+        self.file.part(self.handle.place_of(number))
+    }
+
+    fn decode_jpeg_2000(&self, number: u32, output: &mut [u8]) -> Result<()> {
+        let Layout { bits, .. } = self.layout;
+        if ![8, 16].contains(&bits) {
+            return Err(Error::unsupported(format!("it has JPEG 2000 tiles of {bits} bits")));
+        }
+        let format = format_for(bits);
+        let (samples, in_row) =
+            jp2::tile_samples(&self.stored(number), self.layout.samples_in_plane(), format)?;
+        let rows = samples.chunks_exact(in_row * format.bytes());
+        for (to, from) in output.chunks_exact_mut(self.layout.row_bytes()).zip(rows) {
+            let length = to.len().min(from.len());
+            to[..length].copy_from_slice(&from[..length]);
+        }
+        Ok(())
+    }
+
+    fn decompress(&mut self, number: u32, output: &mut [u8]) -> Result<()> {
+        let codec = self.layout.compression;
+        if self.reading.tolerates_damage && self.layout.bits > 1 {
+            output.fill(BLANK);
+        }
+        // libtiff refuses a chunk that claims bytes beyond the end, even if it does not need them.
+        let overhangs = self.handle.place_of(number).end > self.file.len();
+        let is_read = if overhangs && codec != compression::OLD_JPEG {
+            let input = self.stored(number).head(u64::MAX)?;
+            if codec == compression::NONE {
+                output.iter_mut().zip(&input).for_each(|(to, from)| *to = *from);
+            }
+            !input.is_empty() && self.handle.read_chunk_from(number, input, output)
+        } else {
+            self.handle.read_chunk(number, output)
+        };
+        let complaints = self.handle.take_complaints();
+        match complaints.first() {
+            None if is_read => Ok(()),
+            _ if !is_read => {
+                Err(Error::from_library(complaints.last().map_or("no data", String::as_str)))
+            }
+            _ if codec == compression::JPEG => self.judge_jpeg(number),
+            _ if compression::FAX.contains(&codec) => self.judge_fax(number, &complaints),
+            _ => match complaints.iter().find(|said| jpeg_damage::means_loss(said)) {
+                Some(complaint) => Err(Error::codec(complaint)),
+                None => Ok(()),
+            },
+        }
+    }
+
+    /// libjpeg reports only its first complaint, which may be a harmless one.
+    fn judge_jpeg(&self, number: u32) -> Result<()> {
+        let chunk = self.stored(number).head(u64::MAX)?;
+        let tables = self.jpeg_tables.strip_suffix(b"\xFF\xD9").unwrap_or(b"\xFF\xD8");
+        match jpeg_damage::examine(&[tables, chunk.get(2..).unwrap_or_default()].concat()) {
+            Verdict::Lost(loss) => Err(Error::Codec(loss)),
+            Verdict::Sound | Verdict::Doubtful(_) => Ok(()),
+        }
+    }
+
+    /// A telephone line spoils a row now and then, and Group 3 recovers at the next. Group 4
+    /// codes each row by the one before, so there a bad code spoils all that follow.
+    fn judge_fax(&self, number: u32, complaints: &[String]) -> Result<()> {
+        let rows = self.layout.rows_in(number);
+        let is_fatal = |said: &&String| {
+            said.starts_with("Premature EOF") || self.layout.compression == compression::GROUP_4
+        };
+        let row_of = |said: &String| {
+            let (_, rest) = said.split_once("at line ")?;
+            rest.split(' ').next()?.parse::<u32>().ok()
+        };
+        match complaints.iter().filter(is_fatal).find_map(row_of) {
+            Some(row) if row + 1 < rows => Err(Error::Codec(format!(
+                "its data breaks off at row {row} of {rows}, so {} of those are missing",
+                percent((rows - row).into(), rows.into())
+            ))),
+            _ => {
+                self.reading.warnings.add("some rows of the fax coding are spoiled");
+                Ok(())
+            }
+        }
+    }
+}

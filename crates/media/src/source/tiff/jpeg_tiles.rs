@@ -1,0 +1,68 @@
+//! The JPEG tiles of a customer's own pyramid, for serving as they lie.
+
+use std::path::Path;
+
+use vitrine_domain::outputs::Span;
+
+use super::directory::tag;
+use super::layout::{Opened, compression, photometric};
+use super::pages::Page;
+use crate::index::{Codec, Level, TileLayout};
+use crate::jpeg::{self, Space};
+use crate::libtiff::Short;
+
+const MAX_TILE_EDGE: u32 = 2048;
+const MAX_TILE_BYTES: u64 = 32 << 20;
+/// Says that the three components are red, green and blue as they stand.
+const ADOBE_RGB_MARKER: &[u8] = b"\xFF\xEE\x00\x0EAdobe\x00\x64\x00\x00\x00\x00\x00";
+
+/// The tiles of every level, if all are 8-bit grey or colour JPEGs.
+pub fn layout(path: &Path, page: &Page) -> Option<TileLayout> {
+    let read: Vec<_> = page.offsets().map(|offset| level(path, offset)).collect::<Option<_>>()?;
+    let bands = read[0].0;
+    read.iter().all(|level| level.0 == bands).then(|| TileLayout {
+        codec: Codec::Jpeg,
+        bands,
+        levels: read.into_iter().map(|(_, level)| level).collect(),
+    })
+}
+
+/// With its number of bands. libtiff forgives more than a browser or our renderer does, so each
+/// tile is tried.
+fn level(path: &Path, offset: u64) -> Option<(u8, Level)> {
+    let Opened { directory, handle, layout } = Opened::new(path, offset).ok()?;
+    let (space, marker) = match (handle.short(Short::Photometric)?, layout.samples) {
+        (photometric::MIN_IS_BLACK, 1) => (Space::Grey, &[][..]),
+        (photometric::YCBCR, 3) => (Space::YCbCr, &[][..]),
+        (photometric::RGB, 3) => (Space::Rgb, ADOBE_RGB_MARKER),
+        _ => return None,
+    };
+    let is_interleaved_jpeg = layout.compression == compression::JPEG && !layout.is_planar;
+    if !is_interleaved_jpeg || !layout.is_tiled || layout.chunk.longer_edge() > MAX_TILE_EDGE {
+        return None;
+    }
+
+    let tables = directory.bytes(tag::JPEG_TABLES).unwrap_or_default();
+    let tables = tables
+        .strip_prefix(b"\xFF\xD8")
+        .and_then(|rest| rest.strip_suffix(b"\xFF\xD9"))
+        .unwrap_or_default();
+    let span = |number: u32| {
+        let place = handle.place_of(number);
+        let length = place.end - place.start;
+        let span = Span { offset: place.start, length: length as u32 };
+        (4..=MAX_TILE_BYTES).contains(&length).then_some(span)
+    };
+    let level = Level {
+        size: layout.size,
+        tile: layout.chunk,
+        jpeg_head: [b"\xFF\xD8", marker, tables].concat(),
+        spans: (0..layout.chunk_count()).map(span).collect::<Option<_>>()?,
+    };
+    let is_sound = |span: &Span| {
+        let mut tile = vec![0; span.length as usize];
+        directory.file().bytes.fill(span.offset, &mut tile).is_ok()
+            && jpeg::is_sound(&level.complete(tile.into()), level.tile, space)
+    };
+    level.spans.iter().all(is_sound).then_some((layout.samples as u8, level))
+}

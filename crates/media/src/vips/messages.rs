@@ -1,0 +1,55 @@
+//! What libvips has to say. It keeps one list of messages for the whole process.
+
+use std::ffi::CStr;
+use std::sync::{Mutex, PoisonError};
+
+use libvips::bindings as ffi;
+
+use crate::Error;
+
+const MAX_LINES: usize = 3;
+
+/// The first failure of one of our own readers. libvips passes on only that there was one.
+static READER_FAILURE: Mutex<Option<Error>> = Mutex::new(None);
+
+pub(super) fn keep_reader_failure(error: Error) {
+    READER_FAILURE.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+}
+
+pub(super) fn take_reader_failure() -> Option<Error> {
+    READER_FAILURE.lock().unwrap_or_else(PoisonError::into_inner).take()
+}
+
+/// Empties the list. It also holds the remarks of decoders that went on to succeed.
+pub fn take_messages() -> String {
+    // SAFETY: the copy is a NUL-terminated string that is ours to free.
+    unsafe {
+        let copy = ffi::vips_error_buffer_copy();
+        let text = CStr::from_ptr(copy).to_string_lossy().into_owned();
+        ffi::g_free(copy.cast());
+        text
+    }
+}
+
+/// Drops what earlier work left behind, so that the next error is about its own file.
+pub fn forget_messages() {
+    take_reader_failure();
+    if super::has_started() {
+        take_messages();
+    }
+}
+
+/// The pending messages, without the repeats that worker threads add.
+pub(super) fn last_error() -> Error {
+    let text = take_messages();
+    if let Some(error) = take_reader_failure() {
+        return error;
+    }
+    let mut lines = Vec::new();
+    for line in text.lines().map(str::trim) {
+        if !line.is_empty() && !lines.contains(&line) && lines.len() < MAX_LINES {
+            lines.push(line);
+        }
+    }
+    crate::tool::local_fault(&text).unwrap_or_else(|| Error::from_library(&lines.join("; ")))
+}
