@@ -23,13 +23,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from corpus_references import Reference, references
+from corpus_references import Reference, complaint, references
 from PIL import Image
 
 EXTENSIONS = """apng avif bmp btf gif heic heif j2c j2k jhc jp2 jpe jpeg jpf jpg jph jpm jpx jxl mpo
     pdf png tf8 tif tiff webp""".split()
 POLICIES = ["default", "lossless", "use-original"]
-VERDICTS = ["right", "wrong", "warned", "refused", "unchecked", "unreadable"]
+VERDICTS = ["right", "wrong", "warned", "refused", "damaged", "unchecked", "unreadable"]
 KEY = "corpus:a-secret-of-this-run-alone-on-loopback"
 # Pictures are compared as this many cells along the longer edge.
 CELLS = 32
@@ -155,8 +155,11 @@ def disagreement(reference: Reference, asset: dict, pages: list) -> str | None:
 def judge(vitrine: Vitrine, name: str, asset: dict, path: Path) -> tuple[str, str]:
     """A verdict, and its reason."""
     if asset["error"]:
-        opened = next(references(path), None)
-        return "refused" if opened else "unreadable", asset["error"]
+        if next(references(path), None) is None:
+            return "unreadable", asset["error"]
+        if "damaged" in asset["error"] and (second_opinion := complaint(path)):
+            return "damaged", f"{asset['error']}; ImageMagick: {second_opinion}"
+        return "refused", asset["error"]
     try:
         pages = [vitrine.page(name, number + 1) for number in range(min(asset["pageCount"], 3))]
     except (OSError, ValueError) as error:

@@ -26,6 +26,7 @@ Image.MAX_IMAGE_PIXELS = None
 
 COMPARED_PAGES = 3
 SRGB = ImageCms.createProfile("sRGB")
+LAB = ImageCms.createProfile("LAB")
 
 
 @dataclass
@@ -65,13 +66,15 @@ def in_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
     return colours
 
 
-def with_png_gamma(image: Image.Image, info: dict) -> Image.Image:
-    gamma = info.get("gamma")
-    if not gamma or "srgb" in info or info.get("icc_profile") or 0.435 < gamma < 0.476:
-        return image
-    light = (np.arange(256) / 255) ** (1 / gamma)
-    curve = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
-    return image.point(list(np.round(curve * 255).astype(int)) * 3 + list(range(256)))
+def tones(file: Image.Image, values: int) -> np.ndarray:
+    """The 8-bit sRGB for each of that many values, under the gamma that a PNG may state."""
+    shares = np.linspace(0, 1, values)
+    gamma = file.info.get("gamma") if file.format == "PNG" else None
+    is_overruled = "srgb" in file.info or file.info.get("icc_profile")
+    if gamma and not is_overruled and not 0.435 < gamma < 0.476:
+        light = shares ** (1 / gamma)
+        shares = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+    return np.round(shares * 255).astype("u1")
 
 
 def has_square_pixels(resolution: tuple | None) -> bool:
@@ -94,7 +97,9 @@ def by_pillow(path: Path) -> Reference:
         page = ImageOps.exif_transpose(file)
         profile = file.info.get("icc_profile")
         if page.mode.startswith("I;16"):
-            page = Image.fromarray((np.asarray(page) >> 8).astype("u1"))
+            page = Image.fromarray(tones(file, 65536)[np.asarray(page)])
+        elif file.format == "PNG" and "gamma" in file.info:
+            page = page.convert("RGBA").point([*tones(file, 256).tolist() * 3, *range(256)])
         elif page.mode in ("I", "F"):
             page = Image.fromarray(stretched(np.asarray(page)))
             reference.has_fixed_tones = False
@@ -102,8 +107,7 @@ def by_pillow(path: Path) -> Reference:
             reference.has_fixed_tones = False
         if file.format in ("TIFF", "JPEG2000") and not has_square_pixels(file.info.get("dpi")):
             reference.has_fixed_size = False
-        page = in_srgb(page, profile)
-        reference.pages.append(with_png_gamma(page, file.info) if file.format == "PNG" else page)
+        reference.pages.append(in_srgb(page, profile))
     return reference
 
 
@@ -112,6 +116,8 @@ def of_samples(decoder: str, samples: np.ndarray, bits: int, count: int = 1) -> 
     is_picture = samples.dtype.kind in "ub" and bits <= 16
     if is_picture:
         samples = np.round(samples.astype("f4") * 255 / (2**bits - 1)).astype("u1")
+    elif samples.ndim == 3 and samples.dtype.kind == "f" and np.percentile(samples, 90) < 1.1:
+        samples = np.round(np.clip(samples, 0, 1) * 255).astype("u1")
     else:
         samples = stretched(samples)
     page = Image.fromarray(samples).convert("RGBA")
@@ -122,8 +128,8 @@ def by_tifffile(path: Path) -> Reference:
     with tifffile.TiffFile(path) as file:
         pages = [page for page in file.pages if not page.is_reduced and not page.is_mask]
         page = pages[0]
-        if page.photometric not in (1, 2):
-            raise ValueError("only grey and RGB are interpreted here")
+        if page.photometric not in (1, 2, 8):
+            raise ValueError("only grey, RGB and Lab are interpreted here")
         samples = page.asarray()
         if page.axes.startswith("S"):
             samples = np.moveaxis(samples, 0, -1)
@@ -131,7 +137,16 @@ def by_tifffile(path: Path) -> Reference:
             colours = 1 if page.photometric == 1 else 3
             bands = colours + (page.extrasamples[:1] in ((1,), (2,)))
             samples = samples[..., 0] if bands == 1 else samples[..., :bands]
-        return of_samples("tifffile", samples, page.bitspersample, len(pages))
+        reference = of_samples("tifffile", samples, page.bitspersample, len(pages))
+        if page.photometric == 8:
+            lab = (samples[..., :3] >> (page.bitspersample - 8)).astype("u1")
+            lab = Image.frombytes("LAB", reference.pages[0].size, lab.tobytes())
+            colours = ImageCms.profileToProfile(lab, LAB, SRGB, outputMode="RGB")
+            colours.putalpha(reference.pages[0].getchannel("A"))
+            reference.pages = [colours]
+        else:
+            reference.pages = [in_srgb(reference.pages[0], page.iccprofile)]
+        return reference
 
 
 def by_imagecodecs(path: Path) -> Reference:
@@ -177,7 +192,10 @@ def by_openjpeg(path: Path) -> Reference:
         output = Path(directory, "out.png")
         command = ["opj_decompress", "-i", path, "-o", output, "-upsample", "-p", "8S"]
         subprocess.run(command, capture_output=True, check=True)
-        return Reference("OpenJPEG", [Image.open(output).convert("RGBA")], 1)
+        # It passes over the kind of profile that only JPX may have.
+        _, has_profile, rest = path.read_bytes().partition(b"colr\x03")
+        profile = rest[2 : 2 + int.from_bytes(rest[2:6])] if has_profile else None
+        return Reference("OpenJPEG", [in_srgb(Image.open(output), profile)], 1)
 
 
 def by_chromium(path: Path) -> Reference:
@@ -204,6 +222,14 @@ def by_pdfium(path: Path) -> Reference:
         page = document[number]
         pages.append(page.render(scale=1500 / max(page.get_size())).to_pil().convert("RGBA"))
     return Reference("PDFium", pages, len(document), has_fixed_size=False, is_drawing=True)
+
+
+def complaint(path: Path) -> str:
+    """What ImageMagick finds wrong with the file's data, if anything."""
+    with path.open("rb") as source:
+        said = subprocess.run(["convert", "-", "null:"], stdin=source, capture_output=True).stderr
+    found = re.search(r"(Premature|Corrupt|Missing JPEG|Read error)[^`]*", said.decode("latin1"))
+    return found[0].strip() if found else ""
 
 
 def references(path: Path) -> Iterator[Reference]:

@@ -11,7 +11,9 @@ mod convert;
 mod declared_colour;
 mod jp2;
 mod jpeg_damage;
+mod linear_light;
 mod loaders;
+mod lossless_jpeg;
 mod pages;
 mod pdf;
 mod profiles;
@@ -102,7 +104,8 @@ impl Source {
             Container::Bmp => Some(Conversion::Bmp),
             Container::Jpeg => {
                 let head = Extent::of_file(&self.path).ok()?.head(JPEG_HEAD_BYTES).ok()?;
-                jpeg_damage::rare_process_size(&head).map(|_| Conversion::RareJpeg)
+                let frame = jpeg_damage::Frame::of(&head)?;
+                (frame.is_lossless || frame.bits == 12).then_some(Conversion::RareJpeg)
             }
             _ => None,
         }

@@ -293,6 +293,11 @@ impl Image {
         self.call(c"linear").set(c"a", scale).set(c"b", offset).image()
     }
 
+    /// Each sample replaced by the one in that column of `table`.
+    pub fn looked_up_in(&self, table: &Self) -> Result<Self> {
+        self.call(c"maplut").input(c"lut", table).image()
+    }
+
     pub fn take_bands(&self, first: usize, count: usize) -> Result<Self> {
         self.call(c"extract_band").set(c"band", first).set(c"n", count).image()
     }

@@ -20,7 +20,7 @@ const COLOUR_COUNT: usize = 46;
 const COMMON_HEADER: u32 = 40;
 const HEADER_WITH_ALPHA_MASK: u32 = 108;
 
-const RUN_LENGTH: [u32; 2] = [1, 2];
+/// Compressions.
 const MASKS: u32 = 3;
 const MASKS_WITH_ALPHA: u32 = 6;
 
@@ -84,27 +84,10 @@ impl Bmp {
         decoder.read_image(pixels.data_mut()).map_err(explain)?;
         Ok(pixels)
     }
-
-    fn whiten_palette(&mut self) {
-        let start = HEADER + self.word(HEADER) as usize;
-        let end = self.word(PIXEL_OFFSET) as usize;
-        self.0.get_mut(start..end).unwrap_or_default().fill(u8::MAX);
-    }
 }
 
 pub fn decode(bytes: Vec<u8>, max_pixels: u64) -> Result<Pixels> {
     let mut bmp = Bmp(bytes);
     bmp.make_common()?;
-    let colours = bmp.decode(max_pixels)?;
-    if bmp.word(HEADER) < COMMON_HEADER || !RUN_LENGTH.contains(&bmp.word(COMPRESSION)) {
-        return Ok(colours);
-    }
-    // Run-length coding can skip pixels, which browsers leave transparent and the decoder leaves
-    // black. With a white palette, it shows which those are.
-    bmp.whiten_palette();
-    let coverage = bmp.decode(max_pixels)?;
-    let bands = colours.bands();
-    let pixels = colours.data().chunks_exact(bands).zip(coverage.data().chunks_exact(bands));
-    let joined = pixels.flat_map(|(colour, covered)| [colour[0], colour[1], colour[2], covered[0]]);
-    Ok(Pixels::from_data(colours.size(), 4, joined.collect()))
+    bmp.decode(max_pixels)
 }

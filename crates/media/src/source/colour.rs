@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use vitrine_iiif::Dimensions;
 
+use super::linear_light::Recoding;
 use super::range::Range;
 use super::stored::Stored;
 use crate::vips::{Image, Sample, Space};
@@ -50,12 +51,13 @@ impl Colour {
             Space::Grey => Model::Grey,
             Space::Rgb => Model::Rgb,
             Space::Cmyk => Model::Cmyk,
-            Space::Absolute => return Ok(Self { model: Model::Absolute, ..Self::SRGB }),
+            Space::Absolute => Model::Absolute,
         };
         let colours = model.bands();
         let of_type = Range::of_type(image.sample());
         let range = match of_type.filter(|_| usual_ranges.is_empty()) {
             Some(range) => range,
+            None if model == Model::Absolute => Range::BYTE,
             None => Range::measured(&read()?.image.take_bands(0, colours)?, &usual_ranges)?,
         };
 
@@ -69,6 +71,7 @@ impl Colour {
             alpha = (band()?.min()? < opacity.high * 0.998).then_some(opacity);
         }
 
+        let profile = profile.filter(|_| model != Model::Absolute);
         let changes = profile.as_deref().map(|profile| changes_colours(profile, model));
         if changes == Some(None) {
             warnings.add(DROPPED_PROFILE);
@@ -93,15 +96,23 @@ impl Colour {
             && self.alpha.is_none()
     }
 
+    /// The colour engine works out 8-bit RGB exactly.
+    fn recoding(&self, sample: Sample) -> Option<Recoding> {
+        let is_exact = self.model == Model::Rgb && sample == Sample::U8;
+        Recoding::of(self.profile.as_deref().filter(|_| !is_exact)?, self.model.bands())
+    }
+
     pub fn apply(&self, image: &Image) -> Result<Image> {
-        if self.model == Model::Absolute {
-            // Files hold Lab relative to D50, as ICC does, where libvips's own formulae assume D65.
-            let lab = image.call(c"colourspace").set(c"space", "lab").image()?.take_bands(0, 3)?;
-            return lab.call(c"icc_export").set(c"output_profile", "srgb").image();
-        }
         let colours = image.take_bands(0, self.model.bands())?;
-        let colours = if self.profile.is_none() && self.model != Model::Cmyk {
+        let colours = if self.model == Model::Absolute {
+            // Files hold Lab relative to D50, as ICC does, where libvips's own formulae assume D65.
+            let lab = colours.call(c"colourspace").set(c"space", "lab").image()?;
+            lab.call(c"icc_export").set(c"output_profile", "srgb").image()?
+        } else if self.profile.is_none() && self.model != Model::Cmyk {
             self.range.to_u8(colours)?
+        } else if let Some(recoding) = self.recoding(colours.sample()) {
+            let recoded = recoding.apply(&self.range.to_u16(colours)?)?;
+            through_profile(&recoded, self.model, Some(&recoding.profile))?
         } else if colours.sample() == Sample::U8 {
             through_profile(&self.range.to_u8(colours)?, self.model, self.profile.as_deref())?
         } else {

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::jp2::Jp2;
-use super::{Reading, Source, bmp, check_size, declared_colour, jpeg_damage};
+use super::jpeg_damage::Frame;
+use super::{Reading, Source, bmp, check_size, declared_colour, lossless_jpeg};
 use crate::extent::Extent;
 use crate::vips::{Image, Sample};
-use crate::{Result, av};
+use crate::{Error, Result, av};
 
 /// The encoding of stored recipes numbers these, so a new one goes at the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -19,7 +20,7 @@ pub enum Conversion {
     OpenJpeg,
     /// In recipes of format version 1: a TIFF with its colour planes in tiles. It is read as it is.
     TiffStrips,
-    /// libjpeg reads neither lossless nor 12-bit JPEG, and ffmpeg does.
+    /// libjpeg reads neither lossless nor 12-bit JPEG.
     RareJpeg,
 }
 
@@ -76,7 +77,11 @@ fn jpeg_2000(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
 }
 
 fn rare_jpeg(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
-    let size = jpeg_damage::rare_process_size(&std::fs::read(from)?);
-    size.map_or(Ok(()), |size| check_size(size, max_pixels))?;
-    av::jpeg_to_tiff(from, to)
+    let jpeg = std::fs::read(from)?;
+    let frame = Frame::of(&jpeg).ok_or_else(|| Error::codec("it has no frame header"))?;
+    check_size(frame.size, max_pixels)?;
+    match frame.is_lossless {
+        true => save_tiff(&lossless_jpeg::image(&jpeg, frame)?, to),
+        false => av::jpeg_to_tiff(from, to),
+    }
 }

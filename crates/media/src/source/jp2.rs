@@ -96,6 +96,10 @@ impl Jp2 {
             reading.warnings.add(super::colour::DROPPED_PROFILE);
         }
 
+        if let count @ 1.. = self.channels.unused_count {
+            reading.warnings.add(format!("it has channels that are not shown: {count}"));
+        }
+
         let area = self.area_at(level);
         let window = reading.window.and_then(|window| window.clipped_to(area.size()));
         let window = window.unwrap_or(Rect::whole(area.size()));

@@ -41,6 +41,9 @@ struct Tidied {
     /// The position of the first scan's data.
     data_start: usize,
     has_end_marker: bool,
+    has_restarts: bool,
+    /// Whether a scan leaves out the lowest bits of its values.
+    drops_bits: bool,
 }
 
 impl Tidied {
@@ -79,6 +82,7 @@ impl Tidied {
             (0xE0.., _) => return,
             // Tables, among the markers of frame headers.
             (0xC4 | 0xC8 | 0xCC, _) => {}
+            (0xDD, interval) => self.has_restarts = interval != [0, 0],
             (0xC0..=0xCF, [bits, h0, h1, w0, w1, _, components @ ..]) => {
                 self.process = marker;
                 self.bits = *bits;
@@ -87,6 +91,7 @@ impl Tidied {
                 self.finished = components.chunks_exact(3).map(|fields| (fields[0], 0)).collect();
             }
             (START_OF_SCAN, [_, components @ .., first, last, precision]) => {
+                self.drops_bits |= *precision & 0x0F != 0;
                 // Some cameras write zeros here, which a sequential decoder ignores with a complaint.
                 if !self.is_progressive() {
                     [*first, *last, *precision] = [0, 63, 0];
@@ -141,10 +146,31 @@ fn next_marker(bytes: &[u8]) -> Option<usize> {
     memchr::memchr_iter(0xFF, bytes).find(|&at| bytes.get(at + 1).is_some_and(starts_segment))
 }
 
-/// The size of a JPEG that is lossless or has 12 bits, which libjpeg does not read.
-pub fn rare_process_size(jpeg: &[u8]) -> Option<Dimensions> {
-    let tidied = Tidied::new(jpeg);
-    tidied.size.filter(|_| tidied.process == 0xC3 || tidied.bits == 12)
+/// What a JPEG's frame header says.
+#[derive(Clone, Copy)]
+pub struct Frame {
+    pub size: Dimensions,
+    pub bits: u8,
+    pub components: usize,
+    pub is_lossless: bool,
+    pub has_restarts: bool,
+    /// Whether a scan leaves out the lowest bits of its values.
+    pub drops_bits: bool,
+}
+
+impl Frame {
+    pub fn of(jpeg: &[u8]) -> Option<Self> {
+        let Tidied { size, bits, process, finished, has_restarts, drops_bits, .. } =
+            Tidied::new(jpeg);
+        Some(Self {
+            size: size?,
+            bits,
+            components: finished.len(),
+            is_lossless: process == 0xC3,
+            has_restarts,
+            drops_bits,
+        })
+    }
 }
 
 pub fn examine(jpeg: &[u8]) -> Verdict {

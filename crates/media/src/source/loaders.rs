@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::jpeg_damage::{self, Verdict};
+use super::jpeg_damage::{self, Frame, Verdict};
 use super::range::Range;
 use super::stored::{Reading, Stored};
 use super::{Container, declared_colour};
@@ -75,6 +75,7 @@ pub fn describe_loss(
 ) -> String {
     if container == Container::Jpeg
         && let Ok(bytes) = std::fs::read(path)
+        && Frame::of(&bytes).is_none_or(|frame| !frame.is_lossless && frame.bits == 8)
         && let Verdict::Lost(loss) = jpeg_damage::examine(&bytes)
     {
         return loss;

@@ -108,7 +108,11 @@ pub fn interpreted(
             let scales = ranges.map(|range| (range.width() / largest).to_string()).join(" ");
             let offsets = ranges.map(|range| range.low.to_string()).join(" ");
             let call = image.take_bands(0, 3)?.call(c"linear");
-            call.set(c"a", scales).set(c"b", offsets).image()?.tagged("lab")
+            let mut lab = call.set(c"a", scales).set(c"b", offsets).image()?;
+            if opacity.is_some() {
+                lab = lab.join_bands(&image.take_bands(3, 1)?)?;
+            }
+            lab.tagged("lab")
         }
     }
 }

@@ -123,6 +123,8 @@ pub struct Channels {
     pub profile: Option<Vec<u8>>,
     /// Whether the file names its colours in a way that was not used.
     pub has_unused_colour_box: bool,
+    /// The channels that are neither shown nor said to be something else than colour.
+    pub unused_count: usize,
     pub is_signed: bool,
     /// Whether a wavelet level shows the picture. Averages of palette indices do not, nor averages
     /// that are rounded to a few bits.
@@ -193,6 +195,7 @@ impl Channels {
             format,
             profile: space.profile,
             has_unused_colour_box,
+            unused_count: spare.len() - usize::from(implied_opacity.is_some()),
             is_signed: components[first.component].is_signed && first.column.is_none(),
             can_be_reduced: used.iter().all(|used| used.column.is_none() && bits_of(used) >= 8),
             ycbcr: space.ycbcr,

@@ -4,12 +4,12 @@ use vitrine_iiif::{Dimensions, Rect};
 
 use super::directory::tag;
 use super::layout::{Layout, Opened, compression};
-use super::subsampled;
+use super::{numbers, subsampled};
 use crate::extent::Extent;
 use crate::libtiff::Handle;
-use crate::source::jp2;
-use crate::source::jpeg_damage::{self, Verdict};
+use crate::source::jpeg_damage::{self, Frame, Verdict};
 use crate::source::stored::{Reading, format_for};
+use crate::source::{jp2, lossless_jpeg};
 use crate::warnings::percent;
 use crate::{Error, Result};
 
@@ -17,6 +17,8 @@ use crate::{Error, Result};
 const BLOCK_ROWS: u32 = 32;
 /// A larger strip is read row by row where libtiff can.
 const MAX_WHOLE_STRIP_BYTES: u64 = 8 << 20;
+/// Enough for the tables that may come before a frame header.
+const JPEG_HEADER_BYTES: u64 = 4096;
 /// What is lost is shown as a middle grey.
 const BLANK: u8 = 0x80;
 
@@ -25,6 +27,7 @@ pub struct Chunks {
     layout: Layout,
     file: Extent,
     jpeg_tables: Vec<u8>,
+    is_lossless_jpeg: bool,
     reading: Reading,
     /// The sample in a chunk that the file leaves out on purpose.
     absent_sample: Vec<u8>,
@@ -40,11 +43,16 @@ impl Chunks {
             layout,
             file: directory.file().bytes.clone(),
             jpeg_tables: directory.bytes(tag::JPEG_TABLES).unwrap_or_default(),
+            is_lossless_jpeg: false,
             reading: reading.clone(),
             absent_sample,
             next_row: None,
         };
         chunks.next_row = chunks.is_better_read_by_rows().then_some(0);
+        if layout.compression == compression::JPEG {
+            let head = chunks.stored(0).head(JPEG_HEADER_BYTES).unwrap_or_default();
+            chunks.is_lossless_jpeg = Frame::of(&head).is_some_and(|frame| frame.is_lossless);
+        }
         chunks
     }
 
@@ -200,6 +208,9 @@ impl Chunks {
         if compression::JPEG_2000.contains(&layout.compression) {
             return self.decode_jpeg_2000(number, output);
         }
+        if self.is_lossless_jpeg {
+            return self.decode_lossless_jpeg(number, output);
+        }
         let plane = (u64::from(number) / layout.grid().area()) as usize;
         let Some(length) = subsampled::stored_bytes(&layout, plane, layout.rows_in(number)) else {
             return self.decompress(number, output);
@@ -228,6 +239,32 @@ impl Chunks {
             to[..length].copy_from_slice(&from[..length]);
         }
         Ok(())
+    }
+
+    fn decode_lossless_jpeg(&self, number: u32, output: &mut [u8]) -> Result<()> {
+        let jpeg = self.whole_jpeg(number)?;
+        let Layout { chunk, bits, .. } = self.layout;
+        let fits = |frame: &Frame| {
+            frame.size.width == chunk.width
+                && frame.size.height <= chunk.height
+                && frame.components == self.layout.samples_in_plane()
+                && (frame.bits..=16).contains(&bits)
+        };
+        let frame = Frame::of(&jpeg).filter(fits);
+        let frame =
+            frame.ok_or_else(|| Error::unsupported("its lossless JPEG has another layout"))?;
+        let samples = lossless_jpeg::samples(&jpeg, frame)?;
+        let rows = samples.chunks_exact(chunk.width as usize * frame.components);
+        for (to, from) in output.chunks_exact_mut(self.layout.row_bytes()).zip(rows) {
+            numbers::pack(from, bits, to);
+        }
+        Ok(())
+    }
+
+    /// A chunk with the tables that all of them share.
+    fn whole_jpeg(&self, number: u32) -> Result<Vec<u8>> {
+        let tables = self.jpeg_tables.strip_suffix(b"\xFF\xD9").unwrap_or(b"\xFF\xD8");
+        Ok([tables, &self.stored(number).after(2).head(u64::MAX)?].concat())
     }
 
     fn decompress(&mut self, number: u32, output: &mut [u8]) -> Result<()> {
@@ -263,9 +300,7 @@ impl Chunks {
 
     /// libjpeg reports only its first complaint, which may be a harmless one.
     fn judge_jpeg(&self, number: u32) -> Result<()> {
-        let chunk = self.stored(number).head(u64::MAX)?;
-        let tables = self.jpeg_tables.strip_suffix(b"\xFF\xD9").unwrap_or(b"\xFF\xD8");
-        match jpeg_damage::examine(&[tables, chunk.get(2..).unwrap_or_default()].concat()) {
+        match jpeg_damage::examine(&self.whole_jpeg(number)?) {
             Verdict::Lost(loss) => Err(Error::Codec(loss)),
             Verdict::Sound | Verdict::Doubtful(_) => Ok(()),
         }

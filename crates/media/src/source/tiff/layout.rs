@@ -85,6 +85,11 @@ impl Opened {
         let mut layout = Layout::read(&handle, &directory)?;
         layout.have_libtiff_convert(&mut handle);
         layout.check()?;
+        // libtiff would undo the predictor as if the planes of colour were of full width.
+        let is_predicted = directory.number(tag::PREDICTOR).is_some_and(|kind| kind > 1);
+        if is_predicted && layout.is_planar && layout.is_subsampled() {
+            return Err(Error::unsupported("it has subsampled planes with a predictor"));
+        }
         handle.take_complaints();
         Ok(Self { directory, handle, layout })
     }
@@ -111,6 +116,7 @@ impl Layout {
         let likeliest = match samples {
             _ if compression::FAX.contains(&compression) => photometric::MIN_IS_WHITE,
             3 if compression == compression::JPEG => photometric::YCBCR,
+            4 if !directory.has(tag::EXTRA_SAMPLES) => photometric::INKS,
             3.. => photometric::RGB,
             _ if directory.has(tag::COLOUR_MAP) => photometric::PALETTE,
             _ => photometric::MIN_IS_BLACK,

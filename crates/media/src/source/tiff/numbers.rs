@@ -31,6 +31,20 @@ pub fn unpack(row: &[u8], bits: u8, samples: &mut [u16]) {
     }
 }
 
+/// The reverse of [`unpack`].
+pub fn pack(samples: &[u16], bits: u8, row: &mut [u8]) {
+    if bits == 16 {
+        let pairs = row.as_chunks_mut().0.iter_mut();
+        return pairs.zip(samples).for_each(|(pair, sample)| *pair = sample.to_ne_bytes());
+    }
+    row.fill(0);
+    let digits =
+        samples.iter().flat_map(|sample| (0..bits).rev().map(move |bit| sample >> bit & 1));
+    for (position, digit) in digits.enumerate() {
+        row[position / 8] |= (digit as u8) << (7 - position % 8);
+    }
+}
+
 fn bits_at(row: &[u8], bits: u8, index: usize) -> u64 {
     let first = index * usize::from(bits);
     let end = first + usize::from(bits);
@@ -117,7 +131,11 @@ mod tests {
             let mut found = vec![0; values.len()];
             unpack(&row, bits, &mut found);
 
+            let mut packed = vec![0; row.len()];
+            pack(&values, bits, &mut packed);
+
             prop_assert_eq!(found, values);
+            prop_assert_eq!(packed, row);
         }
     }
 }

@@ -104,7 +104,9 @@ pub fn read(path: &Path) -> Result<Pages> {
             if pages.is_empty() {
                 return Err(Error::Codec(loss));
             }
-            return Ok(Pages { pages, loss: Some(loss) });
+            // Some writers leave rubbish in place of the end of the chain.
+            let has_all = stated_count == Some(pages.len() as u64);
+            return Ok(Pages { pages, loss: Some(loss).filter(|_| !has_all) });
         };
         next = directory.next;
         stated_count = stated_count.or(directory.numbers(tag::PAGE_NUMBER).get(1).copied());
