@@ -62,7 +62,7 @@ await inChromium("", async ({ page, screenshot }) => {
     return transfer;
   }, [dropped, await readFile(`${folder}/${dropped}`, "base64")]);
   await page.dispatchEvent(".drop", "drop", { dataTransfer });
-  await page.getByText("Uploaded").nth(3).waitFor();
+  await page.getByText("Uploaded").nth(4).waitFor();
   await page.getByText("Audio", { exact: true }).waitFor();
   await page.locator(".picture img").nth(2).waitFor();
   await inspect("space");

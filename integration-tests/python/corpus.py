@@ -1,7 +1,7 @@
 """Ingests every image and PDF under a folder, and compares each result with other decoders'.
 
 It starts a `vitrine serve` of its own, prints each file that is not right and then the counts, and
-exits with 1 if any is wrong. docs/development.md says what the verdicts mean.
+exits with 1 if any is wrong. docs/architecture.md says what the verdicts mean.
 """
 
 import argparse

@@ -1,16 +1,52 @@
-//! Every ordinary image, under the default policy and under `use-original`.
+//! Every ordinary image, under each policy.
 
 mod colour;
 mod containers;
+mod corpus;
+pub mod damage;
 mod geometry;
+mod jpeg_2000;
+mod measurements;
+mod messages;
+mod tiff;
 
 use crate::prelude::*;
 
 pub const WIDTH: u32 = 700;
 pub const HEIGHT: u32 = 561;
+pub const POLICIES: [&str; 3] = ["default", "lossless", "use-original"];
 
 pub fn pattern() -> Picture {
     Picture::pattern(WIDTH, HEIGHT)
+}
+
+/// Colours far from grey, on which a wrong colour space shows most.
+pub fn vivid() -> Picture {
+    let colours = [[200, 50, 50], [60, 170, 70], [60, 70, 190], [215, 190, 60]];
+    Picture::from_fn(WIDTH, HEIGHT, |x, _| {
+        let [red, green, blue] = colours[(x / 176) as usize];
+        [red, green, blue, 255]
+    })
+}
+
+/// Colours that inks can print.
+pub fn muted() -> Picture {
+    pattern().map(|[red, green, blue, _]| [70 + red / 2, 70 + green / 2, 70 + blue / 2, 255])
+}
+
+/// Large black and white squares.
+pub fn chequers() -> Picture {
+    let is_white = |x: u32, y: u32| (x / 175 + y / 187).is_multiple_of(2);
+    Picture::from_fn(WIDTH, HEIGHT, |x, y| if is_white(x, y) { [255; 4] } else { [0, 0, 0, 255] })
+}
+
+/// The pattern, from clear on the left to opaque on the right.
+pub fn fading() -> Picture {
+    let opaque = pattern();
+    Picture::from_fn(WIDTH, HEIGHT, |x, y| {
+        let [red, green, blue, _] = opaque.at(x, y);
+        [red, green, blue, x.saturating_sub(200).min(255) as u8]
+    })
 }
 
 /// The start of a shell command that runs Python with Pillow and NumPy.
@@ -29,7 +65,7 @@ pub fn check(stack: &Stack, name: &str, file: &[u8], expected: &Picture, slack: 
     let (flat, (width, height)) = (expected.on_white(), expected.size());
     let (whole, part) = ([0, 0, width, height], [width / 3, height / 4, width / 2, height / 2]);
     let region = part.map(|number| number.to_string()).join(",");
-    for policy in ["default", "use-original"] {
+    for policy in POLICIES {
         let id = format!("{name}.{policy}");
         stack
             .ingest(&id, file, image_channels(policy))

@@ -363,3 +363,25 @@ fn a_sheet_is_registered_in_batches_and_published_under_its_labels() {
         (json!("Renamed"), 2)
     );
 }
+
+#[test]
+fn warnings_are_reported_and_the_names_of_archival_formats_are_known() {
+    let repo = Repository::start();
+    let folder = tempfile::tempdir().unwrap();
+    let picture = Picture::pattern(60, 40);
+    let jpeg = picture.saved_as(".jpg");
+    write(folder.path(), "a.jpg", &jpeg[..jpeg.len() - 2]);
+    write(folder.path(), "b.J2C", picture.through("opj_compress -i in.png -o out.j2c"));
+    write(folder.path(), "c.ptif", picture.saved_as(".tif[tile,pyramid]"));
+    write(folder.path(), "d.mxf", ffmpeg("-loop 1 -i in.png -t 1 out.mxf"));
+    write(folder.path(), "e.w64", ffmpeg("-f lavfi -i sine=d=1 out.w64"));
+
+    let (outcome, succeeded) = import(&repo.stack, folder.path(), &["--name", "mixed"]);
+
+    assert!(succeeded, "{outcome}");
+    let warning = "the file lacks its end marker, but its picture is whole";
+    assert_has(
+        &outcome,
+        json!({ "imported": 5, "notes": [], "warnings": [{ "source": "a.jpg", "warning": warning }] }),
+    );
+}

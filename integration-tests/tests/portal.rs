@@ -205,6 +205,8 @@ fn a_person_uploads_retries_edits_and_publishes_and_every_page_is_accessible() {
     }
     std::fs::write(files.path().join("talk.wav"), ffmpeg("-f lavfi -i sine=440:d=2 out.wav"))
         .unwrap();
+    std::fs::write(files.path().join("reel.mxf"), ffmpeg("-loop 1 -i in.png -t 1 out.mxf"))
+        .unwrap();
     let flaky = stack.origin.sequence("flaky", vec![Answer::status(404), Answer::ok(small())]);
     let member = |id: &str, origin: &str| json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": origin });
     let batch = json!({ "member": [member("first", &stack.origin.file("first", small())), member("flaky", &flaky)] }).to_string();
@@ -226,6 +228,7 @@ fn a_person_uploads_retries_edits_and_publishes_and_every_page_is_accessible() {
         json!({ "violations": [], "problems": [], "overflowing": [], "batchOrder": ["flaky", "first"], "playing": 2 }),
     );
     stack.api.get("S/images/flaky").has(json!({ "error": "", "width": 60 }));
+    stack.api.finished("C/spaces/2/images/reel.mxf").has(json!({ "error": "", "width": 64 }));
     stack
         .api
         .get("C/spaces/2/images/plate_2.png")
@@ -247,4 +250,21 @@ fn a_person_uploads_retries_edits_and_publishes_and_every_page_is_accessible() {
         (each(&book["items"], "/label/none/0"), each(&book["items"], "/width")),
         (json!([MARKUP, "plate_2"]), json!([900, 700]))
     );
+}
+
+#[test]
+fn a_warning_is_shown_on_the_page_of_its_asset_and_of_its_batch() {
+    let stack = Stack::start();
+    let jpeg = Picture::pattern(60, 40).saved_as(".jpg");
+    let origin = stack.origin.file("unended.jpg", &jpeg[..jpeg.len() - 2]);
+    let member =
+        json!({ "id": "unended", "space": 1, "mediaType": "image/jpeg", "origin": origin });
+    let batch = stack.api.post("C/queue", json!({ "member": [member] })).is(201).id();
+    stack.api.finished("S/images/unended");
+
+    let browser = signed_in(&stack, &stack.api);
+    let batch_page = format!("/portal/batches/{}", batch.rsplit('/').next().unwrap());
+    for page in ["/portal/spaces/1/assets/unended", &batch_page] {
+        browser.get(page).is(200).says("with a warning").says("The file lacks its end marker");
+    }
 }

@@ -1,9 +1,28 @@
 //! Media types, which decide the channels that an asset can have.
 
 use std::fmt;
+use std::path::Path;
 use std::str::FromStr;
 
 use crate::Invalid;
+
+/// Extensions of formats that Vitrine reads, and that the usual table lacks or files under
+/// `application`.
+const ARCHIVAL_TYPES: [(&[&str], &str); 13] = [
+    (&["j2c", "j2k", "jpc"], "image/j2c"),
+    (&["jph"], "image/jph"),
+    (&["jhc"], "image/jphc"),
+    (&["btf", "ptif", "ptiff", "tf8"], "image/tiff"),
+    (&["hif"], "image/heif"),
+    (&["mpo"], "image/jpeg"),
+    (&["mxf"], "video/mxf"),
+    (&["bwf", "rf64"], "audio/wav"),
+    (&["w64"], "audio/x-w64"),
+    (&["wv"], "audio/x-wavpack"),
+    (&["ape"], "audio/x-ape"),
+    (&["dff", "dsf"], "audio/x-dsd"),
+    (&["amr"], "audio/amr"),
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MediaKind {
@@ -28,7 +47,13 @@ impl MediaType {
 
     /// The usual type of the file that `path` names, going by its extension.
     pub fn guess(path: &str) -> Option<Self> {
-        mime_guess::from_path(path).first_raw().map(|text| Self(text.into()))
+        let extension = Path::new(path).extension()?.to_str()?.to_ascii_lowercase();
+        let archival = ARCHIVAL_TYPES.iter().find(|(known, _)| known.contains(&extension.as_str()));
+        let text = match archival {
+            Some((_, text)) => text,
+            None => mime_guess::from_ext(&extension).first_raw()?,
+        };
+        Some(Self(text.into()))
     }
 
     pub fn as_str(&self) -> &str {

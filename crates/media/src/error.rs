@@ -3,8 +3,9 @@
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// In lower case, as libraries write them.
-const OUT_OF_MEMORY: [&str; 5] = [
+const OUT_OF_MEMORY: [&str; 6] = [
     "out of memory",
+    "exceeds system limits",
     "insufficient memory",
     "not enough memory",
     "cannot allocate",

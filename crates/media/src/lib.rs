@@ -7,6 +7,7 @@ pub mod av;
 pub mod derive;
 mod error;
 mod extent;
+mod file_copy;
 pub mod index;
 #[allow(unsafe_code)]
 mod jpeg;

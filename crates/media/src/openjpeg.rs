@@ -104,6 +104,8 @@ impl Decoder {
     /// Reads the main header, for decoding at a size reduced by 2 to the power of `level`.
     pub fn new(bytes: impl Bytes + 'static, level: u32, tolerates_damage: bool) -> Result<Self> {
         let length = bytes.len();
+        // So that `check` does not find the failure of an earlier file.
+        errno::set_errno(errno::Errno(0));
         // SAFETY: the codec and stream are checked before use, and own or outlive what they are
         // given. The parameters are plain data, for which zeros are valid.
         unsafe {
@@ -133,7 +135,9 @@ impl Decoder {
             decoder.check(ffi::opj_decoder_set_strict_mode(codec, (!tolerates_damage).into()))?;
             // With none, the calling thread does the work.
             let threads = Some(crate::vips::threads()).filter(|&count| count > 1).unwrap_or(0);
-            decoder.check(ffi::opj_codec_set_threads(codec, threads as c_int))?;
+            if ffi::opj_codec_set_threads(codec, threads as c_int) != TRUE {
+                return Err(Error::out_of_memory());
+            }
             let status = ffi::opj_read_header(stream, codec, &raw mut decoder.image);
             decoder.check(status)?;
             Ok(decoder)
@@ -143,6 +147,10 @@ impl Decoder {
     fn check(&self, status: ffi::OPJ_BOOL) -> Result<()> {
         if status == TRUE {
             return Ok(());
+        }
+        // OpenJPEG does not always say that an allocation failed.
+        if std::io::Error::last_os_error().kind() == std::io::ErrorKind::OutOfMemory {
+            return Err(Error::out_of_memory());
         }
         let cause = self.first_error.lock().unwrap_or_else(PoisonError::into_inner).take();
         Err(Error::from_library(cause.as_deref().unwrap_or("its codestream cannot be decoded")))

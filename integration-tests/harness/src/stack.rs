@@ -232,6 +232,16 @@ impl Stack {
             .has(json!({ "error": "" }))
     }
 
+    /// Registers an asset, waits for it to fail, and returns its error.
+    #[track_caller]
+    pub fn refusal(&self, id: &str, bytes: impl Into<Vec<u8>>, fields: Value) -> String {
+        self.register(id, bytes, fields);
+        let asset = self.api.finished(&format!("S/images/{id}"));
+        let error = asset.at("/error");
+        assert!(!error.is_empty(), "{id} was accepted, with the warnings {}", asset["warnings"]);
+        error
+    }
+
     /// Every stored blob, with its size.
     pub fn blobs(&self) -> Vec<(String, u64)> {
         match &self.bucket {

@@ -1,4 +1,4 @@
-use super::{HEIGHT, WIDTH, check, check_all, pattern, py, script};
+use super::{HEIGHT, WIDTH, check, check_all, chequers, fading, muted, pattern, py, script, vivid};
 use crate::prelude::*;
 
 #[test]
@@ -40,11 +40,31 @@ fn profiles_and_other_colour_spaces_become_srgb() {
 }
 
 #[test]
+fn colour_that_is_declared_without_a_profile_becomes_srgb() {
+    let make = |arguments: &str| format!("{} {arguments}", script("make_colour.py"));
+    let avif = "ffmpeg -v error -i a.png -vf scale=out_range=pc -pix_fmt yuv444p -color_range pc \
+        -colorspace smpte170m -color_primaries smpte432 -color_trc iec61966-2-1 \
+        -cpu-used 8 -crf 4 -still-picture 1 out.avif";
+    check_all(
+        &vivid(),
+        &vivid(),
+        &[
+            ("png-gamma", &make("gamma out.png"), 1.0),
+            ("png-primaries", &make("adobe-primaries out.png"), 1.5),
+            ("png-code-points", &make("p3-code-points out.png"), 1.0),
+            ("heic", &make("p3-nclx out.heic"), 1.5),
+            ("avif", &format!("{}; {avif}", make("p3-untagged a.png")), 1.5),
+            ("camera", &make("adobe-in-exif out.jpg"), 1.5),
+            ("bmp", &make("prophoto-bmp out.bmp"), 1.0),
+        ],
+    );
+    let grey = pattern().grey();
+    check_all(&grey, &grey, &[("png-grey-gamma", &make("grey-gamma out.png"), 0.5)]);
+}
+
+#[test]
 fn cmyk_becomes_srgb_with_or_without_a_profile() {
-    // Muted, so that inks can print it.
-    let source = pattern().map(|[red, green, blue, _]| {
-        [red, green, blue, 255].map(|sample| if sample == 255 { 255 } else { 70 + sample / 2 })
-    });
+    let source = muted();
     let convert =
         |target: &str| format!("vips icc_transform in.png '{target}' cmyk --input-profile srgb");
     check_all(
@@ -121,9 +141,7 @@ fn every_depth_is_scaled_to_the_full_range() {
 
 #[test]
 fn few_bits_reach_black_and_white_and_reduce_to_grey() {
-    let bars = Picture::from_fn(WIDTH, HEIGHT, |x, y| {
-        if (x / 175 + y / 187) % 2 == 0 { [255; 4] } else { [0, 0, 0, 255] }
-    });
+    let bars = chequers();
     let one_bit = "vips extract_band in.png a.png 0; vips copy a.png";
     let jp2 = |bits: u32| {
         let samples = format!(
@@ -179,10 +197,7 @@ fn few_bits_reach_black_and_white_and_reduce_to_grey() {
 #[test]
 fn alpha_is_white_in_jpeg_and_kept_in_png_and_webp() {
     let base = pattern();
-    let source = Picture::from_fn(WIDTH, HEIGHT, |x, y| {
-        let [red, green, blue, _] = base.at(x, y);
-        [red, green, blue, (x.saturating_sub(200)).min(255) as u8]
-    });
+    let source = fading();
     check_all(
         &source,
         &source,

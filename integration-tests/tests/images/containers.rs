@@ -90,6 +90,27 @@ fn every_other_container_is_read_whatever_it_is_called() {
 }
 
 #[test]
+fn lossless_and_twelve_bit_jpeg_are_read() {
+    let encode = |samples: &str, options: &str| {
+        let code = format!(
+            "import imagecodecs; rgb = imagecodecs.imread('in.png'); \
+             imagecodecs.imwrite('out.jpg', {samples}, codec='jpeg8', {options})"
+        );
+        format!("{} -c \"{code}\"", py())
+    };
+    let twelve_bits = "rgb.astype('u2') * 16";
+    check_all(
+        &pattern(),
+        &pattern(),
+        &[
+            ("lossless", &encode("rgb", "lossless=True"), 0.0),
+            ("lossless-12", &encode(twelve_bits, "lossless=True, bitspersample=12"), 0.5),
+            ("lossy-12", &encode(twelve_bits, "level=95, bitspersample=12"), 1.0),
+        ],
+    );
+}
+
+#[test]
 fn pages_that_halve_are_not_taken_for_levels() {
     let (stack, source) = (Stack::start(), pattern());
     check(

@@ -1,4 +1,4 @@
-use super::ffmpeg;
+use super::{ffmpeg, ffmpeg_of};
 use crate::prelude::*;
 
 const VIDEO: &str = "full/full/max/max/0/default.mp4";
@@ -22,9 +22,7 @@ fn probe(reply: &Reply) -> Value {
 }
 
 fn frame(reply: &Reply) -> Picture {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, &reply.body).unwrap();
-    Picture::decode(&ffmpeg(&format!("-i {} -frames:v 1 out.png", file.path().display())))
+    Picture::decode(&ffmpeg_of(&reply.body, "-frames:v 1 out.png"))
 }
 
 #[test]

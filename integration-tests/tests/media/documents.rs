@@ -1,10 +1,7 @@
-use super::pdf_of;
+use super::{as_pages, pdf_of};
+use crate::images::{py, script};
 use crate::manifests::checked;
 use crate::prelude::*;
-
-fn as_pages() -> Value {
-    json!({ "mediaType": "application/pdf", "deliveryChannels": [{ "channel": "iiif-img", "policy": "default" }, { "channel": "thumbs", "policy": "default" }, "file"] })
-}
 
 #[test]
 fn each_page_of_a_pdf_is_an_image_service_and_a_canvas() {
@@ -54,4 +51,33 @@ fn three_hundred_pages_fit_a_decoder_that_could_not_hold_them() {
         .register("three", pdf_of(&page, 3), as_pages())
         .is(500)
         .says("VITRINE_ENGINE__MAX_PAGES");
+}
+
+#[test]
+fn a_scan_in_a_pdf_keeps_its_resolution() {
+    let stack = Stack::start();
+    let scan = Picture::pattern(900, 1200);
+    for dpi in [400, 600, 1200] {
+        let save = format!("Image.open('in.png').save('out.pdf', resolution={dpi}, quality=95)");
+        let pdf = scan.through(&format!("{} -c \"from PIL import Image; {save}\"", py()));
+        stack.ingest(&dpi.to_string(), pdf, as_pages());
+        check_tiles(&stack.public, &format!("/iiif-img/2/1/{dpi}"), &scan, 1.5);
+    }
+}
+
+#[test]
+fn chinese_japanese_and_korean_are_drawn_without_an_embedded_font() {
+    let stack = Stack::start();
+    for collection in ["Japan1", "GB1", "Korea1"] {
+        // The character for three is three bars. The box for a missing one is not.
+        let pdf = Picture::plain(1, 1, RED)
+            .through(&format!("{} {collection} 三", script("make_pdf.py")));
+        stack.ingest(collection, pdf, as_pages()).has(json!({ "warnings": [] }));
+
+        let path = format!("/iiif-img/2/1/{collection}/full/400,400/0/default.png");
+        let page = stack.public.get(&path).picture();
+        let is_ink = |y: u32| page.at(160, y)[0] < 128;
+        let bars = (1..400).filter(|&y| is_ink(y) && !is_ink(y - 1)).count();
+        assert_eq!(bars, 3, "{collection}");
+    }
 }

@@ -54,10 +54,15 @@ document.addEventListener("click", ({ target }) => {
   }
 });
 
-function channelsFor(file) {
-  if (file.type === "application/pdf") return "iiif-img:default,thumbs:default,file:none";
-  if (file.type.startsWith("video/")) return "iiif-av,thumbs:default";
-  return file.type.startsWith("text/") ? "file:none" : "";
+// The type that browsers give an MXF would make it a plain file.
+function typeOf(file) {
+  return /\.mxf$/i.test(file.name) ? "video/mxf" : file.type;
+}
+
+function channelsFor(type) {
+  if (type === "application/pdf") return "iiif-img:default,thumbs:default,file:none";
+  if (type.startsWith("video/")) return "iiif-av,thumbs:default";
+  return type.startsWith("text/") ? "file:none" : "";
 }
 
 // Resolves to the class and the words of a badge.
@@ -65,7 +70,9 @@ function send(drop, file, bar) {
   return new Promise((resolve) => {
     const request = new XMLHttpRequest();
     const id = encodeURIComponent(file.name);
-    request.open("PUT", `${drop.dataset.upload}${id}?deliveryChannels=${channelsFor(file)}`);
+    const type = typeOf(file);
+    request.open("PUT", `${drop.dataset.upload}${id}?deliveryChannels=${channelsFor(type)}`);
+    if (type) request.setRequestHeader("content-type", type);
     request.setRequestHeader("x-form-token", drop.dataset.token);
     request.responseType = "json";
     request.upload.onprogress = ({ loaded, total }) => (bar.value = loaded / total);

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use super::ffmpeg::{self, Finished, Input};
 use super::probe::Probe;
-use crate::Result;
 use crate::extent::Extent;
 use crate::stated_length::{self, Shortfall};
 use crate::warnings::{Warnings, percent};
+use crate::{Result, file_copy};
 
 /// Less than this after the stated end of the sound is padding.
 const STRAY_BYTES: u64 = 1024;
@@ -33,8 +33,7 @@ pub fn with_all_sound(source: &Path, copy: &Path, warnings: &Warnings) -> Result
         && is_sound(&file.after(start + length))
         && let Ok(whole) = u32::try_from(file.len() - start)
     {
-        std::fs::copy(source, copy)?;
-        let mended = std::fs::File::options().write(true).open(copy)?;
+        let mended = file_copy::copy(source, copy)?;
         mended.write_all_at(&whole.to_be_bytes(), start - 4)?;
         mended.write_all_at(&(file.len() as u32 - 8).to_be_bytes(), 4)?;
         input = Input::new(copy);

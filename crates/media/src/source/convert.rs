@@ -9,7 +9,7 @@ use super::jpeg_damage::Frame;
 use super::{Reading, Source, bmp, check_size, declared_colour, lossless_jpeg};
 use crate::extent::Extent;
 use crate::vips::{Image, Sample};
-use crate::{Error, Result, av};
+use crate::{Error, Result, av, file_copy};
 
 /// The encoding of stored recipes numbers these, so a new one goes at the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,7 +47,7 @@ impl Conversion {
         match self {
             Self::Bmp => bmp(from, to, max_pixels),
             Self::OpenJpeg => jpeg_2000(from, to, max_pixels),
-            Self::TiffStrips => Ok(std::fs::copy(from, to).map(drop)?),
+            Self::TiffStrips => file_copy::copy(from, to).map(drop),
             Self::RareJpeg => rare_jpeg(from, to, max_pixels),
         }
     }

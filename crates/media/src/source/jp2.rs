@@ -23,8 +23,10 @@ use crate::vips::{Format, Grid, Image};
 use crate::warnings::percent;
 use crate::{Error, Result};
 
-/// The samples that are decoded at once. OpenJPEG holds about eight bytes for each.
-const BLOCK_SAMPLES: u64 = 16 << 20;
+/// The samples that are decoded at once. OpenJPEG holds up to 30 bytes for each.
+const BLOCK_SAMPLES: u64 = 8 << 20;
+/// Of a JPEG 2000 that is one tile of a TIFF, and is decoded whole.
+const MAX_TIFF_TILE_PIXELS: u64 = 64 << 20;
 /// A wavelet needs the rows around those that it decodes, so thin blocks repeat much work.
 const MIN_BLOCK_ROWS: u32 = 256;
 
@@ -115,7 +117,7 @@ impl Jp2 {
         let mut image = Image::from_blocks(grid, move |block| {
             let x = area.x + window.x + block.x;
             let y = area.y + window.y + block.y;
-            blocks.read(Rect { x, y, ..block })
+            on_new_thread(|| blocks.read(Rect { x, y, ..block }))
         })?;
         if window.size() != area.size() {
             image = image.embedded(window.x, window.y, area.size())?;
@@ -131,6 +133,16 @@ impl Jp2 {
     }
 }
 
+/// The allocator keeps what a thread frees for that thread, and libvips asks for blocks on several.
+/// A new thread takes over the memory of the last that ended.
+fn on_new_thread<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().spawn_scoped(scope, work);
+        let thread = thread.map_err(|_| Error::out_of_memory())?;
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
 /// The samples of a tile of a TIFF, as they stand, and how many of them a row has.
 pub fn tile_samples(bytes: &Extent, bands: usize, format: Format) -> Result<(Vec<u8>, usize)> {
     let codestream = Codestream::read(&boxes::read(bytes)?.1)?;
@@ -142,7 +154,7 @@ pub fn tile_samples(bytes: &Extent, bands: usize, format: Format) -> Result<(Vec
     if channels.band_count() != bands || channels.format != format {
         return Err(Error::unsupported("its JPEG 2000 tiles have other samples than it states"));
     }
-    if area.size().area() > BLOCK_SAMPLES * 4 {
+    if area.size().area() > MAX_TIFF_TILE_PIXELS {
         return Err(Error::unsupported("its JPEG 2000 tiles have more than 64 megapixels"));
     }
     let jp2 = Jp2 { codestream, channels, resolution: None };

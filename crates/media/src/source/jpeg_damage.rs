@@ -44,6 +44,8 @@ struct Tidied {
     has_restarts: bool,
     /// Whether a scan leaves out the lowest bits of its values.
     drops_bits: bool,
+    /// Whether one of its tables reads zero bits as detail. Otherwise they may be blank paper.
+    reads_zeros_as_detail: bool,
 }
 
 impl Tidied {
@@ -81,7 +83,8 @@ impl Tidied {
         match (marker, &mut segment[2..]) {
             (0xE0.., _) => return,
             // Tables, among the markers of frame headers.
-            (0xC4 | 0xC8 | 0xCC, _) => {}
+            (0xC4, tables) => self.reads_zeros_as_detail |= reads_zeros_as_detail(tables),
+            (0xC8 | 0xCC, _) => {}
             (0xDD, interval) => self.has_restarts = interval != [0, 0],
             (0xC0..=0xCF, [bits, h0, h1, w0, w1, _, components @ ..]) => {
                 self.process = marker;
@@ -120,6 +123,17 @@ impl Tidied {
         (counts.sum(), 64 * self.finished.len() as u64)
     }
 
+    /// The file as far as a run of zeros that an interrupted copy may have left. Zeros decode
+    /// without a complaint, so libjpeg stops long after them.
+    fn before_zeros(&self) -> Option<Vec<u8>> {
+        let may_be_blank_paper = !self.reads_zeros_as_detail || self.is_progressive();
+        if may_be_blank_paper && self.has_end_marker {
+            return None;
+        }
+        let at = memchr::memmem::find(&self.bytes[self.data_start..], &[0; ZEROED_BYTES])?;
+        Some([&self.bytes[..self.data_start + at], &[0xFF, END]].concat())
+    }
+
     fn describe_loss(&self, good_rows: u32, size: Dimensions) -> String {
         if self.scans > 1 || self.is_progressive() {
             let (unfinished, all) = self.unfinished();
@@ -138,6 +152,19 @@ impl Tidied {
             "its data breaks off at row {good_rows} of {height}, so up to {share} of the picture is missing"
         )
     }
+}
+
+/// Whether the code of all zeros stands for anything but the end of a block, in any AC table of
+/// this Huffman segment. A table is its class, 16 counts, and its symbols in the order of their codes.
+fn reads_zeros_as_detail(mut tables: &[u8]) -> bool {
+    while let Some(([class, counts @ ..], rest)) = tables.split_first_chunk::<17>() {
+        if class >> 4 == 1 && rest.first() != Some(&0) {
+            return true;
+        }
+        let symbols: usize = counts.iter().map(|&count| usize::from(count)).sum();
+        tables = rest.get(symbols..).unwrap_or_default();
+    }
+    false
 }
 
 /// The position of the next marker that starts a segment or ends the file.
@@ -179,31 +206,27 @@ pub fn examine(jpeg: &[u8]) -> Verdict {
         return Verdict::Lost("it ends within its header, so all of the picture is missing".into());
     };
     let is_cmyk = tidied.finished.len() == 4;
-    let loss_in = |bytes: &[u8]| {
-        let stop = jpeg::first_complaint(bytes, size, is_cmyk)?;
-        Some((means_loss(&stop.complaint), stop))
-    };
-    let stop = match loss_in(&tidied.bytes) {
-        Some((true, stop)) => return Verdict::Lost(tidied.describe_loss(stop.good_rows, size)),
-        _ if !tidied.has_end_marker && tidied.unfinished().0 > 0 => {
-            return Verdict::Lost(tidied.describe_loss(0, size));
-        }
+    let complaint_in = |bytes: &[u8]| jpeg::first_complaint(bytes, size, is_cmyk);
+    let lacks_scans = !tidied.has_end_marker && tidied.unfinished().0 > 0;
+    let stop = match complaint_in(&tidied.bytes) {
+        Some(stop) => stop,
+        None if lacks_scans => return Verdict::Lost(tidied.describe_loss(0, size)),
         None if tidied.has_end_marker => return Verdict::Sound,
         None => {
             return Verdict::Doubtful(
                 "the file lacks its end marker, but its picture is whole".into(),
             );
         }
-        Some((false, stop)) => stop,
     };
 
-    // Zeros decode without a complaint. They are damage if the picture needs more than came before.
-    let zeros = memchr::memmem::find(&tidied.bytes[tidied.data_start..], &[0; ZEROED_BYTES]);
-    if let Some(at) = zeros
-        && let before = [&tidied.bytes[..tidied.data_start + at], &[0xFF, END]].concat()
-        && let Some((true, stop)) = loss_in(&before)
-    {
-        return Verdict::Lost(tidied.describe_loss(stop.good_rows, size));
+    // Zeros are damage if the picture needs more than came before them.
+    let at_zeros = tidied.before_zeros().and_then(|before| complaint_in(&before));
+    let loss = at_zeros.iter().chain([&stop]).find(|stop| means_loss(&stop.complaint));
+    if let Some(loss) = loss {
+        return Verdict::Lost(tidied.describe_loss(loss.good_rows, size));
+    }
+    if lacks_scans {
+        return Verdict::Lost(tidied.describe_loss(0, size));
     }
     // The decoder stopped before the end of a file that has no proper end.
     if !tidied.has_end_marker && stop.good_rows + 32 < size.height {

@@ -1,5 +1,7 @@
 //! The formats that libvips reads.
 
+use std::fs::File;
+use std::io::BufReader;
 use std::path::Path;
 
 use super::jpeg_damage::{self, Frame, Verdict};
@@ -80,6 +82,11 @@ pub fn describe_loss(
     {
         return loss;
     }
+    if container == Container::Png
+        && let Some(share) = undecodable_share_of_png(path)
+    {
+        return format!("{share} of the picture cannot be decoded ({cause})");
+    }
     match (stated_length::shortfall(path), rows) {
         (Some(shortfall), _) => shortfall.to_string(),
         (None, Some((good_rows, height))) => format!(
@@ -88,4 +95,15 @@ pub fn describe_loss(
         ),
         (None, None) => format!("none of the picture can be decoded ({cause})"),
     }
+}
+
+/// libvips reads ahead on several threads, so where it stopped says little. This counts the rows.
+fn undecodable_share_of_png(path: &Path) -> Option<String> {
+    let mut reader = png::Decoder::new(BufReader::new(File::open(path).ok()?)).read_info().ok()?;
+    let all = reader.output_buffer_size()? as u64;
+    let mut decoded = 0;
+    while let Ok(Some(row)) = reader.next_row() {
+        decoded += row.data().len() as u64;
+    }
+    (decoded < all).then(|| percent(all - decoded, all))
 }

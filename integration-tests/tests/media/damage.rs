@@ -1,0 +1,80 @@
+//! Recordings and films that have lost content, and those that only look so.
+
+use super::{assert_lasts, ffmpeg, ffmpeg_of, transcoded_sound};
+use crate::images::damage::{cut, stated_share};
+use crate::prelude::*;
+
+const SOUND: &str = "-f lavfi -i sine=r=48000:d=10";
+const PICTURE: &str = "-f lavfi -i testsrc=s=160x120:r=25:d=10";
+
+/// Files of ten seconds: a name, the file, and its asset's fields.
+fn recordings() -> Vec<(&'static str, Vec<u8>, Value)> {
+    let sound = |name: &'static str, options: &str| {
+        let file = ffmpeg(&format!("{SOUND} {options} out.{name}"));
+        (name, file, json!({ "mediaType": "audio/x-any" }))
+    };
+    let film = |name: &'static str, options: &str| {
+        let file = ffmpeg(&format!("{PICTURE} {SOUND} {options} out.{name}"));
+        (name, file, json!({ "mediaType": "video/x-any" }))
+    };
+    vec![
+        sound("wav", ""),
+        sound("rf64.wav", "-rf64 always"),
+        sound("aiff", ""),
+        sound("flac", ""),
+        sound("mp3", ""),
+        film("avi", "-c:v mjpeg -c:a pcm_s16le"),
+        film("mxf", "-c:v mpeg2video -g 1"),
+        film("mkv", "-c:v ffv1 -c:a pcm_s16le"),
+        film("mov", "-c:v mjpeg -c:a pcm_s16le -movflags +faststart"),
+    ]
+}
+
+#[test]
+fn a_recording_that_is_cut_short_fails_and_says_how_much_is_missing() {
+    let stack = Stack::start();
+    for (name, file, fields) in recordings() {
+        let whole = stack.ingest(&format!("whole.{name}"), file.clone(), fields.clone());
+        assert_lasts(&whole.has(json!({ "warnings": [] })), 10);
+
+        let error = stack.refusal(name, cut(&file, 40), fields);
+        assert!(error.contains("damaged"), "{name}: {error}");
+        assert!((55..=70).contains(&stated_share(&error)), "{name}: {error}");
+    }
+}
+
+#[test]
+fn what_is_left_of_a_recording_can_be_published_with_a_warning() {
+    let stack = Stack::builder().set("CUSTOMERS__2__PUBLISH_DAMAGED", true).start();
+    for (name, file, fields) in recordings() {
+        let asset = stack.ingest(name, cut(&file, 40), fields);
+
+        let warning = asset.at("/warnings/0");
+        assert!(warning.starts_with("published although it is damaged"), "{name}: {warning}");
+        let milliseconds = asset["duration"].as_u64().unwrap();
+        assert!((3000..4500).contains(&milliseconds), "{name}: {milliseconds}");
+    }
+}
+
+#[test]
+fn all_the_sound_after_a_header_that_states_too_little_is_served() {
+    let stack = Stack::start();
+    let one_second: u32 = 96_000;
+    for (name, chunk, length) in [
+        ("wav", b"data", one_second.to_le_bytes()),
+        ("unwritten.wav", b"data", [0; 4]),
+        ("aiff", b"SSND", (one_second + 8).to_be_bytes()),
+    ] {
+        let mut file = ffmpeg(&format!("{SOUND} out.{name}"));
+        let position = file.windows(4).position(|window| window == chunk).unwrap();
+        file[position + 4..position + 8].copy_from_slice(&length);
+
+        let (asset, mp3) = transcoded_sound(&stack, name, file);
+
+        assert_lasts(&asset, 10);
+        let samples = ffmpeg_of(&mp3, "-ar 1000 -f u8 out.raw");
+        assert!(samples.len().abs_diff(10_000) < 200, "{name}: {}", samples.len());
+        let is_warned = asset["warnings"].to_string().contains("too short a length");
+        assert_eq!(is_warned, length != [0; 4], "{name}");
+    }
+}
