@@ -5,6 +5,7 @@ mod ffmpeg;
 mod mix;
 mod poster;
 mod probe;
+mod short_header;
 mod streams;
 mod wholeness;
 
@@ -86,7 +87,7 @@ impl<'a> Job<'a> {
     /// Refuses what it can before any transcode has begun.
     fn start(order: &'a Order, mended: &Path) -> Result<Self> {
         let warnings = Warnings::default();
-        let input = wholeness::with_all_sound(&order.source, mended, &warnings)?;
+        let input = short_header::with_all_sound(&order.source, mended, &warnings)?;
         let source = Probe::of(&input)?;
         if let Some(video) = &source.video {
             crate::source::check_size(video.shown(), order.max_pixels)?;

@@ -50,7 +50,7 @@ pub(crate) fn shortfall(path: &Path) -> Option<Shortfall> {
 }
 
 /// What a writer that cannot go back to the header puts there in place of a length.
-pub(crate) fn is_placeholder(length: u32) -> bool {
+fn is_placeholder(length: u32) -> bool {
     matches!(length, 0 | 0x7FFF_0000..=0x8000_00FF | 0xFFFF_0000..)
 }
 
@@ -82,7 +82,7 @@ pub(crate) struct WaveData {
 }
 
 impl WaveData {
-    fn stated_end(&self) -> Option<u64> {
+    pub fn stated_end(&self) -> Option<u64> {
         (!is_placeholder(self.length)).then_some(self.start + u64::from(self.length))
     }
 }

@@ -20,6 +20,7 @@ fn recordings() -> Vec<(&'static str, Vec<u8>, Value)> {
     vec![
         sound("wav", ""),
         sound("rf64.wav", "-rf64 always"),
+        sound("w64", ""),
         sound("aiff", ""),
         sound("flac", ""),
         sound("mp3", ""),
@@ -59,22 +60,25 @@ fn what_is_left_of_a_recording_can_be_published_with_a_warning() {
 #[test]
 fn all_the_sound_after_a_header_that_states_too_little_is_served() {
     let stack = Stack::start();
-    let one_second: u32 = 96_000;
-    for (name, chunk, length) in [
-        ("wav", b"data", one_second.to_le_bytes()),
-        ("unwritten.wav", b"data", [0; 4]),
-        ("aiff", b"SSND", (one_second + 8).to_be_bytes()),
+    // Each has the name of the chunk with the length, and the distance from there to the length.
+    for (id, output, chunk, distance, length) in [
+        ("wav", "out.wav", b"data", 4, 96_000_u32.to_le_bytes()),
+        ("rf64", "-rf64 always out.wav", b"ds64", 16, 96_000_u32.to_le_bytes()),
+        ("rf64-unwritten", "-rf64 always out.wav", b"ds64", 16, [0; 4]),
+        ("w64", "out.w64", b"data", 16, 96_024_u32.to_le_bytes()),
+        ("aiff", "out.aiff", b"SSND", 4, 96_008_u32.to_be_bytes()),
+        ("streamed", "out.wav", b"data", 4, [0; 4]),
     ] {
-        let mut file = ffmpeg(&format!("{SOUND} out.{name}"));
-        let position = file.windows(4).position(|window| window == chunk).unwrap();
-        file[position + 4..position + 8].copy_from_slice(&length);
+        let mut file = ffmpeg(&format!("{SOUND} {output}"));
+        let position = file.windows(4).position(|window| window == chunk).unwrap() + distance;
+        file[position..position + 4].copy_from_slice(&length);
 
-        let (asset, mp3) = transcoded_sound(&stack, name, file);
+        let (asset, mp3) = transcoded_sound(&stack, id, file);
 
         assert_lasts(&asset, 10);
         let samples = ffmpeg_of(&mp3, "-ar 1000 -f u8 out.raw");
-        assert!(samples.len().abs_diff(10_000) < 200, "{name}: {}", samples.len());
+        assert!(samples.len().abs_diff(10_000) < 200, "{id}: {}", samples.len());
         let is_warned = asset["warnings"].to_string().contains("too short a length");
-        assert_eq!(is_warned, length != [0; 4], "{name}");
+        assert_eq!(is_warned, id != "streamed", "{id}");
     }
 }

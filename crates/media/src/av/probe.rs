@@ -233,10 +233,10 @@ fn explain_refusal(error: Error) -> Error {
                 .into()
         }
         Some(format) => {
-            format!("the source is not audio or video in a supported format ({format})")
+            format!("the source is not audio or video, or is in an unsupported format ({format})")
         }
         None if said.contains('[') => return Error::from_library(&said),
-        None => "the source is not audio or video in a supported format".into(),
+        None => "the source is not audio or video, or is in an unsupported format".into(),
     };
     Error::Unsuitable(message)
 }
