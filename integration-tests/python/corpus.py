@@ -144,7 +144,10 @@ def disagreement(reference: Reference, asset: dict, pages: list) -> str | None:
     for expected, (size, pictures) in zip(reference.pages, pages, strict=False):
         if reference.has_fixed_size and size != expected.size:
             return f"size {size} for {expected.size}"
-        if reference.is_drawing and abs(size[0] / size[1] - expected.width / expected.height) > 0.02:
+        if (
+            reference.is_drawing
+            and abs(size[0] / size[1] - expected.width / expected.height) > 0.02
+        ):
             return f"shape {size} for {expected.size}"
         for found in pictures:
             if differs := difference(reference, expected, found):

@@ -237,7 +237,14 @@ def references(path: Path) -> Iterator[Reference]:
         is_pdf = b"%PDF-" in file.read(1024)
     decoders: list[Callable[[Path], Reference]] = [by_pdfium]
     if not is_pdf:
-        decoders = [by_pillow, by_tifffile, by_imagecodecs, by_imagemagick, by_openjpeg, by_chromium]
+        decoders = [
+            by_pillow,
+            by_tifffile,
+            by_imagecodecs,
+            by_imagemagick,
+            by_openjpeg,
+            by_chromium,
+        ]
     for decoder in decoders:
         try:
             reference = decoder(path)

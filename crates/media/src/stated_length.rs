@@ -66,6 +66,7 @@ fn stated(file: &Extent) -> Option<Stated> {
         b"DSD " => file.le64(12)?,
         b"caff" => caf(file)?,
         b"\x1A\x45\xDF\xA3" => matroska(file)?,
+        b"FLV\x01" => flv(file)?,
         b"OggS" => return ogg(file),
         [b'B', b'M', ..] => file.le32(2)?.into(),
         _ if file.has(0, MXF_PARTITION) => return mxf(file),
@@ -133,6 +134,13 @@ fn matroska(file: &Extent) -> Option<u64> {
         (bytes <= 8 && length != unknown).then_some(start + 4 + u64::from(bytes) + length)
     };
     end_of_element(end_of_element(0)?)
+}
+
+/// Among the properties at its start is its length, as a float.
+fn flv(file: &Extent) -> Option<u64> {
+    const NAME_AND_TYPE: &[u8] = b"\0\x08filesize\0";
+    let at = memchr::memmem::find(&file.head(4096).ok()?, NAME_AND_TYPE)? + NAME_AND_TYPE.len();
+    Some(f64::from_be_bytes(file.array(at as u64)?) as u64)
 }
 
 /// Ogg states no length, but each of its pages does.

@@ -69,7 +69,7 @@ fn an_image_that_lost_content_fails_and_says_how_much() {
 
     let progressive = cut(&pattern().saved_as(".jpg[interlace,Q=95]"), 50);
     let error = stack.refusal("progressive", progressive, json!({}));
-    assert!(error.contains("of its detail is missing"), "{error}");
+    assert!(error.contains("of its detail is coarse or missing"), "{error}");
     let error = stack.refusal("book", cut(&five_pages(), 59), json!({}));
     assert!(error.contains("2 of its 5 pages are missing"), "{error}");
 }

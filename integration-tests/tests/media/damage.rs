@@ -25,6 +25,7 @@ fn recordings() -> Vec<(&'static str, Vec<u8>, Value)> {
         sound("flac", ""),
         sound("mp3", ""),
         film("avi", "-c:v mjpeg -c:a pcm_s16le"),
+        film("flv", "-ar 44100 -g 1"),
         film("mxf", "-c:v mpeg2video -g 1"),
         film("mkv", "-c:v ffv1 -c:a pcm_s16le"),
         film("mov", "-c:v mjpeg -c:a pcm_s16le -movflags +faststart"),

@@ -7,6 +7,7 @@
 mod boxes;
 mod channels;
 mod codestream;
+mod read_ahead;
 
 use std::sync::Arc;
 
@@ -15,6 +16,7 @@ use vitrine_iiif::{Dimensions, Rect};
 use self::boxes::ColourBox;
 use self::channels::Channels;
 use self::codestream::Codestream;
+use self::read_ahead::ReadAhead;
 use super::range::Range;
 use super::stored::{Reading, Stored, interpreted, largest_sample};
 use crate::extent::Extent;
@@ -27,6 +29,8 @@ use crate::{Error, Result};
 const BLOCK_SAMPLES: u64 = 8 << 20;
 /// Of a JPEG 2000 that is one tile of a TIFF, and is decoded whole.
 const MAX_TIFF_TILE_PIXELS: u64 = 64 << 20;
+/// Tiles are joined into blocks only up to this size. A tile alone is decoded without a copy.
+const TILED_BLOCK_PIXELS: u32 = 1 << 20;
 /// A wavelet needs the rows around those that it decodes, so thin blocks repeat much work.
 const MIN_BLOCK_ROWS: u32 = 256;
 
@@ -83,7 +87,8 @@ impl Jp2 {
             return Dimensions::new(width, (pixels / width).max(1));
         }
         let rows = MIN_BLOCK_ROWS.next_multiple_of(tile.height);
-        Dimensions::new((pixels / rows / tile.width).max(1) * tile.width, rows)
+        let columns = (TILED_BLOCK_PIXELS.min(pixels) / rows / tile.width).max(1);
+        Dimensions::new(columns * tile.width, rows)
     }
 
     pub fn stored(self, level: u32, reading: &Reading) -> Result<Stored> {
@@ -114,11 +119,12 @@ impl Jp2 {
         };
         let jp2 = Arc::new(self);
         let mut blocks = Blocks::new(jp2.clone(), level, reading.tolerates_damage);
-        let mut image = Image::from_blocks(grid, move |block| {
+        let mut reader = ReadAhead::start(grid, move |block| {
             let x = area.x + window.x + block.x;
             let y = area.y + window.y + block.y;
-            on_new_thread(|| blocks.read(Rect { x, y, ..block }))
+            blocks.read(Rect { x, y, ..block })
         })?;
+        let mut image = Image::from_blocks(grid, move |block| reader.read(block))?;
         if window.size() != area.size() {
             image = image.embedded(window.x, window.y, area.size())?;
         }
@@ -131,16 +137,6 @@ impl Jp2 {
             usual_ranges: if is_signed { vec![full] } else { Vec::new() },
         })
     }
-}
-
-/// The allocator keeps what a thread frees for that thread, and libvips asks for blocks on several.
-/// A new thread takes over the memory of the last that ended.
-fn on_new_thread<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().spawn_scoped(scope, work);
-        let thread = thread.map_err(|_| Error::out_of_memory())?;
-        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
 }
 
 /// The samples of a tile of a TIFF, as they stand, and how many of them a row has.

@@ -140,7 +140,7 @@ impl Tidied {
             return match unfinished {
                 0 => format!("part of one of its {} scans is missing", self.scans),
                 _ => format!(
-                    "it breaks off in scan {}, and at least {} of its detail is missing",
+                    "it breaks off in scan {}, so {} of its detail is coarse or missing",
                     self.scans,
                     percent(unfinished, all)
                 ),
@@ -260,7 +260,12 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, cases: 64, ..ProptestConfig::default() })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            cases: 64,
+            ..ProptestConfig::default()
+        })]
 
         #[test]
         fn a_cut_anywhere_is_a_loss(share in 0.0..0.99, is_zero_filled: bool) {

@@ -83,9 +83,9 @@ pub fn describe_loss(
         return loss;
     }
     if container == Container::Png
-        && let Some(share) = undecodable_share_of_png(path)
+        && let Some(loss) = loss_of_png(path)
     {
-        return format!("{share} of the picture cannot be decoded ({cause})");
+        return loss;
     }
     match (stated_length::shortfall(path), rows) {
         (Some(shortfall), _) => shortfall.to_string(),
@@ -98,12 +98,16 @@ pub fn describe_loss(
 }
 
 /// libvips reads ahead on several threads, so where it stopped says little. This counts the rows.
-fn undecodable_share_of_png(path: &Path) -> Option<String> {
+fn loss_of_png(path: &Path) -> Option<String> {
     let mut reader = png::Decoder::new(BufReader::new(File::open(path).ok()?)).read_info().ok()?;
     let all = reader.output_buffer_size()? as u64;
     let mut decoded = 0;
-    while let Ok(Some(row)) = reader.next_row() {
-        decoded += row.data().len() as u64;
-    }
-    (decoded < all).then(|| percent(all - decoded, all))
+    let cause = loop {
+        match reader.next_row() {
+            Ok(row) => decoded += row?.data().len() as u64,
+            Err(cause) => break cause,
+        }
+    };
+    let share = percent(all.saturating_sub(decoded), all);
+    Some(format!("{share} of the picture cannot be decoded ({cause})"))
 }

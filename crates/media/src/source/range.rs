@@ -128,6 +128,10 @@ impl Range {
         if self == Self::BYTE && image.sample() == Sample::U8 {
             return Ok(image);
         }
+        // Several times faster than scaling.
+        if self == Self::WORD && image.sample() == Sample::U16 {
+            return image.call(c"cast").set(c"format", "uchar").set(c"shift", true).image();
+        }
         self.counted_from_low(image)?.to_u8(255.0 / self.width(), 0.0)
     }
 

@@ -210,6 +210,9 @@ impl Channels {
 
     /// The interleaved samples of `area`, on the grid of the level that `planes` were decoded at.
     pub fn pixels(&self, planes: &[Plane<'_>], area: Rect) -> Result<Vec<u8>> {
+        if let Some(bytes) = self.plain_rgb(planes, area) {
+            return Ok(bytes);
+        }
         let band_count = self.bands.len();
         let mut bytes =
             Vec::with_capacity(area.size().area() as usize * band_count * self.format.bytes());
@@ -227,6 +230,30 @@ impl Channels {
             bytes.extend(packed(&row, self.format));
         }
         Ok(bytes)
+    }
+
+    /// The same, faster, for the usual file: three colours whose samples need no change.
+    fn plain_rgb(&self, planes: &[Plane<'_>], area: Rect) -> Option<Vec<u8>> {
+        let plane_of = |band: &Band| {
+            let component = self.components[band.component];
+            let is_plain = !component.is_signed
+                && component.step.area() == 1
+                && band.table.iter().copied().eq(0..=255);
+            let holds_area = |plane: &&Plane<'_>| {
+                Rect::new(plane.left, plane.top, plane.width, plane.height) == area
+            };
+            planes.get(band.component).filter(holds_area).filter(|_| is_plain)
+        };
+        let [red, green, blue] = &self.bands[..] else { return None };
+        if self.format != Format::U8 || self.ycbcr.is_some() {
+            return None;
+        }
+        let reds = plane_of(red)?.samples;
+        let greens = plane_of(green)?.samples;
+        let blues = plane_of(blue)?.samples;
+        let pixel = |((&red, &green), &blue)| [red, green, blue].map(|sample: i32| sample as u8);
+        let pixels: Vec<_> = reds.iter().zip(greens).zip(blues).map(pixel).collect();
+        Some(pixels.into_flattened())
     }
 }
 

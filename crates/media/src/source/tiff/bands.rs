@@ -129,6 +129,10 @@ impl Bands {
             planes[0].truncate(row_bytes * size.height as usize);
             return planes.swap_remove(0);
         }
+        let is_bitonal = self.layout.bits == 1 && self.layout.samples == 1 && self.count() == 1;
+        if is_bitonal && !self.is_measurement() {
+            return self.bitonal_pixels(&planes[0], size);
+        }
         let mut pixels = Vec::with_capacity(row_bytes * size.height as usize);
         for y in 0..size.height as usize {
             let rows: Vec<_> =
@@ -140,6 +144,22 @@ impl Bands {
             } else {
                 pixels.extend(packed(&self.looked_up(&rows, size.width as usize), self.format));
             }
+        }
+        pixels
+    }
+
+    /// Whole books are bitonal, so these are looked up eight at a time.
+    fn bitonal_pixels(&self, plane: &[u8], size: Dimensions) -> Vec<u8> {
+        let shades = &self.bands[0].table;
+        let eight_of =
+            |byte: usize| std::array::from_fn(|index| shades[byte >> (7 - index) & 1] as u8);
+        let table: [[u8; 8]; 256] = std::array::from_fn(eight_of);
+        let mut pixels = Vec::with_capacity(size.area() as usize);
+        let mut eights = Vec::new();
+        for row in plane.chunks_exact(self.layout.row_bytes()).take(size.height as usize) {
+            eights.clear();
+            eights.extend(row.iter().map(|&byte| table[usize::from(byte)]));
+            pixels.extend_from_slice(&eights.as_flattened()[..size.width as usize]);
         }
         pixels
     }

@@ -8,13 +8,6 @@ use super::layout::Number;
 /// Fills `samples` with the first of `row`, which have up to 16 bits.
 pub fn unpack(row: &[u8], bits: u8, samples: &mut [u16]) {
     match bits {
-        1 => {
-            for (eight, byte) in samples.chunks_mut(8).zip(row) {
-                for (index, sample) in eight.iter_mut().enumerate() {
-                    *sample = u16::from(byte >> (7 - index) & 1);
-                }
-            }
-        }
         8 => samples.iter_mut().zip(row).for_each(|(sample, &byte)| *sample = byte.into()),
         16 => {
             let pairs = row.as_chunks().0;
