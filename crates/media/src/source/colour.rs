@@ -103,7 +103,12 @@ impl Colour {
     }
 
     pub fn apply(&self, image: &Image) -> Result<Image> {
-        let colours = image.take_bands(0, self.model.bands())?;
+        let count = self.model.bands();
+        // A recipe of format version 1 may expect colours, or opacity, where a reader finds none.
+        let colours = match image.bands() < count {
+            true => repeated(&image.take_bands(0, 1)?, count)?,
+            false => image.take_bands(0, count)?,
+        };
         let colours = if self.model == Model::Absolute {
             // Files hold Lab relative to D50, as ICC does, where libvips's own formulae assume D65.
             let lab = colours.call(c"colourspace").set(c"space", "lab").image()?;
@@ -119,13 +124,18 @@ impl Colour {
             through_profile(&self.range.to_u16(colours)?, self.model, self.profile.as_deref())?
         };
         let joined = match self.alpha {
-            Some(range) => {
-                colours.join_bands(&range.to_u8(image.take_bands(self.model.bands(), 1)?)?)?
+            Some(_) if image.bands() <= count => {
+                colours.join_bands(&colours.take_bands(0, 1)?.to_u8(0.0, 255.0)?)?
             }
+            Some(range) => colours.join_bands(&range.to_u8(image.take_bands(count, 1)?)?)?,
             None => colours,
         };
         joined.tagged(if self.model == Model::Grey { "b-w" } else { "srgb" })
     }
+}
+
+fn repeated(band: &Image, count: usize) -> Result<Image> {
+    (1..count).try_fold(band.take_bands(0, 1)?, |bands, _| bands.join_bands(band))
 }
 
 /// CMYK without a profile goes through the press profile that libvips carries.

@@ -38,6 +38,14 @@ pub(super) enum Layer {
 }
 
 impl Layer {
+    fn is_of_version_1(self, container: Container) -> bool {
+        match self {
+            Self::Page(_) | Self::SubIfd { .. } => true,
+            Self::Only => container == Container::Tiff,
+            _ => false,
+        }
+    }
+
     /// The samples as the file has them. With `is_random`, they may be asked for in any order.
     pub(super) fn stored(
         self,
@@ -46,12 +54,16 @@ impl Layer {
         is_random: bool,
         reading: &Reading,
     ) -> Result<Stored> {
+        // Format version 1 published damaged sources, and what it served goes on being served.
+        let tolerates_damage = reading.tolerates_damage || self.is_of_version_1(container);
+        let reading = &Reading { tolerates_damage, ..reading.clone() };
         let directory = |offset| tiff::stored(path, offset, reading);
         match (container, self) {
             (Container::Jp2, Self::Wavelet(level) | Self::Page(level)) => {
                 Jp2::open(&Extent::of_file(path)?)?.stored(level, reading)
             }
             (_, Self::Directory(offset)) => directory(offset),
+            (Container::Tiff, Self::Only) => directory(tiff::pages::offset_of(path, 0, None)?),
             (_, Self::Page(number)) => directory(tiff::pages::offset_of(path, number, None)?),
             (_, Self::SubIfd { page, index }) => {
                 directory(tiff::pages::offset_of(path, page, Some(index))?)
@@ -205,4 +217,42 @@ fn upright(mut image: Image, orientation: u8) -> Result<Image> {
         image = image.call(c"flip").set(c"direction", "horizontal").image()?;
     }
     Ok(image)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Pixels;
+
+    #[test]
+    fn recipes_of_version_1_open_a_tiff_that_is_damaged_or_has_fewer_bands_than_they_say() {
+        let size = Dimensions::new(64, 1024);
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("grey.tif");
+        let grey = Image::from_pixels(Pixels::from_data(size, 1, vec![70; 64 * 1024])).unwrap();
+        grey.call(c"tiffsave").file(&path).set(c"compression", "deflate").run().unwrap();
+        // The first strip follows the header.
+        let mut bytes = std::fs::read(&path).unwrap();
+        bytes[8..16].fill(0xFF);
+        std::fs::write(&path, bytes).unwrap();
+
+        let pixels_of = |layer: Layer| {
+            let recipe = Recipe {
+                conversion: None,
+                container: Container::Tiff,
+                layers: vec![layer],
+                seekable: false,
+                orientation: 1,
+                colour: Colour::SRGB,
+                size,
+            };
+            recipe.open(&path, 0, &Reading::default())?.to_pixels()
+        };
+
+        for layer in [Layer::Only, Layer::Page(0)] {
+            assert_eq!(pixels_of(layer).unwrap().data().last_chunk(), Some(&[70; 3]));
+        }
+        let offset = tiff::pages::offset_of(&path, 0, None).unwrap();
+        assert!(matches!(pixels_of(Layer::Directory(offset)), Err(Error::Codec(_))));
+    }
 }
