@@ -1,7 +1,7 @@
 """Ingests every image and PDF under a folder, and compares each result with other decoders'.
 
 It starts a `vitrine serve` of its own, prints each file that is not right and then the counts, and
-exits with 1 if any is wrong. docs/architecture.md says what the verdicts mean.
+exits with 1 if any is wrong. docs/performance.md says what the verdicts mean.
 """
 
 import argparse
@@ -138,7 +138,16 @@ def difference(reference: Reference, expected: Image.Image, found: Image.Image) 
     return f"off by {distances.mean():.0f} on average and {distances.max():.0f} at worst, of 255"
 
 
-def disagreement(reference: Reference, asset: dict, pages: list) -> str | None:
+def as_jpeg(picture: Image.Image) -> Image.Image:
+    """What the default policy's JPEG leaves of it. Two by two pixels share one colour."""
+    coded = io.BytesIO()
+    picture.convert("RGB").save(coded, "JPEG", quality=85, subsampling="4:2:0")
+    decoded = Image.open(coded)
+    decoded.putalpha(picture.getchannel("A"))
+    return decoded
+
+
+def disagreement(reference: Reference, asset: dict, pages: list, policy: str) -> str | None:
     if asset["pageCount"] != reference.page_count:
         return f"{asset['pageCount']} pages for {reference.page_count}"
     for expected, (size, pictures) in zip(reference.pages, pages, strict=False):
@@ -150,12 +159,15 @@ def disagreement(reference: Reference, asset: dict, pages: list) -> str | None:
         ):
             return f"shape {size} for {expected.size}"
         for found in pictures:
-            if differs := difference(reference, expected, found):
+            differs = difference(reference, expected, found)
+            if differs and policy == "default":
+                differs = difference(reference, as_jpeg(expected), found)
+            if differs:
                 return differs
     return None
 
 
-def judge(vitrine: Vitrine, name: str, asset: dict, path: Path) -> tuple[str, str]:
+def judge(vitrine: Vitrine, name: str, asset: dict, path: Path, policy: str) -> tuple[str, str]:
     """A verdict, and its reason."""
     if asset["error"]:
         if next(references(path), None) is None:
@@ -169,7 +181,7 @@ def judge(vitrine: Vitrine, name: str, asset: dict, path: Path) -> tuple[str, st
         return "wrong", f"it is not served: {error}"
     reasons = []
     for reference in references(path):
-        reason = disagreement(reference, asset, pages)
+        reason = disagreement(reference, asset, pages, policy)
         if reason is None:
             return "right", ""
         reasons.append(f"{reference.decoder}: {reason}")
@@ -200,7 +212,8 @@ def main() -> None:
             said = set()
             for policy, count in counts.items():
                 name = f"{number}-{policy}"
-                verdict, reason = judge(vitrine, name, vitrine.ingest(name, relative, policy), path)
+                asset = vitrine.ingest(name, relative, policy)
+                verdict, reason = judge(vitrine, name, asset, path, policy)
                 vitrine.delete(name)
                 count[verdict] += 1
                 if verdict != "right" and verdict not in said:

@@ -67,9 +67,14 @@ fn derive_source(order: &Order) -> Result<Derived> {
 
     // A PDF has no pixels to serve from. Nor can a large source that must be decoded whole be
     // rendered within the orchestrator's memory, so it gets a pyramid under every policy.
+    let is_too_large = || match source.is_decoded_whole_in_more_than(MAX_WHOLE_DECODE_BYTES) {
+        // The pass that follows reports the damage, or saves what it can in a pyramid.
+        Err(Error::Codec(_)) => Ok(true),
+        known => known,
+    };
     let uses_original = order.image == Some(ImagePolicy::UseOriginal)
         && source.container() != Container::Pdf
-        && !source.is_decoded_whole_in_more_than(MAX_WHOLE_DECODE_BYTES)?;
+        && !is_too_large()?;
     let all = Pass { order, source: &source, pages: &pages, warnings: &warnings, uses_original };
     match all.run() {
         // What could be saved of a damaged source is kept as a pyramid, so no request meets the damage.

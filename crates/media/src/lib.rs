@@ -16,6 +16,7 @@ mod libtiff;
 pub mod ocr;
 #[allow(unsafe_code)]
 mod openjpeg;
+mod overheard;
 pub mod pdf_skeleton;
 mod pixels;
 pub mod placeholder;

@@ -134,7 +134,7 @@ impl Document {
     pub fn page(&self, index: u32) -> Result<Page> {
         // SAFETY: the document is live, and Poppler checks the index.
         let page = unsafe { poppler_document_get_page(self.0.0.as_ptr(), index.cast_signed()) };
-        let unreadable = || Error::Codec(format!("page {} cannot be read", index + 1));
+        let unreadable = || Error::codec("this page, or an earlier one, is lost");
         NonNull::new(page).map(|page| Page(Owned(page))).ok_or_else(unreadable)
     }
 }

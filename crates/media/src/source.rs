@@ -127,10 +127,7 @@ impl Source {
     /// Whether reading any part of it means holding more than `bytes`, because its format must be
     /// decoded whole.
     pub(crate) fn is_decoded_whole_in_more_than(&self, bytes: u64) -> Result<bool> {
-        let header = || {
-            let image = loaders::load(&self.path, self.container, 1, false, &Reading::default());
-            image.map_err(|error| self.with_loss(error, None))
-        };
+        let header = || loaders::load(&self.path, self.container, 1, false, &Reading::default());
         let is_whole = match self.container {
             Container::Jpeg => header()?.int(c"jpeg-multiscan") == Some(1),
             Container::Png => header()?.int(c"interlaced") == Some(1),

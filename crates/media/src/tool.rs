@@ -1,6 +1,6 @@
 //! Other programs that read sources.
 
-use std::io::{ErrorKind, Read, Write};
+use std::io::{ErrorKind, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitStatus, Stdio};
 
@@ -64,16 +64,6 @@ pub(crate) fn last_lines(said: &[u8]) -> String {
     let mut lines: Vec<_> = lines.map(without_address).collect();
     lines.dedup();
     lines[lines.len().saturating_sub(3)..].join("; ")
-}
-
-/// The last few kilobytes of a stream.
-pub(crate) fn ending(mut stream: impl Read) -> Vec<u8> {
-    let (mut kept, mut chunk) = (Vec::new(), [0; 4096]);
-    while let Ok(length @ 1..) = stream.read(&mut chunk) {
-        kept.drain(..kept.len().saturating_sub(chunk.len()));
-        kept.extend_from_slice(&chunk[..length]);
-    }
-    kept
 }
 
 /// What a program wrote before it ended well.

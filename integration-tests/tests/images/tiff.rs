@@ -34,6 +34,11 @@ fn unusual_depths_and_tiles_are_read() {
             ("14-bit", &depth(14), 0.0),
             ("half-float", &make("half-float"), 0.0),
             ("tiled-planar-16", &make("tiled-planar-16"), 0.0),
+            (
+                "libvips-jpeg-2000",
+                "vips copy in.png 'out.tif[tile,compression=jp2k,lossless]'",
+                1.0,
+            ),
             ("jpeg-2000-tiles", &make("jpeg-2000-tiles"), 0.5),
         ],
     );

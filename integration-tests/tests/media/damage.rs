@@ -83,3 +83,22 @@ fn all_the_sound_after_a_header_that_states_too_little_is_served() {
         assert_eq!(is_warned, id != "streamed", "{id}");
     }
 }
+
+#[test]
+fn a_stretch_that_is_lost_in_the_middle_fails_too() {
+    let stack = Stack::start();
+    let noise = "-f lavfi -i anoisesrc=r=48000:d=10:seed=1";
+    for (name, arguments, kind) in [
+        ("flac", noise.to_owned(), "audio"),
+        ("ogg", noise.to_owned(), "audio"),
+        ("mxf", format!("{PICTURE} {noise} -g 1"), "video"),
+        ("mov", format!("{PICTURE} {noise} -c:v prores_ks"), "video"),
+    ] {
+        let mut file = ffmpeg(&format!("{arguments} out.{name}"));
+        let length = file.len();
+        file[length * 3 / 10..length * 6 / 10].fill(0);
+
+        let error = stack.refusal(name, file, json!({ "mediaType": format!("{kind}/x-any") }));
+        assert!((25..=50).contains(&stated_share(&error)), "{name}: {error}");
+    }
+}

@@ -81,3 +81,16 @@ fn chinese_japanese_and_korean_are_drawn_without_an_embedded_font() {
         assert_eq!(bars, 3, "{collection}");
     }
 }
+
+#[test]
+fn a_page_whose_scan_is_spoiled_has_a_warning() {
+    let stack = Stack::start();
+    let mut pdf = pdf_of(&Picture::pattern(900, 1200), 1);
+    let middle = pdf.len() / 2;
+    // The JPEG's end marker, half-way through its data.
+    pdf[middle..middle + 2].copy_from_slice(&[0xFF, 0xD9]);
+
+    let warning = stack.ingest("scan", pdf, as_pages()).at("/warnings/0");
+
+    assert!(warning.contains("part of it may not have been drawn"), "{warning}");
+}

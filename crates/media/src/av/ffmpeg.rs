@@ -1,6 +1,7 @@
 //! Runs ffmpeg and ffprobe on one file.
 
-use std::io::{BufRead, BufReader};
+use std::collections::HashMap;
+use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -45,19 +46,72 @@ pub struct Finished {
     pub seconds: f64,
     /// The last errors that it got past.
     pub complaint: Option<String>,
+    /// By the number of the stream in the source.
+    pub decoded: HashMap<u64, Decoded>,
+}
+
+/// What came of one stream of the source.
+#[derive(Clone, Copy, Default)]
+pub struct Decoded {
+    pub packets: u64,
+    pub failed_packets: u64,
+    /// Of each channel, if it is sound.
+    pub samples: u64,
+}
+
+/// What is kept of ffmpeg's log.
+#[derive(Default)]
+struct Log {
+    /// The last few.
+    errors: Vec<String>,
+    decoded: HashMap<u64, Decoded>,
+}
+
+impl Log {
+    const KEPT_ERRORS: usize = 20;
+
+    fn read(stream: impl Read) -> Self {
+        let mut log = Self::default();
+        for line in BufReader::new(stream).split(b'\n').map_while(Result::ok) {
+            log.add(&String::from_utf8_lossy(&line));
+        }
+        log
+    }
+
+    fn add(&mut self, line: &str) {
+        // The level that ffmpeg puts in its own lines tells them from those of its libraries.
+        if let Some(level) = ["[error] ", "[fatal] "].iter().find(|level| line.contains(*level)) {
+            self.errors.push(line.replacen(level, "", 1));
+            self.errors.drain(..self.errors.len().saturating_sub(Self::KEPT_ERRORS));
+        }
+        if let Some(stream) = number_after(line, "[error] Error while decoding stream #0:") {
+            self.decoded.entry(stream).or_default().failed_packets += 1;
+        }
+        // Input stream #0:1 (audio): 70 packets read (4032 bytes); 70 frames decoded (1344 samples);
+        if let Some(stream) = number_after(line, "[verbose]   Input stream #0:") {
+            let decoded = self.decoded.entry(stream).or_default();
+            decoded.packets = number_after(line, "): ").unwrap_or(0);
+            decoded.samples = number_after(line, "decoded (").unwrap_or(0);
+        }
+    }
+}
+
+fn number_after(line: &str, words: &str) -> Option<u64> {
+    let (_, rest) = line.split_once(words)?;
+    rest.split(|letter: char| !letter.is_ascii_digit()).next()?.parse().ok()
 }
 
 /// Runs ffmpeg into `output`, telling `progress` the seconds written.
 pub fn run(mut command: Command, output: &Path, mut progress: impl FnMut(f64)) -> Result<Finished> {
     command
-        .args(["-v", "level+error", "-progress", "pipe:1", "-y"])
+        .args(["-v", "repeat+level+verbose", "-nostats", "-progress", "pipe:1", "-y"])
         .arg(output)
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());
     let mut child = command.spawn().map_err(|error| tool::not_started(&command, PACKAGE, error))?;
     let stderr = child.stderr.take().expect("it is piped");
-    let said = std::thread::spawn(|| tool::ending(stderr));
+    let log = std::thread::spawn(|| Log::read(stderr));
     let stdout = BufReader::new(child.stdout.take().expect("it is piped"));
     let mut seconds = 0.0;
     for line in stdout.lines().map_while(Result::ok) {
@@ -68,17 +122,11 @@ pub fn run(mut command: Command, output: &Path, mut progress: impl FnMut(f64)) -
         }
     }
     let status = child.wait()?;
-    let said = said.join().unwrap_or_default();
-    // The level that ffmpeg puts in its own lines tells them from those of its libraries.
-    let said = String::from_utf8_lossy(&said);
-    let own = said.lines().filter_map(|line| {
-        let level = ["[error] ", "[fatal] "].into_iter().find(|level| line.contains(level))?;
-        Some(line.replacen(level, "", 1) + "\n")
-    });
-    let own: String = own.collect();
-    tool::outcome(status, own.as_bytes())?;
-    let complaint = Some(tool::last_lines(own.as_bytes())).filter(|lines| !lines.is_empty());
-    Ok(Finished { seconds, complaint })
+    let Log { errors, decoded } = log.join().unwrap_or_default();
+    let errors = errors.join("\n");
+    tool::outcome(status, errors.as_bytes())?;
+    let complaint = Some(tool::last_lines(errors.as_bytes())).filter(|lines| !lines.is_empty());
+    Ok(Finished { seconds, complaint, decoded })
 }
 
 /// Runs ffmpeg for what it measures.

@@ -12,13 +12,18 @@ use crate::{Error, Result, tool};
 const MAX_CHANNELS: u32 = 64;
 /// Formats whose length ffprobe works out from the data that is there.
 const WITHOUT_STATED_LENGTH: [&str; 3] = ["mpeg", "mpegts", "ogg"];
+/// Formats in which sound has no gaps, unless some of it is lost.
+const WITHOUT_GAPS: [&str; 2] = ["flac", "mxf"];
 const WITH_INDEX_AT_END: [&str; 5] = ["mov", "matroska", "avi", "mxf", "asf"];
 const PLAYLISTS: [&str; 5] = ["hls", "concat", "dash", "imf", "webm_dash_manifest"];
 
 pub struct Probe {
     pub seconds: Option<f64>,
     /// Whether lengths are from the file's own header, and not guesses from its bit rate.
-    states_its_length: bool,
+    pub states_its_length: bool,
+    /// Whether `seconds` are from the last timestamp in the file, and count what is lost before it.
+    pub ends_with_its_length: bool,
+    pub may_have_gaps: bool,
     pub may_end_with_index: bool,
     pub video: Option<Video>,
     /// Those that are heard together.
@@ -52,7 +57,7 @@ pub struct Track {
     pub layout: String,
     /// The seconds from the start of the file to its first sample.
     pub delay: f64,
-    end: Option<f64>,
+    pub end: Option<f64>,
 }
 
 fn number<T: std::str::FromStr>(value: &Value) -> Option<T> {
@@ -196,6 +201,8 @@ impl Probe {
             seconds: number(&report["format"]["duration"]).filter(|&seconds: &f64| seconds > 0.0),
             states_its_length: !WITHOUT_STATED_LENGTH.contains(&format)
                 && !probed.log.contains("Estimating duration from bitrate"),
+            ends_with_its_length: format == "ogg",
+            may_have_gaps: !WITHOUT_GAPS.contains(&format),
             may_end_with_index: WITH_INDEX_AT_END.contains(&format),
             video: main_video.and_then(|video| Video::read(video, clock)),
             tracks,

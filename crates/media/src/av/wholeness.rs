@@ -1,11 +1,13 @@
 //! Finds out whether a recording has lost any of its content.
 
-use super::ffmpeg::{self, Finished, Input};
+use super::ffmpeg::{self, Decoded, Finished, Input};
 use super::probe::Probe;
 use crate::Result;
 use crate::stated_length::Shortfall;
 use crate::warnings::percent;
 
+/// A few spoiled frames, as after a dropout of tape, give only a warning.
+const TOLERATED_FRAMES: u64 = 12;
 /// An index at the end of a film is no more than this share of it.
 const INDEX_SHARE: f64 = 0.05;
 
@@ -24,7 +26,8 @@ pub fn loss(
     seconds: f64,
 ) -> Result<Option<String>> {
     let has_errors = transcode.complaint.is_some();
-    if let Some(stated) = stated {
+    let timed = source.seconds.filter(|_| has_errors && source.ends_with_its_length);
+    if let Some(stated) = stated.or(timed) {
         // A film may hold its last frame, which a transcode does not. Sound has an exact length.
         let allowed = match source.video {
             Some(_) if !has_errors && source.may_end_with_index => f64::INFINITY,
@@ -35,7 +38,31 @@ pub fn loss(
             return Ok(Some(describe(stated - seconds, stated)));
         }
     }
+    if let Some(loss) =
+        missing_samples(source, transcode).or_else(|| failed_frames(source, transcode))
+    {
+        return Ok(Some(loss));
+    }
     if has_errors { gaps(input, source) } else { Ok(None) }
+}
+
+/// Some demuxers step over a lost stretch without an error.
+fn missing_samples(source: &Probe, transcode: &Finished) -> Option<String> {
+    let track = source.tracks.first().filter(|_| !source.may_have_gaps)?;
+    let stated = track.end? - track.delay;
+    let samples = transcode.decoded.get(&track.stream)?.samples;
+    let missing = stated - samples as f64 / f64::from(track.rate);
+    (missing > 0.25).then(|| describe(missing, stated))
+}
+
+/// A recording of a broadcast starts with pictures that cannot be decoded. It states no length.
+fn failed_frames(source: &Probe, transcode: &Finished) -> Option<String> {
+    let video = source.video.as_ref().filter(|_| source.states_its_length)?;
+    let Decoded { packets, failed_packets, .. } = *transcode.decoded.get(&video.stream)?;
+    let share = percent(failed_packets, packets);
+    (failed_packets > TOLERATED_FRAMES).then(|| {
+        format!("{failed_packets} of its {packets} frames cannot be decoded, which is {share}")
+    })
 }
 
 fn describe(missing: f64, whole: f64) -> String {

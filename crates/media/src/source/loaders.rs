@@ -93,7 +93,7 @@ pub fn describe_loss(
             "up to {} of the picture cannot be decoded ({cause})",
             percent((height - good_rows).into(), height.into())
         ),
-        (None, None) => format!("none of the picture can be decoded ({cause})"),
+        (None, None) => format!("some or all of the picture cannot be decoded ({cause})"),
     }
 }
 

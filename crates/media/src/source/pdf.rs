@@ -9,7 +9,7 @@ use vitrine_iiif::Dimensions;
 use crate::extent::Extent;
 use crate::vips::Image;
 use crate::warnings::{Warnings, percent};
-use crate::{Error, Result, poppler, tool};
+use crate::{Error, Result, overheard, poppler, tool};
 
 const DPI: f64 = 300.0;
 /// A page that would be larger than this at that resolution is drawn at a lower one.
@@ -100,8 +100,11 @@ impl Pdf {
     }
 
     pub fn draw(&self, page: u32, dpi: f64, warnings: &Warnings) -> Result<Image> {
-        let (pixels, complaint) = self.document.page(page)?.draw(dpi);
-        if let Some(complaint) = complaint {
+        let drawing = self.document.page(page)?;
+        // Poppler does not pass on what libjpeg says of a scan.
+        let ((pixels, complaint), said) = overheard::during(|| drawing.draw(dpi))?;
+        let of_scan = said.lines().find(|line| line.starts_with("Corrupt JPEG data"));
+        if let Some(complaint) = complaint.as_deref().or(of_scan) {
             warnings.add(format!("part of it may not have been drawn ({complaint})"));
         }
         Image::from_pixels(pixels)
@@ -154,7 +157,7 @@ pub fn loss(path: &Path) -> Option<String> {
             ))
         }
         None => Some(format!(
-            "it breaks off at byte {}, and its table of contents is missing",
+            "it breaks off at byte {}, and the index of its pages and objects is missing",
             file.len()
         )),
     }

@@ -109,9 +109,9 @@ fn read(
                 );
                 folder.files.push(File { name, id, title, media_type, bytes: about.len(), path });
             }
-            (Ok(_), _) => report
-                .notes
-                .push(format!("Skipped {name}: by its name it is no image, recording or PDF.")),
+            (Ok(_), _) => report.notes.push(format!(
+                "Skipped {name}: by its name it is in no format that Vitrine reads."
+            )),
             (Err(error), _) => report.fail(&name, error),
         }
     }

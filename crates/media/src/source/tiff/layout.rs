@@ -23,7 +23,8 @@ pub mod compression {
     pub const JBIG: u16 = 34661;
     /// As slide scanners write it. The samples are YCbCr, whatever the directory says.
     pub const JPEG_2000_YCBCR: u16 = 33003;
-    pub const JPEG_2000: [u16; 4] = [JPEG_2000_YCBCR, 33004, 33005, 34712];
+    pub const JPEG_2000_LOSSY: u16 = 33004;
+    pub const JPEG_2000: [u16; 4] = [JPEG_2000_YCBCR, JPEG_2000_LOSSY, 33005, 34712];
 }
 
 /// What the samples stand for.
@@ -112,7 +113,15 @@ impl Layout {
         };
         let samples = usize::from(short(Short::SamplesPerPixel));
         let compression = short(Short::Compression);
-        let stated = handle.short(Short::Photometric);
+        let mut stated = handle.short(Short::Photometric);
+        // libvips stores YCbCr here and calls it RGB. Other writers of this kind give their name.
+        if compression == compression::JPEG_2000_LOSSY
+            && stated == Some(photometric::RGB)
+            && samples == 3
+            && !directory.has(tag::SOFTWARE)
+        {
+            stated = Some(photometric::YCBCR);
+        }
         let likeliest = match samples {
             _ if compression::FAX.contains(&compression) => photometric::MIN_IS_WHITE,
             3 if compression == compression::JPEG => photometric::YCBCR,

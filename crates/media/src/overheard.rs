@@ -1,0 +1,23 @@
+//! Hears what a C library writes to standard error, where it has no other way to report.
+
+use std::io::Read;
+use std::os::fd::AsFd;
+
+use rustix::fs::{OFlags, fcntl_setfl};
+use rustix::stdio::dup2_stderr;
+
+/// Runs `work`, and returns the start of what any thread wrote to standard error meanwhile.
+pub fn during<T>(work: impl FnOnce() -> T) -> std::io::Result<(T, String)> {
+    let (mut reader, writer) = std::io::pipe()?;
+    // What does not fit the pipe is dropped, and nothing waits.
+    fcntl_setfl(&writer, OFlags::NONBLOCK)?;
+    let usual = std::io::stderr().as_fd().try_clone_to_owned()?;
+    dup2_stderr(&writer)?;
+    let outcome = work();
+    dup2_stderr(&usual)?;
+    drop(writer);
+
+    let mut said = Vec::new();
+    reader.read_to_end(&mut said)?;
+    Ok((outcome, String::from_utf8_lossy(&said).into()))
+}
