@@ -147,6 +147,15 @@ def as_jpeg(picture: Image.Image) -> Image.Image:
     return decoded
 
 
+def fair_versions(expected: Image.Image, size: tuple, policy: str) -> Iterator[Image.Image]:
+    """The reference, and what scaling and the policy's coding would make of it."""
+    yield expected
+    # A sharp filter changes the mean of fine lines, where it meets black or white.
+    yield expected.resize(size, Image.Resampling.LANCZOS)
+    if policy == "default":
+        yield as_jpeg(expected)
+
+
 def disagreement(reference: Reference, asset: dict, pages: list, policy: str) -> str | None:
     if asset["pageCount"] != reference.page_count:
         return f"{asset['pageCount']} pages for {reference.page_count}"
@@ -159,11 +168,9 @@ def disagreement(reference: Reference, asset: dict, pages: list, policy: str) ->
         ):
             return f"shape {size} for {expected.size}"
         for found in pictures:
-            differs = difference(reference, expected, found)
-            if differs and policy == "default":
-                differs = difference(reference, as_jpeg(expected), found)
-            if differs:
-                return differs
+            versions = fair_versions(expected, found.size, policy)
+            if all(difference(reference, version, found) for version in versions):
+                return difference(reference, expected, found)
     return None
 
 

@@ -118,6 +118,9 @@ def of_samples(decoder: str, samples: np.ndarray, bits: int, count: int = 1) -> 
         samples = np.round(samples.astype("f4") * 255 / (2**bits - 1)).astype("u1")
     elif samples.ndim == 3 and samples.dtype.kind == "f" and np.percentile(samples, 90) < 1.1:
         samples = np.round(np.clip(samples, 0, 1) * 255).astype("u1")
+    elif samples.ndim == 3 and samples.shape[2] == 4 and np.ptp(samples[..., 3]) == 0:
+        # Opacity that is the same everywhere is no measurement.
+        samples = stretched(samples[..., :3])
     else:
         samples = stretched(samples)
     page = Image.fromarray(samples).convert("RGBA")

@@ -79,6 +79,15 @@ fn cmyk_becomes_srgb_with_or_without_a_profile() {
 }
 
 #[test]
+fn a_picture_of_a_few_pixels_keeps_each_of_their_colours() {
+    let stack = Stack::start();
+    let colour = |x: u32, y: u32| if x == y { [255, 0, 180, 255] } else { [255, 255, 0, 255] };
+    let source = Picture::from_fn(4, 4, colour);
+    stack.ingest("tiny", source.png(), json!({}));
+    stack.public.get("/iiif-img/2/1/tiny/full/max/0/default.png").picture().shows(&source);
+}
+
+#[test]
 fn a_dark_grey_is_the_same_in_every_crop_and_size() {
     let stack = Stack::start();
     for policy in ["default", "use-original"] {

@@ -21,6 +21,8 @@ use crate::{Pixels, Result, jpeg};
 
 /// Smaller tiles than this are rendered on request; there would be too many to store.
 const MIN_STORED_TILE_EDGE: u32 = 64;
+/// A picture that is smaller than one unit of a JPEG would lose its colours in one.
+const MIN_JPEG_EDGE: u32 = 16;
 /// Levels up to this many pixels stay in memory, so that thumbnails skip a JPEG generation.
 const KEPT_LEVEL_PIXELS: u64 = 4_200_000;
 
@@ -38,7 +40,9 @@ pub fn derive(
     let mut recipe = recipe.map_err(|error| source.with_loss(error, None))?;
     let size = recipe.size;
     let bands = recipe.bands();
-    let lossless = order.image == Some(ImagePolicy::Lossless) || bands.is_multiple_of(2);
+    let has_alpha = bands.is_multiple_of(2);
+    let is_tiny = size.longer_edge() < MIN_JPEG_EDGE;
+    let lossless = order.image == Some(ImagePolicy::Lossless) || has_alpha || is_tiny;
     let codec = if lossless { Codec::Deflate } else { Codec::Jpeg };
     let keeps_pyramid = order.image.is_some() && !uses_original;
     let own_tiles = uses_original.then(|| source.servable_tiles(page, &recipe)).flatten();
