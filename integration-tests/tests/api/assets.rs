@@ -9,7 +9,7 @@ fn a_new_asset_has_every_field() {
     let expected = json!({
         "@context": "https://dlcs.github.io/vocab/context/future.json", "@id": url, "@type": "vocab:Image",
         "id": "a", "space": 1, "mediaType": "image/png", "origin": origin, "family": "I",
-        "created": made.at("/created"), "finished": made.at("/finished"), "ingesting": false, "error": "",
+        "created": made.at("/created"), "finished": made.at("/finished"), "ingesting": false, "error": "", "warnings": [],
         "width": 60, "height": 40, "duration": 0, "pageCount": 1,
         "deliveryChannels": [
             { "@type": "vocab:DeliveryChannel", "channel": "iiif-img", "policy": "default" },

@@ -243,7 +243,9 @@ fn explain_refusal(error: Error) -> Error {
             format!("the source is not audio or video, or is in an unsupported format ({format})")
         }
         None if said.contains('[') => return Error::from_library(&said),
-        None => "the source is not audio or video, or is in an unsupported format".into(),
+        None => {
+            format!("the source is not audio or video, or is in an unsupported format ({said})")
+        }
     };
     Error::Unsuitable(message)
 }
