@@ -13,6 +13,7 @@ from PIL import Image
 picture = Image.open("in.png")
 rgb = np.asarray(picture.convert("RGB"))
 grey = rgb[..., 0]
+height, width = grey.shape
 kind = sys.argv[1]
 
 
@@ -23,7 +24,6 @@ def write(data, **options):
 def write_ycbcr_strip(data, **more_tags):
     """The directory is written by hand, since no library writes these kinds."""
     numbers = {"compression": 259, "jpeg_start": 513, "jpeg_length": 514}
-    height, width = grey.shape
     tags = {256: width, 257: height, 258: 8, 262: 6, 273: 8, 277: 3, 278: height, 279: len(data)}
     tags |= {numbers[name]: value for name, value in more_tags.items()}
     entries = [struct.pack(">HHII", tag, 4, 1, tags[tag]) for tag in sorted(tags)]
@@ -71,7 +71,6 @@ elif kind == "old-jpeg":
     write_ycbcr_strip(jpeg.getvalue(), compression=6, jpeg_start=8, jpeg_length=jpeg.tell())
 elif kind == "rgba-jpeg-tiles":
     rgba = np.asarray(picture.convert("RGBA").crop((0, 0, 1024, 1024)))
-    height, width = grey.shape
     # Told that the four samples are inks, the encoder stores them as they are.
     inks = {"colorspace": "CMYK", "outcolorspace": "CMYK", "level": 97}
     tiles = (
@@ -88,7 +87,6 @@ elif kind == "jpeg-xl-tiles":
     write(rgb, photometric="rgb", tile=(256, 256), compression="jpegxl")
 elif kind == "sparse":
     # One tile is left out.
-    height, width = grey.shape
     tiles = (
         rgb[y : y + 128, x : x + 128] if (x, y) != (128, 0) else None
         for y in range(0, height, 128)

@@ -58,6 +58,11 @@ pub fn script(name: &str) -> String {
     format!("{} {}", py(), project().join("integration-tests/python").join(name).display())
 }
 
+/// The command that writes `in.png` as this kind of TIFF.
+pub fn make_tiff(kind: &str) -> String {
+    format!("{} {kind}", script("make_tiff.py"))
+}
+
 /// Checks tiles, thumbnails, regions and qualities of `file` against `expected`. `slack` allows for
 /// what the file's own coding loses.
 #[track_caller]

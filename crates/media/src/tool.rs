@@ -46,18 +46,17 @@ pub(crate) fn outcome(status: ExitStatus, said: &[u8]) -> Result<()> {
         return Err(Error::Killed(status));
     }
     tempfile::tempfile()?.write_all(&[0; 64 << 10])?;
-    Err(Error::Codec(last_lines(said.as_bytes())))
+    Err(Error::Codec(last_lines(&said)))
 }
 
 /// The end of a program's log, on one line and without the addresses that ffmpeg puts in it.
-pub(crate) fn last_lines(said: &[u8]) -> String {
+pub(crate) fn last_lines(said: &str) -> String {
     let without_address = |line: &str| match line.split_once(" @ 0x") {
         Some((name, rest)) => {
             name.to_owned() + rest.trim_start_matches(|c: char| c.is_ascii_hexdigit())
         }
         None => line.to_owned(),
     };
-    let said = String::from_utf8_lossy(said);
     let lines = said.lines().map(str::trim);
     let lines =
         lines.filter(|line| !line.is_empty() && !NOISE.iter().any(|noise| line.contains(noise)));

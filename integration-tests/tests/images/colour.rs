@@ -1,4 +1,6 @@
-use super::{HEIGHT, WIDTH, check, check_all, chequers, fading, muted, pattern, py, script, vivid};
+use super::{
+    HEIGHT, WIDTH, check, check_all, chequers, fading, make_tiff, muted, pattern, py, script, vivid,
+};
 use crate::prelude::*;
 
 #[test]
@@ -119,7 +121,6 @@ fn a_dark_grey_is_the_same_in_every_crop_and_size() {
 
 #[test]
 fn every_depth_is_scaled_to_the_full_range() {
-    let tiff = |kind: &str| format!("{} {kind}", script("make_tiff.py"));
     let pillow =
         |code: &str| format!("{} -c \"from PIL import Image; Image.open('in.png').{code}\"", py());
     check_all(
@@ -127,10 +128,10 @@ fn every_depth_is_scaled_to_the_full_range() {
         &pattern(),
         &[
             ("tiff-16", "vips colourspace in.png out.tif rgb16", 0.0),
-            ("tiff-16-big-endian", &tiff("big-endian-16"), 0.0),
+            ("tiff-16-big-endian", &make_tiff("big-endian-16"), 0.0),
             ("png-16", "vips colourspace in.png out.png rgb16", 0.0),
             ("jp2-16", "vips colourspace in.png 'out.jp2[lossless]' rgb16", 0.0),
-            ("float-1", &tiff("float-0-1"), 0.0),
+            ("float-1", &make_tiff("float-0-1"), 0.0),
             ("float-255", "vips cast in.png out.tif float", 0.0),
             ("palette-tiff", &pillow("quantize(256).save('out.tif')"), 7.0),
             ("palette-png", &pillow("quantize(256).save('out.png')"), 7.0),
@@ -142,8 +143,8 @@ fn every_depth_is_scaled_to_the_full_range() {
         &grey,
         &[
             ("grey-16", "vips colourspace in.png out.tif grey16", 0.0),
-            ("grey-float", &tiff("grey-float"), 0.0),
-            ("min-is-white", &tiff("min-is-white"), 0.0),
+            ("grey-float", &make_tiff("grey-float"), 0.0),
+            ("min-is-white", &make_tiff("min-is-white"), 0.0),
         ],
     );
 }
@@ -214,7 +215,7 @@ fn alpha_is_white_in_jpeg_and_kept_in_png_and_webp() {
             ("png", "cp in.png out.png", 0.5),
             ("png-16", "vips colourspace in.png out.png rgb16", 0.5),
             ("tiff", "vips copy in.png out.tif", 0.5),
-            ("tiff-premultiplied", &format!("{} premultiplied", script("make_tiff.py")), 0.5),
+            ("tiff-premultiplied", &make_tiff("premultiplied"), 0.5),
             ("webp", "vips copy in.png 'out.webp[lossless]'", 0.5),
             ("jp2", "vips copy in.png 'out.jp2[lossless]'", 0.5),
         ],
@@ -223,13 +224,7 @@ fn alpha_is_white_in_jpeg_and_kept_in_png_and_webp() {
     let (stack, grey) = (Stack::start(), source.grey());
     check(&stack, "grey", &grey.through("vips extract_band in.png out.png 2 --n 2"), &grey, 0.5);
     stack.public.get("/iiif-img/2/1/grey.default/full/350,/0/default.webp").picture().shows(&grey);
-    check(
-        &stack,
-        "infrared",
-        &base.through(&format!("{} infrared", script("make_tiff.py"))),
-        &base,
-        0.0,
-    );
+    check(&stack, "infrared", &base.through(&make_tiff("infrared")), &base, 0.0);
 }
 
 #[test]

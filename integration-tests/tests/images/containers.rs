@@ -1,4 +1,4 @@
-use super::{check, check_all, pattern, py, script};
+use super::{check, check_all, make_tiff, pattern, py, script};
 use crate::prelude::*;
 
 fn save(options: &str) -> String {
@@ -13,7 +13,7 @@ fn every_layout_of_tiff_is_read() {
         &[
             ("striped", &save("tif"), 0.0),
             ("tiled", &save("tif[tile]"), 0.0),
-            ("planar", &format!("{} planar", script("make_tiff.py")), 0.0),
+            ("planar", &make_tiff("planar"), 0.0),
             (
                 "planar-tiled",
                 "vips copy in.png a.tif; tiffcp -p separate -t -c lzw a.tif out.tif",
@@ -113,13 +113,7 @@ fn lossless_and_twelve_bit_jpeg_are_read() {
 #[test]
 fn pages_that_halve_are_not_taken_for_levels() {
     let (stack, source) = (Stack::start(), pattern());
-    check(
-        &stack,
-        "book",
-        &source.through(&format!("{} halving-pages", script("make_tiff.py"))),
-        &source,
-        0.0,
-    );
+    check(&stack, "book", &source.through(&make_tiff("halving-pages")), &source, 0.0);
     let second = Picture::from_fn(350, 281, |x, y| source.at(2 * x, 2 * y))
         .map(|[red, green, blue, _]| [!red, !green, !blue, 255]);
     for policy in ["default", "use-original"] {

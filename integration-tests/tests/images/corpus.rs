@@ -1,14 +1,14 @@
 //! The script behind `make corpus`.
 
 use super::damage::cut;
-use super::{pattern, script};
+use super::{make_tiff, pattern, script};
 use crate::import::write;
 use crate::prelude::*;
 
 #[test]
 fn the_corpus_script_sorts_files_by_what_other_decoders_make_of_them() {
     let folder = tempfile::tempdir().unwrap();
-    let tiff = |kind: &str| pattern().through(&format!("{} {kind}", script("make_tiff.py")));
+    let tiff = |kind: &str| pattern().through(&make_tiff(kind));
     write(folder.path(), "sound.png", small());
     write(folder.path(), "inner/five pages.tif", tiff("five-pages"));
     write(folder.path(), "unsupported.tif", tiff("jpeg-xl-tiles"));

@@ -1,6 +1,6 @@
 //! Lost content fails an asset. A doubt is served with a warning.
 
-use super::{HEIGHT, POLICIES, WIDTH, check, pattern, script};
+use super::{HEIGHT, POLICIES, WIDTH, check, make_tiff, pattern, script};
 use crate::prelude::*;
 
 /// The first `percent` of a file.
@@ -30,13 +30,13 @@ pub fn stated_share(message: &str) -> u32 {
 }
 
 fn five_pages() -> Vec<u8> {
-    pattern().through(&format!("{} five-pages", script("make_tiff.py")))
+    pattern().through(&make_tiff("five-pages"))
 }
 
 /// Files that have the top of the pattern, and have lost about half of it.
 fn halves() -> Vec<(&'static str, Vec<u8>)> {
     let jpeg = pattern().saved_as(".jpg[Q=95]");
-    let tiff = pattern().through(&format!("{} big-endian-16", script("make_tiff.py")));
+    let tiff = pattern().through(&make_tiff("big-endian-16"));
     let jp2 = pattern().through("opj_compress -i in.png -t 700,64 -o out.jp2");
     vec![
         ("jpeg", cut(&jpeg, 50)),

@@ -1,7 +1,7 @@
 //! An error is about its own file, and names the kind of the cause.
 
 use super::damage::{cut, with_stray_bytes};
-use super::{pattern, script};
+use super::{make_tiff, pattern, script};
 use crate::media::{as_pages, ffmpeg, pdf_of};
 use crate::prelude::*;
 
@@ -13,7 +13,7 @@ fn an_error_tells_damaged_unsupported_protected_and_over_a_limit_apart() {
     let image = image_channels("default");
     let document = as_pages();
     let film = json!({ "mediaType": "video/mp4" });
-    let tiff = |kind: &str| pattern().through(&format!("{} {kind}", script("make_tiff.py")));
+    let tiff = |kind: &str| pattern().through(&make_tiff(kind));
     let locked = pattern().through(&format!(
         "{} Japan1 A; mv out.pdf a.pdf; qpdf --encrypt reader owner 256 -- a.pdf out.pdf",
         script("make_pdf.py")

@@ -1,23 +1,19 @@
-use super::{HEIGHT, POLICIES, WIDTH, check, check_all, chequers, fading, pattern, script};
+use super::{HEIGHT, POLICIES, WIDTH, check, check_all, chequers, fading, make_tiff, pattern};
 use crate::prelude::*;
-
-fn make(kind: &str) -> String {
-    format!("{} {kind}", script("make_tiff.py"))
-}
 
 #[test]
 fn ycbcr_has_its_true_colours_under_any_compression() {
     let even = Picture::pattern(700, 560);
     let recompressed =
-        format!("{}; mv out.tif a.tif; tiffcp -t -c lzw a.tif out.tif", make("ycbcr"));
+        format!("{}; mv out.tif a.tif; tiffcp -t -c lzw a.tif out.tif", make_tiff("ycbcr"));
     check_all(
         &even,
         &even,
         &[
-            ("plain", &make("ycbcr"), 0.5),
+            ("plain", &make_tiff("ycbcr"), 0.5),
             ("lzw-tiles", &recompressed, 0.5),
-            ("subsampled", &make("ycbcr-420"), 0.5),
-            ("old-jpeg", &make("old-jpeg"), 0.5),
+            ("subsampled", &make_tiff("ycbcr-420"), 0.5),
+            ("old-jpeg", &make_tiff("old-jpeg"), 0.5),
         ],
     );
 }
@@ -32,17 +28,17 @@ fn unusual_depths_and_tiles_are_read() {
             ("10-bit", &depth(10), 0.0),
             ("12-bit", &depth(12), 0.0),
             ("14-bit", &depth(14), 0.0),
-            ("half-float", &make("half-float"), 0.0),
-            ("tiled-planar-16", &make("tiled-planar-16"), 0.0),
+            ("half-float", &make_tiff("half-float"), 0.0),
+            ("tiled-planar-16", &make_tiff("tiled-planar-16"), 0.0),
             (
                 "libvips-jpeg-2000",
                 "vips copy in.png 'out.tif[tile,compression=jp2k,lossless]'",
                 1.0,
             ),
-            ("jpeg-2000-tiles", &make("jpeg-2000-tiles"), 0.5),
+            ("jpeg-2000-tiles", &make_tiff("jpeg-2000-tiles"), 0.5),
         ],
     );
-    check_all(&fading(), &fading(), &[("rgba-jpeg-tiles", &make("rgba-jpeg-tiles"), 1.0)]);
+    check_all(&fading(), &fading(), &[("rgba-jpeg-tiles", &make_tiff("rgba-jpeg-tiles"), 1.0)]);
 }
 
 #[test]
@@ -53,7 +49,7 @@ fn a_tile_that_a_sparse_file_leaves_out_is_black() {
         true => [0, 0, 0, 255],
         false => source.at(x, y),
     });
-    check_all(&source, &expected, &[("sparse", &make("sparse"), 0.5)]);
+    check_all(&source, &expected, &[("sparse", &make_tiff("sparse"), 0.5)]);
 }
 
 #[test]
@@ -80,8 +76,8 @@ fn levels_and_thumbnails_are_not_pages() {
             "ptif-jpeg",
             "convert in.png -define tiff:tile-geometry=128x128 -compress jpeg ptif:out.tif",
         ),
-        ("thumbnail-first", &make("thumbnail-first")),
-        ("picture-below", &make("picture-below-thumbnail")),
+        ("thumbnail-first", &make_tiff("thumbnail-first")),
+        ("picture-below", &make_tiff("picture-below-thumbnail")),
     ] {
         check(&stack, name, &source.through(save), &source, 1.5);
         for policy in POLICIES {

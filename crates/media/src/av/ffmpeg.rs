@@ -125,7 +125,7 @@ pub fn run(mut command: Command, output: &Path, mut progress: impl FnMut(f64)) -
     let Log { errors, decoded } = log.join().unwrap_or_default();
     let errors = errors.join("\n");
     tool::outcome(status, errors.as_bytes())?;
-    let complaint = Some(tool::last_lines(errors.as_bytes())).filter(|lines| !lines.is_empty());
+    let complaint = Some(tool::last_lines(&errors)).filter(|lines| !lines.is_empty());
     Ok(Finished { seconds, complaint, decoded })
 }
 

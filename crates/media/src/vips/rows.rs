@@ -12,7 +12,8 @@ type Sink<'a> = dyn FnMut(&[u8]) -> Result<()> + Send + 'a;
 impl Image {
     /// Computes an 8-bit image into memory.
     pub fn to_pixels(&self) -> Result<Pixels> {
-        let (size, bands) = (self.size(), self.bands());
+        let size = self.size();
+        let bands = self.bands();
         let mut data = Vec::with_capacity(size.area() as usize * bands);
         self.for_each_row(&mut |row| {
             data.extend_from_slice(row);
@@ -55,7 +56,9 @@ impl Image {
             // SAFETY: libvips passes our own state, to one call at a time, with a computed region
             // that is as wide as the image and contains `area`.
             unsafe {
-                let (state, region, area) = (&mut *state.cast::<State<'_>>(), &*region, &*area);
+                let state = &mut *state.cast::<State<'_>>();
+                let region = &*region;
+                let area = &*area;
                 for y in area.top..area.top + area.height {
                     if state.outcome.is_ok() {
                         let start =

@@ -159,8 +159,9 @@ impl Channels {
         let first = colour_channels.first().ok_or_else(|| Error::codec("it has no colours"))?;
         let first = mappings[*first];
 
-        let named = boxes.colours.iter().filter_map(|colour| Space::of(colour, bits_of(&first)));
-        let named = { named }.find(|space| space.colours.count() <= colour_channels.len());
+        let mut spaces =
+            boxes.colours.iter().filter_map(|colour| Space::of(colour, bits_of(&first)));
+        let named = spaces.find(|space| space.colours.count() <= colour_channels.len());
         let has_unused_colour_box = named.is_none() && !boxes.colours.is_empty();
         let space = named.unwrap_or_else(|| Space::guessed(components, colour_channels.len()));
 
