@@ -3,6 +3,7 @@
 mod client;
 mod dice;
 mod disk;
+mod forward_proxy;
 mod origin;
 mod picture;
 mod process;
@@ -16,6 +17,7 @@ use std::time::{Duration, Instant};
 pub use client::{Client, Reply, assert_has};
 pub use dice::Dice;
 pub use disk::Disk;
+pub use forward_proxy::ForwardProxy;
 pub use origin::{Answer, Origin, Seen};
 pub use picture::{Picture, viewer_tiles};
 pub use process::{Process, binary, browser, project, python, run, tool};
