@@ -10,7 +10,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 
-use crate::{ByteStream, Error, Metadata, Result};
+use crate::{ByteStream, Error, Metadata, Permission, Result};
 
 const STREAM_CHUNK: u64 = 256 << 10;
 
@@ -45,6 +45,18 @@ pub async fn delete(folder: &Path) -> Result<()> {
         Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error.into()),
         _ => Ok(()),
     }
+}
+
+pub async fn try_permission(root: &Path, tried: Permission) -> Result<()> {
+    let root = root.to_owned();
+    let attempt = move || {
+        fs::create_dir_all(&root)?;
+        match tried {
+            Permission::Put | Permission::Delete => tempfile::tempfile_in(root).map(drop),
+            _ => fs::read_dir(root).map(drop),
+        }
+    };
+    Ok(blocking(attempt).await?)
 }
 
 /// Blocks. What vanishes meanwhile is left out.

@@ -15,7 +15,10 @@ use tokio::io::AsyncWriteExt;
 use uuid::Uuid;
 use vitrine_domain::outputs::{Blob, Folder};
 
-pub use s3::{S3Client, S3Options};
+pub use s3::{Addressing, Permission, S3Client, S3Options, WriteOptions};
+
+/// The key, beside the customers' folders, on which permissions are tried.
+const PROBE: &str = "probe";
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub type ByteStream = BoxStream<'static, Result<Bytes>>;
@@ -28,6 +31,7 @@ pub enum Error {
     Changed,
     #[error("the store refused the request: {0}")]
     Refused(String),
+    /// It does not answer, or does not accept our credentials for anything.
     #[error("the store is unavailable: {0}")]
     Unavailable(String),
     #[error("a local file operation failed: {0}")]
@@ -56,6 +60,14 @@ pub enum Store {
 impl Store {
     /// Opens `file:///path` or `s3://bucket/prefix`.
     pub fn open(url: &str, options: &S3Options) -> Result<Self, String> {
+        Self::open_with(url, || S3Client::new(options))
+    }
+
+    /// The same with the caller's choice of client, if one is needed.
+    pub fn open_with(
+        url: &str,
+        client: impl FnOnce() -> Result<S3Client, String>,
+    ) -> Result<Self, String> {
         if let Some(rest) = url.strip_prefix("s3://").filter(|rest| !rest.is_empty()) {
             let (bucket, prefix) = rest.split_once('/').unwrap_or((rest, ""));
             let prefix = prefix
@@ -63,7 +75,7 @@ impl Store {
                 .filter(|part| !part.is_empty())
                 .map(|part| format!("{part}/"))
                 .collect();
-            return Ok(Self::S3 { client: S3Client::new(options)?, bucket: bucket.into(), prefix });
+            return Ok(Self::S3 { client: client()?, bucket: bucket.into(), prefix });
         }
         let path = url::Url::parse(url)
             .ok()
@@ -117,6 +129,16 @@ impl Store {
             Self::Directory(root) => Ok(directory::list(&root.join(start), &mut by_key)?),
             Self::S3 { client, bucket, prefix } => {
                 client.list(bucket, &(prefix.clone() + start), &mut by_key).await
+            }
+        }
+    }
+
+    /// Finds out whether this process has a permission, without touching a blob.
+    pub async fn try_permission(&self, tried: Permission) -> Result<()> {
+        match self {
+            Self::Directory(root) => directory::try_permission(root, tried).await,
+            Self::S3 { client, bucket, prefix } => {
+                client.try_permission(bucket, &(prefix.clone() + PROBE), tried).await
             }
         }
     }

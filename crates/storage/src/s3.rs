@@ -1,32 +1,39 @@
 //! S3 through rusoto. That crate neither retries nor times out, so this does both.
 
+mod failure;
+mod object;
+mod permissions;
+mod transport;
+
 use std::error::Error as StdError;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
-use backon::{ExponentialBuilder, Retryable};
 use base64::Engine;
-use bytes::{Bytes, BytesMut};
+use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use md5::{Digest, Md5};
-use rusoto_core::{HttpClient, Region, RusotoError};
+use rusoto_core::{Region, RusotoError};
 use rusoto_s3::{
     AbortMultipartUploadRequest, CompleteMultipartUploadRequest, CompletedMultipartUpload,
-    CompletedPart, CreateMultipartUploadRequest, DeleteObjectRequest, GetObjectRequest,
-    HeadObjectRequest, ListMultipartUploadsRequest, ListObjectsV2Request, PutObjectRequest, S3,
-    StreamingBody, UploadPartRequest,
+    CompletedPart, CreateMultipartUploadRequest, DeleteObjectRequest, ListMultipartUploadsRequest,
+    ListObjectsV2Request, MultipartUpload, PutObjectRequest, S3, StreamingBody, UploadPartRequest,
 };
+use serde::Deserialize;
 use tokio::time::timeout;
 
-use crate::credentials::Credentials;
-use crate::{ByteStream, Error, Metadata, Object, Result, directory};
+use self::failure::{classify, retrying, silent};
+pub use self::object::S3Object;
+pub use self::permissions::Permission;
+use self::transport::Transport;
+use crate::{Error, Object, Result, directory};
 
 /// S3 takes at most 10,000 parts, each but the last of at least 5 MiB.
 const PART_BYTES: u64 = 16 << 20;
 const MAX_PARTS: u64 = 10_000;
 const PARTS_AT_ONCE: usize = 3;
-const RETRIES: usize = 3;
 
 #[derive(Clone, Debug)]
 pub struct S3Options {
@@ -37,26 +44,49 @@ pub struct S3Options {
     pub timeout: Duration,
 }
 
+/// Where a URL names its bucket.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Addressing {
+    /// `https://endpoint/bucket/key`
+    Path,
+    /// `https://bucket.endpoint/key`
+    VirtualHost,
+}
+
+/// How the store is asked to keep new objects. Whatever is absent is left to the bucket.
+#[derive(Clone, Debug, Default)]
+pub struct WriteOptions {
+    pub encryption: Option<String>,
+    pub kms_key_id: Option<String>,
+    pub storage_class: Option<String>,
+}
+
 #[derive(Clone)]
 pub struct S3Client {
     inner: rusoto_s3::S3Client,
     timeout: Duration,
+    writes: Arc<WriteOptions>,
 }
 
 impl S3Client {
     pub fn new(options: &S3Options) -> Result<Self, String> {
-        let name = options.region.clone();
-        let endpoint = match &options.endpoint {
-            Some(endpoint) => endpoint.trim_end_matches('/').into(),
-            None if name.starts_with("cn-") => format!("https://s3.{name}.amazonaws.com.cn"),
-            None => format!("https://s3.{name}.amazonaws.com"),
-        };
-        let region = Region::Custom { name, endpoint };
-        let http = HttpClient::new().map_err(|error| error.to_string())?;
-        // The issuer's silence must be reported before the request's own time is up.
-        let credentials = Credentials::new(options.timeout / 2);
-        let inner = rusoto_s3::S3Client::new_with(http, credentials, region);
-        Ok(Self { inner, timeout: options.timeout })
+        Self::with(options, Addressing::Path, WriteOptions::default())
+    }
+
+    pub fn with(
+        options: &S3Options,
+        addressing: Addressing,
+        writes: WriteOptions,
+    ) -> Result<Self, String> {
+        let transport = Transport::new(options, addressing).map_err(|error| error.to_string())?;
+        // The transport signs each request, once it has chosen the region.
+        let client = rusoto_core::Client::new_not_signing(transport);
+        Ok(Self {
+            inner: rusoto_s3::S3Client::new_with_client(client, Region::UsEast1),
+            timeout: options.timeout,
+            writes: Arc::new(writes),
+        })
     }
 
     /// With an `etag`, reads fail once the object has another.
@@ -95,15 +125,21 @@ impl S3Client {
         if size > PART_BYTES {
             return self.put_in_parts(bucket, key, path, size).await;
         }
-        let body = Body::read(path, 0..size).await?;
+        self.put_whole(bucket, key, &Body::read(path, 0..size).await?).await
+    }
+
+    async fn put_whole(&self, bucket: &str, key: &str, body: &Body) -> Result<()> {
         let request = || PutObjectRequest {
             bucket: bucket.into(),
             key: key.into(),
             body: Some(body.stream()),
             content_md5: Some(body.md5.clone()),
+            server_side_encryption: self.writes.encryption.clone(),
+            ssekms_key_id: self.writes.kms_key_id.clone(),
+            storage_class: self.writes.storage_class.clone(),
             ..Default::default()
         };
-        self.call(size, || self.inner.put_object(request())).await.map(drop)
+        self.call(body.bytes.len() as u64, || self.inner.put_object(request())).await.map(drop)
     }
 
     /// An upload that fails midway is aborted when its folder is swept.
@@ -111,6 +147,9 @@ impl S3Client {
         let create = CreateMultipartUploadRequest {
             bucket: bucket.into(),
             key: key.into(),
+            server_side_encryption: self.writes.encryption.clone(),
+            ssekms_key_id: self.writes.kms_key_id.clone(),
+            storage_class: self.writes.storage_class.clone(),
             ..Default::default()
         };
         let created = self.call(0, || self.inner.create_multipart_upload(create.clone())).await?;
@@ -206,13 +245,8 @@ impl S3Client {
         loop {
             let page = self.call(0, || self.inner.list_objects_v2(objects.clone())).await?;
             let keys = page.contents.into_iter().flatten().filter_map(|object| object.key);
-            let delete = |key: String| async move {
-                let request =
-                    DeleteObjectRequest { bucket: bucket.into(), key, ..Default::default() };
-                self.call(0, || self.inner.delete_object(request.clone())).await.map(drop)
-            };
             stream::iter(keys.collect::<Vec<_>>())
-                .map(delete)
+                .map(|key| self.delete(bucket, key))
                 .buffer_unordered(8)
                 .try_collect::<()>()
                 .await?;
@@ -221,26 +255,39 @@ impl S3Client {
             }
         }
 
-        let uploads = ListMultipartUploadsRequest {
+        for upload in self.list_uploads(bucket, prefix).await? {
+            if let (Some(key), Some(upload_id)) = (upload.key, upload.upload_id)
+                && key.starts_with(prefix)
+            {
+                self.abort_upload(bucket, key, upload_id).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn delete(&self, bucket: &str, key: String) -> Result<()> {
+        let request = DeleteObjectRequest { bucket: bucket.into(), key, ..Default::default() };
+        self.call(0, || self.inner.delete_object(request.clone())).await.map(drop)
+    }
+
+    async fn list_uploads(&self, bucket: &str, prefix: &str) -> Result<Vec<MultipartUpload>> {
+        let request = ListMultipartUploadsRequest {
             bucket: bucket.into(),
             prefix: Some(prefix.into()),
             ..Default::default()
         };
-        let listed = self.call(0, || self.inner.list_multipart_uploads(uploads.clone())).await?;
-        for upload in listed.uploads.unwrap_or_default() {
-            if let (Some(key), Some(upload_id)) = (upload.key, upload.upload_id)
-                && key.starts_with(prefix)
-            {
-                let request = AbortMultipartUploadRequest {
-                    bucket: bucket.into(),
-                    key,
-                    upload_id,
-                    ..Default::default()
-                };
-                self.call(0, || self.inner.abort_multipart_upload(request.clone())).await?;
-            }
-        }
-        Ok(())
+        let listed = self.call(0, || self.inner.list_multipart_uploads(request.clone())).await?;
+        Ok(listed.uploads.unwrap_or_default())
+    }
+
+    async fn abort_upload(&self, bucket: &str, key: String, upload_id: String) -> Result<()> {
+        let request = AbortMultipartUploadRequest {
+            bucket: bucket.into(),
+            key,
+            upload_id,
+            ..Default::default()
+        };
+        self.call(0, || self.inner.abort_multipart_upload(request.clone())).await.map(drop)
     }
 }
 
@@ -251,143 +298,16 @@ struct Body {
 }
 
 impl Body {
+    fn of(bytes: Bytes) -> Self {
+        Self { md5: base64::engine::general_purpose::STANDARD.encode(Md5::digest(&bytes)), bytes }
+    }
+
     async fn read(path: &Path, range: Range<u64>) -> Result<Self> {
         let bytes = directory::read(path, range).await?;
-        let hash = move || Self {
-            md5: base64::engine::general_purpose::STANDARD.encode(Md5::digest(&bytes)),
-            bytes,
-        };
-        Ok(tokio::task::spawn_blocking(hash).await.map_err(std::io::Error::from)?)
+        Ok(tokio::task::spawn_blocking(|| Self::of(bytes)).await.map_err(std::io::Error::from)?)
     }
 
     fn stream(&self) -> StreamingBody {
         StreamingBody::new_with_size(stream::iter([Ok(self.bytes.clone())]), self.bytes.len())
-    }
-}
-
-#[derive(Clone)]
-pub struct S3Object {
-    client: S3Client,
-    bucket: String,
-    key: String,
-    etag: Option<String>,
-}
-
-impl S3Object {
-    pub(crate) async fn metadata(&self) -> Result<Metadata> {
-        let request = HeadObjectRequest {
-            bucket: self.bucket.clone(),
-            key: self.key.clone(),
-            if_match: self.etag.clone(),
-            ..Default::default()
-        };
-        let head = self.client.call(0, || self.client.inner.head_object(request.clone())).await?;
-        Ok(Metadata { size: head.content_length.unwrap_or(0).unsigned_abs(), etag: head.e_tag })
-    }
-
-    async fn open(&self, range: &Range<u64>) -> Result<StreamingBody> {
-        let request = GetObjectRequest {
-            bucket: self.bucket.clone(),
-            key: self.key.clone(),
-            range: Some(format!("bytes={}-{}", range.start, range.end - 1)),
-            if_match: self.etag.clone(),
-            ..Default::default()
-        };
-        let response = self.client.once(0, self.client.inner.get_object(request)).await?;
-        let expected = (range.end - range.start) as i64;
-        match response.body {
-            Some(body) if response.content_length.is_none_or(|length| length == expected) => {
-                Ok(body)
-            }
-            _ => Err(Error::Changed),
-        }
-    }
-
-    /// The next bytes of a body that is not yet complete.
-    async fn next_chunk(&self, body: &mut StreamingBody) -> Result<Bytes> {
-        match timeout(self.client.timeout, body.next()).await {
-            Ok(Some(Ok(chunk))) => Ok(chunk),
-            Ok(Some(Err(error))) => Err(Error::Unavailable(error.to_string())),
-            Ok(None) => Err(Error::Unavailable("a response ended early".into())),
-            Err(_) => Err(silent(self.client.timeout)),
-        }
-    }
-
-    pub(crate) async fn read(&self, range: Range<u64>) -> Result<Bytes> {
-        let length = (range.end - range.start) as usize;
-        if length == 0 {
-            return Ok(Bytes::new());
-        }
-        retrying(|| async {
-            let mut body = self.open(&range).await?;
-            let mut bytes = BytesMut::with_capacity(length);
-            while bytes.len() < length {
-                bytes.extend_from_slice(&self.next_chunk(&mut body).await?);
-            }
-            Ok(bytes.freeze())
-        })
-        .await
-    }
-
-    /// A connection that breaks is opened again where it stopped.
-    pub(crate) async fn stream(self, range: Range<u64>) -> Result<ByteStream> {
-        if range.is_empty() {
-            return Ok(stream::empty().boxed());
-        }
-        let body = retrying(|| self.open(&range)).await?;
-        let chunks =
-            stream::try_unfold((self, body, range), |(object, mut body, mut rest)| async move {
-                if rest.is_empty() {
-                    return Ok(None);
-                }
-                let chunk = match object.next_chunk(&mut body).await {
-                    Ok(chunk) => chunk,
-                    Err(_) => {
-                        body = retrying(|| object.open(&rest)).await?;
-                        object.next_chunk(&mut body).await?
-                    }
-                };
-                rest.start += chunk.len() as u64;
-                Ok(Some((chunk, (object, body, rest))))
-            });
-        Ok(chunks.boxed())
-    }
-}
-
-async fn retrying<T, F: Future<Output = Result<T>>>(attempt: impl FnMut() -> F) -> Result<T> {
-    let delays = ExponentialBuilder::new()
-        .with_min_delay(Duration::from_millis(100))
-        .with_max_times(RETRIES)
-        .with_jitter();
-    attempt.retry(delays).when(|error| matches!(error, Error::Unavailable(_))).await
-}
-
-fn silent(period: Duration) -> Error {
-    Error::Unavailable(format!("no answer within {period:?}"))
-}
-
-fn classify<E: StdError + 'static>(error: RusotoError<E>) -> Error {
-    match error {
-        RusotoError::Service(cause) if format!("{cause:?}").starts_with("NoSuchKey") => {
-            Error::NotFound
-        }
-        RusotoError::Service(cause) => Error::Refused(format!("{cause:?}")),
-        RusotoError::Unknown(response) => {
-            let body = response.body_as_str();
-            let code = body
-                .split_once("<Code>")
-                .and_then(|(_, rest)| rest.split_once('<'))
-                .map_or("", |(code, _)| code);
-            let summary = format!("HTTP {} {code}", response.status.as_u16());
-            match (response.status.as_u16(), code) {
-                (404, "" | "NoSuchKey") => Error::NotFound,
-                (412 | 416, _) => Error::Changed,
-                (408 | 429 | 500.., _) | (_, "RequestTimeout" | "BadDigest") => {
-                    Error::Unavailable(summary)
-                }
-                _ => Error::Refused(summary),
-            }
-        }
-        other => Error::Unavailable(other.to_string()),
     }
 }
