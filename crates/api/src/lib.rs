@@ -11,14 +11,27 @@ use actix_cors::Cors;
 use actix_web::web;
 use vitrine_catalog::keys::{self, KeyPair};
 use vitrine_runtime::http::{self, Listener};
+use vitrine_runtime::readiness::Checked;
 use vitrine_runtime::telemetry::Requests;
 use vitrine_runtime::{Platform, Service};
 
+async fn install_admin_key(platform: Platform) -> Checked {
+    let admin = &platform.settings.admin;
+    let (Some(key), Some(secret)) = (&admin.key, &admin.secret) else { return Ok(()) };
+    let pair = KeyPair { key: key.clone(), secret: secret.expose().into() };
+    let install =
+        async { keys::install_admin_key(&mut *platform.database.get().await?, &pair).await };
+    install.await.map_err(|error| format!("VITRINE_ADMIN__KEY cannot be installed: {error}"))
+}
+
 pub async fn start(platform: &Platform) -> anyhow::Result<Service> {
     let settings = &platform.settings;
-    if let (Some(key), Some(secret)) = (&settings.admin.key, &settings.admin.secret) {
-        let pair = KeyPair { key: key.clone(), secret: secret.expose().into() };
-        keys::install_admin_key(&mut *platform.database.get().await?, &pair).await?;
+    platform.require_writing();
+    if settings.database.migrate {
+        install_admin_key(platform.clone()).await.map_err(anyhow::Error::msg)?;
+    } else {
+        // The tables may not be there yet.
+        platform.require("admin key", install_admin_key);
     }
     let (app, requests) = (
         web::Data::new(vitrine_hydra::App::new(platform)?),

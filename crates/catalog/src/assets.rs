@@ -52,6 +52,27 @@ pub async fn get_many(
     Ok(ids.iter().filter_map(|id| found.remove(id)).collect())
 }
 
+/// Those of the assets that exist, in any order. No ingest can change them until the transaction ends.
+async fn get_for_update(
+    conn: &mut Conn,
+    customer: CustomerId,
+    ids: &[AssetId],
+) -> Result<Vec<Asset>> {
+    let locked = assets::table.filter(among(customer, ids)).for_no_key_update();
+    locked.load::<Row>(conn).await?.into_iter().map(Row::into_asset).collect()
+}
+
+/// Whether any of the assets is not ingesting.
+pub(crate) async fn any_finished(
+    conn: &mut Conn,
+    customer: CustomerId,
+    ids: &[AssetId],
+) -> Result<bool> {
+    let finished =
+        assets::table.filter(among(customer, ids)).filter(assets::finished.is_not_null());
+    Ok(finished.count().get_result::<i64>(conn).await? > 0)
+}
+
 type Condition = Box<dyn BoxableExpression<assets::table, diesel::pg::Pg, SqlType = Bool>>;
 
 fn among(customer: CustomerId, ids: &[AssetId]) -> Condition {

@@ -8,9 +8,9 @@ use vitrine_domain::urls::Urls;
 use vitrine_domain::{BatchId, CustomerId, Timestamp};
 
 use crate::error::Found;
-use crate::jobs::{self, NewJob};
+use crate::events::Topic;
 use crate::schema::{assets, batches};
-use crate::{Conn, CustomerLock, Paged, Result, Window, webhooks};
+use crate::{Conn, CustomerLock, Paged, Result, Window};
 
 #[derive(Clone, Debug, PartialEq, Eq, Queryable)]
 pub struct Batch {
@@ -137,7 +137,34 @@ pub(crate) async fn create(
     ))
 }
 
-/// Counts members as done. Each comes here once, in the transaction that removes its job.
+/// SQL that counts members as done, and after the last finishes the batch and has it announced.
+/// Each member comes here once, in the transaction that removes its job.
+///
+/// It has no parameters, so that it can be sent with a commit. Every value in it is Vitrine's own.
+pub(crate) fn settlement(id: BatchId, completed: i32, errors: i32) -> Result<String> {
+    let now = crate::now().to_rfc3339();
+    let lane = Lane::Hooks.name();
+    let task = serde_json::to_string(&Task::AnnounceBatch { batch: id })?;
+    let traceparent = crate::trace::of(&tracing::Span::current()).unwrap_or_default();
+    let channel = Topic::Jobs.channel();
+    Ok(format!(
+        "UPDATE batches SET completed = completed + {completed}, errors = errors + {errors}
+        WHERE id = {id};
+        WITH ended AS (
+            UPDATE batches SET finished = '{now}'
+            WHERE id = {id} AND finished IS NULL AND completed >= members
+            RETURNING customer_id
+        ), announcement AS (
+            INSERT INTO jobs (customer_id, lane, task, state, traceparent)
+            SELECT customer_id, '{lane}', '{task}', 'waiting', nullif('{traceparent}', '')
+            FROM ended JOIN webhooks USING (customer_id)
+            RETURNING id
+        )
+        SELECT pg_notify('{channel}', '') FROM announcement;"
+    ))
+}
+
+/// Runs the [`settlement`], and returns the batch as it then is.
 pub(crate) async fn settle(
     conn: &mut Conn,
     lock: &CustomerLock,
@@ -145,27 +172,8 @@ pub(crate) async fn settle(
     completed: i32,
     errors: i32,
 ) -> Result<Batch> {
-    let counted = (
-        batches::completed.eq(batches::completed + completed),
-        batches::errors.eq(batches::errors + errors),
-    );
-    let batch = diesel::update(batches::table.find(id.0)).set(counted).get_result(conn).await?;
-    finish_if_complete(conn, lock, batch).await
-}
-
-async fn finish_if_complete(conn: &mut Conn, lock: &CustomerLock, batch: Batch) -> Result<Batch> {
-    if batch.finished.is_some() || batch.completed < batch.count {
-        return Ok(batch);
-    }
-    if webhooks::find(conn, lock.customer()).await?.is_some() {
-        let job =
-            NewJob::new(lock.customer(), Lane::Hooks, &Task::AnnounceBatch { batch: batch.id })?;
-        jobs::enqueue(conn, vec![job]).await?;
-    }
-    Ok(diesel::update(batches::table.find(batch.id.0))
-        .set(batches::finished.eq(crate::now()))
-        .get_result(conn)
-        .await?)
+    conn.script(&settlement(id, completed, errors)?).await?;
+    get(conn, lock.customer(), id).await
 }
 
 /// Compares a batch with the assets that still name it, and says whether that changed anything.
@@ -181,8 +189,8 @@ pub async fn test(conn: &mut Conn, customer: CustomerId, id: BatchId) -> Result<
         let (members, finished, errors): (i64, i64, i64) =
             assets::table.filter(assets::batch_id.eq(id.0)).select(tally).get_result(conn).await?;
         let update = diesel::update(batches::table.find(id.0));
-        let after: Batch = if members == 0 {
-            update.set(batches::superseded.eq(true)).get_result(conn).await?
+        if members == 0 {
+            update.set(batches::superseded.eq(true)).execute(conn).await?;
         } else if finished == members {
             let members = members as i32;
             let recounted = (
@@ -190,11 +198,11 @@ pub async fn test(conn: &mut Conn, customer: CustomerId, id: BatchId) -> Result<
                 batches::completed.eq(members),
                 batches::errors.eq(errors as i32),
             );
-            update.set(recounted).get_result(conn).await?
+            update.set(recounted).execute(conn).await?;
         } else {
             return Ok(false);
-        };
-        Ok(finish_if_complete(conn, &lock, after).await? != before)
+        }
+        Ok(settle(conn, &lock, id, 0, 0).await? != before)
     })
     .await
 }

@@ -54,11 +54,7 @@ impl From<DieselError> for Error {
                 _,
             )
             | DieselError::BrokenTransactionManager => Self::Unavailable(error.to_string()),
-            // diesel does not pass on the SQLSTATE of a server that is stopping.
-            DieselError::DatabaseError(_, info)
-                if info.message().starts_with("terminating connection")
-                    || says_disk_is_full(info.message()) =>
-            {
+            DieselError::DatabaseError(_, info) if says_disk_is_full(info.message()) => {
                 Self::Unavailable(error.to_string())
             }
             _ => Self::Query(error),

@@ -2,19 +2,14 @@
 //!
 //! They only make things prompt. Whoever listens must also look again from time to time.
 
-use std::time::Duration;
+mod listening;
 
 use diesel::sql_types::{Array, Text};
 use diesel_async::RunQueryDsl;
-use futures_util::future::poll_fn;
-use tokio_postgres::AsyncMessage;
 use vitrine_domain::{AssetId, CustomerId};
 
-use crate::{Conn, Database, Result};
-
-const HEARTBEAT: Duration = Duration::from_secs(1);
-const PROBE: &str = "vitrine_probe";
-const SILENCE: Duration = Duration::from_secs(10);
+pub(crate) use self::listening::Listeners;
+use crate::{Conn, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Topic {
@@ -33,7 +28,16 @@ pub enum Topic {
 }
 
 impl Topic {
-    const fn channel(self) -> &'static str {
+    const ALL: [Self; 6] = [
+        Self::Assets,
+        Self::Customers,
+        Self::Sessions,
+        Self::Jobs,
+        Self::Repository,
+        Self::Publications,
+    ];
+
+    pub(crate) const fn channel(self) -> &'static str {
         match self {
             Self::Assets => "vitrine_assets",
             Self::Customers => "vitrine_customers",
@@ -76,73 +80,4 @@ pub(crate) async fn notify(conn: &mut Conn, topic: Topic, payloads: Vec<String>)
             .await?;
     }
     Ok(())
-}
-
-impl Database {
-    /// Passes the events of `topics` to `handle` for ever, reconnecting as needed.
-    pub async fn listen(self, topics: &[Topic], handle: impl Fn(Event)) {
-        let mut reported = String::new();
-        loop {
-            let cause = self.listen_once(topics, &handle).await;
-            // A process that has stopped its own database ends during this wait, with nothing to report.
-            tokio::time::sleep(HEARTBEAT).await;
-            if cause != reported {
-                tracing::warn!(%cause, "not receiving database notifications; trying again");
-                reported = cause;
-            }
-        }
-    }
-
-    /// Returns the reason for stopping.
-    async fn listen_once(&self, topics: &[Topic], handle: &impl Fn(Event)) -> String {
-        let (client, mut connection) = match self.connector.open().await {
-            Ok(opened) => opened,
-            Err(cause) => return cause,
-        };
-        let probed = tokio::sync::Notify::new();
-        let receive = async {
-            while let Some(Ok(message)) = poll_fn(|cx| connection.poll_message(cx)).await {
-                if matches!(&message, AsyncMessage::Notification(note) if note.channel() == PROBE) {
-                    probed.notify_one();
-                } else if let AsyncMessage::Notification(note) = message
-                    && let Some(topic) =
-                        topics.iter().find(|topic| topic.channel() == note.channel())
-                    && let Some(event) = topic.event(note.payload())
-                {
-                    handle(event);
-                }
-            }
-        };
-        let watch = async {
-            let listen: String = topics
-                .iter()
-                .map(|topic| topic.channel())
-                .chain([PROBE])
-                .map(|channel| format!("LISTEN {channel};"))
-                .collect();
-            // A pooler in transaction mode accepts LISTEN and then delivers nothing.
-            let probe = async {
-                client.batch_execute(&listen).await.ok()?;
-                let mut other = self.connector.connect().await.ok()?;
-                diesel::sql_query(format!("NOTIFY {PROBE}")).execute(&mut other).await.ok()?;
-                probed.notified().await;
-                Some(())
-            };
-            if !matches!(tokio::time::timeout(SILENCE, probe).await, Ok(Some(()))) {
-                return "a test notification did not arrive; a connection pooler must be in session mode";
-            }
-            let mut event = Event::Connected;
-            while let Ok(Ok(())) =
-                tokio::time::timeout(SILENCE, client.batch_execute("SELECT 1")).await
-            {
-                handle(std::mem::replace(&mut event, Event::Heartbeat));
-                tokio::time::sleep(HEARTBEAT).await;
-            }
-            "the connection stopped answering"
-        };
-        tokio::select! {
-            () = receive => "the connection closed".into(),
-            cause = watch => cause.into(),
-        }
-    }
 }

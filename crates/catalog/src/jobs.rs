@@ -19,7 +19,7 @@ use vitrine_domain::{AssetId, BatchId, CustomerId, Timestamp};
 
 pub use backlog::{Backlog, backlog};
 pub use dispatch::{Offer, OnOffer, offer, on_offer, recall, release_all, wake};
-pub use lease::{Lease, claim, progress};
+pub use lease::{Lease, claim, claim_next, progress};
 
 use crate::events::{Topic, notify};
 use crate::schema::jobs;

@@ -8,7 +8,8 @@ pub mod adjuncts;
 pub mod assets;
 pub mod audit;
 pub mod batches;
-mod connection;
+mod conn;
+mod connector;
 pub mod custom_headers;
 pub mod customers;
 pub mod default_channels;
@@ -17,11 +18,13 @@ pub mod events;
 pub mod jobs;
 pub mod keys;
 mod lists;
+mod lock;
 mod migrate;
 pub mod named_queries;
 pub mod origin_strategies;
 mod paging;
 pub mod policies;
+mod pool;
 pub mod portal_sessions;
 pub mod portal_users;
 pub mod projections;
@@ -29,16 +32,18 @@ pub mod repository;
 mod schema;
 pub mod secrets;
 pub mod sessions;
+mod snapshot;
 pub mod spaces;
 pub mod trace;
 mod turns;
 pub mod usage;
 pub mod webhooks;
 
-pub use connection::{Conn, Database, PooledConn};
+pub use conn::Conn;
 pub use error::{Error, Result};
+pub use lock::CustomerLock;
 pub use paging::{Paged, Window};
-pub use usage::CustomerLock;
+pub use pool::{Database, PooledConn};
 
 /// The present, to the microsecond that PostgreSQL keeps.
 pub fn now() -> vitrine_domain::Timestamp {

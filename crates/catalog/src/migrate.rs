@@ -1,5 +1,10 @@
 //! Brings the schema up to date.
 
+use diesel::dsl::sql;
+use diesel::migration::MigrationSource;
+use diesel::pg::Pg;
+use diesel::sql_types::{Bool, Text};
+use diesel_async::RunQueryDsl;
 use diesel_async::async_connection_wrapper::AsyncConnectionWrapper;
 use diesel_migrations::{EmbeddedMigrations, MigrationHarness, embed_migrations};
 
@@ -14,11 +19,7 @@ impl Database {
     /// Applies the pending migrations in one transaction, and returns how many there were. Replicas
     /// that start together take turns.
     pub async fn migrate(&self) -> Result<usize> {
-        let conn = self
-            .connector
-            .connect()
-            .await
-            .map_err(|error| Error::Unavailable(error.to_string()))?;
+        let conn = Conn::open(&self.direct).await.map_err(Error::Unavailable)?;
         let run = move || {
             use diesel::connection::{Connection, SimpleConnection};
             AsyncConnectionWrapper::<Conn>::from(conn).transaction(|conn| {
@@ -29,5 +30,22 @@ impl Database {
         let outcome =
             tokio::task::spawn_blocking(run).await.unwrap_or_else(|panic| Err(panic.into()));
         outcome.map_err(|error| Error::Query(diesel::result::Error::QueryBuilderError(error)))
+    }
+
+    /// The names of the migrations that this release has and the database lacks.
+    pub async fn pending_migrations(&self) -> Result<Vec<String>> {
+        let conn = &mut *self.get().await?;
+        let is_begun = sql::<Bool>("to_regclass('__diesel_schema_migrations') IS NOT NULL");
+        let applied: Vec<String> = if diesel::select(is_begun).get_result(conn).await? {
+            diesel::select(sql::<Text>("version FROM __diesel_schema_migrations"))
+                .load(conn)
+                .await?
+        } else {
+            Vec::new()
+        };
+        let known = MigrationSource::<Pg>::migrations(&MIGRATIONS).expect("they are embedded");
+        let names = known.iter().map(|migration| migration.name());
+        let pending = names.filter(|name| !applied.contains(&name.version().to_string()));
+        Ok(pending.map(ToString::to_string).collect())
     }
 }

@@ -117,3 +117,12 @@ pub async fn pin_host_key(
         .await
         .found(WHAT)
 }
+
+/// Every customer's stored credentials.
+pub async fn all_sealed(conn: &mut Conn) -> Result<Vec<(CustomerId, Vec<u8>)>> {
+    let sealed = strategies::sealed_credentials;
+    let columns = (strategies::customer_id, sealed.assume_not_null());
+    let rows: Vec<(i32, Vec<u8>)> =
+        strategies::table.filter(sealed.is_not_null()).select(columns).load(conn).await?;
+    Ok(rows.into_iter().map(|(customer, sealed)| (customer.into(), sealed)).collect())
+}

@@ -163,6 +163,7 @@ diesel::table! {
         folder -> Nullable<Uuid>,
         note -> Nullable<Jsonb>,
         traceparent -> Nullable<Text>,
+        doubts -> Integer,
     }
 }
 

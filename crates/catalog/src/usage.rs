@@ -1,13 +1,14 @@
-//! Running storage totals, and the lock that keeps them exact.
+//! Running storage totals. The [`CustomerLock`] keeps them exact.
 
 use diesel::prelude::*;
-use diesel_async::{AnsiTransactionManager, RunQueryDsl, TransactionManager};
-use vitrine_domain::usage::{StoredBytes, Usage};
+use diesel_async::RunQueryDsl;
+use vitrine_domain::usage::{Quota, StoredBytes, Usage};
 use vitrine_domain::{CustomerId, SpaceId, Timestamp};
 
 use crate::error::Found;
+pub use crate::lock::CustomerLock;
 use crate::schema::usage;
-use crate::{Conn, Database, Result};
+use crate::{Conn, Result};
 
 /// The `space_id` of a customer's own row.
 const WHOLE_CUSTOMER: i32 = 0;
@@ -71,112 +72,45 @@ pub(crate) async fn close(conn: &mut Conn, customer: CustomerId, space: SpaceId)
     Ok(())
 }
 
-/// Proof that this transaction is the only one changing a customer's assets, spaces, policies and
-/// batches. Taking it first makes quotas and counters exact, and rules out deadlocks among them.
-#[derive(Debug)]
-pub struct CustomerLock {
-    customer: CustomerId,
-    held: Usage,
+/// A customer's totals, whose row is then locked against every other change.
+pub(crate) async fn get_for_update(conn: &mut Conn, customer: CustomerId) -> Result<Usage> {
+    let row = usage::table.find(key(customer, None)).select(Row::as_select()).for_update();
+    Ok(row.first(conn).await.found("customer")?.usage())
 }
 
-async fn end(conn: &mut Conn, commit: bool) -> Result<()> {
-    if commit {
-        AnsiTransactionManager::commit_transaction(conn).await?;
-    } else {
-        AnsiTransactionManager::rollback_transaction(conn).await?;
-    }
-    Ok(())
+/// The same with a lock that lets others add to them, and keeps out only [`get_for_update`].
+pub(crate) async fn get_for_sharing(conn: &mut Conn, customer: CustomerId) -> Result<Usage> {
+    let row = usage::table.find(key(customer, None)).select(Row::as_select()).for_key_share();
+    Ok(row.first(conn).await.found("customer")?.usage())
 }
 
-impl Database {
-    /// Runs `work` in a transaction that holds the customer's lock.
-    pub async fn locked<T, E: From<crate::Error>>(
-        &self,
-        customer: CustomerId,
-        work: impl AsyncFnOnce(&mut Conn, &mut CustomerLock) -> Result<T, E>,
-    ) -> Result<T, E> {
-        let conn = &mut *self.get_for_writing(customer).await?;
-        AnsiTransactionManager::begin_transaction(conn).await.map_err(crate::Error::from)?;
-        let outcome = async {
-            let mut lock = CustomerLock::take(conn, customer).await?;
-            work(conn, &mut lock).await
-        };
-        let outcome = outcome.await;
-        end(conn, outcome.is_ok()).await?;
-        outcome
-    }
-
-    /// Runs `work`, which sees the database as it was at one moment.
-    pub async fn snapshot<T, E: From<crate::Error>>(
-        &self,
-        work: impl AsyncFnOnce(&mut Conn) -> Result<T, E>,
-    ) -> Result<T, E> {
-        in_snapshot(&mut *self.get().await?, work).await
-    }
-
-    /// The same within the customer's share of the pool.
-    pub async fn snapshot_for<T, E: From<crate::Error>>(
-        &self,
-        customer: CustomerId,
-        work: impl AsyncFnOnce(&mut Conn) -> Result<T, E>,
-    ) -> Result<T, E> {
-        in_snapshot(&mut *self.get_for(customer).await?, work).await
-    }
+/// SQL that adds `change` to the totals of `space` and of the customer.
+pub(crate) fn addition(customer: CustomerId, space: SpaceId, change: Usage) -> String {
+    let Usage { assets, adjuncts, bytes } = change;
+    let StoredBytes { image, thumbs, av, file, upload, adjuncts: adjunct_bytes } = bytes;
+    format!(
+        "UPDATE usage SET
+            assets = assets + {assets},
+            image_bytes = image_bytes + {image},
+            thumbs_bytes = thumbs_bytes + {thumbs},
+            av_bytes = av_bytes + {av},
+            file_bytes = file_bytes + {file},
+            upload_bytes = upload_bytes + {upload},
+            adjuncts = adjuncts + {adjuncts},
+            adjunct_bytes = adjunct_bytes + {adjunct_bytes},
+            updated = now()
+        WHERE customer_id = {customer} AND space_id IN ({WHOLE_CUSTOMER}, {space});"
+    )
 }
 
-async fn in_snapshot<T, E: From<crate::Error>>(
-    conn: &mut Conn,
-    work: impl AsyncFnOnce(&mut Conn) -> Result<T, E>,
-) -> Result<T, E> {
-    let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
-    AnsiTransactionManager::begin_transaction_sql(conn, begin).await.map_err(crate::Error::from)?;
-    let outcome = work(conn).await;
-    end(conn, false).await?;
-    outcome
-}
-
-impl CustomerLock {
-    pub async fn take(conn: &mut Conn, customer: CustomerId) -> Result<Self> {
-        let row = usage::table.find(key(customer, None)).select(Row::as_select()).for_update();
-        Ok(Self { customer, held: row.first(conn).await.found("customer")?.usage() })
-    }
-
-    pub fn customer(&self) -> CustomerId {
-        self.customer
-    }
-
-    pub fn held(&self) -> Usage {
-        self.held
-    }
-
-    /// Adds `change` to the totals of `space` and of the customer.
-    pub(crate) async fn record(
-        &mut self,
-        conn: &mut Conn,
-        space: SpaceId,
-        change: Usage,
-    ) -> Result<()> {
-        if change == Usage::default() {
-            return Ok(());
-        }
-        let rows = usage::customer_id
-            .eq(self.customer.0)
-            .and(usage::space_id.eq_any([WHOLE_CUSTOMER, space.0]));
-        diesel::update(usage::table.filter(rows))
-            .set((
-                usage::assets.eq(usage::assets + change.assets),
-                usage::image_bytes.eq(usage::image_bytes + change.bytes.image),
-                usage::thumbs_bytes.eq(usage::thumbs_bytes + change.bytes.thumbs),
-                usage::av_bytes.eq(usage::av_bytes + change.bytes.av),
-                usage::file_bytes.eq(usage::file_bytes + change.bytes.file),
-                usage::upload_bytes.eq(usage::upload_bytes + change.bytes.upload),
-                usage::adjuncts.eq(usage::adjuncts + change.adjuncts),
-                usage::adjunct_bytes.eq(usage::adjunct_bytes + change.bytes.adjuncts),
-                usage::updated.eq(diesel::dsl::now),
-            ))
-            .execute(conn)
-            .await?;
-        self.held = self.held + change;
-        Ok(())
-    }
+/// SQL that fails its transaction if the customer holds more bytes than `quota` allows.
+pub(crate) fn assertion(customer: CustomerId, quota: Quota) -> String {
+    let max_bytes = quota.max_bytes;
+    format!(
+        "DO $$ BEGIN
+            PERFORM FROM usage WHERE customer_id = {customer} AND space_id = {WHOLE_CUSTOMER}
+                AND image_bytes + av_bytes + file_bytes + upload_bytes + adjunct_bytes > {max_bytes};
+            IF FOUND THEN RAISE 'the quota is used up'; END IF;
+        END $$;"
+    )
 }

@@ -5,12 +5,14 @@
 
 mod child;
 mod confinement;
+mod memory;
 mod pool;
 mod process;
 mod protocol;
 mod workspace;
 
 pub use child::act_as_child;
+pub use memory::memory_limit;
 pub use pool::{Limit, Pool, Request};
 pub use protocol::Work;
 

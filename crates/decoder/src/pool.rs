@@ -8,7 +8,9 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, Once, Weak};
 use std::time::{Duration, Instant};
 
+use futures_util::future::OptionFuture;
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 use tokio::sync::watch;
 use tokio::task::spawn_blocking;
 use vitrine_domain::CustomerId;
@@ -16,6 +18,7 @@ use vitrine_runtime::Platform;
 use vitrine_runtime::settings::Megabytes;
 
 use crate::Error;
+use crate::memory::{Enlisted, Memory};
 use crate::process::Process;
 use crate::protocol::{Answer, Work};
 
@@ -47,10 +50,17 @@ struct Idle {
     since: Instant,
 }
 
-/// It does not limit how many decoders run at once; its callers do.
+enum Attempt {
+    Made(Value),
+    /// With the bytes that it was using.
+    Evicted(u64),
+}
+
+/// Its callers limit how many decoders run at once. It holds some back if memory is short.
 pub struct Pool {
     platform: Platform,
     memory: Limit<Megabytes>,
+    container: Option<&'static Memory>,
     idle: Arc<Mutex<Vec<Idle>>>,
 }
 
@@ -58,11 +68,17 @@ fn locked(idle: &Mutex<Vec<Idle>>) -> MutexGuard<'_, Vec<Idle>> {
     idle.lock().expect("no holder panics")
 }
 
-async fn retire_idle(idle: Weak<Mutex<Vec<Idle>>>) {
+async fn retire_idle(idle: Weak<Mutex<Vec<Idle>>>, container: Option<&Memory>) {
     loop {
-        tokio::time::sleep(MAX_IDLE / 4).await;
+        let shortage = async {
+            match container {
+                Some(memory) => memory.is_short.notified().await,
+                None => std::future::pending().await,
+            }
+        };
+        let is_short = tokio::time::timeout(MAX_IDLE / 4, shortage).await.is_ok();
         let Some(idle) = idle.upgrade() else { return };
-        locked(&idle).retain(|decoder| decoder.since.elapsed() < MAX_IDLE);
+        locked(&idle).retain(|decoder| !is_short && decoder.since.elapsed() < MAX_IDLE);
     }
 }
 
@@ -94,20 +110,52 @@ impl Pool {
             tokio::spawn(report_confinement(platform.clone(), memory.value.bytes()));
         });
         let idle = Arc::default();
-        tokio::spawn(retire_idle(Arc::downgrade(&idle)));
-        Self { platform: platform.clone(), memory, idle }
+        let container = Memory::shared(&platform.settings);
+        tokio::spawn(retire_idle(Arc::downgrade(&idle), container));
+        Self { platform: platform.clone(), memory, container, idle }
     }
 
     /// `T` is what that kind of work makes. Dropping the future kills the decoder.
     pub async fn run<T: DeserializeOwned>(&self, request: Request<'_>) -> Result<T, Error> {
-        let Request { customer, mut work, directory, time, progress } = request;
+        let mut reserved =
+            self.container.map_or(0, |memory| memory.first_reservation(&request.work));
+        let made = loop {
+            let used = match self.attempt(&request, reserved).await? {
+                Attempt::Made(made) => break made,
+                Attempt::Evicted(used) => used,
+            };
+            let Memory { limit, capacity, .. } = self.container.expect("only it evicts");
+            if used.max(reserved) >= *capacity {
+                return Err(Error::Stopped(format!(
+                    "the source needs more memory than a decoder can have within the {limit} of \
+                     the container, or of VITRINE_LIMITS__MEMORY_MB"
+                )));
+            }
+            reserved = (2 * used.max(reserved)).min(*capacity);
+            tracing::info!("memory is short; a decode starts again with {} MB", reserved >> 20);
+        };
+        serde_json::from_value(made).map_err(|error| Error::Stopped(error.to_string()))
+    }
+
+    async fn attempt(&self, request: &Request<'_>, reserved: u64) -> Result<Attempt, Error> {
+        let Request { customer, directory, time, .. } = *request;
+        let reservation = self.container.map(|memory| memory.reserve(customer, reserved));
+        let _reservation = OptionFuture::from(reservation).await;
         let (mut process, orders_done) = self.take(customer)?;
         let workspace = process.workspace.clone();
-        let lend = spawn_blocking(move || workspace.lend(&mut work).map(|()| work));
+        let lender = workspace.clone();
+        let mut work = request.work.clone();
+        let lend = spawn_blocking(move || lender.lend(&mut work).map(|()| work));
         let work = lend.await.map_err(io::Error::other)??;
 
-        let asked = tokio::time::timeout(time.value, process.ask(&work, progress.as_ref()));
-        let answer = asked.await.map_err(|_| {
+        let enlisted = self.container.map(|memory| memory.enlist(process.group, reserved));
+        let asked = tokio::time::timeout(time.value, process.ask(&work, request.progress.as_ref()));
+        let asked =
+            self.platform.scratch.within_limit(&[directory, workspace.root()], asked).await?;
+        if let Some(used) = enlisted.and_then(Enlisted::evicted_at) {
+            return Ok(Attempt::Evicted(used));
+        }
+        let answer = asked.map_err(|_| {
             Error::Refused(format!("decoding took more than the {:?} of {}", time.value, time.name))
         })?;
         let made = match answer {
@@ -129,11 +177,10 @@ impl Pool {
             }
         };
 
-        let workspace = process.workspace.clone();
         let directory = directory.to_owned();
         spawn_blocking(move || workspace.collect(&directory)).await.map_err(io::Error::other)??;
         self.keep(Idle { process, customer, orders_done: orders_done + 1, since: Instant::now() });
-        serde_json::from_value(made).map_err(|error| Error::Stopped(error.to_string()))
+        Ok(Attempt::Made(made))
     }
 
     /// A decoder for the customer, and how many orders it has done.

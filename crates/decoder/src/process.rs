@@ -4,7 +4,8 @@ use std::io;
 use std::process::{ExitStatus, Stdio};
 use std::sync::Arc;
 
-use rustix::process::{Pid, Signal, kill_process_group};
+use rustix::io::Errno;
+use rustix::process::{Pid, Signal, WaitOptions, kill_process_group, waitpgid};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::process::{Child, ChildStdin, ChildStdout, Command};
 use tokio::sync::watch;
@@ -18,6 +19,8 @@ const MAX_ANSWER_BYTES: u64 = 64 << 20;
 
 pub struct Process {
     child: Child,
+    /// It leads a process group, which has every program that it starts.
+    pub group: Pid,
     input: ChildStdin,
     output: BufReader<ChildStdout>,
     pub workspace: Arc<Workspace>,
@@ -26,7 +29,17 @@ pub struct Process {
 impl Drop for Process {
     fn drop(&mut self) {
         self.kill();
+        // The first process of a container inherits the programs that a killed decoder started.
+        if rustix::process::getpid().is_init() {
+            let group = self.group;
+            std::thread::spawn(move || reap(group));
+        }
     }
+}
+
+/// Waits for each of our children in `group` to end, so that none stays a zombie.
+fn reap(group: Pid) {
+    while matches!(waitpgid(group, WaitOptions::empty()), Ok(_) | Err(Errno::INTR)) {}
 }
 
 /// This binary again, without the settings and credentials in our environment.
@@ -56,7 +69,9 @@ impl Process {
             .spawn()?;
         let input = child.stdin.take().expect("it is piped");
         let output = BufReader::new(child.stdout.take().expect("it is piped"));
-        Ok(Self { child, input, output, workspace })
+        let id = child.id().and_then(|id| Pid::from_raw(id.cast_signed()));
+        let group = id.expect("it has not been waited for");
+        Ok(Self { child, group, input, output, workspace })
     }
 
     pub fn is_running(&mut self) -> bool {
@@ -65,8 +80,9 @@ impl Process {
 
     /// Kills it, and every program that it has started.
     fn kill(&mut self) {
-        if let Some(group) = self.child.id().and_then(|id| Pid::from_raw(id.cast_signed())) {
-            let _ = kill_process_group(group, Signal::KILL);
+        // Once it has been waited for, its number may be another's.
+        if self.child.id().is_some() {
+            let _ = kill_process_group(self.group, Signal::KILL);
         }
     }
 

@@ -11,7 +11,7 @@ use vitrine_media::{alto, av, derive, ocr, pdf_skeleton};
 /// The argument that makes a binary act as a decoder.
 pub const DECODE: &str = "--decoder-process";
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum Work {
     Derive(derive::Order),
     Av(av::Order),

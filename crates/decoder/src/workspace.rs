@@ -25,6 +25,10 @@ impl Workspace {
         Ok(workspace)
     }
 
+    pub fn root(&self) -> &Path {
+        self.0.path()
+    }
+
     fn inputs(&self) -> PathBuf {
         self.0.path().join("in")
     }

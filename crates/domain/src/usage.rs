@@ -25,7 +25,7 @@ impl StoredBytes {
     }
 
     /// What a storage policy limits.
-    fn limited(self) -> i64 {
+    pub fn limited(self) -> i64 {
         self.of_assets() + self.adjuncts
     }
 }

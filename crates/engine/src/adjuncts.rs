@@ -15,7 +15,7 @@ use vitrine_storage::Object;
 
 use crate::Engine;
 use crate::fault::{Fault, settle};
-use crate::fetch::Source;
+use crate::fetch::{Source, blame};
 
 const MAX_ALTO_BYTES: u64 = 256 << 20;
 
@@ -111,18 +111,18 @@ async fn recognise(
     let mut stored = Vec::new();
     if let Some(outputs) = &asset.outputs {
         if let Some(original) = &outputs.original {
-            stored.push(platform.original(&original.place)?);
+            stored.push((original.place.clone(), platform.original(&original.place)?));
         } else if outputs.pages.iter().all(|page| page.index.is_some()) {
-            stored.extend(
-                (1..=outputs.pages.len() as u32)
-                    .map(|page| platform.store.object(outputs.folder, Blob::Pyramid(page))),
-            );
+            for page in 1..=outputs.pages.len() as u32 {
+                let pyramid = platform.store.object(outputs.folder, Blob::Pyramid(page));
+                stored.push((Place::Stored(outputs.folder), pyramid));
+            }
         }
     }
     let mut sources = Vec::new();
-    for object in stored {
+    for (place, object) in stored {
         let path = directory.join(format!("source-{}", sources.len()));
-        copy_stored(&object, &path).await?;
+        copy_stored(engine, &place, &object, &path).await?;
         sources.push(path);
     }
     if sources.is_empty() {
@@ -180,7 +180,7 @@ async fn annotate(
         return Err(Fault::Input(format!("the ALTO is larger than {} MB", MAX_ALTO_BYTES >> 20)));
     }
     let source = directory.join("alto");
-    copy_stored(&platform.original(&original.place)?, &source).await?;
+    copy_stored(engine, &original.place, &platform.original(&original.place)?, &source).await?;
     let order = alto::Order {
         source,
         directory: directory.into(),
@@ -192,11 +192,18 @@ async fn annotate(
     Ok(directory.join(alto::OUTPUT))
 }
 
-async fn copy_stored(object: &Object, to: &Path) -> Result<(), Fault> {
-    use vitrine_storage::Error::{Io, Unavailable};
-    let copied = async { object.download(object.metadata().await?.size, to).await };
-    copied.await.map_err(|error| match error {
-        Unavailable(_) | Io(_) => error.into(),
-        _ => Fault::Doubtful(error.to_string()),
-    })
+async fn copy_stored(
+    engine: &Engine,
+    place: &Place,
+    object: &Object,
+    to: &Path,
+) -> Result<(), Fault> {
+    let directory = to.parent().expect("it is in a directory");
+    let copy = async { object.download(object.metadata().await?.size, to).await };
+    match engine.platform.scratch.within_limit(&[directory], copy).await? {
+        Ok(()) => Ok(()),
+        // A later ingest may have replaced it just now.
+        Err(error @ vitrine_storage::Error::NotFound) => Err(Fault::Unsteady(error.to_string())),
+        Err(error) => Err(blame(engine, place, error).await),
+    }
 }

@@ -1,9 +1,10 @@
 //! Whose fault it is when a job fails, which decides what becomes of the job.
 
+use std::io;
 use std::time::Duration;
 
-use opentelemetry::KeyValue;
 use vitrine_catalog::jobs::Lease;
+use vitrine_catalog::secrets::VaultError;
 use vitrine_domain::asset::Failure;
 use vitrine_domain::usage::OverQuota;
 use vitrine_runtime::web::Miss;
@@ -17,16 +18,23 @@ const MAX_LAPSES: i32 = 10;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Fault {
-    /// The customer's origin or source is at fault. The job ends, with this as its error.
+    /// The source, or what the customer asks of it, is at fault. The job ends with this error.
     #[error("{0}")]
     Input(String),
+    /// The customer's server or bucket does not give the source. The job ends with this error.
+    #[error("{0}")]
+    Origin(String),
+    /// The source changed while it was read. The job runs a few more times, and then ends.
+    #[error("{0}")]
+    Unsteady(String),
     /// The source does not fit in the customer's quota. The job ends.
     #[error(transparent)]
     OverQuota(#[from] OverQuota),
     /// It may be the source's fault or ours. The job runs a few more times, and then ends.
     #[error("{0}")]
     Doubtful(String),
-    /// The database, the store or this machine is at fault. The job runs again until it is not.
+    /// The database, an S3 server, a proxy, a setting or this machine is at fault. The job runs
+    /// again until it is not.
     #[error("{0}")]
     Platform(String),
     /// The customer's server failed in a way that may pass, and asked for this long a pause.
@@ -53,30 +61,27 @@ pub async fn settle<T>(
         Ok(made) => return Ok(Ok(made)),
         Err(fault) => fault,
     };
-    let cause = match fault {
-        Fault::Early(_) => return Err(fault),
-        Fault::Platform(_) => "platform",
-        Fault::Doubtful(_) => "decoder",
-        Fault::Passing(..) => "origin",
-        Fault::Input(_) | Fault::OverQuota(_) => "source",
-    };
-    engine.metrics.failures.add(1, &[KeyValue::new("cause", cause)]);
     match fault {
-        Fault::Platform(_) => Err(fault),
-        Fault::Doubtful(_) if lease.attempt < DOUBTFUL_ATTEMPTS => Err(fault),
-        Fault::OverQuota(over) => Ok(Err(over.into())),
-        _ => {
-            tracing::info!(%fault, "the ingest failed");
-            Ok(Err(Failure::new(fault.to_string())))
+        Fault::Early(_) | Fault::Platform(_) => return Err(fault),
+        Fault::Doubtful(_) | Fault::Unsteady(_) if lease.doubts + 1 < DOUBTFUL_ATTEMPTS => {
+            lease.count_doubt(&mut *engine.platform.database.get().await?).await?;
+            return Err(fault);
         }
+        _ => {}
     }
+    engine.metrics.count_failure(lease.lane, &fault);
+    tracing::info!(%fault, "the ingest failed");
+    Ok(Err(match fault {
+        Fault::OverQuota(over) => over.into(),
+        _ => Failure::new(fault.to_string()),
+    }))
 }
 
 impl From<Miss> for Fault {
     fn from(miss: Miss) -> Self {
         match miss {
             Miss::Passing(reason, pause) => Self::Passing(reason, pause),
-            Miss::Final(reason) => Self::Input(reason),
+            Miss::Final(reason) => Self::Origin(reason),
             Miss::Io(error) => error.into(),
         }
     }
@@ -95,6 +100,30 @@ impl From<vitrine_decoder::Error> for Fault {
 impl Fault {
     pub fn input(cause: impl ToString) -> Self {
         Self::Input(cause.to_string())
+    }
+
+    /// Whose fault it is, as the metrics name it.
+    pub fn cause(&self) -> Option<&'static str> {
+        match self {
+            Self::Input(_) | Self::OverQuota(_) => Some("source"),
+            Self::Origin(_) | Self::Unsteady(_) | Self::Passing(..) => Some("origin"),
+            Self::Doubtful(_) => Some("decoder"),
+            Self::Platform(_) => Some("platform"),
+            Self::Early(_) => None,
+        }
+    }
+}
+
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Self {
+        // The limit on scratch space says this of a source that would not fit even alone.
+        let never_fits =
+            error.kind() == io::ErrorKind::FileTooLarge && error.raw_os_error().is_none();
+        if never_fits {
+            Self::Input(format!("the source is too large: {error}"))
+        } else {
+            Self::Platform(error.to_string())
+        }
     }
 }
 
@@ -117,6 +146,6 @@ macro_rules! platform_faults {
 platform_faults!(
     vitrine_catalog::Error,
     vitrine_storage::Error,
-    std::io::Error,
+    VaultError,
     tokio::task::JoinError
 );

@@ -13,7 +13,7 @@ use vitrine_domain::CustomerId;
 use vitrine_domain::origin::{self, Credentials, Pattern, S3Object, Strategy};
 use vitrine_domain::outputs::{Original, Place, Upload};
 use vitrine_domain::usage::{SourceLimit, Usage};
-use vitrine_storage::Object;
+use vitrine_storage::{Object, Permission};
 
 use crate::Engine;
 use crate::fault::Fault;
@@ -97,32 +97,41 @@ impl<'a> Source<'a> {
             return Ok(path);
         }
         if !self.fetched {
-            let limit = self.engine.platform.settings.origins.timeout_seconds.0;
-            let attempts = (|| self.download())
-                .retry(RETRIES)
-                .when(|miss| matches!(miss, Fault::Passing(..)))
-                .adjust(|miss, delay| match miss {
-                    Fault::Passing(_, Some(asked)) => delay.map(|delay| delay.max(*asked)),
-                    _ => delay,
-                });
-            match tokio::time::timeout(limit, attempts).await {
-                Ok(Ok(())) => self.fetched = true,
-
-                Ok(Err(fault)) => return Err(fault),
-                Err(_) => {
-                    return Err(Fault::Input(format!(
-                        "the origin took more than the {limit:?} of VITRINE_ORIGINS__TIMEOUT_SECONDS"
-                    )));
-                }
-            }
+            let scratch = &self.engine.platform.scratch;
+            let directory = self.path.parent().expect("it is in a directory");
+            scratch.within_limit(&[directory], self.download_in_time()).await??;
+            self.fetched = true;
         }
         Ok(self.path.clone())
     }
 
+    async fn download_in_time(&self) -> Result<(), Fault> {
+        let attempts = (|| self.download())
+            .retry(RETRIES)
+            .when(|miss| matches!(miss, Fault::Passing(..)))
+            .adjust(|miss, delay| match miss {
+                Fault::Passing(_, Some(asked)) => delay.map(|delay| delay.max(*asked)),
+                _ => delay,
+            });
+        let limit = self.engine.platform.settings.origins.timeout_seconds.0;
+        tokio::time::timeout(limit, attempts).await.unwrap_or_else(|_| {
+            let reason = format!(
+                "the origin took more than the {limit:?} of VITRINE_ORIGINS__TIMEOUT_SECONDS"
+            );
+            // The operator chose the S3 server.
+            let is_on_s3 = matches!(self.way, Way::Object { .. });
+            Err(if is_on_s3 { Fault::Platform(reason) } else { Fault::Origin(reason) })
+        })
+    }
+
     async fn download(&self) -> Result<(), Fault> {
+        let scratch = &self.engine.platform.scratch;
         match &self.way {
             Way::Http(url, credentials) => {
-                let check = |size| Ok(self.limit.check(size)?);
+                let check = |size| {
+                    self.limit.check(size)?;
+                    Ok(scratch.check_size(size)?)
+                };
                 self.engine.web.download_checked(url, credentials.as_ref(), &self.path, check).await
             }
             Way::Sftp(url, credentials, strategy) => {
@@ -134,33 +143,41 @@ impl<'a> Source<'a> {
                 if !stays {
                     self.limit.check(original.bytes)?;
                 }
+                scratch.check_size(original.bytes)?;
                 let object = self.engine.platform.original(&original.place)?;
-                Ok(object
-                    .download(original.bytes, &self.path)
-                    .await
-                    .map_err(|error| unreadable(&original.place, error))?)
+                match object.download(original.bytes, &self.path).await {
+                    Ok(()) => Ok(()),
+                    Err(error) => Err(blame(self.engine, &original.place, error).await),
+                }
             }
         }
     }
 }
 
-fn unreadable(place: &Place, error: vitrine_storage::Error) -> Fault {
-    use vitrine_storage::Error::{Changed, NotFound, Refused, Unavailable};
+/// Whose fault it is that an object cannot be read.
+pub async fn blame(engine: &Engine, place: &Place, error: vitrine_storage::Error) -> Fault {
+    use vitrine_storage::Error::{Changed, Io, NotFound, Refused, Unavailable};
     let reason = format!("the origin cannot be read: {error}");
     match (place, &error) {
-        (_, NotFound) | (Place::Bucket { .. }, Refused(_)) => Fault::Input(reason),
-        (Place::Bucket { .. }, Changed | Unavailable(_)) => Fault::Doubtful(reason),
-        _ => error.into(),
+        (_, Unavailable(_) | Io(_)) | (Place::Stored(_), Refused(_)) => error.into(),
+        (_, NotFound) => Fault::Origin(reason),
+        (_, Changed) => Fault::Unsteady(reason),
+        // Some servers give the same answer to bad credentials as to a closed bucket. Our own
+        // bucket tells them apart.
+        (Place::Bucket { .. }, Refused(_)) => {
+            match engine.platform.store.try_permission(Permission::List).await {
+                Ok(()) => Fault::Origin(reason),
+                Err(ours) => ours.into(),
+            }
+        }
     }
 }
 
 async fn object(engine: &Engine, mut place: Place, stays: bool) -> Result<Way, Fault> {
-    let found = engine
-        .platform
-        .original(&place)?
-        .metadata()
-        .await
-        .map_err(|error| unreadable(&place, error))?;
+    let found = match engine.platform.original(&place)?.metadata().await {
+        Ok(found) => found,
+        Err(error) => return Err(blame(engine, &place, error).await),
+    };
     engine.platform.settings.origins.check_size(found.size)?;
     if let Place::Bucket { etag, .. } = &mut place {
         *etag = found.etag;
@@ -207,8 +224,7 @@ async fn by_strategy(engine: &Engine, customer: CustomerId, origin: &str) -> Res
     let credentials = || {
         let plain = platform
             .vault
-            .open(customer, matched.sealed_credentials.as_deref().unwrap_or_default())
-            .map_err(Fault::input)?;
+            .open(customer, matched.sealed_credentials.as_deref().unwrap_or_default())?;
         Ok::<Credentials, Fault>(String::from_utf8_lossy(&plain).parse()?)
     };
     let mismatch = format!(

@@ -28,7 +28,7 @@ pub async fn run(engine: &Engine, lease: &Lease, id: &AssetId) -> Result<(), Fau
     let asset = assets::get(&mut *database.get().await?, id).await?;
     let outcome = settle(engine, lease, make(engine, lease, &asset)).await?;
     Ok(assets::complete(
-        &mut *database.get_for_writing(id.customer).await?,
+        &mut *database.get_for_ingest(id.customer).await?,
         lease,
         id,
         quota,
@@ -156,13 +156,12 @@ fn av_order(
 ) -> Result<av::Order, Fault> {
     let settings = &engine.platform.settings;
     let offered = settings.presets();
-    let preset = |name: &String| {
-        offered
-            .iter()
-            .find(|preset| preset.name == *name)
-            .cloned()
-            .ok_or_else(|| Fault::Input(format!("the engine's settings have no preset {name}")))
-    };
+    let preset =
+        |name: &String| {
+            offered.iter().find(|preset| preset.name == *name).cloned().ok_or_else(|| {
+                Fault::Platform(format!("the engine's settings have no preset {name}"))
+            })
+        };
     Ok(av::Order {
         source,
         directory: directory.into(),

@@ -5,9 +5,7 @@ fn main() -> ExitCode {
         vitrine_runtime::service_main(
             "vitrine-engine",
             env!("CARGO_PKG_DESCRIPTION"),
-            async |platform| {
-                Ok(vec![vitrine_engine::start(platform)?, vitrine_engine::health_server(platform)?])
-            },
+            async |platform| Ok(vec![vitrine_engine::start_alone(platform)?]),
         )
     })
 }

@@ -5,11 +5,11 @@
 //! would let one customer's slow origin occupy every worker.
 
 use std::collections::HashMap;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use tokio::sync::Notify;
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 use vitrine_catalog::jobs::{self, OnOffer};
@@ -93,23 +93,25 @@ impl Running {
 
 /// Runs until the process is asked to stop, and its jobs have ended or been put off.
 pub async fn run(engine: Arc<Engine>) -> anyhow::Result<()> {
-    let offered = Notify::new();
-    let listeners = join_all(Lane::ALL.map(|lane| listen(&engine, lane, &offered)));
+    // An engine that is stopping leaves the broker's messages to the others.
+    let listeners = join_all(Lane::ALL.map(|lane| listen(&engine, lane)));
+    let listeners = engine.platform.shutdown.run_until_cancelled(listeners);
+    let mut scheduling = pin!(schedule(&engine));
     tokio::select! {
-        ended = schedule(&engine, &offered) => ended,
-        _ = listeners => Ok(()),
+        ended = &mut scheduling => ended,
+        _ = listeners => scheduling.await,
     }
 }
 
 /// Runs for ever.
-async fn listen(engine: &Engine, lane: Lane, offered: &Notify) {
+async fn listen(engine: &Engine, lane: Lane) {
     let mut inbox = engine.relay.broker.inbox(lane);
     let mut is_failing = false;
     loop {
         let message = inbox.next().await;
         let was_failing = std::mem::replace(&mut is_failing, message.is_err());
         match message {
-            Ok(_) => offered.notify_one(),
+            Ok(_) => engine.offered.notify_one(),
             Err(error) => {
                 if !was_failing {
                     tracing::warn!(%error, lane = lane.name(), "not hearing of jobs; trying again");
@@ -120,7 +122,7 @@ async fn listen(engine: &Engine, lane: Lane, offered: &Notify) {
     }
 }
 
-async fn schedule(engine: &Arc<Engine>, offered: &Notify) -> anyhow::Result<()> {
+async fn schedule(engine: &Arc<Engine>) -> anyhow::Result<()> {
     let shutdown = &engine.platform.shutdown;
     let mut running = Running::default();
     let mut workers = JoinSet::new();
@@ -134,7 +136,7 @@ async fn schedule(engine: &Arc<Engine>, offered: &Notify) -> anyhow::Result<()> 
         }
         tokio::select! {
             Some(ended) = workers.join_next() => running.end(ended?),
-            () = offered.notified() => {}
+            () = engine.offered.notified() => {}
             () = sleep(POLL) => {}
             () = shutdown.cancelled() => {}
         }
@@ -155,9 +157,11 @@ async fn start_jobs(
     let mut conn = engine.platform.database.get().await?;
     let mut offers = jobs::on_offer(&mut conn).await?;
     while let Some(position) = running.choose(&offers, |lane| Width::of(lane, settings)) {
-        let OnOffer { job, lane, customer } = offers.remove(position);
-        // Another engine may have been quicker.
-        let Some(lease) = jobs::claim(&mut conn, job, settings.lease_seconds.0).await? else {
+        let OnOffer { lane, customer, .. } = offers.remove(position);
+        let claimed = jobs::claim_next(&mut conn, lane, customer, settings.lease_seconds.0).await?;
+        let Some(lease) = claimed else {
+            // Other engines have taken the rest.
+            offers.retain(|offer| (offer.lane, offer.customer) != (lane, customer));
             continue;
         };
         engine.relay.nudge.notify_one();

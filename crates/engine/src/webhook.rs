@@ -29,7 +29,9 @@ pub async fn announce(engine: &Engine, lease: &Lease, batch: BatchId) -> Result<
     };
     drop(conn);
 
-    let error = call(engine, &webhook, &batch)
+    // Without the key, an attempt would use up one of the customer's chances for nothing.
+    let secret = engine.platform.vault.open(batch.customer, &webhook.sealed_secret)?;
+    let error = call(engine, &webhook, &secret, &batch)
         .await
         .err()
         .map(|miss| Failure::new(miss.to_string()).message);
@@ -42,7 +44,12 @@ pub async fn announce(engine: &Engine, lease: &Lease, batch: BatchId) -> Result<
     Ok(())
 }
 
-async fn call(engine: &Engine, webhook: &Webhook, batch: &Batch) -> Result<(), Fault> {
+async fn call(
+    engine: &Engine,
+    webhook: &Webhook,
+    secret: &[u8],
+    batch: &Batch,
+) -> Result<(), Fault> {
     let platform = &engine.platform;
     let finished = batch.finished.map(format_time);
     let data = json!({
@@ -56,10 +63,8 @@ async fn call(engine: &Engine, webhook: &Webhook, batch: &Batch) -> Result<(), F
     });
     let body = json!({ "type": "batch.finished", "timestamp": finished, "data": data }).to_string();
     let (id, now) = (format!("batch-{}", batch.id), vitrine_catalog::now().timestamp());
-    let secret =
-        platform.vault.open(batch.customer, &webhook.sealed_secret).map_err(Fault::input)?;
     let signature =
-        STANDARD.encode(secrets::keyed_hash(&secret, format!("{id}.{now}.{body}").as_bytes()));
+        STANDARD.encode(secrets::keyed_hash(secret, format!("{id}.{now}.{body}").as_bytes()));
 
     let prepare = |request: RequestBuilder| {
         let signed = request

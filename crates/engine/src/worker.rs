@@ -2,70 +2,16 @@
 
 use std::time::{Duration, Instant};
 
-use opentelemetry::KeyValue;
-use opentelemetry::metrics::{Counter, Histogram};
 use tokio::time::sleep;
 use tracing::Instrument;
 use vitrine_catalog::assets;
-use vitrine_catalog::jobs::{self, Lease};
-use vitrine_domain::job::{Lane, Task};
+use vitrine_catalog::jobs::Lease;
+use vitrine_domain::job::Task;
 
 use crate::fault::Fault;
 use crate::{Engine, adjuncts, ingest, purge, webhook};
 
-/// How long a running job may go on after the process is asked to stop.
-const GRACE: Duration = Duration::from_secs(5);
-const BACKLOG_PERIOD: Duration = Duration::from_secs(10);
 const MAX_BACKOFF_SECONDS: u64 = 30;
-
-pub struct Metrics {
-    jobs: Histogram<f64>,
-    pub failures: Counter<u64>,
-}
-
-impl Metrics {
-    pub fn new() -> Self {
-        let boundaries = vec![0.05, 0.25, 1.0, 5.0, 30.0, 300.0, 3600.0];
-        let meter = vitrine_runtime::telemetry::meter();
-        Self {
-            jobs: meter
-                .f64_histogram("vitrine.engine.job.duration")
-                .with_unit("s")
-                .with_boundaries(boundaries)
-                .build(),
-            failures: meter.u64_counter("vitrine.engine.failures").build(),
-        }
-    }
-}
-
-/// Keeps the backlog's gauges current, for ever. Every engine reports the whole platform's.
-pub async fn report_backlog(engine: &Engine) {
-    let meter = vitrine_runtime::telemetry::meter();
-    let (size, age) = (
-        meter.i64_gauge("vitrine.backlog.jobs").build(),
-        meter.i64_gauge("vitrine.backlog.oldest").with_unit("s").build(),
-    );
-    loop {
-        if let Ok(backlog) =
-            async { jobs::backlog(&mut *engine.platform.database.get().await?, None).await }.await
-        {
-            for lane in [Lane::Direct, Lane::Priority, Lane::Standard, Lane::Av] {
-                let (rows, labels) = (
-                    backlog.iter().filter(|row| row.lane == lane),
-                    [KeyValue::new("lane", lane.name())],
-                );
-                size.record(rows.clone().map(|row| row.waiting + row.running).sum(), &labels);
-                age.record(
-                    rows.map(|row| (vitrine_catalog::now() - row.oldest).num_seconds())
-                        .max()
-                        .unwrap_or(0),
-                    &labels,
-                );
-            }
-        }
-        sleep(BACKLOG_PERIOD).await;
-    }
-}
 
 pub async fn run(engine: &Engine, lease: &Lease) {
     let platform = &engine.platform;
@@ -78,15 +24,12 @@ pub async fn run(engine: &Engine, lease: &Lease) {
         otel.kind = "consumer"
     );
     vitrine_catalog::trace::follow(&span, lease.traceparent.as_deref());
-    let stopping = async {
-        platform.shutdown.cancelled().await;
-        sleep(GRACE).await;
-    };
     let (outcome, delay) = tokio::select! {
         biased;
         done = perform(engine, lease).instrument(span.clone()) => match done {
             Ok(()) => ("done", None),
             Err(fault) => {
+                engine.metrics.count_failure(lease.lane, &fault);
                 let delay = (1_u64 << (lease.attempt - 1).clamp(0, 6)).min(MAX_BACKOFF_SECONDS);
                 if !matches!(fault, Fault::Early(_)) {
                     span.in_scope(|| tracing::warn!(%fault, "the job will run again in {delay} s"));
@@ -96,12 +39,9 @@ pub async fn run(engine: &Engine, lease: &Lease) {
         },
         // If the lease went because the job has just ended, this finds nothing to put off.
         () = hold(engine, lease) => ("superseded", Some(Duration::ZERO)),
-        () = stopping => ("interrupted", Some(Duration::ZERO)),
+        () = engine.out_of_time.cancelled() => ("interrupted", Some(Duration::ZERO)),
     };
-    engine.metrics.jobs.record(
-        started.elapsed().as_secs_f64(),
-        &[KeyValue::new("lane", lease.lane.name()), KeyValue::new("outcome", outcome)],
-    );
+    engine.metrics.count_attempt(lease.lane, outcome, started.elapsed());
     let Some(delay) = delay else { return };
     let put_off = async { lease.put_off(&mut *platform.database.get().await?, delay).await };
     if let Err(error) = put_off.await {

@@ -116,6 +116,7 @@ impl ApiError {
     pub fn respond(&self, instance: String) -> HttpResponse {
         let (status, public) = self.classify();
         if public.is_some() {
+            vitrine_runtime::telemetry::count_failure("api", status);
             tracing::error!(error = %self, url = instance, "a request failed");
         }
         let detail = public.map_or_else(|| self.to_string(), Into::into);

@@ -1,11 +1,13 @@
-//! RabbitMQ: durable queues, confirmed publishing, manual acknowledgements and dead-lettering.
+//! RabbitMQ: quorum queues, confirmed publishing, manual acknowledgements and dead-lettering.
+
+mod queues;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::StreamExt;
 use lapin::message::Delivery;
-use lapin::options::{BasicPublishOptions, QueueDeclareOptions};
+use lapin::options::BasicPublishOptions;
 use lapin::types::{AMQPValue, FieldTable};
 use lapin::uri::AMQPUri;
 use lapin::{BasicProperties, Channel, Confirmation, Connection, ConnectionProperties, Consumer};
@@ -15,6 +17,7 @@ use vitrine_catalog::jobs::Offer;
 use vitrine_catalog::trace;
 use vitrine_domain::job::Lane;
 
+use self::queues::Queues;
 use crate::Error;
 use crate::proto::JobOffer;
 
@@ -26,7 +29,7 @@ const PERSISTENT: u8 = 2;
 
 pub struct Amqp {
     uri: AMQPUri,
-    prefix: String,
+    queues: Queues,
     /// A broker that is short of resources blocks publishing connections, so consumers, which
     /// relieve it, have their own.
     consuming: Mutex<Option<Connection>>,
@@ -49,14 +52,10 @@ impl Amqp {
         }
         Ok(Self {
             uri,
-            prefix: prefix.into(),
+            queues: Queues { prefix: prefix.into() },
             consuming: Mutex::default(),
             publishing: Mutex::default(),
         })
-    }
-
-    fn queue(&self, name: &str) -> String {
-        format!("{}.{name}", self.prefix)
     }
 
     async fn connect(&self) -> Result<Connection, Error> {
@@ -68,21 +67,16 @@ impl Amqp {
     /// Opens a channel, and declares the queues on it in case the broker has lost them.
     async fn channel(&self, connection: &Connection, lanes: &[Lane]) -> Result<Channel, Error> {
         let channel = connection.create_channel().await?;
-        let durable = QueueDeclareOptions { durable: true, ..Default::default() };
-        let dead = self.queue("dead");
-        let mut bounded = FieldTable::default();
-        bounded.insert("x-max-length".into(), AMQPValue::LongInt(10_000));
-        channel.queue_declare(dead.as_str().into(), durable, bounded).await?;
-
-        let mut arguments = FieldTable::default();
-        arguments.insert("x-dead-letter-exchange".into(), AMQPValue::LongString("".into()));
-        arguments.insert("x-dead-letter-routing-key".into(), AMQPValue::LongString(dead.into()));
-        for lane in lanes {
-            channel
-                .queue_declare(self.queue(lane.name()).into(), durable, arguments.clone())
-                .await?;
-        }
+        self.queues.declare(&channel, lanes).await?;
         Ok(channel)
+    }
+
+    pub(crate) async fn prepare(&self) -> Result<(), Error> {
+        self.publish(&[]).await
+    }
+
+    pub(crate) async fn retire_old_queues(&self) -> Result<bool, Error> {
+        in_time(async { self.queues.retire_version_1(&self.connect().await?).await }).await
     }
 
     pub(crate) async fn publish(&self, offers: &[Offer]) -> Result<(), Error> {
@@ -119,8 +113,8 @@ impl Amqp {
             .with_type("vitrine.jobs.v1.JobOffer".into());
         let mut confirms = Vec::with_capacity(offers.len());
         for offer in offers {
-            let (queue, payload) =
-                (self.queue(offer.lane.name()), JobOffer { job_id: offer.job }.encode_to_vec());
+            let queue = self.queues.of(offer.lane);
+            let payload = JobOffer { job_id: offer.job }.encode_to_vec();
             let span = tracing::info_span!(
                 "publish",
                 otel.kind = "producer",
@@ -158,7 +152,7 @@ impl Amqp {
         in_time(async {
             let channel = self.channel(connection, &[lane]).await?;
             channel.basic_qos(1, Default::default()).await?;
-            let queue = self.queue(lane.name()).into();
+            let queue = self.queues.of(lane).into();
             let consumer = channel
                 .basic_consume(queue, "".into(), Default::default(), FieldTable::default())
                 .await?;

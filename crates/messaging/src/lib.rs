@@ -24,6 +24,14 @@ pub enum Error {
     Catalog(#[from] vitrine_catalog::Error),
 }
 
+fn count_failures(count: u64) {
+    let counter = opentelemetry::global::meter("vitrine")
+        .u64_counter("vitrine.engine.broker.failures")
+        .with_description("Attempts to publish to the broker, or to consume from it, that failed")
+        .build();
+    counter.add(count, &[]);
+}
+
 #[derive(Clone)]
 pub enum Broker {
     InProcess(Arc<local::Queues>),
@@ -35,9 +43,26 @@ impl Broker {
         Self::InProcess(Arc::default())
     }
 
-    /// RabbitMQ at `url`, with queues named `{prefix}.{lane}`. It is contacted when first needed.
+    /// RabbitMQ at `url`, with queues named `{prefix}.jobs.{lane}`. It is contacted when first
+    /// needed.
     pub fn amqp(url: &str, prefix: &str) -> Result<Self, String> {
         Ok(Self::Amqp(Arc::new(amqp::Amqp::new(url, prefix)?)))
+    }
+
+    /// Connects and declares the queues, which shows that the broker lets us in.
+    pub async fn prepare(&self) -> Result<(), Error> {
+        match self {
+            Self::InProcess(_) => Ok(()),
+            Self::Amqp(amqp) => amqp.prepare().await,
+        }
+    }
+
+    /// Deletes the queues of version 1. Says `false` while an engine of that version uses them.
+    pub async fn retire_old_queues(&self) -> Result<bool, Error> {
+        match self {
+            Self::InProcess(_) => Ok(true),
+            Self::Amqp(amqp) => amqp.retire_old_queues().await,
+        }
     }
 
     /// Returns once the broker has confirmed every offer.
@@ -69,7 +94,9 @@ impl Inbox {
     pub async fn next(&mut self) -> Result<i64, Error> {
         match self {
             Self::InProcess(queues, lane) => Ok(queues.next(*lane).await),
-            Self::Amqp(subscription) => subscription.next().await,
+            Self::Amqp(subscription) => {
+                subscription.next().await.inspect_err(|_| count_failures(1))
+            }
         }
     }
 

@@ -185,7 +185,7 @@ async fn answer_other(
         _ if !reading => Err(Error::Method(READING)),
         Route::Alive => Ok(health(true)),
         // What is remembered can be served without the database, so its loss takes no replica out.
-        Route::Ready => Ok(health(!call.app.platform.shutdown.is_cancelled())),
+        Route::Ready => Ok(health(call.app.platform.is_in_service())),
         Route::Base(service) => images::base(call, service).await,
         Route::File(address) => files::file(call, address).await,
         Route::Transcode(address, rest) => files::transcode(call, address, rest).await,

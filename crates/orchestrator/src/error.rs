@@ -152,6 +152,7 @@ impl Error {
     pub fn respond(&self, route: &str) -> HttpResponse {
         let (status, public) = self.classify();
         if public.is_some() {
+            vitrine_runtime::telemetry::count_failure("orchestrator", status);
             tracing::error!(error = %self, route, "a request failed");
         }
         let mut response = HttpResponse::build(status);

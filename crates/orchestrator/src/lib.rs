@@ -44,6 +44,8 @@ struct App {
 
 /// The program's `main` must begin with [`vitrine_decoder::act_as_child`].
 pub fn start(platform: &Platform) -> anyhow::Result<Service> {
+    // A store that is full or read-only must not keep a new replica from serving.
+    platform.require_reading();
     let settings = &platform.settings.orchestrator;
     let tenth = settings.cache_mb.bytes() / 10;
     let app = Arc::new(App {

@@ -4,6 +4,7 @@
 mod allowance;
 mod decoders;
 mod pool;
+mod reads;
 mod render;
 mod sources;
 
@@ -22,6 +23,7 @@ use vitrine_iiif::{Dimensions, Format, Quality, Rect, Rotation};
 use vitrine_media::index::{Holder, TileIndex};
 use vitrine_media::render::Finish;
 use vitrine_runtime::Platform;
+use vitrine_storage::Object;
 
 use self::allowance::Allowance;
 use self::decoders::Decoders;
@@ -194,11 +196,14 @@ impl Pictures {
 
     async fn read(&self, picture: Picture<'_>, blob: Blob, span: Span) -> Result<Bytes> {
         self.count_miss("read");
-        let object = match blob {
+        Ok(self.object(picture, blob)?.read(span.range()).await?)
+    }
+
+    fn object(&self, picture: Picture<'_>, blob: Blob) -> Result<Object> {
+        Ok(match blob {
             Blob::Original => self.platform.original(&picture.original()?.place)?,
             _ => self.platform.store.object(picture.outputs.folder, blob),
-        };
-        Ok(object.read(span.range()).await?)
+        })
     }
 
     async fn index(&self, picture: Picture<'_>) -> Result<Arc<TileIndex>> {

@@ -100,6 +100,7 @@ impl Error {
             Self::Registration(error) | Self::Other(error) => {
                 let (status, public) = error.classify();
                 if public.is_some() {
+                    vitrine_runtime::telemetry::count_failure("presentation", status);
                     tracing::error!(%error, path, "a request failed");
                 }
                 let kind = match self {

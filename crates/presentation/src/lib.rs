@@ -34,6 +34,7 @@ struct App {
 }
 
 pub fn start(platform: &Platform) -> anyhow::Result<Service> {
+    platform.require_writing();
     let app = Arc::new(App {
         platform: platform.clone(),
         hydra: web::Data::new(vitrine_hydra::App::new(platform)?),

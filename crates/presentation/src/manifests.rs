@@ -9,7 +9,7 @@ mod studio;
 use std::collections::{HashMap, HashSet};
 
 use serde_json::{Value, json};
-use vitrine_catalog::repository::{Details, Placed, contents};
+use vitrine_catalog::repository::{Details, Placed, contents, publications};
 use vitrine_catalog::{Conn, CustomerLock};
 use vitrine_domain::SpaceId;
 
@@ -139,6 +139,7 @@ pub async fn save(
     .await?;
     // What the client saw was made from the assets as they were before this write.
     let seen = studio.clone();
+    let ingesting = seen.ingesting();
     let batch = intake.register(visit, conn, lock, space, &mut studio.assets).await?;
     let of_entries: HashSet<_> = entries.iter().filter_map(|entry| entry.asset.clone()).collect();
     let named = identity::named(sent, &entries, &read);
@@ -223,5 +224,6 @@ pub async fn save(
     if let Some(batch) = batch {
         contents::link_batch(conn, key, batch).await?;
     }
+    publications::follow_missed(conn, lock, &ingesting).await?;
     Ok(placed)
 }

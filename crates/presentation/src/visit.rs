@@ -53,6 +53,19 @@ impl Visit {
         outcome
     }
 
+    /// The same for the save of a document, which can be large, so the customer's ingests go on.
+    pub async fn locked_beside_ingests<T>(
+        &self,
+        work: impl AsyncFnOnce(&mut Conn, &mut CustomerLock) -> Result<T>,
+    ) -> Result<T> {
+        let platform = &self.app.platform;
+        let customer = self.site.customer;
+        let quota = platform.settings.terms(customer).quota;
+        let outcome = platform.database.locked_beside_ingests(customer, quota, work).await;
+        self.app.cache.outdate(customer);
+        outcome
+    }
+
     /// What the marks of a document with this id stand for.
     pub fn filling(&self, id: String) -> Filling {
         Filling {

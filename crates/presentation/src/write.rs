@@ -133,7 +133,7 @@ pub async fn save(visit: &Visit, address: &Address, payload: web::Payload) -> Re
     let intake =
         Intake::read(visit, body.get_mut("items").filter(|_| !is_collection), entries).await?;
 
-    let saved = visit.locked(async |conn, lock| {
+    let saved = visit.locked_beside_ingests(async |conn, lock| {
         let to = locate::locate(visit, conn, verb, address, &stated).await?;
         let before = match &to.existing {
             Some(existing) => {

@@ -8,6 +8,7 @@ use std::time::Duration;
 use actix_web::http::{StatusCode, header};
 use actix_web::{App, HttpRequest, HttpResponse, HttpServer, web};
 use anyhow::Context;
+use tokio_util::sync::CancellationToken;
 use vitrine_domain::Invalid;
 
 use crate::settings::Proxy;
@@ -53,6 +54,16 @@ pub fn serve(
     listener: Listener,
     routes: impl Fn(&mut web::ServiceConfig) + Clone + Send + 'static,
 ) -> anyhow::Result<Service> {
+    serve_until(platform.shutdown.clone(), platform, listener, routes)
+}
+
+/// The same until `stop` is cancelled.
+pub fn serve_until(
+    stop: CancellationToken,
+    platform: &Platform,
+    listener: Listener,
+    routes: impl Fn(&mut web::ServiceConfig) + Clone + Send + 'static,
+) -> anyhow::Result<Service> {
     let Listener { address, setting, threads, drop_abandoned } = listener;
     let stall = platform.settings.proxy.client_stall_seconds.0;
     let server = HttpServer::new(move || App::new().configure(routes.clone()))
@@ -63,7 +74,7 @@ pub fn serve(
         .keep_alive(KEEP_ALIVE)
         .client_request_timeout(HEADERS_TIMEOUT)
         .shutdown_timeout(DRAIN_SECONDS)
-        .shutdown_signal(platform.shutdown.clone().cancelled_owned())
+        .shutdown_signal(stop.cancelled_owned())
         .bind(address)
         .with_context(|| format!("cannot listen on {address}; {setting} chooses another address"))?
         .run();

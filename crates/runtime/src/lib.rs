@@ -5,6 +5,7 @@ pub mod http;
 pub mod json;
 mod platform;
 mod process;
+pub mod readiness;
 mod scratch;
 pub mod settings;
 pub mod telemetry;

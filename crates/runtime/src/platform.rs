@@ -5,7 +5,7 @@ use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use anyhow::{Context, anyhow};
+use anyhow::Context;
 use tokio_util::sync::CancellationToken;
 use vitrine_catalog::Database;
 use vitrine_catalog::secrets::Vault;
@@ -14,9 +14,10 @@ use vitrine_domain::manifest::Links;
 use vitrine_domain::outputs::{Blob, Place};
 use vitrine_domain::repository::Site;
 use vitrine_domain::urls::Urls;
-use vitrine_storage::{Object, S3Client, S3Options, Store};
+use vitrine_storage::{Object, S3Client, Store};
 
-use crate::settings::{PublicUrl, Secret};
+use crate::readiness::Readiness;
+use crate::settings::PublicUrl;
 use crate::{Scratch, Settings};
 
 #[derive(Clone)]
@@ -29,8 +30,11 @@ pub struct Shared {
     pub vault: Vault,
     pub urls: Urls,
     pub scratch: Scratch,
+    pub readiness: Readiness,
     /// Cancelled when the process is asked to stop.
     pub shutdown: CancellationToken,
+    /// Cancelled when its services have then finished their work, which can take hours.
+    pub drained: CancellationToken,
     origin_s3: OnceLock<Result<S3Client, String>>,
 }
 
@@ -53,29 +57,17 @@ fn public_url(configured: Option<&PublicUrl>, listen: SocketAddr) -> String {
 impl Platform {
     /// Connects, waiting for a database that is still starting, and brings the schema up to date.
     pub async fn open(settings: Settings, shutdown: CancellationToken) -> anyhow::Result<Self> {
-        let storage = &settings.storage;
-        let endpoint = storage.endpoint.as_ref().map(|url| url.0.clone());
-        let options = S3Options {
-            endpoint,
-            region: storage.region.clone(),
-            timeout: storage.timeout_seconds.0,
-        };
-        let url = storage.url.as_deref().context("VITRINE_STORAGE__URL is not set")?;
-        let store = Store::open(url, &options)
-            .map_err(|reason| anyhow!("VITRINE_STORAGE__URL: {reason}"))?;
+        let store = settings.open_store()?;
         let database = Self::database(&settings, &shutdown).await?;
         if settings.database.migrate {
-            database.migrate().await.context("the schema cannot be brought up to date")?;
+            Self::migrate(&settings, &database).await?;
         }
-        let keys = settings
-            .secrets
-            .key
-            .iter()
-            .flat_map(|key| std::iter::once(key).chain(&*settings.secrets.old_keys));
+        let scratch = Scratch::open(settings.storage.scratch_dir.as_deref())
+            .context("VITRINE_STORAGE__SCRATCH_DIR is not usable")?;
         Ok(Self(Arc::new(Shared {
             database,
             store,
-            vault: Vault::new(keys.map(Secret::expose)),
+            vault: settings.vault(),
             urls: Urls {
                 api: public_url(settings.api.public_url.as_ref(), settings.api.listen),
                 presentation: public_url(
@@ -87,9 +79,10 @@ impl Platform {
                     settings.orchestrator.listen,
                 ),
             },
-            scratch: Scratch::open(storage.scratch_dir.as_deref())
-                .context("VITRINE_STORAGE__SCRATCH_DIR is not usable")?,
+            scratch: scratch.limited_to(settings.limits.scratch_mb),
+            readiness: Readiness::default(),
             shutdown,
+            drained: CancellationToken::new(),
             origin_s3: OnceLock::new(),
             settings,
         })))
@@ -101,20 +94,27 @@ impl Platform {
         shutdown: &CancellationToken,
     ) -> anyhow::Result<Database> {
         const PATIENCE: Duration = Duration::from_secs(120);
-        let url = settings.database.url.as_ref().context("VITRINE_DATABASE__URL is not set")?;
-        let database = Database::new(url.expose(), settings.database.pool_size.get())
-            .context("VITRINE_DATABASE__URL")?;
-        let (started, mut reported) = (std::time::Instant::now(), false);
+        let database = settings.open_database()?;
+        let started = std::time::Instant::now();
+        let mut reported = false;
         while let Err(error) = database.get().await {
             if started.elapsed() > PATIENCE || shutdown.is_cancelled() {
                 return Err(error).context("VITRINE_DATABASE__URL");
             }
             if !std::mem::replace(&mut reported, true) {
-                tracing::warn!(%error, "waiting for the database");
+                tracing::warn!(%error, "waiting for the database of VITRINE_DATABASE__URL");
             }
             tokio::time::sleep(Duration::from_millis(500)).await;
         }
         Ok(database)
+    }
+
+    /// Applies the pending migrations, and returns how many there were.
+    pub async fn migrate(settings: &Settings, database: &Database) -> anyhow::Result<usize> {
+        let name = if settings.database.direct_url.is_some() { "DIRECT_URL" } else { "URL" };
+        database.migrate().await.with_context(|| {
+            format!("the schema cannot be brought up to date through VITRINE_DATABASE__{name}")
+        })
     }
 
     /// The links under the configured public URL, for what is written outside a public request.
@@ -147,12 +147,7 @@ impl Platform {
     }
 
     pub fn origin_s3_endpoint(&self) -> Option<&str> {
-        self.settings
-            .origins
-            .s3_endpoint
-            .as_ref()
-            .or(self.settings.storage.endpoint.as_ref())
-            .map(|url| &*url.0)
+        self.settings.origin_s3_endpoint()
     }
 
     /// Untouched source bytes, in our store or in the customer's bucket.
@@ -161,24 +156,21 @@ impl Platform {
             Place::Stored(folder) => return Ok(self.store.object(*folder, Blob::Original)),
             Place::Bucket { bucket, key, etag } => (bucket, key, etag.as_deref()),
         };
-        let Settings { origins, storage, .. } = &self.settings;
-        let client = self.origin_s3.get_or_init(|| {
-            let region = origins.s3_region.as_ref().unwrap_or(&storage.region).clone();
-            S3Client::new(&S3Options {
-                endpoint: self.origin_s3_endpoint().map(Into::into),
-                region,
-                timeout: storage.timeout_seconds.0,
-            })
-        });
+        let client = self.origin_s3.get_or_init(|| self.settings.origin_s3_client());
         client
             .as_ref()
             .map(|client| client.object(bucket, key, etag))
             .map_err(|reason| vitrine_storage::Error::Unavailable(reason.clone()))
     }
 
-    /// Whether the database answers promptly and the process is not stopping.
+    /// Whether the process has once reached all that it needs, and is not stopping.
+    pub fn is_in_service(&self) -> bool {
+        self.readiness.is_reached() && !self.shutdown.is_cancelled()
+    }
+
+    /// Whether it is in service, and the database answers promptly.
     pub async fn is_ready(&self) -> bool {
-        let answered = tokio::time::timeout(Duration::from_secs(2), self.database.get()).await;
-        matches!(answered, Ok(Ok(_))) && !self.shutdown.is_cancelled()
+        let answer = tokio::time::timeout(Duration::from_secs(2), self.database.get());
+        self.is_in_service() && matches!(answer.await, Ok(Ok(_)))
     }
 }

@@ -70,15 +70,24 @@ pub fn shutdown_on_signal() -> anyhow::Result<CancellationToken> {
 }
 
 /// Runs `services` until all have ended. When one ends, the others are asked to.
-pub async fn supervise(platform: &Platform, mut services: Vec<Service>) -> anyhow::Result<()> {
-    services.extend(telemetry::metrics_server(platform)?);
+pub async fn supervise(platform: &Platform, services: Vec<Service>) -> anyhow::Result<()> {
+    let watched = platform.clone();
+    tokio::spawn(async move {
+        watched.readiness.until_reached().await;
+        tracing::info!("the process is ready");
+    });
+    let metrics = telemetry::metrics_server(platform)?.map(tokio::spawn);
     let outcomes = join_all(services.into_iter().map(|service| async {
         let outcome = tokio::spawn(service).await;
         platform.shutdown.cancel();
         outcome?
     }))
     .await;
+    platform.drained.cancel();
     platform.scratch.clear();
+    if let Some(metrics) = metrics {
+        metrics.await??;
+    }
     outcomes.into_iter().collect()
 }
 

@@ -2,6 +2,7 @@
 
 mod reference;
 mod sections;
+mod services;
 mod values;
 
 use std::collections::HashMap;
@@ -34,6 +35,7 @@ pub struct Settings {
     pub broker: Broker,
     pub storage: Storage,
     pub origins: Origins,
+    pub limits: Limits,
     pub secrets: Secrets,
     pub jwt: Jwt,
     pub proxy: Proxy,
@@ -65,6 +67,22 @@ impl Auth {
         let full = now + self.session_seconds.0;
         Some(ends.min(full))
             .filter(|&until| expires + self.refresh_seconds.0 <= full && until > expires)
+    }
+}
+
+impl Storage {
+    fn check(&self) -> anyhow::Result<()> {
+        let encryption = self.encryption.as_deref();
+        if !matches!(encryption, None | Some("AES256" | "aws:kms" | "aws:kms:dsse")) {
+            bail!("VITRINE_STORAGE__ENCRYPTION must be AES256, aws:kms or aws:kms:dsse");
+        }
+        if self.kms_key_id.is_some() && matches!(encryption, None | Some("AES256")) {
+            bail!("VITRINE_STORAGE__KMS_KEY_ID needs VITRINE_STORAGE__ENCRYPTION=aws:kms");
+        }
+        if let Some(class @ ("GLACIER" | "DEEP_ARCHIVE")) = self.class.as_deref() {
+            bail!("VITRINE_STORAGE__CLASS: what is in {class} cannot be read without a restore");
+        }
+        Ok(())
     }
 }
 
@@ -108,6 +126,7 @@ impl Settings {
     }
 
     fn check(&self) -> anyhow::Result<()> {
+        self.storage.check()?;
         if self.admin.key.is_some() != self.admin.secret.is_some() {
             bail!("VITRINE_ADMIN__KEY and VITRINE_ADMIN__SECRET must be set together");
         }
@@ -172,6 +191,17 @@ impl Settings {
 
     pub fn customer(&self, id: CustomerId) -> Customer {
         self.customers.get(&id.to_string()).cloned().unwrap_or_default()
+    }
+
+    /// Each `bucket` or `bucket/folder` that a customer may read, after the variable that grants it.
+    pub fn granted_buckets(&self) -> Vec<(String, &str)> {
+        let mut granted = Vec::new();
+        for (id, customer) in &self.customers {
+            let setting = variable(&format!("customers.{id}.s3_buckets"));
+            granted.extend(customer.s3_buckets.iter().map(|area| (setting.clone(), area.as_str())));
+        }
+        granted.sort();
+        granted
     }
 
     /// The standard transcoding presets and the operator's, which may redefine them.

@@ -1,5 +1,6 @@
 //! Logs, and metrics and traces through OpenTelemetry.
 
+mod otlp;
 mod requests;
 
 use std::io::IsTerminal;
@@ -9,8 +10,6 @@ use actix_web::{HttpResponse, web};
 use anyhow::Context;
 use opentelemetry::metrics::Meter;
 use opentelemetry::trace::TracerProvider;
-use opentelemetry_otlp::{SpanExporter, WithExportConfig};
-use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::metrics::SdkMeterProvider;
 use opentelemetry_sdk::trace::SdkTracerProvider;
 use prometheus::{Registry, TextEncoder};
@@ -18,30 +17,19 @@ use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::{EnvFilter, fmt};
 
-pub use self::requests::Requests;
+pub use self::requests::{Requests, count_failure};
 use crate::http::{self, Listener};
 use crate::settings::Telemetry;
 use crate::{Platform, Service};
 
 static TRACER: OnceLock<SdkTracerProvider> = OnceLock::new();
+static METERS: OnceLock<SdkMeterProvider> = OnceLock::new();
 static REGISTRY: LazyLock<Registry> = LazyLock::new(Registry::new);
 
-fn tracer(collector: &str) -> anyhow::Result<SdkTracerProvider> {
-    let program =
-        std::env::current_exe()?.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let exporter = SpanExporter::builder()
-        .with_http()
-        .with_endpoint(format!("{collector}/v1/traces"))
-        .build()?;
-    let resource = Resource::builder()
-        .with_service_name(std::env::var("OTEL_SERVICE_NAME").unwrap_or(program))
-        .build();
-    Ok(SdkTracerProvider::builder().with_batch_exporter(exporter).with_resource(resource).build())
-}
-
-/// Sends the spans that are still waiting.
+/// Sends the spans and measurements that are still waiting.
 pub(crate) fn stop() {
     TRACER.get().map(SdkTracerProvider::shutdown);
+    METERS.get().map(SdkMeterProvider::shutdown);
 }
 
 pub(crate) fn start(settings: &Telemetry) -> anyhow::Result<()> {
@@ -52,13 +40,10 @@ pub(crate) fn start(settings: &Telemetry) -> anyhow::Result<()> {
     } else {
         logs.with_ansi(std::io::stderr().is_terminal()).boxed()
     };
-    let provider = settings
-        .otlp_url
-        .as_ref()
-        .map(|url| tracer(&url.0))
-        .transpose()
-        .context("VITRINE_TELEMETRY__OTLP_URL")?;
-    let traces = provider.map(|provider| {
+    let resource = otlp::resource()?;
+    let traces = otlp::span_exporter(settings)?.map(|exporter| {
+        let provider = SdkTracerProvider::builder().with_batch_exporter(exporter);
+        let provider = provider.with_resource(resource.clone()).build();
         let ours = filter_fn(|about| {
             about.target().starts_with("vitrine") && *about.level() <= tracing::Level::INFO
         });
@@ -67,10 +52,16 @@ pub(crate) fn start(settings: &Telemetry) -> anyhow::Result<()> {
             .with_filter(ours)
     });
     tracing_subscriber::registry().with(logs.with_filter(filter)).with(traces).init();
-    let exporter = opentelemetry_prometheus::exporter().with_registry(REGISTRY.clone()).build()?;
-    opentelemetry::global::set_meter_provider(
-        SdkMeterProvider::builder().with_reader(exporter).build(),
-    );
+    if let Some(protocol) = otlp::unspoken_protocol() {
+        tracing::warn!("telemetry is sent as http/protobuf, not {protocol}; use that port");
+    }
+
+    let scraped = opentelemetry_prometheus::exporter().with_registry(REGISTRY.clone()).build()?;
+    let mut meters = SdkMeterProvider::builder().with_resource(resource).with_reader(scraped);
+    if let Some(exporter) = otlp::metric_exporter()? {
+        meters = meters.with_periodic_exporter(exporter);
+    }
+    opentelemetry::global::set_meter_provider(METERS.get_or_init(|| meters.build()).clone());
     Ok(())
 }
 
@@ -93,5 +84,5 @@ pub(crate) fn metrics_server(platform: &Platform) -> anyhow::Result<Option<Servi
     let routes = move |config: &mut web::ServiceConfig| {
         config.route("/metrics", web::get().to(metrics));
     };
-    http::serve(platform, listener, routes).map(Some)
+    http::serve_until(platform.drained.clone(), platform, listener, routes).map(Some)
 }

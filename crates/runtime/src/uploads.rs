@@ -13,6 +13,7 @@ use vitrine_domain::{CustomerId, MediaType};
 
 use crate::Platform;
 use crate::json::{BodyError, Chunks};
+use crate::settings::Megabytes;
 
 const SNIFFED_BYTES: usize = 8192;
 
@@ -84,21 +85,26 @@ impl Uploads {
         request: &HttpRequest,
         payload: web::Payload,
     ) -> Result<Received, UploadError> {
-        let mut chunks = Chunks::new(request, payload, self.platform.settings.origins.max_size_mb)?;
-        let directory = self.platform.scratch.directory()?;
+        let scratch = &self.platform.scratch;
+        let mut chunks = Chunks::new(request, payload, self.size_limit())?;
+        let directory = scratch.directory()?;
         let path = directory.path().join("upload");
-        let mut file = BufWriter::with_capacity(1 << 20, tokio::fs::File::create(&path).await?);
-        let (mut digest, mut start) = (Md5::new(), Vec::new());
+        let mut digest = Md5::new();
+        let mut start = Vec::new();
         let limit = SourceLimit::whole(self.platform.settings.terms(self.customer).quota);
-        let mut size = 0;
-        while let Some(chunk) = chunks.next().await? {
-            size += chunk.len() as u64;
-            limit.check(size).map_err(vitrine_catalog::Error::from)?;
-            digest.update(&chunk);
-            start.extend(chunk.iter().take(SNIFFED_BYTES - start.len()));
-            file.write_all(&chunk).await?;
-        }
-        file.flush().await?;
+        let write = async {
+            let mut file = BufWriter::with_capacity(1 << 20, tokio::fs::File::create(&path).await?);
+            let mut size = 0;
+            while let Some(chunk) = chunks.next().await? {
+                size += chunk.len() as u64;
+                limit.check(size).map_err(vitrine_catalog::Error::from)?;
+                digest.update(&chunk);
+                start.extend(chunk.iter().take(SNIFFED_BYTES - start.len()));
+                file.write_all(&chunk).await?;
+            }
+            Ok::<_, UploadError>(file.flush().await?)
+        };
+        scratch.within_limit(&[directory.path()], write).await??;
         let md5 = base64::engine::general_purpose::STANDARD.encode(digest.finalize());
         if request.headers().get("content-md5").is_some_and(|sent| *sent != md5) {
             return Err(BodyError::Malformed(format!(
@@ -107,6 +113,14 @@ impl Uploads {
             .into());
         }
         Ok(Received { upload: self.store_file(&path).await?, md5, start })
+    }
+
+    /// The largest source, or less if the scratch volume could not hold that.
+    fn size_limit(&self) -> Megabytes {
+        let largest = self.platform.settings.origins.max_size_mb;
+        let fitting =
+            self.platform.scratch.capacity().map_or(u32::MAX, |bytes| (bytes >> 20) as u32);
+        Megabytes(largest.0.min(fitting))
     }
 
     async fn store_file(&mut self, path: &Path) -> Result<Upload, UploadError> {

@@ -2,6 +2,8 @@
 //!
 //! Names are checked inside the resolver, so the addresses that pass are the ones connected to.
 
+mod proxy;
+
 use std::error::Error;
 use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
@@ -14,6 +16,7 @@ use url::{Host, Url};
 use vitrine_domain::network::{NetworkRule, RefusedAddress};
 use vitrine_domain::origin::Credentials;
 
+use self::proxy::Proxy;
 use crate::settings::{Megabytes, Origins};
 
 const MAX_REDIRECTS: usize = 10;
@@ -30,7 +33,7 @@ pub enum Miss {
     Passing(String, Option<Duration>),
     #[error("{0}")]
     Final(String),
-    /// A fault of this machine.
+    /// A fault of this machine, or of its proxy.
     #[error(transparent)]
     Io(#[from] std::io::Error),
 }
@@ -94,18 +97,27 @@ impl Resolve for Resolver {
 }
 
 pub struct Web {
-    client: Client,
+    direct: Client,
+    proxy: Proxy,
     resolver: Resolver,
     limits: Origins,
 }
 
+/// The error itself, and then each that led to it.
+fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    std::iter::successors(Some(error), |&cause| cause.source())
+}
+
 /// A refused address is final. Any other failure to connect or read may pass.
 fn miss(what: &str, error: &(dyn Error + 'static)) -> Miss {
-    let causes = || std::iter::successors(Some(error), |&cause| cause.source());
-    match causes().find_map(|cause| cause.downcast_ref::<RefusedAddress>()) {
+    match causes(error).find_map(|cause| cause.downcast_ref::<RefusedAddress>()) {
         Some(refused) => Miss::for_good(refused),
-        None => Miss::Passing(format!("{what}: {}", causes().last().unwrap_or(error)), None),
+        None => Miss::Passing(format!("{what}: {}", causes(error).last().unwrap_or(error)), None),
     }
+}
+
+fn unreachable(url: &Url, error: reqwest::Error) -> Miss {
+    miss(&format!("{} cannot be reached", url.host_str().unwrap_or_default()), &error.without_url())
 }
 
 /// Whether `next` is the server that `first` named, over a connection at least as private.
@@ -119,15 +131,19 @@ fn same_server(first: &Url, next: &Url) -> bool {
 impl Web {
     pub fn new(limits: &Origins) -> reqwest::Result<Self> {
         let resolver = Resolver(NetworkRule { allowed: limits.allow_networks.to_vec() });
-        let client = Client::builder()
-            .user_agent(concat!("Vitrine/", env!("CARGO_PKG_VERSION")))
-            .dns_resolver(resolver.clone())
-            .redirect(redirect::Policy::none())
-            .no_proxy()
-            .connect_timeout(CONNECT_TIMEOUT)
-            .read_timeout(limits.stall_seconds.0)
-            .build()?;
-        Ok(Self { client, resolver, limits: limits.clone() })
+        let builder = || {
+            Client::builder()
+                .user_agent(concat!("Vitrine/", env!("CARGO_PKG_VERSION")))
+                .redirect(redirect::Policy::none())
+                .connect_timeout(CONNECT_TIMEOUT)
+                .read_timeout(limits.stall_seconds.0)
+        };
+        Ok(Self {
+            direct: builder().dns_resolver(resolver.clone()).no_proxy().build()?,
+            proxy: Proxy::from_environment(builder().build()?, limits.proxy_resolves),
+            resolver,
+            limits: limits.clone(),
+        })
     }
 
     /// The addresses of `host` that the rule allows.
@@ -152,13 +168,12 @@ impl Web {
             _ => None,
         };
         literal.map_or(Ok(()), |address| self.resolver.0.check(address)).map_err(Miss::for_good)?;
-        let sent = prepare(self.client.request(method, url.clone())).send().await;
-        sent.map_err(|error| {
-            miss(
-                &format!("{} cannot be reached", url.host_str().unwrap_or_default()),
-                &error.without_url(),
-            )
-        })
+        if self.proxy.carries(url) {
+            let request = prepare(self.proxy.client.request(method, url.clone()));
+            return self.proxy.send(request, url, &self.resolver.0).await;
+        }
+        let sent = prepare(self.direct.request(method, url.clone())).send().await;
+        sent.map_err(|error| unreachable(url, error))
     }
 
     async fn follow(

@@ -49,12 +49,12 @@ pub async fn delete(folder: &Path) -> Result<()> {
 
 pub async fn try_permission(root: &Path, tried: Permission) -> Result<()> {
     let root = root.to_owned();
-    let attempt = move || {
-        fs::create_dir_all(&root)?;
-        match tried {
-            Permission::Put | Permission::Delete => tempfile::tempfile_in(root).map(drop),
-            _ => fs::read_dir(root).map(drop),
+    let attempt = move || match tried {
+        Permission::Put | Permission::Delete => {
+            fs::create_dir_all(&root)?;
+            tempfile::tempfile_in(root).map(drop)
         }
+        _ => fs::read_dir(root).map(drop),
     };
     Ok(blocking(attempt).await?)
 }

@@ -4,6 +4,7 @@ mod check;
 mod cluster;
 mod data_folder;
 mod database;
+mod doctor;
 mod import;
 mod local;
 mod serve;
@@ -38,6 +39,8 @@ enum Command {
     Import(import::Options),
     /// Compare the catalogue with the blobs
     Check(check::Options),
+    /// Try the database, the broker, the store and this machine, and say what to mend
+    Doctor,
     /// Back up, restore or upgrade the private database
     #[command(subcommand)]
     Database(database::Action),
@@ -59,30 +62,25 @@ pub fn main() -> ExitCode {
             Command::Serve => serve::serve(settings.load()?, data).await?,
             Command::Import(options) => import::run(options, data).await?,
             Command::Check(options) => {
-                let mut settings = settings.load()?;
-                let is_elsewhere =
-                    settings.database.url.is_some() && settings.storage.url.is_some();
-                let local = if is_elsewhere {
-                    None
-                } else {
-                    Some(Local::visit(data, &mut settings).await?)
-                };
-                let outcome = async {
+                let check = async |settings| {
                     check::check(&Platform::open(settings, Default::default()).await?, &options)
                         .await
+                };
+                let settings = settings.load()?;
+                let is_elsewhere =
+                    settings.database.url.is_some() && settings.storage.url.is_some();
+                if is_elsewhere {
+                    check(settings).await?;
+                } else {
+                    Local::with(data, settings, check).await?;
                 }
-                .await;
-                if let Some(local) = local {
-                    local.close().await;
-                }
-                outcome?;
             }
+            Command::Doctor => doctor::run(settings.load()?, data).await?,
             Command::Database(action) => database::run(action, data).await?,
             Command::Migrate => {
-                let applied = Platform::database(&settings.load()?, &shutdown_on_signal()?)
-                    .await?
-                    .migrate()
-                    .await?;
+                let settings = settings.load()?;
+                let database = Platform::database(&settings, &shutdown_on_signal()?).await?;
+                let applied = Platform::migrate(&settings, &database).await?;
                 println!("The schema is up to date. Migrations applied: {applied}.");
             }
             Command::Settings => print!("{}", vitrine_runtime::settings::reference()),

@@ -47,6 +47,21 @@ impl Local {
         Self::open(folder, settings).await
     }
 
+    /// Runs `work` during a [`Self::visit`].
+    pub async fn with(
+        data: Option<PathBuf>,
+        mut settings: Settings,
+        work: impl AsyncFnOnce(Settings) -> anyhow::Result<()>,
+    ) -> anyhow::Result<()> {
+        let local = Self::visit(data, &mut settings).await?;
+        if settings.secrets.key.is_none() && local.cluster.is_some() {
+            settings.secrets.key = Some(Secret::new(local.folder.keys()?.secrets_key));
+        }
+        let outcome = work(settings).await;
+        local.close().await;
+        outcome
+    }
+
     pub async fn close(self) {
         if let Some(cluster) = self.cluster {
             cluster.stop().await;

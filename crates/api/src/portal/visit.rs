@@ -22,6 +22,7 @@ pub fn refusal(error: impl Into<ApiError>) -> Error {
     let error = error.into();
     let (status, public) = error.classify();
     if public.is_some() {
+        vitrine_runtime::telemetry::count_failure("api", status);
         tracing::error!(%error, "a portal request failed");
     }
     Error::Refused {

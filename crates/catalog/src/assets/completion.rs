@@ -11,7 +11,7 @@ use vitrine_domain::usage::Quota;
 use super::store::{self, Transition};
 use super::{AssetFilter, Dispatch};
 use crate::jobs::{self, Lease, NewJob};
-use crate::{Conn, CustomerLock, Error, Result, batches, policies};
+use crate::{Conn, CustomerLock, Error, Result, batches, lock, policies};
 
 /// A generation that is stored in full and ready to be served.
 #[derive(Clone, Debug)]
@@ -30,38 +30,59 @@ pub async fn complete(
     quota: Quota,
     outcome: Result<Ingested, Failure>,
 ) -> Result<()> {
+    let beside_others = lock::as_ingest(conn, id.customer, quota, async |conn, lock| {
+        record_outcome(conn, lock, lease, id, quota, outcome.clone()).await
+    });
+    match beside_others.await {
+        Err(Error::Query(cause)) => tracing::debug!(%cause, "ending the ingest alone instead"),
+        ended => return ended,
+    }
     conn.transaction(async |conn| {
         let mut lock = CustomerLock::take(conn, id.customer).await?;
-        if !lease.finish(conn).await? {
-            return jobs::sweep(conn, lease.folder).await;
-        }
-        let before = super::get(conn, id).await?;
-        let switched = outcome.and_then(|Ingested { outputs, measures }| {
-            let mut switched = before.clone();
-            switched.switch_to(Some(outputs));
-            switched.measures = measures.unwrap_or(before.measures);
-            match quota.admit(lock.held(), switched.usage() - before.usage()) {
-                Ok(()) => Ok(switched),
-                Err(over) => Err(Failure::from(over)),
-            }
-        });
-        let mut after =
-            switched.unwrap_or_else(|failure| Asset { failure: Some(failure), ..before.clone() });
-        after.finished = Some(crate::now());
-        if after.failure.is_some() {
-            jobs::sweep(conn, lease.folder).await?;
-        }
-        store::apply(conn, &mut lock, &[Transition { before: Some(&before), after: Some(&after) }])
-            .await?;
-        if after.failure.is_none() {
-            crate::adjuncts::regenerate(conn, &mut lock, id).await?;
-        }
-        if let Some(batch) = lease.batch {
-            batches::settle(conn, &lock, batch, 1, after.failure.is_some().into()).await?;
-        }
-        Ok(())
+        let settlement = record_outcome(conn, &mut lock, lease, id, quota, outcome).await?;
+        Ok(conn.script(&settlement).await?)
     })
     .await
+}
+
+/// Returns the SQL that counts the ingest in its batch, if it has one.
+async fn record_outcome(
+    conn: &mut Conn,
+    lock: &mut CustomerLock,
+    lease: &Lease,
+    id: &AssetId,
+    quota: Quota,
+    outcome: Result<Ingested, Failure>,
+) -> Result<String> {
+    // The asset is locked before its job, as a Manifest that replaces the job does it.
+    let before = super::get_for_update(conn, id.customer, std::slice::from_ref(id)).await?.pop();
+    if !lease.finish(conn).await? {
+        jobs::sweep(conn, lease.folder).await?;
+        return Ok(String::new());
+    }
+    let before = before.ok_or(Error::NotFound("asset"))?;
+    let switched = outcome.and_then(|Ingested { outputs, measures }| {
+        let mut switched = before.clone();
+        switched.switch_to(Some(outputs));
+        switched.measures = measures.unwrap_or(before.measures);
+        quota.admit(lock.held(), switched.usage() - before.usage())?;
+        Ok(switched)
+    });
+    let mut after =
+        switched.unwrap_or_else(|failure| Asset { failure: Some(failure), ..before.clone() });
+    after.finished = Some(crate::now());
+    store::apply(conn, lock, &[Transition { before: Some(&before), after: Some(&after) }]).await?;
+
+    let has_failed = after.failure.is_some();
+    if has_failed {
+        jobs::sweep(conn, lease.folder).await?;
+    } else {
+        crate::adjuncts::regenerate(conn, lock, id).await?;
+    }
+    match lease.batch {
+        Some(batch) => batches::settlement(batch, 1, has_failed.into()),
+        None => Ok(String::new()),
+    }
 }
 
 /// Submits one batch of the assets past `after` that were built from other data of the policy,

@@ -12,6 +12,7 @@ use vitrine_domain::named_query::{Field, MAX_MATCHES, Query};
 use vitrine_domain::{AssetId, BatchId, CustomerId, Invalid, SpaceId, Timestamp};
 
 use crate::schema::{assets, batch_assets, spaces};
+use crate::snapshot::in_snapshot;
 use crate::{Conn, Paged, Result, Window, usage};
 
 /// Conditions that must all hold. A list matches any of its values, and an empty one is no
@@ -215,28 +216,25 @@ pub async fn list(
     order: AssetOrder,
     window: Window,
 ) -> Result<Paged<Asset>> {
-    conn.build_transaction()
-        .repeatable_read()
-        .read_only()
-        .run(async |conn| {
-            let total = count(conn, customer, filter).await?;
-            let limit = window.limit.min(total - window.offset);
-            if limit <= 0 {
-                return Ok(Paged { items: Vec::new(), total });
-            }
-            let beyond = total - window.offset - limit;
-            let backwards = beyond < window.offset;
-            let mut query = filter.keys(customer).offset(beyond.min(window.offset)).limit(limit);
-            for field in [order.field, SortField::Space, SortField::Id] {
-                query = field.append(query, order.descending != backwards);
-            }
-            let mut ids = load_ids(conn, customer, query).await?;
-            if backwards {
-                ids.reverse();
-            }
-            Ok(Paged { items: super::get_many(conn, customer, &ids).await?, total })
-        })
-        .await
+    in_snapshot(conn, async |conn| {
+        let total = count(conn, customer, filter).await?;
+        let limit = window.limit.min(total - window.offset);
+        if limit <= 0 {
+            return Ok(Paged { items: Vec::new(), total });
+        }
+        let beyond = total - window.offset - limit;
+        let backwards = beyond < window.offset;
+        let mut query = filter.keys(customer).offset(beyond.min(window.offset)).limit(limit);
+        for field in [order.field, SortField::Space, SortField::Id] {
+            query = field.append(query, order.descending != backwards);
+        }
+        let mut ids = load_ids(conn, customer, query).await?;
+        if backwards {
+            ids.reverse();
+        }
+        Ok(Paged { items: super::get_many(conn, customer, &ids).await?, total })
+    })
+    .await
 }
 
 /// The first `limit` matches past `after`, in id order.

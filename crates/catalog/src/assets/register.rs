@@ -75,7 +75,7 @@ pub async fn register(
     let spaces = spaces::get_many(conn, customer, &space_ids).await?;
     let policies = policies::names(conn, customer).await?;
     let defaults = default_channels::for_spaces(conn, customer, &space_ids).await?;
-    let existing = super::get_many(conn, customer, &ids).await?;
+    let existing = super::get_for_update(conn, customer, &ids).await?;
     let existing: HashMap<_, _> = existing.iter().map(|asset| (&asset.id, asset)).collect();
 
     let single = dispatch == Dispatch::Direct && expect != Expect::ExistingOrSkip;

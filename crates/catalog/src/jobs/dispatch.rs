@@ -17,8 +17,9 @@ use super::{OFFERED, RUNNING, WAITING};
 use crate::schema::jobs;
 use crate::{Conn, Result};
 
-/// Jobs on offer per customer and lane.
-const WINDOW: i64 = 4;
+/// Jobs on offer per customer and lane. It is refilled once in a few round trips to the database,
+/// so it bounds how fast one customer's jobs start.
+const WINDOW: i64 = 16;
 
 /// `queues` hops through the index from one customer and lane to the next, so the cost does not
 /// grow with the backlog. A customer's standard jobs wait while it has priority ones.

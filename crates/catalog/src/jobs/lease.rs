@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use diesel::data_types::PgInterval;
 use diesel::dsl::{now, sql};
+use diesel::pg::Pg;
 use diesel::prelude::*;
-use diesel::sql_types::{Nullable, Timestamptz};
+use diesel::sql_types::{Bool, Integer, Nullable, Text, Timestamptz};
 use diesel_async::{AsyncConnection, RunQueryDsl};
 use uuid::Uuid;
 use vitrine_domain::job::{Lane, Task};
@@ -27,6 +28,8 @@ pub struct Lease {
     pub attempt: i32,
     /// How often an engine took the job and then vanished.
     pub lapses: i32,
+    /// How often it has failed in a way that may be its source's doing.
+    pub doubts: i32,
     /// Where an ingest writes. It is swept unless the job finishes by putting it to use.
     pub folder: Option<Folder>,
     /// The trace of the request that asked for the job.
@@ -36,12 +39,14 @@ pub struct Lease {
 #[derive(Queryable, Selectable)]
 #[diesel(table_name = jobs)]
 struct Claimed {
+    id: i64,
     customer_id: i32,
     lane: String,
     task: serde_json::Value,
     batch_id: Option<i64>,
     attempts: i32,
     lapses: i32,
+    doubts: i32,
     folder: Option<Uuid>,
     traceparent: Option<String>,
 }
@@ -57,10 +62,34 @@ fn interval(period: Duration) -> PgInterval {
 
 /// Takes the job for `period`, unless it is done, put off or already taken.
 pub async fn claim(conn: &mut Conn, job: i64, period: Duration) -> Result<Option<Lease>> {
+    claim_where(conn, Box::new(jobs::id.eq(job)), period).await
+}
+
+/// Takes the oldest job that a customer has on offer on a lane. Engines that ask at the same moment
+/// get different jobs.
+pub async fn claim_next(
+    conn: &mut Conn,
+    lane: Lane,
+    customer: CustomerId,
+    period: Duration,
+) -> Result<Option<Lease>> {
+    let is_next = sql::<Bool>("id = (SELECT id FROM jobs WHERE state = 'offered' AND lane = ")
+        .bind::<Text, _>(lane.name())
+        .sql(" AND customer_id = ")
+        .bind::<Integer, _>(customer.0)
+        .sql(" ORDER BY created, id LIMIT 1 FOR UPDATE SKIP LOCKED)");
+    claim_where(conn, Box::new(is_next), period).await
+}
+
+async fn claim_where(
+    conn: &mut Conn,
+    is_wanted: Box<dyn BoxableExpression<jobs::table, Pg, SqlType = Bool>>,
+    period: Duration,
+) -> Result<Option<Lease>> {
     let fresh_folder = sql::<Nullable<diesel::sql_types::Uuid>>(
         "CASE WHEN family IS NOT NULL THEN gen_random_uuid() END",
     );
-    let unclaimed = jobs::table.find(job).filter(jobs::state.eq_any([WAITING, OFFERED]));
+    let unclaimed = jobs::table.filter(is_wanted).filter(jobs::state.eq_any([WAITING, OFFERED]));
     let claimed = (
         jobs::state.eq(RUNNING),
         jobs::deadline.eq(from_now(interval(period))),
@@ -70,6 +99,7 @@ pub async fn claim(conn: &mut Conn, job: i64, period: Duration) -> Result<Option
     );
     let update = diesel::update(unclaimed).set(claimed).returning(Claimed::as_returning());
     let Some(row) = update.get_result(conn).await.optional()? else { return Ok(None) };
+    let job = row.id;
     let customer = CustomerId(row.customer_id);
     let unknown_lane = || Error::Corrupt(format!("job {job} is on an unknown lane"));
     Ok(Some(Lease {
@@ -80,6 +110,7 @@ pub async fn claim(conn: &mut Conn, job: i64, period: Duration) -> Result<Option
         batch: row.batch_id.map(BatchId),
         attempt: row.attempts,
         lapses: row.lapses,
+        doubts: row.doubts,
         folder: row.folder.map(|id| Folder { customer, id }),
         traceparent: row.traceparent,
     }))
@@ -116,6 +147,13 @@ impl Lease {
             .set(jobs::note.eq(serde_json::Value::from(share)))
             .execute(conn)
             .await?;
+        Ok(())
+    }
+
+    /// Adds one to [`Self::doubts`], for the job's later attempts.
+    pub async fn count_doubt(&self, conn: &mut Conn) -> Result<()> {
+        let counted = jobs::doubts.eq(jobs::doubts + 1);
+        diesel::update(held(self.job, self.attempt)).set(counted).execute(conn).await?;
         Ok(())
     }
 

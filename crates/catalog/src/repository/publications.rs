@@ -12,11 +12,27 @@ use crate::events::{Topic, notify};
 use crate::schema::{iiif_assets, iiif_publications as publications};
 use crate::{Conn, CustomerLock, Result};
 
+/// Gives a row for each Manifest, whether or not it was due already.
 const OF_ASSETS: &str = "
-INSERT INTO iiif_publications
-SELECT DISTINCT resource, customer_id FROM iiif_assets
-WHERE customer_id = $1 AND (space_id, name) IN (SELECT * FROM unnest($2, $3))
-ON CONFLICT DO NOTHING";
+WITH painters AS (
+    SELECT DISTINCT resource, customer_id FROM iiif_assets
+    WHERE customer_id = $1 AND (space_id, name) IN (SELECT * FROM unnest($2, $3))
+), added AS (
+    INSERT INTO iiif_publications SELECT * FROM painters ORDER BY resource ON CONFLICT DO NOTHING
+)
+SELECT FROM painters";
+
+/// A Manifest that still waits for assets is left alone for a while. To drop its publication holds
+/// up the customer's ingests, and the next of them would only add it again.
+const IS_WORTH_A_LOOK: &str = "(
+    due < now() - interval '5 seconds' OR NOT EXISTS (
+        SELECT FROM iiif_resources
+        JOIN iiif_assets painted ON painted.resource = key
+        JOIN assets ON (assets.customer_id, assets.space_id, assets.name)
+            = (painted.customer_id, painted.space_id, painted.name)
+        WHERE key = iiif_publications.resource AND pending AND awaited AND finished IS NULL
+    )
+)";
 
 const OF_RESTRICTED: &str = "
 INSERT INTO iiif_publications
@@ -24,8 +40,8 @@ SELECT DISTINCT resource, customer_id FROM iiif_assets JOIN assets USING (custom
 WHERE customer_id = $1 AND awaited AND roles <> '{}'
 ON CONFLICT DO NOTHING";
 
-async fn wake(conn: &mut Conn, added: usize) -> Result<()> {
-    notify(conn, Topic::Publications, Vec::from_iter((added > 0).then(String::new))).await
+async fn wake(conn: &mut Conn, manifests: usize) -> Result<()> {
+    notify(conn, Topic::Publications, Vec::from_iter((manifests > 0).then(String::new))).await
 }
 
 pub(crate) async fn follow_assets(
@@ -41,8 +57,8 @@ pub(crate) async fn follow_assets(
         .bind::<Integer, _>(lock.customer().0)
         .bind::<Array<Integer>, _>(spaces)
         .bind::<Array<Text>, _>(names);
-    let added = insert.execute(conn).await?;
-    wake(conn, added).await
+    let manifests = insert.execute(conn).await?;
+    wake(conn, manifests).await
 }
 
 pub(crate) async fn follow_access_rules(conn: &mut Conn, lock: &CustomerLock) -> Result<()> {
@@ -57,11 +73,61 @@ pub(crate) async fn follow_access_rules(conn: &mut Conn, lock: &CustomerLock) ->
 pub async fn due(conn: &mut Conn) -> Result<Vec<(i64, CustomerId)>> {
     let due = publications::table
         .filter(publications::due.le(now))
+        .filter(sql::<Bool>(IS_WORTH_A_LOOK))
         .distinct_on(publications::customer_id)
         .order((publications::customer_id, publications::due));
     let rows: Vec<(i64, i32)> =
         due.select((publications::resource, publications::customer_id)).load(conn).await?;
     Ok(rows.into_iter().map(|(key, customer)| (key, customer.into())).collect())
+}
+
+pub async fn is_due(conn: &mut Conn, key: i64) -> Result<bool> {
+    Ok(diesel::select(exists(publications::table.find(key))).get_result(conn).await?)
+}
+
+/// The last step in saving a Manifest beside ingests. Those that ended meanwhile could not see that
+/// it paints their assets, so it is published again if any that were `ingesting` are so no longer.
+pub async fn follow_missed(
+    conn: &mut Conn,
+    lock: &mut CustomerLock,
+    ingesting: &[AssetId],
+) -> Result<()> {
+    if any_has_ended(conn, lock, ingesting).await? {
+        follow_assets(conn, lock, ingesting).await?;
+    }
+    Ok(())
+}
+
+/// The last step in publishing beside ingests. The Manifest stays due if any of the assets that
+/// were `ingesting` are so no longer.
+pub async fn finish(
+    conn: &mut Conn,
+    lock: &mut CustomerLock,
+    key: i64,
+    ingesting: &[AssetId],
+) -> Result<()> {
+    if !any_has_ended(conn, lock, ingesting).await? {
+        take(conn, lock, key).await?;
+    }
+    Ok(())
+}
+
+/// The answer holds until the transaction ends.
+async fn any_has_ended(conn: &mut Conn, lock: &mut CustomerLock, ids: &[AssetId]) -> Result<bool> {
+    if ids.is_empty() {
+        return Ok(false);
+    }
+    lock.shut_out_ingests(conn).await?;
+    crate::assets::any_finished(conn, lock.customer(), ids).await
+}
+
+/// Drops the publication of a Manifest that [`waits`]. The next of its ingests to end adds it again.
+pub async fn drop_while_waiting(conn: &mut Conn, lock: &mut CustomerLock, key: i64) -> Result<()> {
+    lock.shut_out_ingests(conn).await?;
+    if waits(conn, key).await? {
+        take(conn, lock, key).await?;
+    }
+    Ok(())
 }
 
 /// Says whether it was still to do. It comes back if the transaction does not commit.

@@ -4,10 +4,11 @@
 //! a decoder.
 
 use std::ops::ControlFlow::{Break, Continue};
+use std::pin::pin;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::TryStreamExt;
 use vitrine_decoder::Work;
 use vitrine_iiif::{Dimensions, Rect};
 use vitrine_media::index::{TileIndex, TileLayout};
@@ -16,10 +17,9 @@ use vitrine_media::render::{
 };
 
 use super::pool::Turn;
-use super::{Picture, Pictures, master};
+use super::{Picture, Pictures, master, reads};
 use crate::error::{Error, Result};
 
-const READS_AT_ONCE: usize = 8;
 /// A block's window and its half-resampled copy, or libvips's own buffers.
 const WORKING_BYTES: u64 = 24 << 20;
 
@@ -50,16 +50,18 @@ impl Pictures {
         };
 
         let mut mosaic = Mosaic::new(layout, region, size);
-        let bytes = footprint(mosaic.working_size(), finish);
-        let turn = self.pool.turn(picture.customer(), bytes).await?;
-        self.count_miss("render");
         let blob = master(picture, &index);
+        let object = self.object(picture, blob)?;
         let blocks = mosaic.blocks();
         let alone = blocks.len() == 1 && mosaic.working_size() == size;
-        for block in blocks {
-            let reads =
-                stream::iter(block.spans.clone()).map(|span| self.stored(picture, blob, span));
-            let tiles: Vec<Bytes> = reads.buffered(READS_AT_ONCE).try_collect().await?;
+        let bands = reads::bands(&object, blocks);
+        let for_reads = bands.iter().map(|band| band.extra_bytes).max().unwrap_or(0);
+        let bytes = footprint(mosaic.working_size(), finish) + for_reads;
+        let turn = self.pool.turn(picture.customer(), bytes).await?;
+        self.count_miss("render");
+
+        let mut blocks = pin!(self.blocks_with_tiles(picture, blob, &object, bands));
+        while let Some((block, tiles)) = blocks.try_next().await? {
             let index = index.clone();
             if index.original.is_some() {
                 mosaic =

@@ -63,8 +63,10 @@ pub struct Sources {
 impl Sources {
     pub fn new(platform: &Platform, decoders: Decoders) -> anyhow::Result<Self> {
         let settings = &platform.settings.orchestrator;
-        let (budget, entries) =
-            (settings.source_cache_mb.bytes(), settings.source_cache_entries.get());
+        // Half of the scratch volume is left for uploads, zips and copies that are on their way.
+        let room = platform.scratch.capacity().map_or(u64::MAX, |bytes| bytes / 2);
+        let budget = settings.source_cache_mb.bytes().min(room);
+        let entries = settings.source_cache_entries.get();
         let options = OptionsBuilder::new()
             .shards(1)
             .hot_allocation(1.0)
@@ -135,7 +137,8 @@ impl Sources {
     async fn download(&self, wanted: &Wanted) -> Result<Arc<LocalSource>> {
         let mut directory = self.platform.scratch.directory()?;
         let mut path = directory.path().join("source");
-        wanted.object.download(wanted.bytes, &path).await?;
+        let download = wanted.object.download(wanted.bytes, &path);
+        self.platform.scratch.within_limit(&[directory.path()], download).await??;
         if let Some(conversion) = wanted.conversion {
             let order = ConversionOrder {
                 conversion,

@@ -188,11 +188,15 @@ async fn make(app: &App, folder: Folder, selection: &Selection) -> Result<Built>
     let shown: Vec<_> = items.iter().filter_map(|&item| Some((item, item.size?))).collect();
     let read = |(item, size): (Item, _)| jpeg(app, &selection.parts[item.asset].1, item.page, size);
     let mut reads = stream::iter(shown).map(read).buffered(READS_AT_ONCE);
-    while let Some(image) = reads.next().await {
-        if sender.send(image?).await.is_err() {
-            break;
+    let feed = async {
+        while let Some(image) = reads.next().await {
+            if sender.send(image?).await.is_err() {
+                break;
+            }
         }
-    }
+        Ok::<_, Error>(())
+    };
+    app.platform.scratch.within_limit(&[directory.path()], feed).await??;
     drop(sender);
     writer.await.map_err(Error::internal)??;
     app.platform.store.put(folder, Blob::Original, &path).await?;

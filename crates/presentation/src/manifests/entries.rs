@@ -65,7 +65,7 @@ pub async fn post(visit: &Visit, manifest: &str, payload: web::Payload) -> Resul
         Intake::read(visit, None, Some(sent.into_iter().map(as_entry).collect())).await?;
     intake.mode = Mode::Add;
 
-    let saved = visit.locked(async |conn, lock| {
+    let saved = visit.locked_beside_ingests(async |conn, lock| {
         let placed = read::manifest(visit, conn, manifest).await?;
         write::check_tag(visit, conn, &placed, false, Fault::ETagNotMatched).await?;
         let before = read::draft(conn, visit.site.customer, &placed).await?;

@@ -48,10 +48,11 @@ async fn round(platform: &Platform, cache: &Cache) -> Result<bool> {
     let due = publications::due(&mut *platform.database.get().await?).await?;
     for &(key, customer) in &due {
         let owned = platform.clone();
-        let outcome = platform
-            .database
-            .locked(customer, async move |conn, lock| publish(owned, conn, lock, key).await)
-            .await;
+        let quota = platform.settings.terms(customer).quota;
+        let work = async move |conn: &mut Conn, lock: &mut CustomerLock| {
+            publish(owned, conn, lock, key).await
+        };
+        let outcome = platform.database.locked_beside_ingests(customer, quota, work).await;
         cache.outdate(customer);
         if let Err(error) = outcome {
             tracing::warn!(?error, key, "a Manifest was not published; trying again in {RETRY:?}");
@@ -61,13 +62,19 @@ async fn round(platform: &Platform, cache: &Cache) -> Result<bool> {
     Ok(!due.is_empty())
 }
 
-async fn publish(platform: Platform, conn: &mut Conn, lock: &CustomerLock, key: i64) -> Result<()> {
-    if !publications::take(conn, lock, key).await? {
+async fn publish(
+    platform: Platform,
+    conn: &mut Conn,
+    lock: &mut CustomerLock,
+    key: i64,
+) -> Result<()> {
+    // Another replica may have been quicker.
+    if !publications::is_due(conn, key).await? {
         return Ok(());
     }
     let Some(placed) = repository::by_keys(conn, &[key]).await?.pop() else { return Ok(()) };
     if placed.resource.pending && publications::waits(conn, key).await? {
-        return Ok(());
+        return Ok(publications::drop_while_waiting(conn, lock, key).await?);
     }
     let draft = read::draft(conn, lock.customer(), &placed).await?;
     let wanted = Studio::wanted(
@@ -76,6 +83,7 @@ async fn publish(platform: Platform, conn: &mut Conn, lock: &CustomerLock, key: 
         draft.canvases.iter().map(|canvas| &canvas.json),
     );
     let studio = Studio::with_assets(&platform, conn, lock.customer(), wanted).await?;
+    let ingesting = studio.ingesting();
     let render = move || Ok(views::plain(&draft, &mut studio.renderer_at(marks::ORIGIN, false)));
     let published = blocking(lock.customer(), render).await?;
     contents::mark_assets(conn, lock, &placed.resource).await?;
@@ -86,5 +94,5 @@ async fn publish(platform: Platform, conn: &mut Conn, lock: &CustomerLock, key: 
         contents::prune_canvases(conn, key).await?;
         repository::update(conn, lock, &placed, &details).await?;
     }
-    Ok(())
+    Ok(publications::finish(conn, lock, key, &ingesting).await?)
 }

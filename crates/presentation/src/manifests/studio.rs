@@ -101,6 +101,11 @@ impl Studio {
         })
     }
 
+    pub fn ingesting(&self) -> Vec<AssetId> {
+        let ingesting = self.assets.values().filter(|asset| asset.is_ingesting());
+        ingesting.map(|asset| asset.id.clone()).collect()
+    }
+
     pub fn recognise(&self, member: &Value) -> Option<AssetId> {
         candidates(&self.platform, self.customer, member).find(|id| self.assets.contains_key(id))
     }

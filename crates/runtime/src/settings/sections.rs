@@ -11,6 +11,7 @@ use vitrine_domain::av::AvFormat;
 use vitrine_domain::manifest::AuthPaths;
 use vitrine_domain::paths::PathTemplate;
 use vitrine_iiif::Version;
+use vitrine_storage::Addressing;
 
 use super::reference::{Entry, Section};
 use super::{List, Megabytes, PublicUrl, Seconds, Secret};
@@ -166,6 +167,9 @@ sections! {
         decode_memory_mb: Megabytes = "8192",
         /// How soon the job of an engine that has vanished is taken up by another.
         lease_seconds: Seconds = "30",
+        /// How long running jobs may go on after SIGTERM, before they are handed back to start
+        /// again elsewhere. A second signal ends the wait.
+        grace_seconds: Seconds = "5",
         /// How long replaced and deleted files are kept for requests that are still reading them.
         sweep_delay_seconds: Seconds = "300",
     }
@@ -181,10 +185,13 @@ sections! {
 
     /// PostgreSQL 13 or later.
     Database "database" {
-        /// `postgres://…`, with `sslmode` and `sslrootcert` as in libpq. `vitrine serve` runs a
-        /// private cluster when unset.
+        /// `postgres://…`, with `sslmode`, `sslrootcert`, `sslcert`, `sslkey` and `sslpassword` as
+        /// in libpq. `vitrine serve` runs a private cluster when unset.
         url: Option<Secret>,
-        /// The most pooled connections of one process. Each service opens one more to listen on.
+        /// The same database past any pooler in transaction mode, for `LISTEN` and migrations; the
+        /// URL above when unset.
+        direct_url: Option<Secret>,
+        /// The most pooled connections of one process. It opens one more to listen on.
         pool_size: NonZeroUsize = "16",
         /// Applies pending migrations at start. Turn it off to leave that to `vitrine migrate`.
         migrate: bool = "true",
@@ -206,6 +213,16 @@ sections! {
         endpoint: Option<PublicUrl>,
         /// The bucket's region.
         region: String = "us-east-1",
+        /// `path` puts the bucket in a URL's path, and `virtual-host` in its host name.
+        addressing: Addressing = "path",
+        /// Server-side encryption of new blobs: `AES256`, `aws:kms` or `aws:kms:dsse`. The bucket's
+        /// own when unset.
+        encryption: Option<String>,
+        /// The key for `aws:kms`; the store's default when unset.
+        kms_key_id: Option<String>,
+        /// The storage class of new blobs, such as `INTELLIGENT_TIERING`. It must be one that can
+        /// be read at once.
+        class: Option<String>,
         /// How long the store may be silent before a request is tried again.
         timeout_seconds: Seconds = "10",
         /// A local directory for work in progress; under the system's temporary directory, or the
@@ -225,8 +242,22 @@ sections! {
         stall_seconds: Seconds = "60",
         /// The store that `s3-ambient` reads; the storage endpoint when unset.
         s3_endpoint: Option<PublicUrl>,
-        /// Its region; the storage region when unset.
+        /// Its region; the storage region when unset. A bucket that is in another is followed there.
         s3_region: Option<String>,
+        /// Its addressing; that of the storage when unset.
+        s3_addressing: Option<Addressing>,
+        /// Passes names that do not resolve here to `HTTP_PROXY` or `HTTPS_PROXY`, which must then
+        /// refuse private addresses itself.
+        proxy_resolves: bool = "false",
+    }
+
+    /// What one process may use of its machine or container.
+    Limits "limits" {
+        /// Memory for the process and its decoders together; its control group's limit when unset.
+        memory_mb: Option<Megabytes>,
+        /// The size of the volume of the scratch directory. Work that would fill more than nine
+        /// tenths of it is stopped. No limit when unset.
+        scratch_mb: Option<Megabytes>,
     }
 
     /// Encryption of stored credentials, and the signing of grants.
@@ -335,8 +366,8 @@ sections! {
         /// Logs every request of the orchestrator and the presentation service. Otherwise they log
         /// only their failures and writes.
         log_reads: bool = "false",
-        /// The base URL of an OTLP/HTTP collector, such as `http://collector:4318`. Traces are off
-        /// when unset. `OTEL_EXPORTER_OTLP_HEADERS` and `OTEL_TRACES_SAMPLER` apply.
+        /// The base URL of an OTLP/HTTP collector, such as `http://collector:4318`. It gets traces.
+        /// When unset, `OTEL_EXPORTER_OTLP_ENDPOINT` can name one for traces and metrics.
         otlp_url: Option<PublicUrl>,
     }
 

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use actix_web::http::StatusCode;
 use actix_web::http::header::{HeaderName, HeaderValue};
 use actix_web::{HttpRequest, HttpResponse};
 use opentelemetry::KeyValue;
@@ -28,17 +29,36 @@ pub struct Observed<'a> {
     span: Option<(Span, HeaderValue)>,
 }
 
+fn count_internal_errors(service: &'static str, count: u64) {
+    let counter = super::meter()
+        .u64_counter("vitrine.internal.errors")
+        .with_description("Requests answered with 500 for a fault of Vitrine's own")
+        .build();
+    counter.add(count, &[KeyValue::new("service", service)]);
+}
+
+/// Notes a request that failed for a cause that is ours. The status alone does not tell, since the
+/// API also answers 500 when a source cannot be ingested.
+pub fn count_failure(service: &'static str, status: StatusCode) {
+    if status == StatusCode::INTERNAL_SERVER_ERROR {
+        count_internal_errors(service, 1);
+    }
+}
+
 impl Requests {
     pub fn new(service: &'static str, logs_reads: bool) -> Self {
         let boundaries = vec![
             0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0,
         ];
+        // A counter that first appears at 1 would show no increase.
+        count_internal_errors(service, 0);
         let name = format!("vitrine.{service}.request.duration");
         Self {
             service,
             logs_reads,
             latency: super::meter()
                 .f64_histogram(name)
+                .with_description("The time to the start of each response")
                 .with_unit("s")
                 .with_boundaries(boundaries)
                 .build(),

@@ -1,0 +1,167 @@
+//! The pool of connections, and each customer's share of it.
+
+use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
+use std::time::Duration;
+
+use diesel::ConnectionError;
+use diesel_async::pooled_connection::deadpool::{Object, Pool};
+use diesel_async::pooled_connection::{
+    AsyncDieselConnectionManager, ManagerConfig, PoolableConnection, RecyclingMethod,
+};
+use futures_util::FutureExt;
+use tokio::sync::OwnedSemaphorePermit;
+use vitrine_domain::{CustomerId, Invalid};
+
+use crate::connector::Connector;
+use crate::events::Listeners;
+use crate::turns::Turns;
+use crate::{Conn, Error, Result};
+
+const CHECKOUT_TIMEOUT: Duration = Duration::from_secs(15);
+/// How long a write waits for the same customer's earlier ones.
+const WRITE_QUEUE_TIMEOUT: Duration = Duration::from_secs(300);
+
+/// Runs whenever a connection is handed out, since a pooler may have changed the session behind it.
+///
+/// JIT costs more than these queries take. The timeout frees the locks of a replica that vanished
+/// in mid-transaction. After a failover a connection to the old primary still answers, and the
+/// division fails there.
+const CHECKOUT: &str = "
+    SET jit = off;
+    SET TIME ZONE 'UTC';
+    SET idle_in_transaction_session_timeout = '60s';
+    SELECT 1 / (NOT pg_is_in_recovery())::int";
+
+/// A pool of connections. Cloning it shares the pool.
+#[derive(Clone)]
+pub struct Database {
+    pool: Pool<Conn>,
+    /// For `LISTEN` and migrations.
+    pub(crate) direct: Arc<Connector>,
+    pub(crate) listeners: Arc<Listeners>,
+    readers: Arc<Turns>,
+    writers: Arc<Turns>,
+    ingests: Arc<Turns>,
+}
+
+fn connector(url: &str) -> Result<Arc<Connector>> {
+    let unusable = |cause| Invalid(format!("the database URL is not usable: {cause}"));
+    Ok(Arc::new(Connector::parse(url).map_err(unusable)?))
+}
+
+async fn connect(connector: Arc<Connector>) -> Result<Conn, String> {
+    let conn = Conn::open(&connector).await?;
+    conn.script(CHECKOUT).await.map_err(|error| format!("it is not a working primary: {error}"))?;
+    Ok(conn)
+}
+
+impl Database {
+    /// Prepares a pool of at most `size` connections, without opening one. They are driven by the
+    /// calling runtime, so they outlive the HTTP worker that first asked for them.
+    pub fn new(url: &str, size: usize) -> Result<Self> {
+        let pooled = connector(url)?;
+        let direct = pooled.clone();
+        let runtime = tokio::runtime::Handle::current();
+        let mut config = ManagerConfig::<Conn>::default();
+        config.custom_setup = Box::new(move |_| {
+            let connecting = runtime.spawn(connect(pooled.clone()));
+            let connected = connecting.map(|joined| joined.map_err(|error| error.to_string())?);
+            connected.map(|outcome| outcome.map_err(ConnectionError::BadConnection)).boxed()
+        });
+        config.recycling_method =
+            RecyclingMethod::CustomFunction(Box::new(|conn| conn.script(CHECKOUT)));
+        let manager = AsyncDieselConnectionManager::new_with_config("", config);
+        let pool = Pool::builder(manager)
+            .max_size(size)
+            .build()
+            .map_err(|error| Error::Unavailable(error.to_string()))?;
+        Ok(Self {
+            pool,
+            direct,
+            listeners: Arc::default(),
+            readers: Arc::new(Turns::new(size.div_ceil(2))),
+            writers: Arc::new(Turns::new(1)),
+            ingests: Arc::new(Turns::new(size.div_ceil(2))),
+        })
+    }
+
+    /// Listens and migrates through `url`, which reaches the same database past any pooler.
+    pub fn with_direct_url(self, url: &str) -> Result<Self> {
+        Ok(Self { direct: connector(url)?, ..self })
+    }
+
+    /// Keeps at most `size` connections from now on.
+    pub fn shrink(&self, size: usize) {
+        self.pool.resize(size.min(self.pool.status().max_size));
+    }
+
+    /// A connection that has just answered.
+    pub async fn get(&self) -> Result<PooledConn> {
+        match tokio::time::timeout(CHECKOUT_TIMEOUT, self.pool.get()).await {
+            Ok(Ok(object)) => Ok(PooledConn { object: Some(object), _turn: None }),
+            Ok(Err(error)) => Err(Error::Unavailable(error.to_string())),
+            Err(_) => Err(Error::Unavailable(format!(
+                "no connection came free within {CHECKOUT_TIMEOUT:?}"
+            ))),
+        }
+    }
+
+    /// A connection for a request to one customer, who can have half of the pool in this way.
+    pub async fn get_for(&self, customer: CustomerId) -> Result<PooledConn> {
+        self.get_in_turn(&self.readers, customer, CHECKOUT_TIMEOUT).await
+    }
+
+    /// A connection on which to take the customer's lock. Writers queue here for their turn, since
+    /// each one that waited in PostgreSQL would keep a connection from other customers.
+    pub async fn get_for_writing(&self, customer: CustomerId) -> Result<PooledConn> {
+        self.get_in_turn(&self.writers, customer, WRITE_QUEUE_TIMEOUT).await
+    }
+
+    /// A connection on which to end one of the customer's ingests. Several can end at once.
+    pub async fn get_for_ingest(&self, customer: CustomerId) -> Result<PooledConn> {
+        self.get_in_turn(&self.ingests, customer, WRITE_QUEUE_TIMEOUT).await
+    }
+
+    async fn get_in_turn(
+        &self,
+        turns: &Turns,
+        customer: CustomerId,
+        limit: Duration,
+    ) -> Result<PooledConn> {
+        let turn = tokio::time::timeout(limit, turns.take(customer)).await.map_err(|_| {
+            Error::Unavailable(format!("customer {customer} has kept it busy for {limit:?}"))
+        })?;
+        let mut conn = self.get().await?;
+        conn._turn = Some(turn);
+        Ok(conn)
+    }
+}
+
+pub struct PooledConn {
+    object: Option<Object<Conn>>,
+    _turn: Option<OwnedSemaphorePermit>,
+}
+
+impl Deref for PooledConn {
+    type Target = Conn;
+
+    fn deref(&self) -> &Conn {
+        self.object.as_ref().expect("present until dropped")
+    }
+}
+
+impl DerefMut for PooledConn {
+    fn deref_mut(&mut self) -> &mut Conn {
+        self.object.as_mut().expect("present until dropped")
+    }
+}
+
+impl Drop for PooledConn {
+    /// A task that is cancelled in mid-transaction would otherwise leave its locks in the pool.
+    fn drop(&mut self) {
+        if let Some(broken) = self.object.take_if(|conn| conn.is_broken()) {
+            drop(Object::take(broken));
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! Keeps a service and all its decoders inside the memory of their container.
+//!
+//! Past that limit Kubernetes kills the whole container, with every job in it. What a file needs is
+//! not known until it is decoded. So each decode first *reserves* a usual amount, and may use more
+//! while there is room. When room runs out, one that is over its reservation is *evicted*: it is
+//! killed, and starts again with a larger one, which fewer others can run beside.
+
+mod usage;
+
+use std::collections::HashMap;
+use std::sync::{Mutex, MutexGuard, OnceLock};
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process_group};
+use tokio::sync::Notify;
+use vitrine_domain::CustomerId;
+use vitrine_runtime::Settings;
+use vitrine_runtime::fair::{FairShare, Share};
+use vitrine_runtime::settings::Megabytes;
+
+use self::usage::Usage;
+use crate::protocol::Work;
+
+const PERIOD: Duration = Duration::from_millis(25);
+/// Of the limit. The rest is for the kernel, and for what is taken between two measurements.
+const CEILING_PERCENT: u64 = 85;
+/// Of the limit. Above it no decoder is kept warm.
+const SHORT_PERCENT: u64 = 70;
+
+const SERVICE_BYTES: u64 = 128 << 20;
+const RECORDING_BYTES: u64 = 1 << 30;
+const IMAGE_BYTES: u64 = 384 << 20;
+const RENDER_BYTES: u64 = 128 << 20;
+
+/// A customer's large decodes queue apart from its others, which would otherwise wait behind them.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Party {
+    customer: CustomerId,
+    is_large: bool,
+}
+
+struct Decode {
+    reserved: u64,
+    began: Instant,
+    /// What it was using when it was evicted.
+    evicted_at: Option<u64>,
+}
+
+pub struct Memory {
+    pub limit: Megabytes,
+    /// The most that one decode can reserve.
+    pub capacity: u64,
+    /// Beyond the capacity, for a small decode while large ones hold all of that.
+    reserve: u64,
+    shares: FairShare<Party>,
+    /// By process group.
+    decodes: Mutex<HashMap<u32, Decode>>,
+    pub is_short: Notify,
+}
+
+/// The limit in the settings, or else the container's.
+pub fn memory_limit(settings: &Settings) -> Option<Megabytes> {
+    let detected = || u32::try_from(usage::container_limit()? >> 20).ok().map(Megabytes);
+    settings.limits.memory_mb.or_else(detected)
+}
+
+impl Memory {
+    /// The one of this process, whose pools all share it. Absent when there is no limit.
+    pub fn shared(settings: &Settings) -> Option<&'static Self> {
+        static SHARED: OnceLock<Option<Memory>> = OnceLock::new();
+        let start = || {
+            let limit = memory_limit(settings)?;
+            tracing::info!("decoders are kept within a memory limit of {limit}");
+            std::thread::spawn(|| SHARED.wait().as_ref().map(Self::watch));
+            Some(Self::new(limit))
+        };
+        SHARED.get_or_init(start).as_ref()
+    }
+
+    fn new(limit: Megabytes) -> Self {
+        let ceiling = limit.bytes() / 100 * CEILING_PERCENT;
+        let for_decoders = ceiling - SERVICE_BYTES.min(ceiling / 4);
+        let reserve = IMAGE_BYTES.min(for_decoders / 4);
+        let capacity = for_decoders - reserve;
+        let shares = FairShare::new(capacity, reserve);
+        Self {
+            limit,
+            capacity,
+            reserve,
+            shares,
+            decodes: Mutex::default(),
+            is_short: Notify::new(),
+        }
+    }
+
+    fn decodes(&self) -> MutexGuard<'_, HashMap<u32, Decode>> {
+        self.decodes.lock().expect("no holder panics")
+    }
+
+    pub fn first_reservation(&self, work: &Work) -> u64 {
+        match work {
+            Work::Av(_) | Work::Ocr(_) => RECORDING_BYTES.min(self.capacity / 2),
+            Work::Derive(_) | Work::Convert(_) => self.reserve,
+            _ => RENDER_BYTES.min(self.reserve),
+        }
+    }
+
+    pub async fn reserve(&self, customer: CustomerId, bytes: u64) -> Share<Party> {
+        self.shares.take(Party { customer, is_large: bytes > self.reserve }, bytes).await
+    }
+
+    /// Lets the decoder that leads `group` be evicted, until the result is dropped.
+    pub fn enlist(&'static self, group: Pid, reserved: u64) -> Enlisted {
+        let group = group.as_raw_pid().cast_unsigned();
+        self.decodes().insert(group, Decode { reserved, began: Instant::now(), evicted_at: None });
+        Enlisted { memory: self, group }
+    }
+
+    /// Runs for ever.
+    fn watch(&self) {
+        loop {
+            let started = Instant::now();
+            if !self.decodes().is_empty() {
+                self.enforce(&usage::measure());
+            }
+            // Measuring is slower where there are thousands of processes.
+            std::thread::sleep(PERIOD.max(10 * started.elapsed()));
+        }
+    }
+
+    fn enforce(&self, usage: &Usage) {
+        let percent = self.limit.bytes() / 100;
+        if usage.total > SHORT_PERCENT * percent {
+            self.is_short.notify_waiters();
+        }
+        let used = |group: &u32| usage.by_group.get(group).copied().unwrap_or(0);
+        let mut decodes = self.decodes();
+        let dying = decodes.iter().filter(|(_, decode)| decode.evicted_at.is_some());
+        let freed_soon: u64 = dying.map(|(group, _)| used(group)).sum();
+        if usage.total - freed_soon <= CEILING_PERCENT * percent {
+            return;
+        }
+        // Of those over their reservations, the youngest has the least work to lose.
+        let running = decodes.iter_mut().filter(|(_, decode)| decode.evicted_at.is_none());
+        let chosen =
+            running.max_by_key(|(group, decode)| (used(group) > decode.reserved, decode.began));
+        if let Some((group, decode)) = chosen {
+            decode.evicted_at = Some(used(group));
+            Pid::from_raw(group.cast_signed()).map(|group| kill_process_group(group, Signal::KILL));
+        }
+    }
+}
+
+pub struct Enlisted {
+    memory: &'static Memory,
+    group: u32,
+}
+
+impl Enlisted {
+    /// The bytes that it was using, if it has been evicted.
+    pub fn evicted_at(self) -> Option<u64> {
+        self.memory.decodes().remove(&self.group)?.evicted_at
+    }
+}
+
+impl Drop for Enlisted {
+    fn drop(&mut self) {
+        self.memory.decodes().remove(&self.group);
+    }
+}
