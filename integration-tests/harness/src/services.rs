@@ -6,7 +6,7 @@ use std::process::Command;
 
 use crate::{Client, run};
 
-/// `POSTGRES`, `RABBITMQ` or `S3`.
+/// `POSTGRES`, `PGBOUNCER`, `RABBITMQ` or `S3`.
 pub fn service(name: &str) -> SocketAddr {
     let address = std::env::var(format!("TEST_{name}"));
     address.unwrap_or_else(|_| panic!("TEST_{name} is not set; run `make test`")).parse().unwrap()
