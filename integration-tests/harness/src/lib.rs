@@ -1,5 +1,6 @@
 //! Starts the real binaries beside real services, and talks to them as their users do.
 
+mod bucket;
 mod client;
 mod dice;
 mod disk;
@@ -7,12 +8,15 @@ mod origin;
 mod picture;
 mod process;
 mod proxy;
+mod s3_link;
+mod servers;
 mod services;
 mod stack;
 
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::time::{Duration, Instant};
 
+pub use bucket::Bucket;
 pub use client::{Client, Reply, assert_has};
 pub use dice::Dice;
 pub use disk::Disk;
@@ -21,7 +25,9 @@ pub use picture::{Picture, viewer_tiles};
 pub use process::{Process, binary, browser, project, python, run, tool};
 pub use proxy::Proxy;
 pub use reqwest::blocking::Body;
-pub use services::{Bucket, Database, service};
+pub use s3_link::S3Link;
+pub use servers::{Server, Servers, Stopped, server_file, server_setting};
+pub use services::{Database, service};
 pub use stack::{Builder, Deployment, Stack};
 
 /// A free port on a loopback address that nothing else uses, so that it stays free.

@@ -8,7 +8,10 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::services::unique_name;
-use crate::{Bucket, Client, Database, Origin, Process, Reply, binary, free_address, service};
+use crate::{
+    Bucket, Client, Database, Origin, Process, Reply, Servers, binary, free_address, server_file,
+    server_setting, service,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Deployment {
@@ -21,6 +24,7 @@ pub enum Deployment {
 pub struct Builder {
     deployment: Deployment,
     settings: BTreeMap<String, String>,
+    variables: BTreeMap<String, String>,
     pub database: Database,
     pub bucket: Option<Bucket>,
 }
@@ -32,17 +36,36 @@ impl Builder {
         self
     }
 
+    /// An environment variable of every process, by its full name.
+    pub fn variable(mut self, name: &str, value: impl ToString) -> Self {
+        self.variables.insert(name.into(), value.to_string());
+        self
+    }
+
+    /// As a small deployment would be: behind the pooler, with few connections and a private CA.
+    fn on_production_servers(self) -> Self {
+        let pooled = self.database.url_through(service("PGBOUNCER"));
+        let direct = self.database.url();
+        self.set("DATABASE__URL", pooled)
+            .set("DATABASE__DIRECT_URL", direct)
+            .set("DATABASE__POOL_SIZE", 4)
+            .set("STORAGE__REGION", Servers::Production.s3_region())
+            .variable("AWS_ACCESS_KEY_ID", "vitrine")
+            .variable("AWS_SECRET_ACCESS_KEY", server_setting("PASSWORD"))
+            .variable("SSL_CERT_FILE", server_file("ca.crt").display())
+    }
+
     pub fn on_s3(self) -> Self {
         let bucket = Bucket::create();
         let builder = self
             .set("STORAGE__URL", format!("s3://{}/blobs", bucket.name))
-            .set("STORAGE__ENDPOINT", format!("http://{}", service("S3")));
+            .set("STORAGE__ENDPOINT", Servers::running().s3_endpoint(service("S3")));
         Self { bucket: Some(bucket), ..builder }
     }
 
     /// Starts the services, and creates nothing in them.
     pub fn start_empty(self) -> Stack {
-        let Self { deployment, mut settings, database, bucket } = self;
+        let Self { deployment, mut settings, variables, database, bucket } = self;
         let directory = tempfile::tempdir().unwrap();
         settings
             .entry("STORAGE__SCRATCH_DIR".into())
@@ -51,18 +74,17 @@ impl Builder {
             Client::new(format!("http://{}", settings[&format!("{service}__LISTEN")]))
         };
         let admin = client("API").with_key("admin-key", "admin-secret");
-        let (public, metrics) =
-            (client("ORCHESTRATOR"), Client::new(format!("http://{}", free_address())));
         let mut stack = Stack {
             api: admin.clone(),
             iiif: client("PRESENTATION"),
             admin,
-            public,
-            metrics,
+            public: client("ORCHESTRATOR"),
+            metrics: Client::new(format!("http://{}", free_address())),
             origin: Origin::start(),
             processes: Vec::new(),
             deployment,
             settings,
+            variables,
             database,
             bucket,
             directory,
@@ -91,6 +113,8 @@ pub struct Stack {
     pub origin: Origin,
     pub processes: Vec<Process>,
     pub settings: BTreeMap<String, String>,
+    /// The other environment variables of its processes.
+    pub variables: BTreeMap<String, String>,
     pub database: Database,
     pub bucket: Option<Bucket>,
     pub directory: TempDir,
@@ -120,7 +144,15 @@ impl Stack {
     pub fn of(deployment: Deployment) -> Builder {
         let database = Database::create();
         let url = database.url();
-        let builder = Builder { deployment, settings: BTreeMap::new(), database, bucket: None }
+        let servers = Servers::running();
+        let empty = Builder {
+            deployment,
+            settings: BTreeMap::new(),
+            variables: BTreeMap::new(),
+            database,
+            bucket: None,
+        };
+        let mut builder = empty
             .set("DATABASE__URL", url)
             .set("ADMIN__KEY", "admin-key")
             .set("ADMIN__SECRET", "admin-secret")
@@ -130,11 +162,14 @@ impl Stack {
             .set("API__LISTEN", free_address())
             .set("PRESENTATION__LISTEN", free_address())
             .set("ORCHESTRATOR__LISTEN", free_address());
+        if servers == Servers::Production {
+            builder = builder.on_production_servers();
+        }
         match deployment {
             Deployment::OneProcess => builder,
             Deployment::Separate => builder
                 .on_s3()
-                .set("BROKER__URL", format!("amqp://guest:guest@{}", service("RABBITMQ")))
+                .set("BROKER__URL", servers.broker_url(service("RABBITMQ")))
                 .set("BROKER__QUEUE_PREFIX", unique_name()),
         }
     }
@@ -142,6 +177,7 @@ impl Stack {
     /// A binary with the stack's settings, and these besides.
     pub fn command(&self, name: &str, extra: &[(&str, &str)]) -> Command {
         let mut command = binary(name);
+        command.envs(&self.variables);
         command.env("VITRINE_DATA", self.directory.path());
         if name != "vitrine" {
             command.env(
