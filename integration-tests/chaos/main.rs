@@ -1,9 +1,12 @@
 //! The separate binaries under ingest and read load, while everything around them fails in turn.
 //!
-//! It restarts the services that `scripts/with-services` started, so it is a test binary of its own.
-//! `CHAOS_ASSETS` and `CHAOS_SEED` make it longer or different.
+//! It restarts the servers that it runs beside, so it is a test binary of its own. `make test` runs
+//! it on Debian's, and `make chaos` on the production servers. `CHAOS_ASSETS` and `CHAOS_SEED` make
+//! it longer or different.
 
 mod faults;
+mod load;
+mod world;
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -11,168 +14,150 @@ use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use serde_json::json;
-use vitrine_harness::{Client, Dice, Picture, eventually, run, within};
+use vitrine_harness::{Client, Dice, Stack, eventually, run, within};
 
-use self::faults::{FAULTS, World};
+use self::faults::Fault;
+use self::load::{BATCH_SIZE, Batch, FIRST_TILE, Submitter, has_dead_origin, read, read_at_random};
+use self::world::World;
 
-const BATCH: u32 = 10;
+/// A first batch, and then one for each fault of a round.
+const DEFAULT_ASSETS: u32 = 130;
 const ASSETS_A_ROUND: u32 = 400;
-/// Each with the size of what it gives.
-const REQUESTS: [(&str, &str, (u32, u32)); 4] = [
-    ("iiif-img", "0,0,512,512/512,512", (512, 512)),
-    ("iiif-img", "512,512,88,8/88,8", (88, 8)),
-    ("thumbs", "full/!100,100", (100, 86)),
-    ("iiif-img", "7,7,300,200/150,", (150, 100)),
-];
 
-fn colour(number: u32) -> [u8; 3] {
-    [(number % 4 * 70) as u8, (number / 4 % 4 * 70) as u8, 120]
-}
-
-fn is_dead(number: u32) -> bool {
-    number % 50 == 49
-}
-
-/// The status, or 0 if no whole response came. A 200 must have the right picture.
-fn read(client: &Client, number: u32, request: usize) -> u16 {
-    let (prefix, rest, (width, height)) = REQUESTS[request];
-    let Ok(reply) =
-        client.attempt("GET", &format!("/{prefix}/2/1/{number}/{rest}/0/default.jpg"), None)
-    else {
-        return 0;
-    };
-    if reply.status == 200 {
-        reply.picture().sized(width, height).shows(&Picture::plain(width, height, colour(number)));
-    }
-    reply.status
-}
-
-/// Sends a batch until it is accepted, as a client would. Returns its URL and its dead origins.
-fn submit(api: &Client, origin: &str, first: u32) -> (String, usize) {
-    let member = |number: u32| {
-        let name = if is_dead(number) { "dead".into() } else { (number % 16).to_string() };
-        json!({ "id": number.to_string(), "space": 1, "mediaType": "image/png", "origin": format!("{origin}{name}") })
-    };
-    let (body, mut accepted) = (
-        json!({ "member": (first..first + BATCH).map(member).collect::<Vec<_>>() }).to_string(),
-        None,
-    );
-    eventually("a batch is accepted", || {
-        accepted = api
-            .attempt("POST", "C/queue", Some(body.clone().into()))
-            .ok()
-            .filter(|reply| reply.status < 500);
-        accepted.is_some()
-    });
-    (
-        accepted.unwrap().is(201).id(),
-        (first..first + BATCH).filter(|&number| is_dead(number)).count(),
-    )
+#[derive(Default)]
+struct Outcome {
+    batches: Vec<Batch>,
+    reads_by_status: BTreeMap<u16, u64>,
+    tiles_during_outages: u32,
 }
 
 /// Stops the readers, also when the test fails.
-struct Stop<'a>(&'a AtomicBool);
+struct StopReaders<'a>(&'a AtomicBool);
 
-impl Drop for Stop<'_> {
+impl Drop for StopReaders<'_> {
     fn drop(&mut self) {
         self.0.store(true, Relaxed);
     }
 }
 
-#[test]
-fn nothing_is_lost_or_wrong_under_faults() {
-    let setting =
-        |name, default| std::env::var(name).map_or(default, |text| text.parse::<u32>().unwrap());
-    let (assets, mut dice, started) =
-        (setting("CHAOS_ASSETS", 100), Dice(setting("CHAOS_SEED", 1).into()), Instant::now());
-    let mut world = World::start();
-    (0..16).for_each(|number| {
-        drop(
-            world
-                .stack
-                .origin
-                .file(&number.to_string(), Picture::plain(600, 520, colour(number)).png()),
-        )
-    });
-    let (api, origin, orchestrators, done) = (
-        world.stack.api.clone(),
-        world.stack.origin.url(""),
-        world.orchestrators(),
-        AtomicBool::new(false),
-    );
-    let mut batches = vec![submit(&api, &origin, 0)];
-    api.finished(&batches[0].0);
-    let mut schedule: Vec<_> = FAULTS.repeat(assets.div_ceil(ASSETS_A_ROUND) as usize);
-    for round in schedule.chunks_mut(FAULTS.len()) {
-        (1..round.len()).for_each(|place| round.swap(place, dice.below(place as u32 + 1) as usize));
-    }
+fn setting(name: &str, default: u32) -> u32 {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap())
+}
 
-    let (mut statuses, mut during_outages) = (BTreeMap::<u16, u64>::new(), 0);
+fn first_batch_is_served(orchestrators: &[Client]) -> bool {
+    let serves_all =
+        |client| (0..BATCH_SIZE).all(|number| read(client, number, &FIRST_TILE) == 200);
+    orchestrators.iter().all(serves_all)
+}
+
+/// Registers the assets, a share with each fault, and returns when no job is left.
+fn run_under_faults(
+    world: &mut World,
+    assets: u32,
+    schedule: &[Fault],
+    dice: &mut Dice,
+) -> Outcome {
+    let submitter = Submitter::prepare(world);
+    let orchestrators = world.orchestrators();
+    let done = AtomicBool::new(false);
+    let mut outcome = Outcome::default();
+
+    let first_batch = submitter.submit(0);
+    world.stack.api.finished(&first_batch.url);
+    outcome.batches.push(first_batch);
+
     std::thread::scope(|scope| {
-        let (stop, (orders, firsts)) = (Stop(&done), mpsc::channel());
-        let submitter = scope.spawn(|| {
-            firsts.into_iter().map(|first| submit(&api, &origin, first)).collect::<Vec<_>>()
-        });
-        let readers = orchestrators.each_ref().map(|client| {
-            let (mut dice, done) = (Dice(dice.below(1000).into()), &done);
-            let once = move || {
-                std::thread::sleep(Duration::from_millis(30));
-                (!done.load(Relaxed))
-                    .then(|| read(client, dice.below(assets), dice.below(4) as usize))
+        let stop_readers = StopReaders(&done);
+        let mut readers = Vec::new();
+        for client in &orchestrators {
+            let own_dice = Dice(dice.below(1000).into());
+            readers.push(scope.spawn(|| read_at_random(client, assets, own_dice, &done)));
+        }
+        // A batch may have to wait for the API, and the faults must not wait with it.
+        let (orders, ordered) = mpsc::channel();
+        let submitting = scope
+            .spawn(|| ordered.into_iter().map(|first| submitter.submit(first)).collect::<Vec<_>>());
+
+        let mut unsent = (BATCH_SIZE..assets).step_by(BATCH_SIZE as usize);
+        for (place, &fault) in schedule.iter().enumerate() {
+            eventually("the first tiles are served", || first_batch_is_served(&orchestrators));
+            let share = unsent.len().div_ceil(schedule.len() - place);
+            let send_work = || {
+                for first in unsent.by_ref().take(share) {
+                    orders.send(first).unwrap();
+                }
+                std::thread::sleep(Duration::from_millis(100 + u64::from(dice.below(500))));
             };
-            scope.spawn(|| std::iter::from_fn(once).collect::<Vec<_>>())
-        });
-        let recent_tiles_flow = || {
-            orchestrators
-                .iter()
-                .all(|client| (0..BATCH).all(|number| read(client, number, 0) == 200))
-        };
-        let mut firsts = (BATCH..assets).step_by(BATCH as usize);
-        for (place, fault) in schedule.iter().enumerate() {
-            eventually("the first tiles are served", recent_tiles_flow);
-            let share = firsts.len().div_ceil(schedule.len() - place);
-            firsts.by_ref().take(share).for_each(|first| orders.send(first).unwrap());
-            std::thread::sleep(Duration::from_millis(100 + u64::from(dice.below(500))));
-            world.suffer(*fault, place, || {
-                assert!(recent_tiles_flow(), "tiles stopped during {fault:?}");
-                during_outages += 2 * BATCH;
-            });
+            let check_tiles = || {
+                assert!(first_batch_is_served(&orchestrators), "tiles stopped during {fault:?}");
+                outcome.tiles_during_outages += orchestrators.len() as u32 * BATCH_SIZE;
+            };
+            faults::inflict(fault, world, send_work, check_tiles);
         }
         drop(orders);
-        batches.extend(submitter.join().unwrap());
-        within(900, "every job is done", || {
-            world.stack.database.query("SELECT count(*) FROM jobs") == "0"
-        });
-        drop(stop);
-        readers
-            .into_iter()
-            .flat_map(|reader| reader.join().unwrap())
-            .for_each(|status| *statuses.entry(status).or_default() += 1);
-    });
+        outcome.batches.extend(submitting.join().unwrap());
 
-    for (batch, dead) in &batches {
-        api.finished(batch).has(json!({ "count": BATCH, "completed": BATCH, "errors": dead }));
+        let database = &world.stack.database;
+        within(900, "every job is done", || database.query("SELECT count(*) FROM jobs") == "0");
+        drop(stop_readers);
+        for status in readers.into_iter().flat_map(|reader| reader.join().unwrap()) {
+            *outcome.reads_by_status.entry(status).or_default() += 1;
+        }
+    });
+    outcome
+}
+
+fn check_asset(stack: &Stack, number: u32) {
+    let asset = stack.api.get(&format!("S/images/{number}")).has(json!({ "ingesting": false }));
+    let status = read(&stack.public, number, &FIRST_TILE);
+    if has_dead_origin(number) {
+        assert_eq!(asset.at("/error"), "the origin answered 404 Not Found", "asset {number}");
+        assert_eq!(status, 404, "asset {number}");
+    } else {
+        assert_eq!(asset.at("/error"), "", "asset {number}");
+        assert_eq!(status, 200, "asset {number}");
     }
+}
+
+fn check_storage(stack: &Stack, assets: u32) {
+    let storage = stack.api.get("C/storage").has(json!({ "numberOfStoredImages": assets }));
+    let blob_bytes: u64 = stack.blobs().iter().map(|(_, size)| size).sum();
+    assert_eq!(blob_bytes, storage.stored_bytes());
+    let report = run(stack.command("vitrine", &[]).arg("check"));
+    assert!(report.contains("Faults: 0."), "{report}");
+    assert_eq!(stack.scratch_files(), []);
+}
+
+#[test]
+fn nothing_is_lost_or_wrong_under_faults() {
+    let started = Instant::now();
+    let assets = setting("CHAOS_ASSETS", DEFAULT_ASSETS);
+    let mut dice = Dice(setting("CHAOS_SEED", 1).into());
+    let schedule = faults::schedule(assets.div_ceil(ASSETS_A_ROUND) as usize, &mut dice);
+    let mut world = World::start();
+
+    let Outcome { batches, reads_by_status, tiles_during_outages } =
+        run_under_faults(&mut world, assets, &schedule, &mut dice);
+
     for number in 0..assets {
-        let error =
-            api.get(&format!("S/images/{number}")).has(json!({ "ingesting": false })).at("/error");
-        assert_eq!(
-            (error.as_str(), read(&orchestrators[0], number, 0)),
-            if is_dead(number) { ("the origin answered 404 Not Found", 404) } else { ("", 200) },
-            "asset {number}"
-        );
+        check_asset(&world.stack, number);
     }
-    let (storage, blobs) =
-        (api.get("C/storage").has(json!({ "numberOfStoredImages": assets })), world.stack.blobs());
-    assert_eq!(blobs.iter().map(|(_, size)| size).sum::<u64>(), storage.stored_bytes());
-    assert!(run(world.stack.command("vitrine", &[]).arg("check")).contains("Faults: 0."));
-    assert_eq!(world.stack.scratch_files(), []);
+    for Batch { url, dead_origins } in &batches {
+        let counts =
+            json!({ "count": BATCH_SIZE, "completed": BATCH_SIZE, "errors": dead_origins });
+        world.stack.api.finished(url).has(counts);
+    }
+    check_storage(&world.stack, assets);
     world.check_all_are_running();
+
+    let elapsed = started.elapsed();
     println!(
-        "{assets} assets in {} batches, {} faults, {:.0?}. Reads by status (0 is no answer): {statuses:?}. \
-         Recent tiles served while PostgreSQL or RabbitMQ was down: {during_outages} of {during_outages}.",
+        "{assets} assets in {} batches, {} faults, {elapsed:.0?}.",
         batches.len(),
-        schedule.len(),
-        started.elapsed()
+        schedule.len()
+    );
+    println!("Reads by status (0 is no answer): {reads_by_status:?}.");
+    println!(
+        "Recent tiles served while PostgreSQL or RabbitMQ was down: all {tiles_during_outages}."
     );
 }
