@@ -5,13 +5,13 @@ use std::io::{self, ErrorKind};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use vitrine_harness::{Dice, Server, Servers};
+use vitrine_harness::{Database, Dice, Server, Servers, within};
 
 use crate::world::World;
 
 const OUTAGE: Duration = Duration::from_secs(3);
-/// Long enough for an engine to try an origin several times, and so to give up if it ever would.
-const ORIGIN_OUTAGE: Duration = Duration::from_secs(12);
+/// An engine gives an asset this many attempts when it is unsure who is at fault.
+const DOUBTFUL_ATTEMPTS: u32 = 3;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Fault {
@@ -88,11 +88,21 @@ pub fn inflict(fault: Fault, world: &mut World, send_work: impl FnOnce(), meanwh
             store.mend();
         }
         Fault::BreakOriginBucket => {
-            sleep(ORIGIN_OUTAGE);
+            sleep(OUTAGE);
+            until_engines_could_have_given_up(&world.stack.database);
             world.link_to_origins.proxy.mend();
         }
         Fault::FillScratch => fill_disk(&world.scratch_disk.path("filler")),
     }
+}
+
+fn until_engines_could_have_given_up(database: &Database) {
+    let young_ingests = format!(
+        "SELECT count(*) FROM jobs WHERE task->>'do' = 'ingest' AND attempts <= {DOUBTFUL_ATTEMPTS}"
+    );
+    within(900, "each ingest has ended or been tried again and again", || {
+        database.query(&young_ingests) == "0"
+    });
 }
 
 fn throughout_outage(mut action: impl FnMut()) {
