@@ -28,14 +28,19 @@ fn element<'a>(xml: &'a str, name: &str) -> &'a str {
 }
 
 impl Bucket {
-    /// On the production servers, Vitrine may keep its blobs in this one,
+    /// On the production servers, Vitrine may keep its blobs in this one.
     pub fn create() -> Self {
         Self::named(format!("store-{}", unique_name()))
     }
 
-    /// and may only read this one.
+    /// On the production servers, Vitrine may only read this one.
     pub fn of_origins() -> Self {
         Self::named(format!("origin-{}", unique_name()))
+    }
+
+    /// On the production servers, Vitrine may do nothing with this one.
+    pub fn outside_the_policy() -> Self {
+        Self::named(format!("closed-{}", unique_name()))
     }
 
     fn named(name: String) -> Self {

@@ -25,6 +25,7 @@ pub struct Builder {
     deployment: Deployment,
     settings: BTreeMap<String, String>,
     variables: BTreeMap<String, String>,
+    has_engine: bool,
     pub database: Database,
     pub bucket: Option<Bucket>,
 }
@@ -63,9 +64,14 @@ impl Builder {
         Self { bucket: Some(bucket), ..builder }
     }
 
+    /// Leaves it to the test to start the engines of a separate deployment.
+    pub fn without_engine(self) -> Self {
+        Self { has_engine: false, ..self }
+    }
+
     /// Starts the services, and creates nothing in them.
     pub fn start_empty(self) -> Stack {
-        let Self { deployment, mut settings, variables, database, bucket } = self;
+        let Self { deployment, mut settings, variables, has_engine, database, bucket } = self;
         let directory = tempfile::tempdir().unwrap();
         settings
             .entry("STORAGE__SCRATCH_DIR".into())
@@ -85,6 +91,7 @@ impl Builder {
             deployment,
             settings,
             variables,
+            has_engine,
             database,
             bucket,
             directory,
@@ -119,6 +126,7 @@ pub struct Stack {
     pub bucket: Option<Bucket>,
     pub directory: TempDir,
     deployment: Deployment,
+    has_engine: bool,
 }
 
 /// Every file under `directory`, with its size.
@@ -149,6 +157,7 @@ impl Stack {
             deployment,
             settings: BTreeMap::new(),
             variables: BTreeMap::new(),
+            has_engine: true,
             database,
             bucket: None,
         };
@@ -226,9 +235,11 @@ impl Stack {
                 self.spawn("vitrine-orchestrator", &metrics),
                 self.spawn("vitrine-api", &[]),
                 self.spawn("vitrine-presentation", &[]),
-                self.spawn("vitrine-engine", &[]),
             ],
         };
+        if self.deployment == Deployment::Separate && self.has_engine {
+            self.processes.push(self.spawn("vitrine-engine", &[]));
+        }
         for process in &mut self.processes {
             process.until_it_says(if process.name == "vitrine" {
                 "is running"
@@ -308,14 +319,7 @@ impl Stack {
 
     /// The sum of the metric's series that contain `label`.
     pub fn metric(&self, name: &str, label: &str) -> f64 {
-        let mut text = None;
-        crate::eventually("metrics are served", || {
-            text = self.metrics.attempt("GET", "/metrics", None).ok();
-            text.is_some()
-        });
-        let text = text.unwrap().is(200).text();
-        let series = text.lines().filter(|line| line.starts_with(name) && line.contains(label));
-        series.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
+        crate::metric(&self.metrics, name, label)
     }
 
     /// How many images the orchestrator has had to render.
