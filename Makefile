@@ -6,7 +6,7 @@ VIEWERS := target/viewers
 BROWSER := integration-tests/browser
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: run test lint tools bench chaos corpus fuzz dist docs
+.PHONY: run test test-production lint tools bench chaos corpus fuzz dist docs
 
 run:
 	@scripts/install-packages run
@@ -19,9 +19,18 @@ test: lint
 	cargo build --locked --workspace --all-targets
 	scripts/with-services cargo test --locked --workspace --tests --no-fail-fast -- --test-threads=3 $(ONLY)
 
+# The same binaries on the servers of a real deployment, which come from conda-forge. ONLY=word works here too.
+test-production: tools
+	@scripts/install-servers minio rabbitmq postgresql kubernetes prometheus
+	cargo build --locked --workspace --all-targets
+	scripts/with-production-services cargo test --locked --workspace --test production -- --test-threads=1 $(ONLY)
+	scripts/with-services cargo test --locked --workspace --test cluster -- --test-threads=1 $(ONLY)
+
+# --all-targets leaves out the test binaries that `make test` does not run.
 lint: tools
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --workspace --test production --test cluster -- -D warnings
 	ruff check --quiet .
 	ruff format --quiet --check .
 	$(BROWSER)/node_modules/.bin/eslint --config $(BROWSER)/eslint.config.mjs .
@@ -36,8 +45,10 @@ bench: tools
 
 # SEED=n chooses another order of faults.
 chaos: tools
+	@scripts/install-servers minio rabbitmq postgresql
 	cargo build --locked --workspace --all-targets
-	CHAOS_ASSETS=2000 CHAOS_SEED=$(or $(SEED),1) scripts/with-services cargo test --locked --workspace --test chaos -- --nocapture
+	CHAOS_ASSETS=2000 CHAOS_SEED=$(or $(SEED),1) \
+	    scripts/with-production-services cargo test --locked --workspace --test chaos -- --nocapture
 
 # Ingests the images and PDFs under DIR, and compares each with other decoders. POLICY=name tries one.
 corpus: tools

@@ -1,0 +1,123 @@
+//! What the tests of this binary have in common.
+
+pub mod rabbitmq;
+pub mod s3_user;
+
+use serde_json::{Value, json};
+use vitrine_harness::{
+    Bucket, Builder, Client, Deployment, Dice, Picture, Process, Servers, Stack, eventually,
+    free_address, metric, viewer_tiles,
+};
+
+pub fn deployment() -> Builder {
+    assert_eq!(Servers::running(), Servers::Production, "run `make test-production`");
+    Stack::of(Deployment::Separate)
+}
+
+/// One more process of a stack, on addresses of its own.
+pub struct Replica {
+    pub process: Process,
+    pub client: Client,
+    metrics: Client,
+}
+
+impl Replica {
+    /// `service` is such as `engine`. `variables` have their full names, and win over the stack's.
+    pub fn start(stack: &Stack, service: &str, variables: &[(&str, &str)]) -> Self {
+        let address = free_address().to_string();
+        let metrics_address = free_address().to_string();
+        let mut command = stack.command(&format!("vitrine-{service}"), &[]);
+        command.env(format!("VITRINE_{}__LISTEN", service.to_uppercase()), &address);
+        command.env("VITRINE_TELEMETRY__METRICS_LISTEN", &metrics_address);
+        command.envs(variables.iter().copied());
+        let mut replica = Self {
+            process: Process::start(&mut command),
+            client: Client::new(format!("http://{address}")),
+            metrics: Client::new(format!("http://{metrics_address}")),
+        };
+        replica.until_it_answers("/healthz");
+        replica
+    }
+
+    pub fn ready_engine(stack: &Stack) -> Self {
+        let mut engine = Self::start(stack, "engine", &[]);
+        engine.until_it_answers("/readyz");
+        engine
+    }
+
+    #[track_caller]
+    fn until_it_answers(&mut self, path: &str) {
+        eventually(&format!("{} answers {path}", self.process.name), || {
+            assert!(self.process.is_running(), "it stopped:\n{}", self.process.log());
+            self.client.attempt("GET", path, None).is_ok_and(|reply| reply.status == 200)
+        });
+    }
+
+    /// The sum of the metric's series that contain `label`.
+    pub fn metric(&self, name: &str, label: &str) -> f64 {
+        metric(&self.metrics, name, label)
+    }
+}
+
+/// A picture of several tiles.
+pub fn page() -> Picture {
+    Picture::pattern(700, 600)
+}
+
+/// Bytes that the store is sent in three parts.
+pub fn large_file() -> Vec<u8> {
+    let mut dice = Dice(1);
+    // The block's odd length makes every part differ from the others.
+    let block: Vec<u8> = (0..65_537).map(|_| dice.below(256) as u8).collect();
+    block.repeat(560)
+}
+
+pub fn image(id: &str, origin: &str) -> Value {
+    json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": origin })
+}
+
+/// Queues a batch of one image, and returns the batch's URL.
+pub fn queue(stack: &Stack, id: &str, origin: &str) -> String {
+    stack.api.post("C/queue", json!({ "member": [image(id, origin)] })).is(201).id()
+}
+
+/// Queues [`page`] from the stack's web server.
+pub fn queue_page(stack: &Stack, id: &str) -> String {
+    queue(stack, id, &stack.origin.file(id, page().png()))
+}
+
+/// A bucket of origins, and a deployment that grants it to the customer.
+pub fn deployment_with_origin_bucket() -> (Builder, Bucket) {
+    let bucket = Bucket::of_origins();
+    (deployment().set("CUSTOMERS__2__S3_BUCKETS", &bucket.name), bucket)
+}
+
+pub fn add_s3_strategy(stack: &Stack) {
+    let strategy = json!({ "regex": "^s3:", "strategy": "s3-ambient" });
+    stack.api.post("C/originStrategies", strategy).is(201);
+}
+
+/// Waits for an asset to succeed, and compares every tile that it advertises with `source`.
+#[track_caller]
+pub fn check_tiles(stack: &Stack, id: &str, source: &Picture) {
+    stack.api.finished(&format!("S/images/{id}")).has(json!({ "error": "" }));
+    let service = format!("/iiif-img/2/1/{id}");
+    let (width, height) = source.size();
+    let info = stack.public.get(&format!("{service}/info.json")).is(200);
+    let info = info.has(json!({ "width": width, "height": height }));
+    for (region, factor) in viewer_tiles(info.json()) {
+        let [x, y, width, height] = region;
+        let tile_width = width.div_ceil(factor);
+        let tile_height = height.div_ceil(factor);
+        let path =
+            format!("{service}/{x},{y},{width},{height}/{tile_width},{tile_height}/0/default.jpg");
+        let tile = stack.public.get(&path).picture();
+        tile.sized(tile_width, tile_height).shows_part(source, region, 0.0);
+    }
+}
+
+/// Asserts that an asset has neither finished nor been blamed.
+#[track_caller]
+pub fn check_is_waiting(stack: &Stack, id: &str) {
+    stack.api.get(&format!("S/images/{id}")).has(json!({ "ingesting": true, "error": "" }));
+}
