@@ -11,6 +11,7 @@ mod memory;
 mod peers;
 mod report;
 mod repository;
+mod scale;
 mod serving;
 
 use vitrine_harness::Database;
@@ -31,6 +32,7 @@ fn main() {
         ("queries", delivery::named_queries),
         ("access", delivery::access),
         ("repository", repository::run),
+        ("scale", scale::run),
         ("fairness", fairness::run),
         ("memory", memory::run),
     ];

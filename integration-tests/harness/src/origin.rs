@@ -150,6 +150,9 @@ impl Origin {
             answer.body.len()
         );
         stream.write_all(head.as_bytes()).ok()?;
+        if request.method == Some("HEAD") {
+            return Some(());
+        }
         stream.write_all(&answer.body[..answer.cut_at.unwrap_or(answer.body.len())]).ok()
     }
 }

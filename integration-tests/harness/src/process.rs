@@ -103,10 +103,23 @@ impl Process {
         });
     }
 
-    fn end(&mut self, signal: Signal) -> ExitStatus {
+    fn signal(&mut self, signal: Signal) {
         if self.is_running() {
             kill_process(Pid::from_child(&self.child), signal).unwrap();
         }
+    }
+
+    fn end(&mut self, signal: Signal) -> ExitStatus {
+        self.signal(signal);
+        self.wait()
+    }
+
+    /// Sends SIGTERM, and does not wait.
+    pub fn ask_to_stop(&mut self) {
+        self.signal(Signal::TERM);
+    }
+
+    pub fn wait(&mut self) -> ExitStatus {
         self.child.wait().unwrap()
     }
 

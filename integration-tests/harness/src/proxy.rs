@@ -2,8 +2,8 @@
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::{Duration, Instant};
 
 type Action = Box<dyn FnOnce() + Send>;
 
@@ -22,8 +22,33 @@ pub struct Proxy {
     state: Arc<Mutex<State>>,
 }
 
+fn copy_late(mut from: &TcpStream, mut to: &TcpStream, latency: Duration) {
+    let _ = to.set_nodelay(true);
+    let (sender, in_transit) = mpsc::channel::<(Instant, Vec<u8>)>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            for (due, bytes) in in_transit {
+                std::thread::sleep(due.saturating_duration_since(Instant::now()));
+                let _ = to.write_all(&bytes);
+            }
+            to.shutdown(Shutdown::Both)
+        });
+        let mut buffer = vec![0; 1 << 16];
+        while let Ok(length @ 1..) = from.read(&mut buffer) {
+            let _ = sender.send((Instant::now() + latency, buffer[..length].to_vec()));
+        }
+        drop(sender);
+    });
+}
+
 impl Proxy {
     pub fn to(target: SocketAddr) -> Self {
+        Self::with_latency(target, Duration::ZERO)
+    }
+
+    /// One that adds `latency` to each round trip, as a distant server would. Messages that are sent
+    /// together still arrive together.
+    pub fn with_latency(target: SocketAddr, latency: Duration) -> Self {
         let listener = TcpListener::bind(crate::free_address()).unwrap();
         let proxy = Self { address: listener.local_addr().unwrap(), state: Arc::default() };
         let relay = proxy.clone();
@@ -36,7 +61,11 @@ impl Proxy {
                     [(client.clone(), server.clone(), true), (server, client, false)]
                 {
                     let relay = relay.clone();
-                    std::thread::spawn(move || relay.copy(&from, &to, outward));
+                    if outward || latency.is_zero() {
+                        std::thread::spawn(move || relay.copy(&from, &to, outward));
+                    } else {
+                        std::thread::spawn(move || copy_late(&from, &to, latency));
+                    }
                 }
             }
         });

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::process::Command;
 
-use crate::{Servers, run, server_setting};
+use crate::{Process, Servers, run, server_setting};
 
 /// `POSTGRES`, `PGBOUNCER`, `RABBITMQ` or `S3`.
 pub fn service(name: &str) -> SocketAddr {
@@ -52,6 +52,15 @@ impl Database {
         let mut command = Command::new("psql");
         command.args(["-Xq", "-v", "ON_ERROR_STOP=1", &self.url()]);
         command
+    }
+
+    /// Runs `sql` in a transaction that stays open, with its locks, until the result is dropped.
+    pub fn hold(&self, sql: &str) -> Process {
+        let mut command = self.psql();
+        command.args(["-c", "BEGIN", "-c", sql, "-c", "\\echo holding", "-c", "\\! sleep 600"]);
+        let mut session = Process::start(&mut command);
+        session.until_it_says("holding");
+        session
     }
 
     /// Runs a file of SQL.

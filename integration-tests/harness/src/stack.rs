@@ -247,6 +247,9 @@ impl Stack {
                 "has started"
             });
         }
+        for process in &mut self.processes {
+            process.until_it_says("is ready");
+        }
     }
 
     /// A client of a new customer that has space 1.
@@ -287,6 +290,19 @@ impl Stack {
         let error = asset.at("/error");
         assert!(!error.is_empty(), "{id} was accepted, with the warnings {}", asset["warnings"]);
         error
+    }
+
+    /// Submits a batch of these assets of space 1, and returns its URL. Each is a PNG unless its
+    /// fields say not.
+    #[track_caller]
+    pub fn queue(&self, assets: impl IntoIterator<Item = Value>) -> String {
+        let member = |fields: Value| {
+            let mut asset = json!({ "space": 1, "mediaType": "image/png" });
+            asset.as_object_mut().unwrap().extend(fields.as_object().cloned().unwrap());
+            asset
+        };
+        let members: Vec<_> = assets.into_iter().map(member).collect();
+        self.api.post("C/queue", json!({ "member": members })).is(201).id()
     }
 
     /// Every stored blob, with its size.

@@ -110,10 +110,13 @@ fn basic_credentials_reach_only_the_host_that_they_are_for() {
 
     let old_key = stack.settings.insert("SECRETS__KEY".into(), "a new key".into()).unwrap();
     stack.restart();
-    put(&api, "page", &guarded).is(500).says("VITRINE_SECRETS__OLD_KEYS");
+    // A wrong key is the operator's fault, so the asset waits for the right one.
+    let batch = stack.queue([json!({ "id": "later", "origin": guarded })]);
+    stack.processes[0].until_it_says("VITRINE_SECRETS__OLD_KEYS");
+    stack.processes[0].terminate();
     stack.settings.insert("SECRETS__OLD_KEYS".into(), old_key);
     stack.restart();
-    put(&api, "page", &guarded).is(200);
+    api.finished(&batch).has(json!({ "completed": 1, "errors": 0 }));
 }
 
 #[test]

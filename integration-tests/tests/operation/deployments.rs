@@ -126,6 +126,27 @@ fn a_cold_tile_is_one_ranged_read_from_s3() {
 }
 
 #[test]
+fn a_render_reads_its_tiles_from_s3_together() {
+    let s3 = Proxy::to(service("S3"));
+    let stack =
+        Stack::builder().on_s3().set("STORAGE__ENDPOINT", format!("http://{}", s3.address)).start();
+    let source = Picture::pattern(4400, 2900);
+    stack.ingest("map", source.png(), json!({}));
+
+    for region @ [x, y, width, height] in
+        [[0, 0, 4400, 2900], [700, 400, 1500, 1500], [900, 0, 2900, 2900]]
+    {
+        let (_replica, cold) = stack.replica();
+        eventually("it is ready", || cold.get("/readyz").status == 200);
+        let path = format!("/iiif-img/2/1/map/{x},{y},{width},{height}/1500,/0/default.jpg");
+
+        let sent = s3.watch(|| _ = cold.get(&path).picture().shows_part(&source, region, 0.0));
+
+        assert!((2..=4).contains(&sent.matches("GET /").count()), "{path}: {sent}");
+    }
+}
+
+#[test]
 fn tiles_cost_no_query_and_outlast_the_database() {
     let postgres = Proxy::to(service("POSTGRES"));
     let builder = Stack::of(Deployment::Separate);

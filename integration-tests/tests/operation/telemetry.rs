@@ -45,3 +45,57 @@ fn one_trace_runs_from_the_request_through_rabbitmq_to_the_engines_steps() {
         json!({ "message": "answered", "spans": [{ "http.request.method": "PUT", "http.response.status_code": 201 }] }),
     );
 }
+
+#[test]
+fn the_standard_variables_name_the_collector_and_the_service() {
+    let collector = Origin::start();
+    collector.file("v1/traces", "");
+    collector.file("v1/metrics", "");
+    let mut stack = Stack::builder()
+        .variable("OTEL_EXPORTER_OTLP_ENDPOINT", collector.url(""))
+        .variable("OTEL_EXPORTER_OTLP_HEADERS", "x-tenant=library")
+        .variable("OTEL_RESOURCE_ATTRIBUTES", "service.name=reading-room,k8s.pod.name=pod-7")
+        .start();
+    stack.ingest("page", small(), json!({}));
+    assert_eq!(stack.metric("target_info", "service_name=\"reading-room\""), 1.0);
+
+    assert!(stack.processes[0].terminate().success());
+
+    for (path, content) in [("v1/traces", "decode"), ("v1/metrics", "vitrine.engine.job.duration")]
+    {
+        let exports = collector.seen(path);
+        let sent: String = exports.iter().map(|seen| String::from_utf8_lossy(&seen.body)).collect();
+        assert!(
+            ["reading-room", "pod-7", content].iter().all(|word| sent.contains(word)),
+            "{path}"
+        );
+        assert_eq!(exports[0].headers["x-tenant"], "library");
+    }
+}
+
+#[test]
+fn metrics_are_described_and_count_what_an_operator_must_mend() {
+    let s3 = Proxy::to(service("S3"));
+    let stack = Stack::builder()
+        .on_s3()
+        .set("STORAGE__ENDPOINT", format!("http://{}", s3.address))
+        .set("ENGINE__SWEEP_DELAY_SECONDS", 0)
+        .start();
+    stack.ingest("page", small(), json!({}));
+    stack.register("bad", "<html>", json!({})).is(500);
+    assert_eq!(stack.metric("vitrine_internal_errors_total", ""), 0.0);
+
+    s3.cut();
+    stack.api.delete("S/images/page").is(200);
+    stack.database.query("ALTER TABLE named_queries RENAME TO mislaid");
+    stack.api.get("C/namedQueries").is(500);
+
+    assert_eq!(stack.metric("vitrine_internal_errors_total", "service=\"api\""), 1.0);
+    eventually("the sweep's failure is counted", || {
+        stack.metric("vitrine_engine_failures_total", "cause=\"platform\",lane=\"chores\"") > 0.0
+    });
+    assert_eq!(stack.metric("target_info", "service_name=\"vitrine\""), 1.0);
+    let served = stack.metrics.get("/metrics").text();
+    let count = |start| served.lines().filter(|line| line.starts_with(start)).count();
+    assert!(count("# TYPE") >= 8 && count("# HELP") == count("# TYPE"), "{served}");
+}
