@@ -25,6 +25,21 @@ spec:
           whenUnsatisfiable: ScheduleAnyway
           labelSelector:
             matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: api }
+      # New pods of the other services are not ready until this has brought the schema up to date.
+      initContainers:
+        - name: migrate
+          image: vitrine
+          command: [vitrine, migrate]
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+          envFrom:
+            - configMapRef: { name: vitrine }
+            - secretRef: { name: vitrine }
+          resources:
+            requests: { cpu: 100m, memory: 64Mi, ephemeral-storage: 128Mi }
+            limits: { memory: 256Mi, ephemeral-storage: 128Mi }
       containers:
         - name: api
           image: vitrine

@@ -6,7 +6,6 @@ resources:
   - engine.yaml
   - orchestrator.yaml
   - presentation.yaml
-  - migration.yaml
   - network.yaml
   - service-account.yaml
 configMapGenerator:

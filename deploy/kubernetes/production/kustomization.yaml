@@ -3,6 +3,7 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: vitrine
 resources:
+  - namespace.yaml
   - ingress.yaml
   - scaling.yaml
   - ../base
