@@ -51,6 +51,10 @@ spec:
           envFrom:
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
+          env:
+            - name: VITRINE_LIMITS__SCRATCH_MB
+              valueFrom:
+                resourceFieldRef: { resource: limits.ephemeral-storage, divisor: 1Mi }
           ports:
             - { name: http, containerPort: 8081 }
             - { name: metrics, containerPort: 9090 }
@@ -69,13 +73,14 @@ spec:
             preStop:
               exec: { command: [sleep, "10"] }
           resources:
-            requests: { cpu: "250m", memory: 256Mi }
-            limits: { memory: 1Gi }
+            requests: { cpu: "250m", memory: 256Mi, ephemeral-storage: 10Gi }
+            limits: { memory: 1Gi, ephemeral-storage: 10Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
       volumes:
         - name: scratch
-          emptyDir: { sizeLimit: 120Gi }
+          # The same as the container's ephemeral-storage.
+          emptyDir: { sizeLimit: 10Gi }
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

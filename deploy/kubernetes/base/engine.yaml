@@ -35,6 +35,10 @@ spec:
           envFrom:
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
+          env:
+            - name: VITRINE_LIMITS__SCRATCH_MB
+              valueFrom:
+                resourceFieldRef: { resource: limits.ephemeral-storage, divisor: 1Mi }
           ports:
             - { name: http, containerPort: 8083 }
             - { name: metrics, containerPort: 9090 }
@@ -49,13 +53,14 @@ spec:
             httpGet: { path: /readyz, port: http }
             timeoutSeconds: 3
           resources:
-            requests: { cpu: "2", memory: 2Gi }
-            limits: { cpu: "4", memory: 8Gi }
+            requests: { cpu: "2", memory: 2Gi, ephemeral-storage: 32Gi }
+            limits: { cpu: "4", memory: 8Gi, ephemeral-storage: 32Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
       volumes:
         - name: scratch
-          emptyDir: { sizeLimit: 200Gi }
+          # The same as the container's ephemeral-storage.
+          emptyDir: { sizeLimit: 32Gi }
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

@@ -19,3 +19,7 @@ configMapGenerator:
       - VITRINE_DATABASE__MIGRATE=false
       - VITRINE_TELEMETRY__JSON_LOGS=true
       - VITRINE_TELEMETRY__METRICS_LISTEN=0.0.0.0:9090
+      # The largest source must fit nine tenths of each scratch volume: the API's, an orchestrator's
+      # beside its cache, and an engine's three times over, for what is made from it.
+      - VITRINE_ORIGINS__MAX_SIZE_MB=8192
+      - VITRINE_ORCHESTRATOR__SOURCE_CACHE_MB=6144

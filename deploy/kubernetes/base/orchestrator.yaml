@@ -35,6 +35,10 @@ spec:
           envFrom:
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
+          env:
+            - name: VITRINE_LIMITS__SCRATCH_MB
+              valueFrom:
+                resourceFieldRef: { resource: limits.ephemeral-storage, divisor: 1Mi }
           ports:
             - { name: http, containerPort: 8080 }
             - { name: metrics, containerPort: 9090 }
@@ -53,14 +57,15 @@ spec:
             preStop:
               exec: { command: [sleep, "10"] }
           resources:
-            requests: { cpu: "1", memory: 512Mi }
+            requests: { cpu: "1", memory: 512Mi, ephemeral-storage: 16Gi }
             # Leaves room for one decoder at VITRINE_ORCHESTRATOR__DECODE_MEMORY_MB.
-            limits: { memory: 3Gi }
+            limits: { memory: 3Gi, ephemeral-storage: 16Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
       volumes:
         - name: scratch
-          emptyDir: { sizeLimit: 20Gi }
+          # The same as the container's ephemeral-storage.
+          emptyDir: { sizeLimit: 16Gi }
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

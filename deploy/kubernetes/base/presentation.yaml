@@ -36,6 +36,10 @@ spec:
           envFrom:
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
+          env:
+            - name: VITRINE_LIMITS__SCRATCH_MB
+              valueFrom:
+                resourceFieldRef: { resource: limits.ephemeral-storage, divisor: 1Mi }
           ports:
             - { name: http, containerPort: 8082 }
             - { name: metrics, containerPort: 9090 }
@@ -54,12 +58,13 @@ spec:
             preStop:
               exec: { command: [sleep, "10"] }
           resources:
-            requests: { cpu: "250m", memory: 512Mi }
-            limits: { memory: 4Gi }
+            requests: { cpu: "250m", memory: 512Mi, ephemeral-storage: 1Gi }
+            limits: { memory: 4Gi, ephemeral-storage: 1Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
       volumes:
         - name: scratch
+          # The same as the container's ephemeral-storage.
           emptyDir: { sizeLimit: 1Gi }
 ---
 apiVersion: policy/v1
