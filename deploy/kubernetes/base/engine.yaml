@@ -10,7 +10,8 @@ spec:
       labels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: engine }
     spec:
       serviceAccountName: vitrine
-      terminationGracePeriodSeconds: 40
+      # A minute more than VITRINE_ENGINE__GRACE_SECONDS, in which to hand back unfinished jobs.
+      terminationGracePeriodSeconds: 14460
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -36,6 +37,8 @@ spec:
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
           env:
+            # A transcode cannot be resumed, so a pod that is told to go has four hours to finish.
+            - { name: VITRINE_ENGINE__GRACE_SECONDS, value: "14400" }
             - name: VITRINE_LIMITS__SCRATCH_MB
               valueFrom:
                 resourceFieldRef: { resource: limits.ephemeral-storage, divisor: 1Mi }
