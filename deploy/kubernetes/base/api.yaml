@@ -4,6 +4,10 @@ metadata:
   name: vitrine-api
 spec:
   replicas: 2
+  strategy:
+    rollingUpdate: { maxSurge: 1, maxUnavailable: 0 }
+  # Longer than the preStop hook, so that old pods, with their connections, do not pile up.
+  minReadySeconds: 15
   selector:
     matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: api }
   template:
@@ -49,6 +53,7 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           envFrom:
+            - configMapRef: { name: vitrine-api }
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
           env:

@@ -3,6 +3,8 @@ kind: Deployment
 metadata:
   name: vitrine-engine
 spec:
+  strategy:
+    rollingUpdate: { maxSurge: 1, maxUnavailable: 0 }
   selector:
     matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: engine }
   template:
@@ -34,6 +36,7 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           envFrom:
+            - configMapRef: { name: vitrine-engine }
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
           env:

@@ -23,3 +23,17 @@ configMapGenerator:
       # beside its cache, and an engine's three times over, for what is made from it.
       - VITRINE_ORIGINS__MAX_SIZE_MB=8192
       - VITRINE_ORCHESTRATOR__SOURCE_CACHE_MB=6144
+  # Each service's own settings. Where the map above has the same name, that one wins.
+  # production/scaling.yaml adds up the pools.
+  - name: vitrine-api
+    literals:
+      - VITRINE_DATABASE__POOL_SIZE=4
+  - name: vitrine-engine
+    literals:
+      - VITRINE_DATABASE__POOL_SIZE=5
+  - name: vitrine-orchestrator
+    literals:
+      - VITRINE_DATABASE__POOL_SIZE=3
+  - name: vitrine-presentation
+    literals:
+      - VITRINE_DATABASE__POOL_SIZE=4

@@ -3,6 +3,10 @@ kind: Deployment
 metadata:
   name: vitrine-orchestrator
 spec:
+  strategy:
+    rollingUpdate: { maxSurge: 1, maxUnavailable: 0 }
+  # Longer than the preStop hook, so that old pods, with their connections, do not pile up.
+  minReadySeconds: 15
   selector:
     matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: orchestrator }
   template:
@@ -33,6 +37,7 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           envFrom:
+            - configMapRef: { name: vitrine-orchestrator }
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
           env:

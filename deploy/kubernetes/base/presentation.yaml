@@ -4,6 +4,10 @@ metadata:
   name: vitrine-presentation
 spec:
   replicas: 2
+  strategy:
+    rollingUpdate: { maxSurge: 1, maxUnavailable: 0 }
+  # Longer than the preStop hook, so that old pods, with their connections, do not pile up.
+  minReadySeconds: 15
   selector:
     matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: presentation }
   template:
@@ -34,6 +38,7 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           envFrom:
+            - configMapRef: { name: vitrine-presentation }
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
           env:

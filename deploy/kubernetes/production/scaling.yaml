@@ -1,3 +1,16 @@
+# These maxima fit a default PostgreSQL, which has 97 connections to give. A process holds its pool
+# and one to listen on, and a rollout adds one pod to each Deployment.
+#
+#   API               (2 + 1) pods x (4 + 1)   15
+#   Presentation      (2 + 1) pods x (4 + 1)   15
+#   Orchestrators     (5 + 1) pods x (3 + 1)   24
+#   Engines           (4 + 1) pods x (5 + 1)   30
+#   Draining engines        4 pods x 2          8
+#   KEDA              1 for each trigger        2
+#   The migration                               2
+#                                              96
+#
+# Before you raise one, raise max_connections or put a pooler in front.
 apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler
 metadata:
@@ -5,7 +18,7 @@ metadata:
 spec:
   scaleTargetRef: { apiVersion: apps/v1, kind: Deployment, name: vitrine-orchestrator }
   minReplicas: 2
-  maxReplicas: 20
+  maxReplicas: 5
   metrics:
     - type: Resource
       resource:
@@ -29,7 +42,7 @@ spec:
   scaleTargetRef: { name: vitrine-engine }
   # Engines also relay jobs, call webhooks and delete old blobs.
   minReplicaCount: 1
-  maxReplicaCount: 30
+  maxReplicaCount: 4
   triggers:
     - type: postgresql
       authenticationRef: { name: vitrine-database }
