@@ -44,6 +44,8 @@ spec:
           resources:
             requests: { cpu: 100m, memory: 64Mi, ephemeral-storage: 128Mi }
             limits: { memory: 256Mi, ephemeral-storage: 128Mi }
+          volumeMounts:
+            - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
       containers:
         - name: api
           image: vitrine
@@ -82,7 +84,10 @@ spec:
             limits: { memory: 1Gi, ephemeral-storage: 10Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
+            - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
       volumes:
+        - name: ca
+          configMap: { name: vitrine-ca, optional: true }
         - name: scratch
           # The same as the container's ephemeral-storage.
           emptyDir: { sizeLimit: 10Gi }

@@ -63,7 +63,10 @@ spec:
             limits: { cpu: "4", memory: 8Gi, ephemeral-storage: 32Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
+            - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
       volumes:
+        - name: ca
+          configMap: { name: vitrine-ca, optional: true }
         - name: scratch
           # The same as the container's ephemeral-storage.
           emptyDir: { sizeLimit: 32Gi }

@@ -19,6 +19,8 @@ configMapGenerator:
       - VITRINE_DATABASE__MIGRATE=false
       - VITRINE_TELEMETRY__JSON_LOGS=true
       - VITRINE_TELEMETRY__METRICS_LISTEN=0.0.0.0:9090
+      # To trust a private CA too, create the ConfigMap vitrine-ca with its certificate as ca.crt.
+      - SSL_CERT_FILE=/etc/vitrine/ca/ca.crt
       # The largest source must fit nine tenths of each scratch volume: the API's, an orchestrator's
       # beside its cache, and an engine's three times over, for what is made from it.
       - VITRINE_ORIGINS__MAX_SIZE_MB=8192

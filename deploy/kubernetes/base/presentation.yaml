@@ -67,7 +67,10 @@ spec:
             limits: { memory: 4Gi, ephemeral-storage: 1Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
+            - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
       volumes:
+        - name: ca
+          configMap: { name: vitrine-ca, optional: true }
         - name: scratch
           # The same as the container's ephemeral-storage.
           emptyDir: { sizeLimit: 1Gi }

@@ -31,7 +31,8 @@ metadata:
   name: vitrine-database
 spec:
   secretTargetRef:
-    - { parameter: connection, name: vitrine, key: VITRINE_DATABASE__URL }
+    # KEDA connects from its own pod, where our CA file and our namespace's short host names are not.
+    - { parameter: connection, name: vitrine, key: KEDA_DATABASE_URL }
 ---
 # The backlog is in PostgreSQL. RabbitMQ holds only a few offers at a time, so its queues say nothing.
 apiVersion: keda.sh/v1alpha1
