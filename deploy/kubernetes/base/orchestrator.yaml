@@ -62,9 +62,9 @@ spec:
             preStop:
               exec: { command: [sleep, "10"] }
           resources:
-            requests: { cpu: "1", memory: 512Mi, ephemeral-storage: 16Gi }
+            requests: { cpu: "1", memory: 512Mi, ephemeral-storage: 20Gi }
             # Leaves room for one decoder at VITRINE_ORCHESTRATOR__DECODE_MEMORY_MB.
-            limits: { memory: 3Gi, ephemeral-storage: 16Gi }
+            limits: { memory: 3Gi, ephemeral-storage: 20Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
             - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
@@ -73,7 +73,7 @@ spec:
           configMap: { name: vitrine-ca, optional: true }
         - name: scratch
           # The same as the container's ephemeral-storage.
-          emptyDir: { sizeLimit: 16Gi }
+          emptyDir: { sizeLimit: 20Gi }
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget
