@@ -20,8 +20,8 @@ with tempfile.TemporaryDirectory() as copy:
             file.write_text(file.read_text().replace("  - ../base", "bases:\n  - ../base"))
         objects = list(yaml.safe_load_all(subprocess.check_output(render)))
         for each in objects:
-            # KEDA's kinds are not among the schemas.
-            if not each["apiVersion"].startswith("keda.sh/"):
+            # The kinds of KEDA and the Prometheus Operator are not among the schemas.
+            if not each["apiVersion"].startswith(("keda.sh/", "monitoring.coreos.com/")):
                 validate(each, "1.32", strict=True)
         rendered[file.parent.name] = objects
 print(json.dumps(rendered))
