@@ -49,7 +49,7 @@ fn a_sweep_that_keeps_failing_raises_its_own_alert() {
     ingest_page(&stack);
 
     store.cut();
-    stack.api.delete("S/images/page").is(204);
+    stack.api.delete("S/images/page").is(200);
 
     prometheus.until_alert("VitrineSweepsFailing");
     assert!(!prometheus.has_alert("VitrinePlatformFaults"));
@@ -62,7 +62,7 @@ fn a_purge_that_keeps_failing_raises_its_own_alert() {
     let (stack, prometheus) = monitored(separate().set("CDN__PURGE_URL", purge_url));
     ingest_page(&stack);
 
-    stack.api.delete("S/images/page").is(204);
+    stack.api.delete("S/images/page").is(200);
 
     prometheus.until_alert("VitrinePurgesFailing");
     assert!(!prometheus.has_alert("VitrinePlatformFaults"));

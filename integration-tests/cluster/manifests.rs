@@ -75,6 +75,9 @@ fn a_new_image_tag_is_accepted_and_rolls_every_deployment() {
     apply(&cluster, "production");
 
     roll_out(&cluster, "next");
+    // Applying the same files again rolls nothing.
+    apply(&cluster, "production");
+    roll_out(&cluster, "next");
     for deployment in cluster.list("deployments") {
         assert_eq!(deployment["metadata"]["annotations"]["deployment.kubernetes.io/revision"], "2");
     }
