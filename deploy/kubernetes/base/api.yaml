@@ -4,6 +4,10 @@ metadata:
   name: vitrine-api
 spec:
   replicas: 2
+  strategy:
+    rollingUpdate: { maxSurge: 1, maxUnavailable: 0 }
+  # Longer than the preStop hook, so that old pods, with their connections, do not pile up.
+  minReadySeconds: 15
   selector:
     matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: api }
   template:
@@ -25,6 +29,23 @@ spec:
           whenUnsatisfiable: ScheduleAnyway
           labelSelector:
             matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: api }
+      # New pods of the other services are not ready until this has brought the schema up to date.
+      initContainers:
+        - name: migrate
+          image: vitrine
+          command: [vitrine, migrate]
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+          envFrom:
+            - configMapRef: { name: vitrine }
+            - secretRef: { name: vitrine }
+          resources:
+            requests: { cpu: 100m, memory: 64Mi, ephemeral-storage: 128Mi }
+            limits: { memory: 256Mi, ephemeral-storage: 128Mi }
+          volumeMounts:
+            - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
       containers:
         - name: api
           image: vitrine
@@ -34,8 +55,13 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           envFrom:
+            - configMapRef: { name: vitrine-api }
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
+          env:
+            - name: VITRINE_LIMITS__SCRATCH_MB
+              valueFrom:
+                resourceFieldRef: { resource: limits.ephemeral-storage, divisor: 1Mi }
           ports:
             - { name: http, containerPort: 8081 }
             - { name: metrics, containerPort: 9090 }
@@ -54,13 +80,17 @@ spec:
             preStop:
               exec: { command: [sleep, "10"] }
           resources:
-            requests: { cpu: "250m", memory: 256Mi }
-            limits: { memory: 1Gi }
+            requests: { cpu: "250m", memory: 256Mi, ephemeral-storage: 10Gi }
+            limits: { memory: 1Gi, ephemeral-storage: 10Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
+            - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
       volumes:
+        - name: ca
+          configMap: { name: vitrine-ca, optional: true }
         - name: scratch
-          emptyDir: { sizeLimit: 120Gi }
+          # The same as the container's ephemeral-storage.
+          emptyDir: { sizeLimit: 10Gi }
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

@@ -3,6 +3,8 @@ kind: Deployment
 metadata:
   name: vitrine-engine
 spec:
+  strategy:
+    rollingUpdate: { maxSurge: 1, maxUnavailable: 0 }
   selector:
     matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: engine }
   template:
@@ -10,7 +12,8 @@ spec:
       labels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: engine }
     spec:
       serviceAccountName: vitrine
-      terminationGracePeriodSeconds: 40
+      # A minute more than VITRINE_ENGINE__GRACE_SECONDS, in which to hand back unfinished jobs.
+      terminationGracePeriodSeconds: 14460
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -33,8 +36,15 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           envFrom:
+            - configMapRef: { name: vitrine-engine }
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
+          env:
+            # A transcode cannot be resumed, so a pod that is told to go has four hours to finish.
+            - { name: VITRINE_ENGINE__GRACE_SECONDS, value: "14400" }
+            - name: VITRINE_LIMITS__SCRATCH_MB
+              valueFrom:
+                resourceFieldRef: { resource: limits.ephemeral-storage, divisor: 1Mi }
           ports:
             - { name: http, containerPort: 8083 }
             - { name: metrics, containerPort: 9090 }
@@ -49,13 +59,17 @@ spec:
             httpGet: { path: /readyz, port: http }
             timeoutSeconds: 3
           resources:
-            requests: { cpu: "2", memory: 2Gi }
-            limits: { cpu: "4", memory: 8Gi }
+            requests: { cpu: "2", memory: 2Gi, ephemeral-storage: 32Gi }
+            limits: { cpu: "4", memory: 8Gi, ephemeral-storage: 32Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
+            - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
       volumes:
+        - name: ca
+          configMap: { name: vitrine-ca, optional: true }
         - name: scratch
-          emptyDir: { sizeLimit: 200Gi }
+          # The same as the container's ephemeral-storage.
+          emptyDir: { sizeLimit: 32Gi }
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

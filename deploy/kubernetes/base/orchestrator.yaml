@@ -3,6 +3,10 @@ kind: Deployment
 metadata:
   name: vitrine-orchestrator
 spec:
+  strategy:
+    rollingUpdate: { maxSurge: 1, maxUnavailable: 0 }
+  # Longer than the preStop hook, so that old pods, with their connections, do not pile up.
+  minReadySeconds: 15
   selector:
     matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: orchestrator }
   template:
@@ -33,8 +37,13 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           envFrom:
+            - configMapRef: { name: vitrine-orchestrator }
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
+          env:
+            - name: VITRINE_LIMITS__SCRATCH_MB
+              valueFrom:
+                resourceFieldRef: { resource: limits.ephemeral-storage, divisor: 1Mi }
           ports:
             - { name: http, containerPort: 8080 }
             - { name: metrics, containerPort: 9090 }
@@ -53,13 +62,17 @@ spec:
             preStop:
               exec: { command: [sleep, "10"] }
           resources:
-            requests: { cpu: "1", memory: 512Mi }
+            requests: { cpu: "1", memory: 512Mi, ephemeral-storage: 20Gi }
             # Leaves room for one decoder at VITRINE_ORCHESTRATOR__DECODE_MEMORY_MB.
-            limits: { memory: 3Gi }
+            limits: { memory: 3Gi, ephemeral-storage: 20Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
+            - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
       volumes:
+        - name: ca
+          configMap: { name: vitrine-ca, optional: true }
         - name: scratch
+          # The same as the container's ephemeral-storage.
           emptyDir: { sizeLimit: 20Gi }
 ---
 apiVersion: policy/v1

@@ -4,6 +4,10 @@ metadata:
   name: vitrine-presentation
 spec:
   replicas: 2
+  strategy:
+    rollingUpdate: { maxSurge: 1, maxUnavailable: 0 }
+  # Longer than the preStop hook, so that old pods, with their connections, do not pile up.
+  minReadySeconds: 15
   selector:
     matchLabels: { app.kubernetes.io/name: vitrine, app.kubernetes.io/component: presentation }
   template:
@@ -34,8 +38,13 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           envFrom:
+            - configMapRef: { name: vitrine-presentation }
             - configMapRef: { name: vitrine }
             - secretRef: { name: vitrine }
+          env:
+            - name: VITRINE_LIMITS__SCRATCH_MB
+              valueFrom:
+                resourceFieldRef: { resource: limits.ephemeral-storage, divisor: 1Mi }
           ports:
             - { name: http, containerPort: 8082 }
             - { name: metrics, containerPort: 9090 }
@@ -54,12 +63,16 @@ spec:
             preStop:
               exec: { command: [sleep, "10"] }
           resources:
-            requests: { cpu: "250m", memory: 512Mi }
-            limits: { memory: 4Gi }
+            requests: { cpu: "250m", memory: 512Mi, ephemeral-storage: 1Gi }
+            limits: { memory: 4Gi, ephemeral-storage: 1Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
+            - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
       volumes:
+        - name: ca
+          configMap: { name: vitrine-ca, optional: true }
         - name: scratch
+          # The same as the container's ephemeral-storage.
           emptyDir: { sizeLimit: 1Gi }
 ---
 apiVersion: policy/v1
