@@ -57,7 +57,7 @@ groups:
         expr: sum(rate(vitrine_engine_broker_failures_total[5m])) > 0
         for: 10m
         labels: { severity: critical }
-        annotations: { summary: "Engines cannot reach RabbitMQ, so jobs wait." }
+        annotations: { summary: "Engines cannot reach RabbitMQ, so they poll, and no new one becomes ready." }
       - alert: VitrineNoEngine
         expr: absent(vitrine_backlog_jobs)
         for: 5m

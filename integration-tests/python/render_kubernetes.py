@@ -16,8 +16,10 @@ with tempfile.TemporaryDirectory() as copy:
     for file in sorted(Path(copy).glob("*/kustomization.yaml")):
         render = ["kubectl", "kustomize", file.parent]
         if subprocess.run(render, capture_output=True, check=False).returncode:
-            # Debian 12's kubectl wants folders under `bases`.
-            file.write_text(file.read_text().replace("  - ../base", "bases:\n  - ../base"))
+            # Debian 12's kubectl has older names for folders and patches.
+            text = file.read_text().replace("  - ../base", "bases:\n  - ../base")
+            text = text.replace("patches:", "patchesStrategicMerge:").replace("- path: ", "- ")
+            file.write_text(text)
         objects = list(yaml.safe_load_all(subprocess.check_output(render)))
         for each in objects:
             # The kinds of KEDA and the Prometheus Operator are not among the schemas.

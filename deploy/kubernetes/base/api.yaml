@@ -81,7 +81,7 @@ spec:
               exec: { command: [sleep, "10"] }
           resources:
             requests: { cpu: "250m", memory: 256Mi, ephemeral-storage: 10Gi }
-            limits: { memory: 1Gi, ephemeral-storage: 10Gi }
+            limits: { memory: 1Gi, ephemeral-storage: 120Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
             - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
@@ -89,8 +89,9 @@ spec:
         - name: ca
           configMap: { name: vitrine-ca, optional: true }
         - name: scratch
-          # The same as the container's ephemeral-storage.
-          emptyDir: { sizeLimit: 10Gi }
+          # The same as the container's limit. An overlay should bring the request up to it, or this
+          # down to the request, since a node that runs short evicts pods that are over their requests.
+          emptyDir: { sizeLimit: 120Gi }
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

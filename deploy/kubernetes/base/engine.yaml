@@ -60,7 +60,7 @@ spec:
             timeoutSeconds: 3
           resources:
             requests: { cpu: "2", memory: 2Gi, ephemeral-storage: 32Gi }
-            limits: { cpu: "4", memory: 8Gi, ephemeral-storage: 32Gi }
+            limits: { cpu: "4", memory: 8Gi, ephemeral-storage: 200Gi }
           volumeMounts:
             - { name: scratch, mountPath: /tmp }
             - { name: ca, mountPath: /etc/vitrine/ca, readOnly: true }
@@ -68,8 +68,9 @@ spec:
         - name: ca
           configMap: { name: vitrine-ca, optional: true }
         - name: scratch
-          # The same as the container's ephemeral-storage.
-          emptyDir: { sizeLimit: 32Gi }
+          # The same as the container's limit. An overlay should bring the request up to it, or this
+          # down to the request, since a node that runs short evicts pods that are over their requests.
+          emptyDir: { sizeLimit: 200Gi }
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

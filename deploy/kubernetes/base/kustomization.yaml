@@ -21,11 +21,6 @@ configMapGenerator:
       - VITRINE_TELEMETRY__METRICS_LISTEN=0.0.0.0:9090
       # To trust a private CA too, create the ConfigMap vitrine-ca with its certificate as ca.crt.
       - SSL_CERT_FILE=/etc/vitrine/ca/ca.crt
-      # The largest source must fit nine tenths of each scratch volume: the API's, an orchestrator's
-      # beside its cache, and an engine's three times over, for what is made from it.
-      - VITRINE_ORIGINS__MAX_SIZE_MB=8192
-      # A source that is larger than this cache would be fetched again for every render.
-      - VITRINE_ORCHESTRATOR__SOURCE_CACHE_MB=8192
   # Each service's own settings. Where the map above has the same name, that one wins.
   # production/scaling.yaml adds up the pools.
   - name: vitrine-api

@@ -7,6 +7,9 @@ resources:
   - ingress.yaml
   - scaling.yaml
   - ../base
+patches:
+  - path: api-scratch.yaml
+  - path: engine-scratch.yaml
 images:
   - name: vitrine
     newName: registry.example.org/vitrine
@@ -23,3 +26,8 @@ configMapGenerator:
       - VITRINE_STORAGE__REGION=eu-west-1
       - VITRINE_ORCHESTRATOR__RENDER_THREADS=2
       - VITRINE_ORCHESTRATOR__RENDERS_PER_MINUTE=600
+      # The largest source must fit nine tenths of each scratch volume: the API's, an orchestrator's
+      # beside its cache, and an engine's three times over, for what is made from it.
+      - VITRINE_ORIGINS__MAX_SIZE_MB=8192
+      # A source that is larger than this cache would be fetched again for every render.
+      - VITRINE_ORCHESTRATOR__SOURCE_CACHE_MB=8192
