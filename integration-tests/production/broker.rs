@@ -7,15 +7,19 @@ use vitrine_harness::{Proxy, Servers, Stack, eventually, service};
 use crate::support::rabbitmq::{LANES, Queues, control};
 use crate::support::{Replica, check_is_waiting, check_tiles, deployment, page, queue_page};
 
-/// RabbitMQ 4 gives a message up after 20 deliveries, unless its queue says otherwise.
-const PAST_THE_DEFAULT_LIMIT: usize = 25;
+/// How often RabbitMQ 4 delivers a message again before it gives it up.
+const DELIVERY_LIMIT: usize = 20;
+const RECONNECTIONS: usize = DELIVERY_LIMIT + 5;
 /// In hex. An engine sends such a message to the dead letters.
 const NOT_AN_OFFER: &str = "ffff";
 const BROKER_FAILURES: &str = "vitrine_engine_broker_failures_total";
 
-/// In hex, the message that offers the one ingest that is waiting.
-fn offer_of_waiting_job(stack: &Stack) -> String {
-    let job = stack.database.query("SELECT id FROM jobs WHERE task->>'do' = 'ingest'");
+/// Leaves the one waiting ingest as an engine does that has offered it. Returns the offer in hex.
+fn mark_as_offered(stack: &Stack) -> String {
+    let job = stack.database.query(
+        "UPDATE jobs SET state = 'offered', deadline = now() + interval '30 s'
+         WHERE task->>'do' = 'ingest' RETURNING id",
+    );
     let job: u8 = job.parse().unwrap();
     assert!(job < 128, "protobuf writes only smaller numbers in one byte");
     format!("08{job:02x}")
@@ -27,7 +31,7 @@ fn jobs_go_through_the_broker_while_any_one_node_is_lost() {
     let engine = Replica::ready_engine(&stack);
     let nodes = Servers::Production.broker_nodes();
     let mut queues = Queues::of(&stack);
-    queues.until_replicated_and_consumed(3);
+    queues.until_replicated_and_consumed();
 
     for (index, node) in nodes.iter().enumerate() {
         queues.node = nodes[(index + 1) % nodes.len()].name.clone();
@@ -35,9 +39,12 @@ fn jobs_go_through_the_broker_while_any_one_node_is_lost() {
 
         queue_page(&stack, &node.name);
         check_tiles(&stack, &node.name, &page());
-        queues.until_replicated_and_consumed(2);
-        queues.publish("jobs.standard", NOT_AN_OFFER);
-        assert_eq!(queues.take("jobs.dead"), NOT_AN_OFFER);
+        queues.until_replicated(2);
+        // The broker goes on counting a lost node's consumers, so only an answer shows a live one.
+        for lane in LANES {
+            queues.publish(&format!("jobs.{lane}"), NOT_AN_OFFER);
+            assert_eq!(queues.take("jobs.dead"), NOT_AN_OFFER);
+        }
 
         // The publisher learns of a lost node when it next publishes, so it may need a second job.
         let mut attempts = 0..;
@@ -51,7 +58,7 @@ fn jobs_go_through_the_broker_while_any_one_node_is_lost() {
 
         drop(stopped);
         node.until_up();
-        queues.until_replicated_and_consumed(3);
+        queues.until_replicated_and_consumed();
     }
 }
 
@@ -70,7 +77,7 @@ fn a_virtual_host_may_make_quorum_queues_by_default() {
         let engine = Replica::ready_engine(&stack);
         queue_page(&stack, id);
         check_tiles(&stack, id, &page());
-        queues.until_replicated_and_consumed(3);
+        queues.until_replicated_and_consumed();
         assert_eq!(engine.metric(BROKER_FAILURES, ""), 0.0, "{}", engine.process.log());
     }
 }
@@ -86,20 +93,15 @@ fn an_upgrade_finishes_the_waiting_job_and_removes_the_classic_queues() {
     queues.declare_classic();
     assert_eq!(classic_queues().len(), LANES.len() + 1);
 
-    // What an engine of version 1 leaves when it has offered a job and not begun it.
     queue_page(&stack, "waiting");
-    stack.database.query("UPDATE jobs SET state = 'offered', deadline = now() + interval '30 s'");
-    queues.publish("standard", &offer_of_waiting_job(&stack));
+    queues.publish("standard", &mark_as_offered(&stack));
     let mut old_engine = queues.start_consumer("direct");
 
     let _engine = Replica::ready_engine(&stack);
 
     check_tiles(&stack, "waiting", &page());
-    queues.until_replicated_and_consumed(3);
-    eventually("the classic queues that nobody consumes are gone", || {
-        classic_queues().iter().all(|name| name == "direct" || name == "dead")
-    });
-    assert!(queues.list().contains_key("direct"), "a queue was taken from its consumer");
+    queues.until_replicated_and_consumed();
+    assert_eq!(classic_queues().len(), LANES.len() + 1, "an old engine still needs its queues");
 
     old_engine.kill();
     eventually("every classic queue is gone", || classic_queues().is_empty());
@@ -122,38 +124,38 @@ fn an_upgrade_keeps_dead_letters_for_the_operator() {
 }
 
 #[test]
-fn an_offer_outlasts_more_redeliveries_than_the_default_limit() {
+fn a_job_is_done_though_its_offer_passes_the_delivery_limit() {
     let stack = deployment().without_engine().start();
     let queues = Queues::of(&stack);
     let first_engine = Replica::ready_engine(&stack);
-    queues.until_replicated_and_consumed(3);
+    queues.until_replicated_and_consumed();
     drop(first_engine);
     queues.until_each_lane_has_consumers(0);
     queue_page(&stack, "waiting");
-    let offer = offer_of_waiting_job(&stack);
+    let offer = mark_as_offered(&stack);
     queues.publish("jobs.standard", &offer);
 
-    let delivered = queues.abandon("jobs.standard", PAST_THE_DEFAULT_LIMIT);
+    let delivered = queues.abandon("jobs.standard", 1 + DELIVERY_LIMIT);
 
-    assert_eq!(delivered, [offer.as_str(); PAST_THE_DEFAULT_LIMIT]);
+    assert_eq!(delivered, [offer.as_str(); 1 + DELIVERY_LIMIT]);
+    assert_eq!(queues.take("jobs.dead"), offer);
+    assert_eq!(queues.messages("jobs.standard"), 0);
     check_is_waiting(&stack, "waiting");
     let _engine = Replica::ready_engine(&stack);
     check_tiles(&stack, "waiting", &page());
-    eventually("the offer is consumed", || queues.messages("jobs.standard") == 0);
-    assert_eq!(queues.messages("jobs.dead"), 0);
 }
 
 #[test]
-fn no_job_is_lost_over_more_reconnections_than_the_default_limit() {
+fn no_job_is_lost_over_more_reconnections_than_the_delivery_limit() {
     let link = Proxy::to(service("RABBITMQ"));
     let url = Servers::Production.broker_url(link.address);
     let stack = deployment().set("BROKER__URL", url).without_engine().start();
     let queues = Queues::of(&stack);
     let engine = Replica::ready_engine(&stack);
-    queues.until_replicated_and_consumed(3);
+    queues.until_replicated_and_consumed();
 
     let mut batches = Vec::new();
-    for number in 0..PAST_THE_DEFAULT_LIMIT {
+    for number in 0..RECONNECTIONS {
         batches.push(queue_page(&stack, &number.to_string()));
         link.cut();
         queues.until_each_lane_has_consumers(0);
@@ -165,7 +167,7 @@ fn no_job_is_lost_over_more_reconnections_than_the_default_limit() {
         stack.api.finished(batch).has(json!({ "completed": 1, "errors": 0 }));
         check_tiles(&stack, &number.to_string(), &page());
     }
-    queues.until_replicated_and_consumed(3);
+    queues.until_replicated_and_consumed();
     assert_eq!(queues.messages("jobs.dead"), 0);
-    assert!(engine.metric(BROKER_FAILURES, "") >= PAST_THE_DEFAULT_LIMIT as f64);
+    assert!(engine.metric(BROKER_FAILURES, "") >= RECONNECTIONS as f64);
 }

@@ -46,10 +46,9 @@ impl Queues {
         all.into_iter().filter_map(own).collect()
     }
 
-    /// Waits until every queue has a copy on all three nodes, of which `online` are up, and one
-    /// engine consumes each lane.
+    /// Waits until every queue has a copy on all three nodes, of which `online` are up.
     #[track_caller]
-    pub fn until_replicated_and_consumed(&self, online: usize) {
+    pub fn until_replicated(&self, online: usize) {
         let count = |nodes: &Value| nodes.as_array().map_or(0, Vec::len);
         let is_replicated = |queue: &Value| {
             queue["type"] == "quorum"
@@ -61,6 +60,12 @@ impl Queues {
             let mut names = LANES.iter().chain(&["dead"]);
             names.all(|name| queues.get(&format!("jobs.{name}")).is_some_and(is_replicated))
         });
+    }
+
+    /// Waits until the queues are on all three nodes, and one engine consumes each lane.
+    #[track_caller]
+    pub fn until_replicated_and_consumed(&self) {
+        self.until_replicated(3);
         self.until_each_lane_has_consumers(1);
     }
 
