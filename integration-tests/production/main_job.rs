@@ -89,8 +89,8 @@ fn delete_and_sweep(stack: &Stack) {
     stack.until_swept();
 }
 
-/// `settings` lack the leading `VITRINE_`. Returns the warnings and errors in the logs.
-fn run_the_main_job(settings: &[(&str, &str)]) -> Vec<String> {
+/// `settings` lack the leading `VITRINE_`.
+fn run_the_main_job(settings: &[(&str, &str)]) -> Stack {
     let (mut builder, origins) = deployment_with_origin_bucket();
     for (name, value) in settings {
         builder = builder.set(name, value);
@@ -106,22 +106,25 @@ fn run_the_main_job(settings: &[(&str, &str)]) -> Vec<String> {
 
     let report = run(stack.command("vitrine", &[]).arg("check"));
     assert!(report.contains("Faults: 0."), "{report}");
-    let log = stack.log();
-    let is_warning = |line: &&str| line.contains("WARN") || line.contains("ERROR");
-    log.lines().filter(is_warning).map(String::from).collect()
+    stack
 }
 
 #[test]
 fn the_main_job_runs_behind_pgbouncer_without_a_warning() {
-    let warnings = run_the_main_job(&[("DATABASE__POOL_SIZE", "3")]);
+    let stack = run_the_main_job(&[("DATABASE__POOL_SIZE", "3")]);
 
+    let log = stack.log();
+    let is_warning = |line: &&str| line.contains("WARN") || line.contains("ERROR");
+    let warnings: Vec<_> = log.lines().filter(is_warning).collect();
     assert!(warnings.is_empty(), "{warnings:#?}");
 }
 
 #[test]
 fn the_main_job_runs_without_a_direct_url_and_the_log_asks_for_one() {
-    let warnings = run_the_main_job(&[("DATABASE__POOL_SIZE", "5"), ("DATABASE__DIRECT_URL", "")]);
+    let mut stack = run_the_main_job(&[("DATABASE__POOL_SIZE", "5"), ("DATABASE__DIRECT_URL", "")]);
 
-    let asks = |line: &String| line.contains("VITRINE_DATABASE__DIRECT_URL");
-    assert!(warnings.iter().any(asks), "{warnings:#?}");
+    // Each first waits for a test notification, which can take longer than the whole job.
+    for process in &mut stack.processes {
+        process.until_it_says("VITRINE_DATABASE__DIRECT_URL");
+    }
 }
