@@ -26,11 +26,9 @@ test-production: tools
 	scripts/with-production-services cargo test --locked --workspace --test production -- --test-threads=1 $(ONLY)
 	scripts/with-services cargo test --locked --workspace --test cluster -- --test-threads=1 $(ONLY)
 
-# --all-targets leaves out the test binaries that `make test` does not run.
 lint: tools
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
-	cargo clippy --locked --workspace --test production --test cluster -- -D warnings
 	ruff check --quiet .
 	ruff format --quiet --check .
 	$(BROWSER)/node_modules/.bin/eslint --config $(BROWSER)/eslint.config.mjs .

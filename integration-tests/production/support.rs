@@ -6,7 +6,7 @@ pub mod s3_user;
 use serde_json::{Value, json};
 use vitrine_harness::{
     Bucket, Builder, Client, Deployment, Dice, Picture, Process, Servers, Stack, eventually,
-    free_address, metric, viewer_tiles,
+    free_address, metric,
 };
 
 pub fn deployment() -> Builder {
@@ -78,7 +78,7 @@ pub fn image(id: &str, origin: &str) -> Value {
 
 /// Queues a batch of one image, and returns the batch's URL.
 pub fn queue(stack: &Stack, id: &str, origin: &str) -> String {
-    stack.api.post("C/queue", json!({ "member": [image(id, origin)] })).is(201).id()
+    stack.queue([image(id, origin)])
 }
 
 /// Queues [`page`] from the stack's web server.
@@ -101,19 +101,7 @@ pub fn add_s3_strategy(stack: &Stack) {
 #[track_caller]
 pub fn check_tiles(stack: &Stack, id: &str, source: &Picture) {
     stack.api.finished(&format!("S/images/{id}")).has(json!({ "error": "" }));
-    let service = format!("/iiif-img/2/1/{id}");
-    let (width, height) = source.size();
-    let info = stack.public.get(&format!("{service}/info.json")).is(200);
-    let info = info.has(json!({ "width": width, "height": height }));
-    for (region, factor) in viewer_tiles(info.json()) {
-        let [x, y, width, height] = region;
-        let tile_width = width.div_ceil(factor);
-        let tile_height = height.div_ceil(factor);
-        let path =
-            format!("{service}/{x},{y},{width},{height}/{tile_width},{tile_height}/0/default.jpg");
-        let tile = stack.public.get(&path).picture();
-        tile.sized(tile_width, tile_height).shows_part(source, region, 0.0);
-    }
+    vitrine_harness::check_tiles(&stack.public, &format!("/iiif-img/2/1/{id}"), source, 0.0);
 }
 
 /// Asserts that an asset has neither finished nor been blamed.

@@ -69,19 +69,4 @@ mod prelude {
         bytes.truncate(length);
         bytes
     }
-
-    /// Fetches every tile that `service` advertises, and compares it with `source`.
-    #[track_caller]
-    pub fn check_tiles(public: &Client, service: &str, source: &Picture, slack: f64) {
-        let info = public
-            .get(&format!("{service}/info.json"))
-            .is(200)
-            .has(json!({ "width": source.size().0, "height": source.size().1 }));
-        for (region @ [x, y, w, h], factor) in viewer_tiles(info.json()) {
-            let (width, height) = (w.div_ceil(factor), h.div_ceil(factor));
-            let tile =
-                public.get(&format!("{service}/{x},{y},{w},{h}/{width},{height}/0/default.jpg"));
-            tile.picture().sized(width, height).shows_part(source, region, slack);
-        }
-    }
 }

@@ -18,7 +18,7 @@ use diesel_async::pooled_connection::PoolableConnection;
 use diesel_async::{
     AnsiTransactionManager, AsyncConnection, AsyncConnectionCore, SimpleAsyncConnection,
 };
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, poll_fn};
 use futures_util::stream::BoxStream;
 use futures_util::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
 use tokio_postgres::Client;
@@ -39,12 +39,15 @@ pub struct Conn {
 impl Conn {
     /// The calling runtime drives the connection from then on.
     pub(crate) async fn open(connector: &Connector) -> Result<Self, String> {
-        let (client, socket) = connector.open().await?;
+        let (client, mut socket) = connector.open().await?;
+        // Left to itself, tokio-postgres would log each of the server's notices.
+        let drive =
+            async move { while let Some(Ok(_)) = poll_fn(|cx| socket.poll_message(cx)).await {} };
         Ok(Self {
             client: Arc::new(client),
             transactions: AnsiTransactionManager::default(),
             instrumentation: Mutex::default(),
-            _socket: AbortOnDropHandle::new(tokio::spawn(socket.map(drop))),
+            _socket: AbortOnDropHandle::new(tokio::spawn(drive)),
         })
     }
 

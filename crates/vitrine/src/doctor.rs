@@ -7,9 +7,11 @@ use std::process::{Command, Stdio};
 use anyhow::ensure;
 use vitrine_catalog::{Database, origin_strategies};
 use vitrine_runtime::readiness::{check_direct_url, check_permission, check_schema};
+use vitrine_runtime::settings::Secret;
 use vitrine_runtime::{Scratch, Settings};
 use vitrine_storage::{Error, Permission, Store};
 
+use crate::data_folder::DataFolder;
 use crate::local::Local;
 
 /// Each with the argument that makes it do nothing, and Debian's package.
@@ -40,7 +42,11 @@ pub async fn run(settings: Settings, data: Option<PathBuf>) -> anyhow::Result<()
     if names_database && names_store || data.is_none() && (names_database || names_store) {
         return examine(&settings).await;
     }
-    Local::with(data, settings, async |settings| examine(&settings).await).await
+    let as_served = async |mut settings: Settings, folder: &DataFolder| {
+        settings.secrets.key.get_or_insert(Secret::new(folder.keys()?.secrets_key));
+        examine(&settings).await
+    };
+    Local::with(data, settings, as_served).await
 }
 
 async fn examine(settings: &Settings) -> anyhow::Result<()> {

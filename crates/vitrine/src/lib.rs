@@ -72,7 +72,7 @@ pub fn main() -> ExitCode {
                 if is_elsewhere {
                     check(settings).await?;
                 } else {
-                    Local::with(data, settings, check).await?;
+                    Local::with(data, settings, async |settings, _| check(settings).await).await?;
                 }
             }
             Command::Doctor => doctor::run(settings.load()?, data).await?,

@@ -51,13 +51,10 @@ impl Local {
     pub async fn with(
         data: Option<PathBuf>,
         mut settings: Settings,
-        work: impl AsyncFnOnce(Settings) -> anyhow::Result<()>,
+        work: impl AsyncFnOnce(Settings, &DataFolder) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
         let local = Self::visit(data, &mut settings).await?;
-        if settings.secrets.key.is_none() && local.cluster.is_some() {
-            settings.secrets.key = Some(Secret::new(local.folder.keys()?.secrets_key));
-        }
-        let outcome = work(settings).await;
+        let outcome = work(settings, &local.folder).await;
         local.close().await;
         outcome
     }

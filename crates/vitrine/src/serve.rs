@@ -49,8 +49,11 @@ async fn run(
         key: admin.key.clone(),
         secret: admin.secret.as_ref().map(|secret| secret.expose().into()),
     })?;
-    print!("{}", welcome(&platform, &local.folder, minted));
-    supervise(&platform, services).await
+    let announce = platform.shutdown.run_until_cancelled(async {
+        platform.readiness.until_reached().await;
+        print!("{}", welcome(&platform, &local.folder, minted));
+    });
+    tokio::join!(supervise(&platform, services), announce).0
 }
 
 /// A secret that the operator chose is not printed.

@@ -25,7 +25,7 @@ pub use disk::Disk;
 pub use forward_proxy::ForwardProxy;
 pub use metrics::metric;
 pub use origin::{Answer, Origin, Seen};
-pub use picture::{Picture, viewer_tiles};
+pub use picture::{Picture, check_tiles, viewer_tiles};
 pub use process::{Process, binary, browser, project, python, run, tool};
 pub use proxy::Proxy;
 pub use reqwest::blocking::Body;

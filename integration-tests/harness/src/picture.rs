@@ -229,3 +229,20 @@ pub fn viewer_tiles(info: &serde_json::Value) -> Vec<([u32; 4], u32)> {
     }
     tiles
 }
+
+/// Fetches every tile that `service` advertises, and compares it with `source`.
+#[track_caller]
+pub fn check_tiles(public: &crate::Client, service: &str, source: &Picture, slack: f64) {
+    let (width, height) = source.size();
+    let info = public.get(&format!("{service}/info.json")).is(200);
+    let info = info.has(serde_json::json!({ "width": width, "height": height }));
+    for (region, factor) in viewer_tiles(info.json()) {
+        let [x, y, width, height] = region;
+        let tile_width = width.div_ceil(factor);
+        let tile_height = height.div_ceil(factor);
+        let path =
+            format!("{service}/{x},{y},{width},{height}/{tile_width},{tile_height}/0/default.jpg");
+        let tile = public.get(&path).picture();
+        tile.sized(tile_width, tile_height).shows_part(source, region, slack);
+    }
+}

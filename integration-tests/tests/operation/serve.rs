@@ -69,16 +69,17 @@ fn the_printed_request_gives_a_tile_and_ctrl_c_stops_everything() {
     std::fs::write(home.path().join("picture.jpg"), source.saved_as(".jpg[Q=95]")).unwrap();
     let log = served.process.log();
 
-    run(Command::new("sh")
-        .arg("-ec")
-        .arg(log.split_once("another terminal:").unwrap().1)
-        .env("no_proxy", "*")
-        .current_dir(&home));
+    let (_, after_the_advice) = log.split_once("another terminal:\n\n").unwrap();
+    let (commands, _) = after_the_advice.split_once("\n\n").unwrap();
+
+    run(Command::new("sh").arg("-ec").arg(commands).env("no_proxy", "*").current_dir(&home));
 
     Picture::decode(&std::fs::read(home.path().join("tile.jpg")).unwrap())
         .sized(512, 512)
         .shows_part(&source, [0, 0, 512, 512], 0.0);
     assert_eq!(data.join("keys.json").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    let examined = run(binary("vitrine").arg("doctor").arg("--data").arg(&data));
+    assert!(examined.lines().all(|line| line.starts_with("ok")), "{examined}");
     let second = command(&data).output().unwrap();
     assert!(String::from_utf8_lossy(&second.stderr).contains("another vitrine serve"));
     assert!(!servers(&data).is_empty());
