@@ -1,18 +1,22 @@
 //! How many ingests one customer can finish when the database is some way off.
 
 use std::io::{BufRead, BufReader, Write};
+use std::path::Path;
 use std::process::Stdio;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use vitrine_harness::{Database, Deployment, Process, Proxy, Stack, service};
+use vitrine_harness::{Database, Deployment, Process, Proxy, Stack, eventually, service, within};
 
 use crate::report::{heading, milliseconds, row};
 
 const ENGINES: usize = 4;
+const WORKERS: usize = 16;
 const LATENCY: Duration = Duration::from_millis(5);
-const BATCHES: usize = 12;
+/// So slow that the processors keep up, and only the round trips limit the rate.
+const SLOWDOWN: u32 = 5;
+const BATCHES: usize = 8;
 const BATCH_SIZE: usize = 250;
 const CANVASES: u32 = 10_000;
 
@@ -73,40 +77,49 @@ fn book() -> Value {
     json!({ "type": "Manifest", "paintedResources": (0..CANVASES).map(entry).collect::<Vec<_>>() })
 }
 
-pub fn run() {
-    let distant = Proxy::with_latency(service("POSTGRES"), LATENCY);
-    let blobs = tempfile::tempdir().unwrap();
+/// A stack without engines, whose database is `latency` away and whose blobs are in `blobs`.
+fn distant_stack(latency: Duration, blobs: &Path) -> Stack {
+    let distant = Proxy::with_latency(service("POSTGRES"), latency);
     let builder = Stack::of(Deployment::Separate).without_engine();
     let url = builder.database.url_through(distant.address);
-    let stack = builder
+    builder
         .set("DATABASE__URL", url)
-        .set("STORAGE__URL", format!("file://{}", blobs.path().display()))
-        .set("ENGINE__WORKERS", 12)
-        .start();
+        .set("STORAGE__URL", format!("file://{}", blobs.display()))
+        .set("ENGINE__WORKERS", WORKERS)
+        .start()
+}
 
-    let last = submit(&stack);
-    let engines = start_engines(&stack);
-    vitrine_harness::eventually("they have warmed up", || finished(&stack) >= BATCH_SIZE as f64);
-    let before = finished(&stack);
+/// Assets a second, and the share of the time for which the customer's row is locked.
+fn ingest_all(stack: &Stack) -> (f64, f64) {
+    let last = submit(stack);
+    let _engines = start_engines(stack);
+    eventually("they have warmed up", || finished(stack) >= BATCH_SIZE as f64);
+    let before = finished(stack);
     let started = Instant::now();
     let share = locked_share(&stack.database, || {
-        vitrine_harness::within(900, "all are done", || {
-            !stack.api.get(&last)["finished"].is_null()
-        });
+        within(900, "all are done", || !stack.api.get(&last)["finished"].is_null());
     });
-    let rate = (finished(&stack) - before) / started.elapsed().as_secs_f64();
+    ((finished(stack) - before) / started.elapsed().as_secs_f64(), share)
+}
+
+pub fn run() {
+    let blobs = tempfile::tempdir().unwrap();
+    let (slow_rate, _) = ingest_all(&distant_stack(SLOWDOWN * LATENCY, blobs.path()));
+    let by_round_trips = slow_rate * f64::from(SLOWDOWN);
+    let stack = distant_stack(LATENCY, blobs.path());
+    let (rate, share) = ingest_all(&stack);
     let held = 1000.0 * share / rate;
-    let ceiling = 1000.0 / held;
+    let by_the_lock = 1000.0 / held;
     heading(&["One customer, four engines, 5 ms a round trip", ""]);
     row!("Milliseconds for which an ingest holds the customer's row", "{held:.2}");
-    row!("Assets a second that this allows", "{ceiling:.0}");
+    row!("Assets a second that this allows", "{by_the_lock:.0}");
+    row!("Assets a second that the engines' round trips allow", "{by_round_trips:.0}");
     row!("Assets a second that this machine finished", "{rate:.0}");
 
-    drop(engines);
     submit(&stack);
     let before = finished(&stack);
     let _engines = start_engines(&stack);
-    vitrine_harness::eventually("they are at work", || finished(&stack) > before + 100.0);
+    eventually("they are at work", || finished(&stack) > before + 100.0);
     let began = stack.database.query("SELECT now()");
     let body = book().to_string();
     let save =

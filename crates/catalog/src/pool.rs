@@ -10,7 +10,7 @@ use diesel_async::pooled_connection::{
     AsyncDieselConnectionManager, ManagerConfig, PoolableConnection, RecyclingMethod,
 };
 use futures_util::FutureExt;
-use tokio::sync::OwnedSemaphorePermit;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use vitrine_domain::{CustomerId, Invalid};
 
 use crate::connector::Connector;
@@ -43,6 +43,12 @@ pub struct Database {
     readers: Arc<Turns>,
     writers: Arc<Turns>,
     ingests: Arc<Turns>,
+    /// All but one of the connections. Ingests that wait for a lock must leave one to renew leases on.
+    for_ingests: Arc<Semaphore>,
+}
+
+fn all_but_one(size: usize) -> usize {
+    size.saturating_sub(1).max(1)
 }
 
 fn connector(url: &str) -> Result<Arc<Connector>> {
@@ -83,6 +89,7 @@ impl Database {
             readers: Arc::new(Turns::new(size.div_ceil(2))),
             writers: Arc::new(Turns::new(1)),
             ingests: Arc::new(Turns::new(size.div_ceil(2))),
+            for_ingests: Arc::new(Semaphore::new(all_but_one(size))),
         })
     }
 
@@ -92,14 +99,18 @@ impl Database {
     }
 
     /// Keeps at most `size` connections from now on.
-    pub fn shrink(&self, size: usize) {
-        self.pool.resize(size.min(self.pool.status().max_size));
+    pub async fn shrink(&self, size: usize) {
+        let before = self.pool.status().max_size;
+        let size = size.min(before);
+        let surplus = all_but_one(before) - all_but_one(size);
+        self.for_ingests.acquire_many(surplus as u32).await.expect("it is never closed").forget();
+        self.pool.resize(size);
     }
 
     /// A connection that has just answered.
     pub async fn get(&self) -> Result<PooledConn> {
         match tokio::time::timeout(CHECKOUT_TIMEOUT, self.pool.get()).await {
-            Ok(Ok(object)) => Ok(PooledConn { object: Some(object), _turn: None }),
+            Ok(Ok(object)) => Ok(PooledConn { object: Some(object), _permits: Vec::new() }),
             Ok(Err(error)) => Err(Error::Unavailable(error.to_string())),
             Err(_) => Err(Error::Unavailable(format!(
                 "no connection came free within {CHECKOUT_TIMEOUT:?}"
@@ -109,38 +120,45 @@ impl Database {
 
     /// A connection for a request to one customer, who can have half of the pool in this way.
     pub async fn get_for(&self, customer: CustomerId) -> Result<PooledConn> {
-        self.get_in_turn(&self.readers, customer, CHECKOUT_TIMEOUT).await
+        let turn = take_turn(&self.readers, customer, CHECKOUT_TIMEOUT).await?;
+        self.get_holding(vec![turn]).await
     }
 
     /// A connection on which to take the customer's lock. Writers queue here for their turn, since
     /// each one that waited in PostgreSQL would keep a connection from other customers.
     pub async fn get_for_writing(&self, customer: CustomerId) -> Result<PooledConn> {
-        self.get_in_turn(&self.writers, customer, WRITE_QUEUE_TIMEOUT).await
+        let turn = take_turn(&self.writers, customer, WRITE_QUEUE_TIMEOUT).await?;
+        self.get_holding(vec![turn]).await
     }
 
     /// A connection on which to end one of the customer's ingests. Several can end at once.
     pub async fn get_for_ingest(&self, customer: CustomerId) -> Result<PooledConn> {
-        self.get_in_turn(&self.ingests, customer, WRITE_QUEUE_TIMEOUT).await
+        let turn = take_turn(&self.ingests, customer, WRITE_QUEUE_TIMEOUT).await?;
+        let place = self.for_ingests.clone().acquire_owned().await.expect("it is never closed");
+        self.get_holding(vec![turn, place]).await
     }
 
-    async fn get_in_turn(
-        &self,
-        turns: &Turns,
-        customer: CustomerId,
-        limit: Duration,
-    ) -> Result<PooledConn> {
-        let turn = tokio::time::timeout(limit, turns.take(customer)).await.map_err(|_| {
-            Error::Unavailable(format!("customer {customer} has kept it busy for {limit:?}"))
-        })?;
+    async fn get_holding(&self, permits: Vec<OwnedSemaphorePermit>) -> Result<PooledConn> {
         let mut conn = self.get().await?;
-        conn._turn = Some(turn);
+        conn._permits = permits;
         Ok(conn)
     }
 }
 
+async fn take_turn(
+    turns: &Turns,
+    customer: CustomerId,
+    limit: Duration,
+) -> Result<OwnedSemaphorePermit> {
+    let taken = tokio::time::timeout(limit, turns.take(customer)).await;
+    taken.map_err(|_| {
+        Error::Unavailable(format!("customer {customer} has kept it busy for {limit:?}"))
+    })
+}
+
 pub struct PooledConn {
     object: Option<Object<Conn>>,
-    _turn: Option<OwnedSemaphorePermit>,
+    _permits: Vec<OwnedSemaphorePermit>,
 }
 
 impl Deref for PooledConn {

@@ -32,13 +32,6 @@ const RECORDING_BYTES: u64 = 1 << 30;
 const IMAGE_BYTES: u64 = 384 << 20;
 const RENDER_BYTES: u64 = 128 << 20;
 
-/// A customer's large decodes queue apart from its others, which would otherwise wait behind them.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Party {
-    customer: CustomerId,
-    is_large: bool,
-}
-
 struct Decode {
     reserved: u64,
     began: Instant,
@@ -52,7 +45,10 @@ pub struct Memory {
     pub capacity: u64,
     /// Beyond the capacity, for a small decode while large ones hold all of that.
     reserve: u64,
-    shares: FairShare<Party>,
+    shares: FairShare<CustomerId>,
+    /// Large decodes, which may take hours, first wait here for each other. One that waited for
+    /// them in `shares` would hold up every small one behind it.
+    large_shares: FairShare<CustomerId>,
     /// By process group.
     decodes: Mutex<HashMap<u32, Decode>>,
     pub is_short: Notify,
@@ -82,12 +78,12 @@ impl Memory {
         let for_decoders = ceiling - SERVICE_BYTES.min(ceiling / 4);
         let reserve = IMAGE_BYTES.min(for_decoders / 4);
         let capacity = for_decoders - reserve;
-        let shares = FairShare::new(capacity, reserve);
         Self {
             limit,
             capacity,
             reserve,
-            shares,
+            shares: FairShare::new(capacity, reserve),
+            large_shares: FairShare::new(capacity, 0),
             decodes: Mutex::default(),
             is_short: Notify::new(),
         }
@@ -105,8 +101,14 @@ impl Memory {
         }
     }
 
-    pub async fn reserve(&self, customer: CustomerId, bytes: u64) -> Share<Party> {
-        self.shares.take(Party { customer, is_large: bytes > self.reserve }, bytes).await
+    /// The reservation lasts until the result is dropped.
+    pub async fn reserve(&self, customer: CustomerId, bytes: u64) -> Vec<Share<CustomerId>> {
+        let mut held = Vec::new();
+        if bytes > self.reserve {
+            held.push(self.large_shares.take(customer, bytes).await);
+        }
+        held.push(self.shares.take(customer, bytes).await);
+        held
     }
 
     /// Lets the decoder that leads `group` be evicted, until the result is dropped.
@@ -166,5 +168,31 @@ impl Enlisted {
 impl Drop for Enlisted {
     fn drop(&mut self) {
         self.memory.decodes().remove(&self.group);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::pin::pin;
+
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[test]
+    fn images_pass_a_huge_decode_that_waits_for_a_transcode() {
+        let memory = Memory::new(Megabytes(8192));
+        let reserve = |customer, bytes| memory.reserve(CustomerId(customer), bytes);
+        let transcode = reserve(1, RECORDING_BYTES).now_or_never().unwrap();
+        let mut huge = pin!(reserve(2, memory.capacity));
+        assert!(huge.as_mut().now_or_never().is_none());
+
+        let images: Vec<_> =
+            (0..8).map(|_| reserve(3, IMAGE_BYTES).now_or_never().unwrap()).collect();
+
+        drop(transcode);
+        assert!(huge.as_mut().now_or_never().is_none());
+        drop(images);
+        assert!(huge.now_or_never().is_some());
     }
 }

@@ -140,7 +140,9 @@ impl Pool {
     async fn attempt(&self, request: &Request<'_>, reserved: u64) -> Result<Attempt, Error> {
         let Request { customer, directory, time, .. } = *request;
         let reservation = self.container.map(|memory| memory.reserve(customer, reserved));
-        let _reservation = OptionFuture::from(reservation).await;
+        let scratch = &self.platform.scratch;
+        let _reservation =
+            scratch.within_limit(&[directory], OptionFuture::from(reservation)).await?;
         let (mut process, orders_done) = self.take(customer)?;
         let workspace = process.workspace.clone();
         let lender = workspace.clone();
@@ -150,8 +152,7 @@ impl Pool {
 
         let enlisted = self.container.map(|memory| memory.enlist(process.group, reserved));
         let asked = tokio::time::timeout(time.value, process.ask(&work, request.progress.as_ref()));
-        let asked =
-            self.platform.scratch.within_limit(&[directory, workspace.root()], asked).await?;
+        let asked = scratch.within_limit(&[directory, workspace.root()], asked).await?;
         if let Some(used) = enlisted.and_then(Enlisted::evicted_at) {
             return Ok(Attempt::Evicted(used));
         }

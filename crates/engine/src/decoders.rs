@@ -51,7 +51,9 @@ impl Decoders {
             },
             _ => Limit { value: settings.decode_seconds.0, name: "VITRINE_ENGINE__DECODE_SECONDS" },
         };
-        let _turn = self.turns[&lease.lane].take(lease.customer, 1).await;
+        // A source that is only waiting can be made to give up its room on the disk too.
+        let turn = self.turns[&lease.lane].take(lease.customer, 1);
+        let _turn = self.platform.scratch.within_limit(&[directory], turn).await?;
 
         let (progress, mut reported) = watch::channel(0.0);
         let request =

@@ -63,9 +63,11 @@ pub async fn settle<T>(
     };
     match fault {
         Fault::Early(_) | Fault::Platform(_) => return Err(fault),
-        Fault::Doubtful(_) | Fault::Unsteady(_) if lease.doubts + 1 < DOUBTFUL_ATTEMPTS => {
-            lease.count_doubt(&mut *engine.platform.database.get().await?).await?;
-            return Err(fault);
+        Fault::Doubtful(_) | Fault::Unsteady(_) => {
+            let doubts = lease.count_doubt(&mut *engine.platform.database.get().await?).await?;
+            if doubts < DOUBTFUL_ATTEMPTS {
+                return Err(fault);
+            }
         }
         _ => {}
     }

@@ -162,7 +162,7 @@ pub fn start_alone(platform: &Platform) -> anyhow::Result<Service> {
     tokio::spawn(async move {
         platform.shutdown.cancelled().await;
         // Its replacement needs the connections, and may run beside it for hours.
-        platform.database.shrink(DRAINING_CONNECTIONS);
+        platform.database.shrink(DRAINING_CONNECTIONS).await;
     });
     Ok(engine)
 }

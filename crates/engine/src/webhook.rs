@@ -29,19 +29,22 @@ pub async fn announce(engine: &Engine, lease: &Lease, batch: BatchId) -> Result<
     };
     drop(conn);
 
-    // Without the key, an attempt would use up one of the customer's chances for nothing.
     let secret = engine.platform.vault.open(batch.customer, &webhook.sealed_secret)?;
-    let error = call(engine, &webhook, &secret, &batch)
-        .await
-        .err()
-        .map(|miss| Failure::new(miss.to_string()).message);
+    let error = match call(engine, &webhook, &secret, &batch).await {
+        Ok(()) => None,
+        // That uses up none of the customer's chances.
+        Err(ours @ Fault::Platform(_)) => return Err(ours),
+        Err(miss) => Some(Failure::new(miss.to_string()).message),
+    };
     let mut conn = database.get().await?;
     webhooks::record_attempt(&mut conn, lease.customer, error.as_deref()).await?;
-    match DELAYS.get(lease.attempt as usize - 1).filter(|_| error.is_some()) {
-        Some(&seconds) => lease.put_off(&mut conn, Duration::from_secs(seconds)).await?,
-        None => drop(lease.finish(&mut conn).await?),
+    if error.is_some() {
+        let failures = lease.count_doubt(&mut conn).await?;
+        if let Some(&seconds) = DELAYS.get(failures as usize - 1) {
+            return Ok(lease.put_off(&mut conn, Duration::from_secs(seconds)).await?);
+        }
     }
-    Ok(())
+    Ok(lease.finish(&mut conn).await.map(drop)?)
 }
 
 async fn call(

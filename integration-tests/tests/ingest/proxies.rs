@@ -59,6 +59,25 @@ fn a_proxy_that_is_down_fails_no_asset() {
 }
 
 #[test]
+fn a_demand_for_credentials_is_ours_to_meet_only_if_it_is_the_proxys_own() {
+    let origin = Origin::start();
+    let stack =
+        Stack::builder().variable("HTTP_PROXY", ForwardProxy::to(origin.address).url()).start();
+    // The origin stands in for the proxy where that would answer for itself.
+    let pretending = origin.handle("pretends", |seen| {
+        Answer::status(if seen.headers.contains_key("max-forwards") { 200 } else { 407 })
+    });
+    let refused = origin.sequence("refused", vec![Answer::status(407)]);
+
+    put(&stack, "pretends", &pretending).is(500).says("the origin answered 407");
+    let batch = stack.queue([json!({ "origin": refused })]);
+
+    eventually("it is logged", || stack.log().contains("does not accept its credentials"));
+    origin.file("refused", small());
+    stack.api.finished(&batch).has(json!({ "completed": 1, "errors": 0 }));
+}
+
+#[test]
 fn blobs_go_through_the_proxy_to_their_buckets_own_host_encrypted_and_in_their_class() {
     let proxy = ForwardProxy::to(service("S3"));
     let stack = Stack::builder()

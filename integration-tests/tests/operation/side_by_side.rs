@@ -62,6 +62,46 @@ fn a_manifest_whose_last_asset_ends_during_its_save_is_published() {
 }
 
 #[test]
+fn a_manifest_whose_asset_ends_during_its_publication_is_published_again_after_the_others() {
+    let repository = Repository::with_images(&["a", "b"]);
+    let stack = &repository.stack;
+    let entries = [entry("a", json!({})), entry("b", json!({}))];
+    repository.attempt("book", json!({ "paintedResources": entries })).is(201);
+    let batch = stack.queue([slow_asset(stack, "b")]);
+    let due = || stack.database.query("SELECT due FROM iiif_publications");
+    eventually("nothing is due", || due().is_empty());
+
+    // The publisher has read both assets when it comes to this table.
+    let obstacle = stack.database.hold("LOCK iiif_documents IN SHARE MODE");
+    stack.database.query(
+        "INSERT INTO iiif_publications SELECT key, 2, '2000-01-01' FROM iiif_resources WHERE is_manifest",
+    );
+    until_waiting(&stack.database, 1);
+    stack.origin.release("b");
+    stack.api.finished(&batch);
+    // Its next round stops at this one, where its new place in the queue can be seen.
+    let mut next_obstacle = stack.database.psql();
+    next_obstacle.args([
+        "-c",
+        "BEGIN",
+        "-c",
+        "LOCK iiif_documents IN SHARE MODE",
+        "-c",
+        "\\! sleep 600",
+    ]);
+    let next_obstacle = Process::start(&mut next_obstacle);
+    until_waiting(&stack.database, 2);
+    drop(obstacle);
+
+    eventually("it has gone to the back", || !due().starts_with("2000"));
+    assert!(!due().is_empty());
+    drop(next_obstacle);
+    eventually("it shows the new image", || {
+        repository.public.get("/2/book")["items"][1]["width"] == 60
+    });
+}
+
+#[test]
 fn ingests_that_end_together_keep_the_quota_and_the_counters_exact() {
     let stack = Stack::builder()
         .set("STORAGE_POLICIES__DEFAULT__MAX_BYTES", 3500)

@@ -28,8 +28,6 @@ pub struct Lease {
     pub attempt: i32,
     /// How often an engine took the job and then vanished.
     pub lapses: i32,
-    /// How often it has failed in a way that may be its source's doing.
-    pub doubts: i32,
     /// Where an ingest writes. It is swept unless the job finishes by putting it to use.
     pub folder: Option<Folder>,
     /// The trace of the request that asked for the job.
@@ -46,7 +44,6 @@ struct Claimed {
     batch_id: Option<i64>,
     attempts: i32,
     lapses: i32,
-    doubts: i32,
     folder: Option<Uuid>,
     traceparent: Option<String>,
 }
@@ -110,7 +107,6 @@ async fn claim_where(
         batch: row.batch_id.map(BatchId),
         attempt: row.attempts,
         lapses: row.lapses,
-        doubts: row.doubts,
         folder: row.folder.map(|id| Folder { customer, id }),
         traceparent: row.traceparent,
     }))
@@ -150,11 +146,12 @@ impl Lease {
         Ok(())
     }
 
-    /// Adds one to [`Self::doubts`], for the job's later attempts.
-    pub async fn count_doubt(&self, conn: &mut Conn) -> Result<()> {
-        let counted = jobs::doubts.eq(jobs::doubts + 1);
-        diesel::update(held(self.job, self.attempt)).set(counted).execute(conn).await?;
-        Ok(())
+    /// Notes a failure that may be the doing of the customer's file or server, and returns how many
+    /// the job has had. Unlike its attempts, an outage of ours adds none.
+    pub async fn count_doubt(&self, conn: &mut Conn) -> Result<i32> {
+        let update =
+            diesel::update(held(self.job, self.attempt)).set(jobs::doubts.eq(jobs::doubts + 1));
+        Ok(update.returning(jobs::doubts).get_result(conn).await.optional()?.unwrap_or(1))
     }
 
     /// Removes the job, and says whether the lease was still held. If not, the transaction must

@@ -106,10 +106,11 @@ pub async fn finish(
     key: i64,
     ingesting: &[AssetId],
 ) -> Result<()> {
-    if !any_has_ended(conn, lock, ingesting).await? {
-        take(conn, lock, key).await?;
+    if any_has_ended(conn, lock, ingesting).await? {
+        // It goes behind the customer's other Manifests, or they would wait for all its ingests.
+        return put_off(conn, key, Duration::ZERO).await;
     }
-    Ok(())
+    take(conn, lock, key).await.map(drop)
 }
 
 /// The answer holds until the transaction ends.

@@ -38,15 +38,25 @@ fn bytes_in(directories: &[PathBuf]) -> u64 {
     files.filter(|about| seen.insert(about.ino())).map(|about| about.len()).sum()
 }
 
-/// The position of the writer to stop, given when each began and the bytes that it holds.
+/// The positions of the writers to stop, given the bytes that each holds, from the oldest on.
 ///
-/// It is the youngest that holds at least half of an average share. So small work is spared, and of two
-/// large pieces of work the same one always gives way, and the other gets done.
-fn choose(writers: &[(SystemTime, u64)]) -> Option<usize> {
-    let total: u64 = writers.iter().map(|(_, bytes)| bytes).sum();
-    let large = total / (2 * writers.len().max(1) as u64);
-    let candidates = writers.iter().enumerate().filter(|(_, (_, bytes))| *bytes >= large);
-    candidates.max_by_key(|(_, (began, _))| began).map(|(position, _)| position)
+/// One that cannot fit even alone goes first. Otherwise the youngest give way until `excess` is
+/// freed, so the oldest always gets done. Those that hold next to nothing are spared if they can be.
+fn choose(held: &[u64], excess: u64, capacity: u64) -> Vec<usize> {
+    if let Some(hopeless) = held.iter().position(|&bytes| bytes > capacity) {
+        return vec![hopeless];
+    }
+    let mut order: Vec<usize> = (0..held.len()).rev().collect();
+    order.sort_by_key(|&position| (position == 0, held[position] < capacity / 100));
+    let mut chosen = Vec::new();
+    let mut freed = 0;
+    for position in order {
+        if freed < excess {
+            freed += held[position];
+            chosen.push(position);
+        }
+    }
+    chosen
 }
 
 impl Limit {
@@ -93,19 +103,32 @@ impl Limit {
 
     fn enforce(&self) {
         self.writers().retain(|writer| !writer.stop.is_closed());
-        if self.writers().is_empty() || bytes_in(std::slice::from_ref(&self.root)) <= self.capacity
-        {
+        if self.writers().is_empty() {
+            return;
+        }
+        let excess = bytes_in(std::slice::from_ref(&self.root)).saturating_sub(self.capacity);
+        if excess == 0 {
             return;
         }
         let mut writers = self.writers();
-        let held: Vec<_> =
-            writers.iter().map(|writer| (writer.began, bytes_in(&writer.directories))).collect();
-        let Some(position) = choose(&held) else { return };
-        let refusal = self.check_size(held[position].1).err().unwrap_or_else(|| {
+        writers.sort_by_key(|writer| writer.began);
+        let held: Vec<_> = writers.iter().map(|writer| bytes_in(&writer.directories)).collect();
+        let chosen = choose(&held, excess, self.capacity);
+        for (position, writer) in std::mem::take(&mut *writers).into_iter().enumerate() {
+            if chosen.contains(&position) {
+                let _ = writer.stop.send(self.refusal(held[position]));
+            } else {
+                writers.push(writer);
+            }
+        }
+    }
+
+    /// For a writer that is stopped while it holds this much.
+    fn refusal(&self, bytes: u64) -> io::Error {
+        self.check_size(bytes).err().unwrap_or_else(|| {
             let words = format!("the {} of VITRINE_LIMITS__SCRATCH_MB are in use", self.volume);
             io::Error::new(ErrorKind::StorageFull, words)
-        });
-        let _ = writers.remove(position).stop.send(refusal);
+        })
     }
 }
 
@@ -113,17 +136,16 @@ impl Limit {
 mod tests {
     use super::*;
 
-    /// Each writer began a second after the one before it.
-    fn chosen(bytes: &[u64]) -> Option<usize> {
-        let starts = (0..).map(|second| SystemTime::UNIX_EPOCH + Duration::from_secs(second));
-        choose(&starts.zip(bytes.iter().copied()).collect::<Vec<_>>())
+    fn chosen(held: &[u64]) -> Vec<usize> {
+        choose(held, held.iter().sum::<u64>() - 1000, 1000)
     }
 
     #[test]
-    fn the_youngest_of_the_large_writers_gives_way() {
-        assert_eq!(chosen(&[60, 30, 1, 1]), Some(1));
-        assert_eq!(chosen(&[30, 60]), Some(1));
-        assert_eq!(chosen(&[90, 1, 1]), Some(0));
-        assert_eq!(chosen(&[]), None);
+    fn the_youngest_writers_give_way_and_the_oldest_gets_done() {
+        assert_eq!(chosen(&[600, 500, 1, 1]), [1]);
+        assert_eq!(chosen(&[300, 800]), [1]);
+        assert_eq!(chosen(&[850, 100, 100, 100]), [3, 2]);
+        assert_eq!(chosen(&[999, 1, 1]), [2]);
+        assert_eq!(chosen(&[50, 1001, 50]), [1]);
     }
 }

@@ -6,7 +6,8 @@
 use std::io;
 
 use hyper_util::client::proxy::matcher::{Intercept, Matcher};
-use reqwest::{RequestBuilder, Response, StatusCode};
+use reqwest::header::MAX_FORWARDS;
+use reqwest::{Method, RequestBuilder, Response, StatusCode};
 use tokio::net::TcpStream;
 use url::Url;
 use vitrine_domain::network::NetworkRule;
@@ -23,6 +24,10 @@ pub struct Proxy {
 /// A fault of the proxy is the platform's, and not the origin's.
 fn platform_fault(words: &str) -> Miss {
     io::Error::other(format!("the proxy of HTTP_PROXY or HTTPS_PROXY {words}")).into()
+}
+
+fn asks_for_credentials(response: &Response) -> bool {
+    response.status() == StatusCode::PROXY_AUTHENTICATION_REQUIRED
 }
 
 impl Proxy {
@@ -50,7 +55,7 @@ impl Proxy {
         }
         const REFUSES_US: &str = "does not accept its credentials";
         match request.send().await {
-            Ok(response) if response.status() == StatusCode::PROXY_AUTHENTICATION_REQUIRED => {
+            Ok(response) if asks_for_credentials(&response) && self.refuses_us(url).await => {
                 Err(platform_fault(REFUSES_US))
             }
             Ok(response) => Ok(response),
@@ -74,6 +79,14 @@ impl Proxy {
                 &error,
             )),
         }
+    }
+
+    /// Whether a 407 is the proxy's own, since an origin can send one too. What comes through a
+    /// tunnel never is, and a proxy answers this request without passing it on.
+    async fn refuses_us(&self, url: &Url) -> bool {
+        let question = self.client.request(Method::OPTIONS, url.clone()).header(MAX_FORWARDS, 0);
+        url.scheme() == "http"
+            && question.send().await.is_ok_and(|answer| asks_for_credentials(&answer))
     }
 
     /// Whether the proxy for `url` takes connections.
