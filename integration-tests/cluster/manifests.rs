@@ -66,6 +66,11 @@ fn a_first_apply_makes_pods_that_restricted_pod_security_admits() {
 #[test]
 fn a_new_image_tag_is_accepted_and_rolls_every_deployment() {
     let cluster = empty_cluster();
+    // In the manual's order, which has the Secret there before the pods.
+    fs::write(cluster.directory().join("secrets.env"), "VITRINE_ADMIN__KEY=admin\n").unwrap();
+    run(&mut cluster.kubectl("apply -f kubernetes/production/namespace.yaml"));
+    run(&mut cluster
+        .kubectl("-n vitrine create secret generic vitrine --from-env-file secrets.env"));
     apply(&cluster, "production");
     roll_out(&cluster, "0.1.0");
 

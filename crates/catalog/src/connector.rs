@@ -81,6 +81,10 @@ impl TlsParameters {
 
 impl Connector {
     pub(crate) fn parse(url: &str) -> Result<Self, String> {
+        // tokio-postgres quotes what it does not understand, and that may be the password.
+        if !url.starts_with("postgres://") && !url.starts_with("postgresql://") {
+            return Err("it must begin with postgres://, and have no quotes around it".into());
+        }
         let (base, query) = url.split_once('?').unwrap_or((url, ""));
         let mut parameters = TlsParameters { mode: "prefer".into(), ..Default::default() };
         let mut others = Vec::new();
@@ -93,7 +97,10 @@ impl Connector {
                 "sslcert" => parameters.certificate_path = Some(value),
                 "sslkey" => parameters.key_path = Some(value),
                 "sslpassword" => parameters.key_password = value,
-                _ => others.push(pair),
+                _ if is_parameter_name(name) && pair.contains('=') => others.push(pair),
+                _ => {
+                    return Err("a parameter is malformed, or a ? in the password is not %3F".into());
+                }
             }
         }
         // Anybody can get a certificate from a public authority, so only the name proves anything.
@@ -135,6 +142,10 @@ impl Connector {
             Err(_) => Err(format!("no answer within {CONNECT_TIMEOUT:?}")),
         }
     }
+}
+
+fn is_parameter_name(name: &str) -> bool {
+    name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_')
 }
 
 fn with_cause(error: &dyn Error) -> String {

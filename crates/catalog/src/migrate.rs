@@ -7,7 +7,9 @@ use diesel::sql_types::{Bool, Text};
 use diesel_async::RunQueryDsl;
 use diesel_async::async_connection_wrapper::AsyncConnectionWrapper;
 use diesel_migrations::{EmbeddedMigrations, MigrationHarness, embed_migrations};
+use vitrine_domain::Invalid;
 
+use crate::snapshot::in_snapshot;
 use crate::{Conn, Database, Error, Result};
 
 const MIGRATIONS: EmbeddedMigrations = embed_migrations!("../../migrations");
@@ -19,7 +21,7 @@ impl Database {
     /// Applies the pending migrations in one transaction, and returns how many there were. Replicas
     /// that start together take turns.
     pub async fn migrate(&self) -> Result<usize> {
-        let conn = Conn::open(&self.direct).await.map_err(Error::Unavailable)?;
+        let conn = self.connect_directly().await?;
         let run = move || {
             use diesel::connection::{Connection, SimpleConnection};
             AsyncConnectionWrapper::<Conn>::from(conn).transaction(|conn| {
@@ -30,6 +32,26 @@ impl Database {
         let outcome =
             tokio::task::spawn_blocking(run).await.unwrap_or_else(|panic| Err(panic.into()));
         outcome.map_err(|error| Error::Query(diesel::result::Error::QueryBuilderError(error)))
+    }
+
+    /// A connection past any pooler. It fails unless it reaches the same database as the pool.
+    pub async fn connect_directly(&self) -> Result<Conn> {
+        let mut direct = Conn::open(&self.direct).await.map_err(Error::Unavailable)?;
+        if !self.has_direct_url {
+            return Ok(direct);
+        }
+        // An advisory lock is seen in its own database and nowhere else.
+        let lock = format!("pg_try_advisory_xact_lock({})", rand::random_range(0..i64::MAX));
+        let take = || diesel::select(sql::<Bool>(&lock));
+        let is_elsewhere = in_snapshot(&mut *self.get().await?, async |pooled| {
+            take().execute(pooled).await?;
+            Ok::<bool, Error>(take().get_result(&mut direct).await?)
+        })
+        .await?;
+        if is_elsewhere {
+            return Err(Invalid::new("it reaches another database than the main URL does").into());
+        }
+        Ok(direct)
     }
 
     /// The names of the migrations that this release has and the database lacks.

@@ -39,6 +39,7 @@ pub struct Database {
     pool: Pool<Conn>,
     /// For `LISTEN` and migrations.
     pub(crate) direct: Arc<Connector>,
+    pub(crate) has_direct_url: bool,
     pub(crate) listeners: Arc<Listeners>,
     readers: Arc<Turns>,
     writers: Arc<Turns>,
@@ -85,6 +86,7 @@ impl Database {
         Ok(Self {
             pool,
             direct,
+            has_direct_url: false,
             listeners: Arc::default(),
             readers: Arc::new(Turns::new(size.div_ceil(2))),
             writers: Arc::new(Turns::new(1)),
@@ -95,7 +97,7 @@ impl Database {
 
     /// Listens and migrates through `url`, which reaches the same database past any pooler.
     pub fn with_direct_url(self, url: &str) -> Result<Self> {
-        Ok(Self { direct: connector(url)?, ..self })
+        Ok(Self { direct: connector(url)?, has_direct_url: true, ..self })
     }
 
     /// Keeps at most `size` connections from now on.

@@ -52,7 +52,8 @@ pub fn open_broker(settings: &Settings) -> anyhow::Result<Broker> {
 }
 
 pub async fn check_broker(broker: Broker) -> Checked {
-    broker.prepare().await.map_err(|error| format!("VITRINE_BROKER__URL: {error}"))
+    const ADVICE: &str = "a port with TLS needs amqps://, and a private CA needs SSL_CERT_FILE";
+    broker.prepare().await.map_err(|error| format!("VITRINE_BROKER__URL: {error}; {ADVICE}"))
 }
 
 /// The binary's `main` must begin with [`act_as_child`].

@@ -44,7 +44,9 @@ async fn in_time<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, E
 
 impl Amqp {
     pub(crate) fn new(url: &str, prefix: &str) -> Result<Self, String> {
-        let mut uri: AMQPUri = url.parse().map_err(|_| "it is not an amqp:// or amqps:// URL")?;
+        let mut uri: AMQPUri = url.parse().map_err(
+            |_| "it is not an amqp:// or amqps:// URL with its password percent-encoded",
+        )?;
         uri.query.heartbeat.get_or_insert(HEARTBEAT_SECONDS);
         // The URL standard reads a bare trailing slash as an empty virtual host, which nobody means.
         if uri.vhost.is_empty() {

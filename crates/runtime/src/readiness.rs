@@ -100,7 +100,7 @@ pub async fn check_schema(database: &Database) -> Checked {
 }
 
 pub async fn check_direct_url(database: &Database) -> Checked {
-    let tried = database.try_direct_url().await;
+    let tried = database.connect_directly().await.map(drop);
     tried.map_err(|cause| format!("VITRINE_DATABASE__DIRECT_URL: {cause}"))
 }
 
@@ -110,14 +110,14 @@ pub async fn check_permission(settings: &Settings, store: &Store, tried: Permiss
     let action = tried.action();
     let advice = match (store, &error) {
         (Store::Directory(_), _) => "this user must be able to read and write there".into(),
-        (_, Error::Unavailable(_)) => {
-            "see also VITRINE_STORAGE__ENDPOINT, and SSL_CERT_FILE for a private CA".into()
-        }
+        (_, Error::Unavailable(_)) => "a private CA needs SSL_CERT_FILE".into(),
         _ if tried == Permission::Put => format!(
             "the identity needs {action}, and the bucket must exist and accept \
              VITRINE_STORAGE__ENCRYPTION, __KMS_KEY_ID and __CLASS"
         ),
         _ => format!("the bucket must exist, and the identity needs {action}"),
     };
-    Err(format!("VITRINE_STORAGE__URL ({url}): {error}; {advice}"))
+    let endpoint = settings.storage.endpoint.as_ref().filter(|_| matches!(store, Store::S3 { .. }));
+    let place = endpoint.map(|url| format!(" at VITRINE_STORAGE__ENDPOINT ({})", url.0));
+    Err(format!("VITRINE_STORAGE__URL ({url}){}: {error}; {advice}", place.unwrap_or_default()))
 }

@@ -56,6 +56,16 @@ fn variable(key: &str) -> String {
     format!("VITRINE_{}", key.replace('.', "__").to_uppercase())
 }
 
+/// Whether a variable would be a setting if it had two underscores after its section.
+fn lacks_an_underscore(name: &str) -> bool {
+    sections::SECTIONS.iter().any(|section| {
+        section
+            .entries
+            .iter()
+            .any(|entry| variable(&format!("{}_{}", section.key, entry.key)) == name)
+    })
+}
+
 impl Auth {
     /// The new expiry that a use at `now` gives a session, if one is due. It is never past `ends`.
     pub fn extension(
@@ -95,9 +105,9 @@ impl Proxy {
 impl Settings {
     pub fn load(file: Option<&Path>) -> anyhow::Result<Self> {
         // Kubernetes sets VITRINE_API_PORT and its like for services; only ours have two underscores.
-        let variables = std::env::vars_os()
+        let (variables, others): (HashMap<_, _>, HashMap<_, _>) = std::env::vars_os()
             .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
-            .filter(|(name, _)| name.contains("__"));
+            .partition(|(name, _)| name.contains("__"));
         let environment = Environment::with_prefix("VITRINE")
             .prefix_separator("_")
             .separator("__")
@@ -107,11 +117,12 @@ impl Settings {
             builder = builder.add_source(File::from(path).format(FileFormat::Toml));
         }
         let merged = builder
-            .add_source(environment.source(Some(variables.collect())))
+            .add_source(environment.source(Some(variables.into_iter().collect())))
             .build()
             .context("the settings cannot be read")?;
 
-        let mut unknown = Vec::new();
+        let mut unknown: Vec<_> =
+            others.into_keys().filter(|name| lacks_an_underscore(name)).collect();
         let settings: Self =
             serde_ignored::deserialize(merged, |path| unknown.push(variable(&path.to_string())))
                 .map_err(|error| match &error {

@@ -52,6 +52,41 @@ fn without_a_direct_url_the_services_poll_and_say_so() {
     stack.processes[0].until_it_says("VITRINE_DATABASE__DIRECT_URL");
 }
 
+#[test]
+fn a_direct_url_of_another_database_is_refused_and_that_database_is_untouched() {
+    let stack = Stack::of(Deployment::Separate).start_empty();
+    let other = Database::create();
+    let url = other.url();
+
+    for action in ["migrate", "doctor"] {
+        let mut command = stack.command("vitrine", &[("DATABASE__DIRECT_URL", &url)]);
+        let output = command.arg(action).output().unwrap();
+
+        let said = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+        let is_named = said.contains("VITRINE_DATABASE__DIRECT_URL: it reaches another database");
+        assert!(!output.status.success() && is_named, "{said}");
+    }
+    assert_eq!(other.query("SELECT count(*) FROM pg_tables WHERE schemaname = 'public'"), "0");
+}
+
+#[test]
+fn a_malformed_url_is_refused_without_its_password() {
+    let address = free_address();
+    for url in [
+        format!("\"postgres://vitrine:tiger@{address}/vitrine\""),
+        format!(" postgres://vitrine:tiger@{address}/vitrine"),
+        format!("postgresql+psycopg://vitrine:tiger@{address}/vitrine"),
+        format!("postgres://vitrine:a?tiger@{address}/vitrine"),
+        format!("postgres://vitrine:a?tiger@{address}/vitrine?sslmode=require"),
+    ] {
+        let mut command = binary("vitrine");
+        let output = command.arg("migrate").env("VITRINE_DATABASE__URL", &url).output().unwrap();
+
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(said.contains("URL is not usable") && !said.contains("tiger"), "{url}: {said}");
+    }
+}
+
 /// Makes `ca`, and `server` and `client`, which it signs. The client's key is PKCS #1.
 const CERTIFICATES: &str = r#"
     make() { name=$1; shift; openssl req -x509 -newkey rsa:2048 -noenc -keyout $name.key -out $name.crt "$@"; }

@@ -42,11 +42,15 @@ fn the_environment_overrides_the_file_and_a_misspelling_is_reported() {
         ("VITRINE_ORCHESTRATOR__IMAGE_VERSION", "2"),
         ("VITRINE_DATABASE__URL", &stack.database.url()),
         ("VITRINE_STORAGE__URL", "file:///nowhere"),
+        ("VITRINE_STORAGE_CLASS", "STANDARD_IA"),
+        ("VITRINE_API_PORT", "tcp://10.0.0.1:80"),
     ]);
     let mut process = Process::start(&mut command);
     process.until_it_says("has started");
 
     assert!(process.log().contains("VITRINE_ORCHESTRATOR__MAX_WIDHT is not a setting"));
+    assert!(process.log().contains("VITRINE_STORAGE_CLASS is not a setting"));
+    assert!(!process.log().contains("VITRINE_API_PORT"));
     let public = Client::new(format!("http://{address}"));
     let info = public.get("/iiif-img/2/1/page/info.json").has(json!({ "@type": "ImageService2" }));
     assert_has(&info["profile"][1], json!({ "maxWidth": 40 }));

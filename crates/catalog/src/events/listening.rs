@@ -79,11 +79,6 @@ impl Database {
         self.open_line().await.map(drop)
     }
 
-    /// Whether the server for `LISTEN` and migrations lets us in, and if not, why.
-    pub async fn try_direct_url(&self) -> Result<(), String> {
-        self.direct.open().await.map(drop)
-    }
-
     fn join_listeners(&self, topics: &[Topic]) -> Arc<AbortOnDropHandle<()>> {
         self.listeners.topics.send_if_modified(|all| {
             let new: Vec<_> = topics.iter().filter(|topic| !all.contains(topic)).collect();
