@@ -113,8 +113,8 @@ async fn run(engine: Arc<Engine>) -> anyhow::Result<()> {
 /// Ends when running jobs have had their time, or the operator signals again.
 async fn allow_grace(platform: &Platform) {
     let grace = platform.settings.engine.grace_seconds.0;
-    tracing::info!("taking no more jobs; those that are running have {grace:?} to finish");
     let again = vitrine_runtime::shutdown_on_signal().unwrap_or_default();
+    tracing::info!("taking no more jobs; those that are running have {grace:?} to finish");
     let _ = tokio::time::timeout(grace, again.cancelled()).await;
 }
 
