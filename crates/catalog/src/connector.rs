@@ -99,7 +99,7 @@ impl Connector {
                 "sslpassword" => parameters.key_password = value,
                 _ if is_parameter_name(name) && pair.contains('=') => others.push(pair),
                 _ => {
-                    return Err("a parameter is malformed, or a ? in the password is not %3F".into());
+                    return Err("a parameter is malformed; in a password, ? is %3F".into());
                 }
             }
         }
