@@ -56,7 +56,7 @@ pub fn named_queries() {
         let path = format!("/iiif-resource/2/q/{space}");
         let manifest = counted.get(&path).is(200);
         assert_eq!(manifest["items"].as_array().unwrap().len(), canvases as usize);
-        // Each execution of a prepared statement ends with this message.
+        // Each statement of a query ends with this message.
         let statements =
             postgres.watch(|| drop(counted.get(&path))).matches("E\0\0\0\t\0\0\0\0\0").count();
         let time = median(timings(15, |_| stack.public.get(&path).is(200)));

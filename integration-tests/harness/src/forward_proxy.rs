@@ -1,7 +1,7 @@
 //! An HTTP proxy, as `HTTP_PROXY` and `HTTPS_PROXY` name one.
 
 use std::io::{BufRead, BufReader, Write, copy};
-use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::sync::{Arc, Mutex};
 
 /// It sends everything to one of the test's own servers, whatever host is asked for.
@@ -14,7 +14,7 @@ pub struct ForwardProxy {
 
 impl ForwardProxy {
     pub fn to(target: SocketAddr) -> Self {
-        let listener = TcpListener::bind(crate::free_address()).unwrap();
+        let listener = crate::listener();
         let proxy = Self { address: listener.local_addr().unwrap(), target, seen: Arc::default() };
         let server = proxy.clone();
         std::thread::spawn(move || {

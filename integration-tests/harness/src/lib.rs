@@ -34,11 +34,17 @@ pub use servers::{Server, Servers, Stopped, server_file, server_setting};
 pub use services::{Database, service};
 pub use stack::{Builder, Deployment, Stack};
 
-/// A free port on a loopback address that nothing else uses, so that it stays free.
-pub fn free_address() -> SocketAddr {
+/// Listens on a loopback address that nothing else uses.
+fn listener() -> TcpListener {
     let [a, b, c, ..] = uuid::Uuid::new_v4().into_bytes();
     let address = Ipv4Addr::new(127, a.clamp(1, 254), b, c.clamp(1, 254));
-    TcpListener::bind((address, 0)).unwrap().local_addr().unwrap()
+    TcpListener::bind((address, 0)).unwrap()
+}
+
+/// A free port on such an address, so that it stays free. It is for another process: a child that
+/// another test is starting can keep the port open for a moment after this returns.
+pub fn free_address() -> SocketAddr {
+    listener().local_addr().unwrap()
 }
 
 /// Polls until `check` holds. The limit only keeps a failing test from hanging.

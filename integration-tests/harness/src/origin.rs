@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::net::{SocketAddr, TcpStream};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
 
@@ -54,7 +54,7 @@ pub struct Origin {
 
 impl Origin {
     pub fn start() -> Self {
-        let listener = TcpListener::bind(crate::free_address()).unwrap();
+        let listener = crate::listener();
         let origin = Self { address: listener.local_addr().unwrap(), shared: Arc::default() };
         let server = origin.clone();
         std::thread::spawn(move || {

@@ -1,7 +1,7 @@
 //! A TCP relay in front of one of the tests' own services, which watches it or makes it fail.
 
 use std::io::{Read, Write};
-use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::{Duration, Instant};
 
@@ -49,7 +49,7 @@ impl Proxy {
     /// One that adds `latency` to each round trip, as a distant server would. Messages that are sent
     /// together still arrive together.
     pub fn with_latency(target: SocketAddr, latency: Duration) -> Self {
-        let listener = TcpListener::bind(crate::free_address()).unwrap();
+        let listener = crate::listener();
         let proxy = Self { address: listener.local_addr().unwrap(), state: Arc::default() };
         let relay = proxy.clone();
         std::thread::spawn(move || {

@@ -85,10 +85,13 @@ fn a_holders_tile_costs_no_query_and_nothing_restricted_opens_without_the_databa
     let holder = stack.public.header("cookie", &log_in(&stack.public, 2, "clickthrough"));
     let granted = stack.api.post("S/images/a/grant", json!({})).at("/prefix") + TILE;
     std::thread::sleep(std::time::Duration::from_millis(1500));
-    holder.get(TILE).is(200);
+    // The quotes tell these tables from words in what the other services poll with.
+    let tables = ["\"sessions\"", "\"assets\""];
+    let first = postgres.watch(|| drop(holder.get(TILE).is(200)));
+    assert!(tables.iter().all(|table| first.contains(table)), "{first}");
     stack.public.get(&granted).is(200);
     let queries = postgres.watch(|| (0..20).for_each(|_| drop(holder.get(TILE).is(200))));
-    assert!(!queries.contains("session") && !queries.contains("assets"), "{queries}");
+    assert!(!tables.iter().any(|table| queries.contains(table)), "{queries}");
 
     postgres.cut();
 

@@ -224,8 +224,23 @@ mod tests {
     use super::*;
     use crate::Pixels;
 
+    const IS_ALONE: &str = "TEST_IS_ALONE";
+
+    /// Runs the calling test in a process of its own, as a decoder has. A reader's failure is kept
+    /// for the whole process, where the next image of any other test would take it.
+    fn run_again_alone() {
+        let name = std::thread::current().name().unwrap().to_owned();
+        let mut command = std::process::Command::new(std::env::current_exe().unwrap());
+        let output = command.args(["--exact", &name]).env(IS_ALONE, "1").output().unwrap();
+        let said = String::from_utf8_lossy(&output.stdout);
+        assert!(said.contains("ok. 1 passed"), "{said}");
+    }
+
     #[test]
     fn recipes_of_version_1_open_a_tiff_that_is_damaged_or_has_fewer_bands_than_they_say() {
+        if std::env::var_os(IS_ALONE).is_none() {
+            return run_again_alone();
+        }
         let size = Dimensions::new(64, 1024);
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("grey.tif");
