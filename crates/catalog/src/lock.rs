@@ -9,7 +9,8 @@
 //! | Beside ingests | Saving or publishing a Manifest, which can take seconds | Ingests |
 //!
 //! The last two change no total until they end, since a changed row stays locked until then. An
-//! ingest that has to wait for a row gives up and starts again alone, so it is never in a deadlock.
+//! ingest that has to wait for a row soon gives up and starts again alone. That ends a deadlock with
+//! a Manifest, unless PostgreSQL's own check falls within that short wait.
 //!
 //! Two advisory locks do the work, because they are granted in order of arrival, and shared row
 //! locks are not. The row of totals is locked as well, since a replica of version 1 knows only that.
