@@ -6,36 +6,41 @@
 
 use serde::de::value::{MapDeserializer, SeqDeserializer};
 use serde::de::{DeserializeOwned, Deserializer, Error as _, IntoDeserializer, Visitor};
-use serde::{Deserialize, forward_to_deserialize_any};
+use serde::{Deserialize, Serialize, forward_to_deserialize_any};
 use serde_json::{Error, Value};
 use vitrine_domain::{Invalid, near_miss};
 
 /// `what` is the value's name in errors.
 pub fn from_value<T: DeserializeOwned>(value: Value, what: &str) -> Result<T, Invalid> {
-    T::deserialize(Lenient { value, path: what.into(), root: true })
+    T::deserialize(Lenient { value, path: what.into(), is_root: true })
         .map_err(|error| Invalid(error.to_string()))
 }
 
 struct Lenient {
     value: Value,
+    /// Where the value is, such as `member[2].space`.
     path: String,
-    root: bool,
+    /// Whether this is the whole document, whose name is left out of the paths below it.
+    is_root: bool,
 }
 
 impl Lenient {
-    fn wrong(&self, wanted: &str) -> Error {
+    fn must_be(&self, wanted: &str) -> Error {
         Error::custom(format!("{} must be {wanted}", self.path))
     }
 
     fn integer<T: TryFrom<i64>>(&self, wanted: &str) -> Result<T, Error> {
         let number = match &self.value {
             Value::String(text) => text.trim().parse().ok(),
-            value => value.as_i64().or_else(|| {
-                value.as_f64().filter(|n| n.fract() == 0.0 && n.abs() < 9e15).map(|n| n as i64)
-            }),
+            value => value.as_i64().or_else(|| whole_number(value.as_f64()?)),
         };
-        number.and_then(|number| number.try_into().ok()).ok_or_else(|| self.wrong(wanted))
+        number.and_then(|number| number.try_into().ok()).ok_or_else(|| self.must_be(wanted))
     }
+}
+
+/// Spreadsheets write 3 as `3.0`. Past 2^53, a float is not sure to be the integer that was meant.
+fn whole_number(float: f64) -> Option<i64> {
+    (float.fract() == 0.0 && float.abs() < 9e15).then_some(float as i64)
 }
 
 impl IntoDeserializer<'_, Error> for Lenient {
@@ -66,7 +71,7 @@ impl<'de> Deserializer<'de> for Lenient {
     fn deserialize_string<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
         match self.value {
             Value::String(text) => visitor.visit_string(text),
-            _ => Err(self.wrong("a string")),
+            _ => Err(self.must_be("a string")),
         }
     }
 
@@ -75,9 +80,12 @@ impl<'de> Deserializer<'de> for Lenient {
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        let Value::Array(items) = self.value else { return Err(self.wrong("an array")) };
-        let item =
-            |(index, value)| Self { value, path: format!("{}[{index}]", self.path), root: false };
+        let Value::Array(items) = self.value else { return Err(self.must_be("an array")) };
+        let item = |(index, value)| Self {
+            value,
+            path: format!("{}[{index}]", self.path),
+            is_root: false,
+        };
         visitor.visit_seq(SeqDeserializer::new(items.into_iter().enumerate().map(item)))
     }
 
@@ -86,6 +94,7 @@ impl<'de> Deserializer<'de> for Lenient {
         name: &'static str,
         visitor: V,
     ) -> Result<V::Value, Error> {
+        // serde tells a deserializer nothing of a type but its name.
         if name == "OneOrMany" && !self.value.is_array() {
             self.value = Value::Array(vec![self.value]);
         }
@@ -98,15 +107,18 @@ impl<'de> Deserializer<'de> for Lenient {
         fields: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Error> {
-        let Value::Object(properties) = self.value else { return Err(self.wrong("a JSON object")) };
+        let Value::Object(properties) = self.value else {
+            return Err(self.must_be("a JSON object"));
+        };
         for (name, value) in &properties {
             check_unknown(name, value, fields).map_err(Error::custom)?;
         }
         let known = properties.into_iter().filter(|(_, value)| !value.is_null()).filter_map(
             |(name, value)| {
                 let field = *fields.iter().find(|field| field.eq_ignore_ascii_case(&name))?;
-                let path = if self.root { field.into() } else { format!("{}.{field}", self.path) };
-                Some((field, Self { value, path, root: false }))
+                let path =
+                    if self.is_root { field.into() } else { format!("{}.{field}", self.path) };
+                Some((field, Self { value, path, is_root: false }))
             },
         );
         visitor.visit_map(MapDeserializer::new(known))
@@ -125,6 +137,7 @@ fn check_unknown(name: &str, value: &Value, fields: &[&str]) -> Result<(), Inval
     if says_nothing || fields.iter().any(|field| field.eq_ignore_ascii_case(name)) {
         return Ok(());
     }
+    // A restriction beside a list, rather than on its members, would restrict nothing.
     if fields.contains(&"member") && near_miss::restricts(name) {
         return Err(near_miss::misplaced(name, "each member"));
     }
@@ -135,11 +148,56 @@ fn check_unknown(name: &str, value: &Value, fields: &[&str]) -> Result<(), Inval
 }
 
 /// An array, or one value that stands for an array of itself.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct OneOrMany<T>(pub Vec<T>);
 
 impl<T> Default for OneOrMany<T> {
     fn default() -> Self {
         Self(Vec::new())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[derive(Debug, Default, Deserialize)]
+    #[serde(default, rename_all = "camelCase")]
+    struct Sample {
+        page_size: Option<i32>,
+        roles: OneOrMany<String>,
+        parts: Vec<Sample>,
+    }
+
+    fn read(value: Value) -> Result<Sample, Invalid> {
+        from_value(value, "the body")
+    }
+
+    #[test]
+    fn an_integer_may_be_a_string_or_a_whole_float_under_a_name_in_any_case() {
+        for sent in [json!({ "PAGESIZE": " 3 " }), json!({ "pagesize": 3.0 })] {
+            assert_eq!(read(sent).unwrap().page_size, Some(3));
+        }
+    }
+
+    #[test]
+    fn one_value_stands_for_a_list_and_null_for_nothing() {
+        let sample = read(json!({ "roles": "staff", "parts": null })).unwrap();
+        assert_eq!(sample.roles.0, ["staff"]);
+        assert!(sample.parts.is_empty());
+    }
+
+    #[test]
+    fn an_error_gives_the_path_of_the_property() {
+        let refusal = read(json!({ "parts": [{}, { "pageSize": 1.5 }] })).unwrap_err();
+        assert_eq!(refusal.0, "parts[1].pageSize must be a 32-bit integer");
+    }
+
+    #[test]
+    fn an_unknown_property_is_ignored_unless_it_resembles_a_restriction() {
+        assert!(read(json!({ "colour": "red" })).is_ok());
+        assert!(read(json!({ "role": "staff" })).is_err());
     }
 }
