@@ -19,6 +19,7 @@ mod error;
 mod links;
 pub mod platform;
 pub mod policy;
+pub mod presentation;
 pub mod queue;
 mod resource;
 pub mod space;

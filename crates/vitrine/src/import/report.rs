@@ -1,10 +1,10 @@
-//! The outcome of an import, for people and for scripts.
+//! The outcome of an import, for people and for scripts. The fields here are those of `--json`.
 
 use std::io::Write;
 
 use serde::Serialize;
 use serde_json::Value;
-use vitrine_client::{list, text};
+use vitrine_wire::asset::Image;
 
 #[derive(Serialize)]
 pub struct Failure {
@@ -26,6 +26,7 @@ pub struct Published {
     pub kind: String,
     pub label: String,
     pub url: String,
+    /// The page that shows it in a viewer.
     pub view: String,
 }
 
@@ -44,8 +45,16 @@ pub struct Report {
     pub planned: Vec<Value>,
 }
 
+/// When a file or a row went to the server.
+#[derive(Clone, Copy)]
+pub enum Sent {
+    Now,
+    /// In an earlier run, and it has not changed since.
+    Earlier,
+}
+
 /// Names come from files and servers, and must not steer the terminal.
-fn harmless(text: &str) -> String {
+fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
@@ -54,43 +63,57 @@ impl Report {
         self.failures.push(Failure { source: source.into(), reason: reason.to_string() });
     }
 
-    /// Notes how an accepted file or row has ended, by its asset.
-    pub fn count(&mut self, source: &str, asset: Option<&Value>, is_new: bool) {
-        match asset.map_or("the asset was deleted meanwhile", |asset| text(&asset["error"])) {
-            "" if is_new => self.imported += 1,
-            "" => self.unchanged += 1,
-            error => return self.fail(source, error),
+    /// Notes an error as a failure of `source`, so that the import can go on with the rest.
+    pub fn ok_or_fail<T>(&mut self, source: &str, result: Result<T, impl ToString>) -> Option<T> {
+        result.map_err(|error| self.fail(source, error)).ok()
+    }
+
+    /// Notes how a file or row that the server accepted has ended, by its asset.
+    pub fn count(&mut self, source: &str, asset: Option<&Image>, sent: Sent) {
+        let Some(asset) = asset else {
+            return self.fail(source, "the asset was deleted meanwhile");
+        };
+        if !asset.error.is_empty() {
+            return self.fail(source, &asset.error);
         }
-        for warning in asset.map_or(&[][..], |asset| list(&asset["warnings"])) {
-            self.warnings.push(Warning { source: source.into(), warning: text(warning).into() });
+        match sent {
+            Sent::Now => self.imported += 1,
+            Sent::Earlier => self.unchanged += 1,
+        }
+        for warning in &asset.warnings {
+            self.warnings.push(Warning { source: source.into(), warning: warning.clone() });
         }
     }
 
-    pub fn print(&self, json: bool) -> std::io::Result<()> {
+    pub fn print(&self, as_json: bool) -> std::io::Result<()> {
         let mut out = std::io::stdout().lock();
-        if json {
+        if as_json {
             return writeln!(out, "{}", serde_json::to_string_pretty(self)?);
         }
-        self.planned.iter().try_for_each(|plan| writeln!(out, "{plan}"))?;
-        self.notes.iter().for_each(|note| eprintln!("{}", harmless(note)));
-        for Warning { source, warning } in &self.warnings {
-            eprintln!("{}", harmless(&format!("{source}: warning: {warning}")));
+        for plan in &self.planned {
+            writeln!(out, "{plan}")?;
         }
-        self.failures.iter().for_each(|Failure { source, reason }| {
-            eprintln!("{}", harmless(&format!("{source}: {reason}")))
-        });
-        match self.planned.len() {
-            0 => writeln!(
+        for note in &self.notes {
+            eprintln!("{}", printable(note));
+        }
+        for Warning { source, warning } in &self.warnings {
+            eprintln!("{}", printable(&format!("{source}: warning: {warning}")));
+        }
+        for Failure { source, reason } in &self.failures {
+            eprintln!("{}", printable(&format!("{source}: {reason}")));
+        }
+        let failed = self.failures.len();
+        if self.planned.is_empty() {
+            writeln!(
                 out,
-                "{} imported, {} unchanged, {} failed.",
-                self.imported,
-                self.unchanged,
-                self.failures.len()
-            )?,
-            count => writeln!(out, "{count} to import, {} failed.", self.failures.len())?,
+                "{} imported, {} unchanged, {failed} failed.",
+                self.imported, self.unchanged
+            )?;
+        } else {
+            writeln!(out, "{} to import, {failed} failed.", self.planned.len())?;
         }
         for Published { kind, label, url, view } in &self.published {
-            writeln!(out, "\n{}\n  {kind:<10}  {url}\n  View        {view}", harmless(label))?;
+            writeln!(out, "\n{}\n  {kind:<10}  {url}\n  View        {view}", printable(label))?;
         }
         Ok(())
     }
