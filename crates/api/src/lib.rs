@@ -1,28 +1,25 @@
-//! The management API, and the portal.
+//! The management API, through which customers register assets and set up their delivery.
+//!
+//! `resources` has the routes and their handlers, and `hooks` the authorisation that comes before
+//! every one. The portal is served on the same port.
 
-mod dispatch;
+mod hooks;
 mod openapi;
-mod passwords;
-mod portal;
 mod resources;
-mod route;
 
 use actix_cors::Cors;
-use actix_web::web;
+use actix_web::web::{self, Data};
 use vitrine_catalog::keys::{self, KeyPair};
+use vitrine_credentials::Authenticator;
+use vitrine_rest::Router;
 use vitrine_runtime::http::{self, Listener};
 use vitrine_runtime::readiness::Checked;
 use vitrine_runtime::telemetry::Requests;
-use vitrine_runtime::{Platform, Service};
+use vitrine_runtime::{Platform, Service, Waiter};
 
-async fn install_admin_key(platform: Platform) -> Checked {
-    let admin = &platform.settings.admin;
-    let (Some(key), Some(secret)) = (&admin.key, &admin.secret) else { return Ok(()) };
-    let pair = KeyPair { key: key.clone(), secret: secret.expose().into() };
-    let install =
-        async { keys::install_admin_key(&mut *platform.database.get().await?, &pair).await };
-    install.await.map_err(|error| format!("VITRINE_ADMIN__KEY cannot be installed: {error}"))
-}
+use crate::hooks::ApiHooks;
+
+const PREFLIGHT_CACHE_SECONDS: usize = 86_400;
 
 pub async fn start(platform: &Platform) -> anyhow::Result<Service> {
     let settings = &platform.settings;
@@ -30,41 +27,57 @@ pub async fn start(platform: &Platform) -> anyhow::Result<Service> {
     if settings.database.migrate {
         install_admin_key(platform.clone()).await.map_err(anyhow::Error::msg)?;
     } else {
-        // The tables may not be there yet.
+        // Something else migrates the database, so the tables may not be there yet.
         platform.require("admin key", install_admin_key);
     }
-    let (app, requests) = (
-        web::Data::new(vitrine_hydra::App::new(platform)?),
-        web::Data::new(Requests::new("api", true)),
-    );
-    let portal =
-        settings.api.portal.then(|| portal::Portal::new(&app)).transpose()?.map(web::Data::new);
-    // A write runs to its end even if its client leaves, so that it is never half done.
+
+    let shared_platform = Data::new(platform.clone());
+    let waiter = Data::new(Waiter::start(platform));
+    let authenticator = Data::new(Authenticator::new(platform)?);
+    let routes = resources::routes();
+    let openapi = Data::new(openapi::Document::new(&routes, &platform.urls.api));
+    let hooks = ApiHooks { platform: platform.clone(), authenticator: authenticator.clone() };
+    let router = Data::new(Router::new(hooks, routes, Requests::new("api", true)));
+
     let listener = Listener {
         address: settings.api.listen,
         setting: "VITRINE_API__LISTEN",
         threads: http::cores(),
+        // A write runs to its end even if its client leaves, so that it is never half done.
         drop_abandoned: false,
     };
     http::serve(platform, listener, move |config| {
-        let cors = Cors::default()
-            .allow_any_origin()
-            .send_wildcard()
-            .allow_any_method()
-            .allow_any_header()
-            .expose_headers(["location"])
-            .max_age(86_400);
-        http::health_routes(config, &app.platform);
-        if let Some(portal) = &portal {
-            config.service(
-                web::scope("/portal")
-                    .app_data(portal.clone())
-                    .default_service(web::to(portal::handle)),
-            );
-        }
         config
-            .app_data(app.clone())
-            .app_data(requests.clone())
-            .service(web::scope("").wrap(cors).default_service(web::to(dispatch::handle)));
+            .app_data(shared_platform.clone())
+            .app_data(waiter.clone())
+            .app_data(authenticator.clone())
+            .app_data(openapi.clone())
+            .app_data(router.clone());
+        http::health_routes(config, &shared_platform);
+        // This scope matches every path, so it comes last.
+        let api = web::scope("").wrap(cors()).default_service(web::to(Router::<ApiHooks>::handle));
+        config.service(api);
     })
+}
+
+/// Any page may call the API, since it takes credentials in a header and never in a cookie.
+fn cors() -> Cors {
+    Cors::default()
+        .allow_any_origin()
+        .send_wildcard()
+        .allow_any_method()
+        .allow_any_header()
+        .expose_headers(["location"])
+        .max_age(PREFLIGHT_CACHE_SECONDS)
+}
+
+async fn install_admin_key(platform: Platform) -> Checked {
+    let admin = &platform.settings.admin;
+    let (Some(key), Some(secret)) = (&admin.key, &admin.secret) else { return Ok(()) };
+    let pair = KeyPair { key: key.clone(), secret: secret.expose().into() };
+    let install = async {
+        let mut conn = platform.database.get().await?;
+        keys::install_admin_key(&mut conn, &pair).await
+    };
+    install.await.map_err(|error| format!("VITRINE_ADMIN__KEY cannot be installed: {error}"))
 }

@@ -1,100 +1,146 @@
-//! The OpenAPI document, made from the route table.
+//! The OpenAPI document. It is made from the table of routes and the types of their handlers, so it
+//! cannot drift from what the API does.
 
+use actix_web::http::{Method, StatusCode};
+use actix_web::web::Data;
+use schemars::SchemaGenerator;
 use schemars::generate::SchemaSettings;
 use serde_json::{Map, Value, json};
+use vitrine_rest::{Content, PlainJson, Route};
+use vitrine_wire::ErrorBody;
 
-use crate::route::Route;
-use vitrine_hydra::call::Call;
-use vitrine_hydra::error::{ApiResult, ErrorBody};
-use vitrine_hydra::shapes::{Content, Plain};
+pub struct Document(Value);
 
-pub async fn document(call: &Call) -> ApiResult<Plain<Value>> {
-    let settings = SchemaSettings::draft2020_12()
-        .with(|settings| settings.definitions_path = "/components/schemas".into());
-    let (mut inputs, mut outputs) = (
-        settings.clone().for_deserialize().into_generator(),
-        settings.for_serialize().into_generator(),
-    );
-    let error = content(Some(("application/json", outputs.subschema_for::<ErrorBody>())));
+pub async fn get(document: Data<Document>) -> PlainJson<Value> {
+    PlainJson(document.0.clone())
+}
 
-    let mut paths = Map::new();
-    for route in crate::resources::ROUTES.iter() {
-        let (input, output) =
-            (content((route.input)(&mut inputs)), content((route.output)(&mut outputs)));
-        paths.entry(route.path).or_insert_with(|| json!({}))
-            [route.method.as_str().to_lowercase()] = operation(route, input, &output, &error);
-    }
-    let mut schemas = outputs.take_definitions(true);
-    schemas.extend(inputs.take_definitions(true));
-    Ok(Plain(json!({
-        "openapi": "3.1.0",
-        "info": { "title": "Vitrine management API", "version": env!("CARGO_PKG_VERSION") },
-        "servers": [{ "url": call.urls().api }],
-        "security": [{ "key": [] }, { "token": [] }],
-        "paths": paths,
-        "components": {
-            "schemas": schemas,
-            "securitySchemes": {
-                "key": { "type": "http", "scheme": "basic" },
-                "token": { "type": "http", "scheme": "bearer", "bearerFormat": "JWT" },
+impl Document {
+    pub fn new(routes: &[Route], api_url: &str) -> Self {
+        let mut schemas = Schemas::new();
+        let error = schemas.of_response(Content::json::<ErrorBody>());
+        let mut paths = Map::new();
+        for route in routes {
+            for method in route.methods.listed() {
+                let path = paths.entry(route.pattern.0).or_insert_with(|| json!({}));
+                path[method.as_str().to_lowercase()] =
+                    operation(route, method, &mut schemas, &error);
+            }
+        }
+        Self(json!({
+            "openapi": "3.1.0",
+            "info": { "title": "Vitrine management API", "version": env!("CARGO_PKG_VERSION") },
+            "servers": [{ "url": api_url }],
+            "security": [{ "key": [] }, { "token": [] }],
+            "paths": paths,
+            "components": {
+                "schemas": schemas.definitions(),
+                "securitySchemes": {
+                    "key": { "type": "http", "scheme": "basic" },
+                    "token": { "type": "http", "scheme": "bearer", "bearerFormat": "JWT" },
+                },
             },
-        },
-    })))
+        }))
+    }
 }
 
-fn content(content: Content) -> Option<Value> {
-    content.map(|(media_type, schema)| json!({ media_type: { "schema": schema } }))
+/// Gathers the named schemas. Requests and responses have a generator each, because they differ in
+/// which fields are required.
+struct Schemas {
+    requests: SchemaGenerator,
+    responses: SchemaGenerator,
 }
 
-fn operation(
-    route: &Route,
-    input: Option<Value>,
-    output: &Option<Value>,
-    error: &Option<Value>,
-) -> Value {
-    let mut statuses = route.statuses.to_vec();
-    statuses.extend([400, 503]);
-    statuses.extend((!route.public).then_some(401));
-    statuses.extend(route.pattern().parameter_names().next().map(|_| 404));
-    statuses.extend(input.as_ref().map(|_| 413));
-    statuses.sort_unstable();
-    let response = |status: u16| {
-        let reason = actix_web::http::StatusCode::from_u16(status)
-            .ok()
-            .and_then(|status| status.canonical_reason());
+impl Schemas {
+    fn new() -> Self {
+        let settings = SchemaSettings::draft2020_12()
+            .with(|settings| settings.definitions_path = "/components/schemas".into());
+        Self {
+            requests: settings.clone().for_deserialize().into_generator(),
+            responses: settings.for_serialize().into_generator(),
+        }
+    }
+
+    fn of_request(&mut self, content: Content) -> Value {
+        json!({ content.media_type: { "schema": (content.schema)(&mut self.requests) } })
+    }
+
+    fn of_response(&mut self, content: Content) -> Value {
+        json!({ content.media_type: { "schema": (content.schema)(&mut self.responses) } })
+    }
+
+    fn definitions(mut self) -> Map<String, Value> {
+        let mut definitions = self.responses.take_definitions(true);
+        definitions.extend(self.requests.take_definitions(true));
+        definitions
+    }
+}
+
+fn operation(route: &Route, method: &Method, schemas: &mut Schemas, error: &Value) -> Value {
+    let request_body = route.operation.request_body.map(|body| schemas.of_request(body));
+    let response_body = route.operation.response_body.map(|body| schemas.of_response(body));
+    let mut responses = Map::new();
+    for status in statuses(route) {
+        let reason = StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason());
         let mut response = json!({ "description": reason });
-        if let Some(content) = if status < 400 { output } else { error } {
+        let content = if status < 400 { response_body.as_ref() } else { Some(error) };
+        if let Some(content) = content {
             response["content"] = content.clone();
         }
-        (status.to_string(), response)
-    };
+        responses.insert(status.to_string(), response);
+    }
 
-    let in_path = route.pattern().parameter_names().map(
-        |name| json!({ "name": name, "in": "path", "required": true, "schema": parameter(name) }),
-    );
-    let in_query = route
-        .parameters
-        .iter()
-        .map(|name| json!({ "name": name, "in": "query", "schema": parameter(name) }));
-    let words = route.path.split('/').filter(|word| !word.is_empty());
-    let name: Vec<_> = words.clone().map(|word| word.trim_matches(['{', '}'])).collect();
+    let parts = route.pattern.0.split('/').filter(|part| !part.is_empty());
+    let names: Vec<_> = parts.clone().map(|part| part.trim_matches(['{', '}'])).collect();
+    // A route is filed under the last of its first three words: `customers`, `spaces`, `images`.
+    let tag = parts.filter(|part| !part.starts_with('{')).take(3).last().unwrap_or("platform");
     let mut operation = json!({
-        "operationId": format!("{}_{}", route.method.as_str().to_lowercase(), name.join("_")),
-        "summary": route.summary,
-        "tags": [words.filter(|word| !word.starts_with('{')).take(3).last().unwrap_or("platform")],
-        "parameters": in_path.chain(in_query).collect::<Vec<_>>(),
-        "responses": statuses.into_iter().map(response).collect::<Map<_, _>>(),
+        "operationId": format!("{}_{}", method.as_str().to_lowercase(), names.join("_")),
+        "summary": route.operation.summary,
+        "tags": [tag],
+        "parameters": parameters(route),
+        "responses": responses,
     });
-    if let Some(content) = input {
+    if let Some(content) = request_body {
         operation["requestBody"] = json!({ "required": true, "content": content });
     }
-    if route.public {
+    if route.is_public {
         operation["security"] = json!([]);
     }
     operation
 }
 
-fn parameter(name: &str) -> Value {
+/// The route's own statuses, and those that follow from its shape.
+fn statuses(route: &Route) -> Vec<u16> {
+    let mut statuses = route.operation.statuses.clone();
+    statuses.extend([400, 503]);
+    if !route.is_public {
+        statuses.push(401);
+    }
+    if route.pattern.parameter_names().next().is_some() {
+        statuses.push(404);
+    }
+    if route.operation.request_body.is_some() {
+        statuses.push(413);
+    }
+    statuses.sort_unstable();
+    statuses
+}
+
+fn parameters(route: &Route) -> Vec<Value> {
+    let mut parameters = Vec::new();
+    for name in route.pattern.parameter_names() {
+        let schema = parameter_schema(name);
+        parameters.push(json!({ "name": name, "in": "path", "required": true, "schema": schema }));
+    }
+    for name in &route.operation.query_parameters {
+        parameters.push(json!({ "name": name, "in": "query", "schema": parameter_schema(name) }));
+    }
+    parameters
+}
+
+/// A parameter's name means the same on every route.
+fn parameter_schema(name: &str) -> Value {
     let text = |description: &str| json!({ "type": "string", "description": description });
     match name {
         "customer" | "space" | "batch" | "page" | "pageSize" => {

@@ -1,4 +1,4 @@
-//! An authorised request, with what its path and query say.
+//! The old context of a request, whose place the extractors of `vitrine-rest` have taken.
 
 use actix_web::{HttpRequest, web};
 use uuid::Uuid;
@@ -6,6 +6,7 @@ use vitrine_catalog::{Conn, CustomerLock, PooledConn};
 use vitrine_domain::channel::Channel;
 use vitrine_domain::urls::Urls;
 use vitrine_domain::{AssetId, BatchId, CustomerId, SpaceId};
+use vitrine_rest::{FromPath, MatchedPath, Paging, QueryString, RequestUrl};
 use vitrine_runtime::Settings;
 
 use crate::App;
@@ -29,7 +30,7 @@ pub struct Call {
     pub echoed_id: Option<String>,
     pub caller: Option<CustomerId>,
     pub route: Matched,
-    query: Vec<(String, String)>,
+    pub(crate) query: QueryString,
 }
 
 impl Call {
@@ -39,11 +40,7 @@ impl Call {
         route: Matched,
         caller: Option<CustomerId>,
     ) -> ApiResult<Self> {
-        let query: Vec<_> =
-            url::form_urlencoded::parse(request.query_string().as_bytes()).into_owned().collect();
-        if query.iter().any(|(_, value)| value.contains('\0')) {
-            return Err(ApiError::invalid("the query contains a NUL character"));
-        }
+        let query = QueryString::of(&request)?;
         Ok(Self { app, request, echoed_id: None, caller, route, query })
     }
 
@@ -82,21 +79,17 @@ impl Call {
 
     /// The request's URL, without its query.
     pub fn url(&self) -> String {
-        let path = self.request.uri().path();
-        format!("{}{}", self.route.base, path.strip_suffix('/').unwrap_or(path))
+        RequestUrl::new(&self.route.base, &self.request).0
     }
 
     /// A query parameter, named in any case. An empty one is absent.
     pub fn query(&self, name: &str) -> Option<&str> {
-        self.query
-            .iter()
-            .find(|(key, value)| key.eq_ignore_ascii_case(name) && !value.is_empty())
-            .map(|(_, value)| value.as_str())
+        self.query.get(name)
     }
 
     /// The names of the query parameters that were sent, even empty.
     pub fn query_names(&self) -> impl Iterator<Item = &str> {
-        self.query.iter().map(|(name, _)| name.as_str())
+        self.query.names()
     }
 
     /// The names of the query parameters that the route takes.
@@ -104,63 +97,54 @@ impl Call {
         self.route.parameters.iter().copied()
     }
 
-    fn optional(&self, name: &str) -> Option<&str> {
-        self.route.path.iter().find(|(key, _)| *key == name).map(|(_, value)| value.as_str())
+    pub(crate) fn paging(&self) -> Paging {
+        Paging::new(self.url(), &self.query, self.route.parameters)
     }
 
-    /// A parameter of the route's path.
+    fn path(&self) -> MatchedPath {
+        MatchedPath { pattern: self.route.pattern, parameters: self.route.path.clone() }
+    }
+
     pub fn text(&self, name: &str) -> ApiResult<&str> {
-        self.optional(name).ok_or_else(|| ApiError::Internal(format!("the route has no {name}")))
-    }
-
-    pub fn customer(&self) -> ApiResult<CustomerId> {
-        Ok(self.text("customer")?.parse()?)
+        match self.route.path.iter().find(|(key, _)| *key == name) {
+            Some((_, value)) => Ok(value),
+            None => Err(ApiError::Internal(format!("the route has no {name}"))),
+        }
     }
 
     pub fn customer_url(&self) -> ApiResult<String> {
         Ok(self.urls().customer(self.customer()?))
     }
 
-    pub fn space(&self) -> ApiResult<SpaceId> {
-        Ok(self.text("space")?.parse()?)
+    pub fn customer(&self) -> ApiResult<CustomerId> {
+        FromPath::from_path(&self.path())
     }
 
-    /// The space, on a route that exists under both a customer and a space.
+    pub fn space(&self) -> ApiResult<SpaceId> {
+        FromPath::from_path(&self.path())
+    }
+
     pub fn optional_space(&self) -> ApiResult<Option<SpaceId>> {
-        Ok(self.optional("space").map(str::parse).transpose()?)
+        FromPath::from_path(&self.path())
     }
 
     pub fn asset(&self) -> ApiResult<AssetId> {
-        Ok(AssetId::new(self.customer()?, self.space()?, self.text("asset")?)?)
+        FromPath::from_path(&self.path())
     }
 
     pub fn batch(&self) -> ApiResult<BatchId> {
-        Ok(self.text("batch")?.parse()?)
+        FromPath::from_path(&self.path())
     }
 
     pub fn channel(&self) -> ApiResult<Channel> {
-        Ok(self.text("channel")?.to_ascii_lowercase().parse()?)
+        FromPath::from_path(&self.path())
     }
 
-    /// Text that is not a GUID becomes one that nothing has.
     pub fn guid(&self) -> ApiResult<Uuid> {
-        Ok(self.text("id")?.parse().unwrap_or_default())
+        FromPath::from_path(&self.path())
     }
 
-    /// Refuses a body whose `@id` names another resource than the path does.
     pub fn check_echoed_id(&self) -> ApiResult<()> {
-        let Some(id) = &self.echoed_id else { return Ok(()) };
-        let same = |((name, a), (_, b)): (&(&str, String), &(&str, String))| match *name {
-            "channel" => {
-                a.to_ascii_lowercase().parse::<Channel>() == b.to_ascii_lowercase().parse()
-            }
-            _ => a == b,
-        };
-        match self.route.pattern.matches_url(id) {
-            Some(named) if named.iter().zip(&self.route.path).all(same) => Ok(()),
-            _ => Err(ApiError::invalid(format!(
-                "@id {id:?} names a different resource from the URL"
-            ))),
-        }
+        self.echoed_id.as_ref().map_or(Ok(()), |id| self.path().check_id(id))
     }
 }

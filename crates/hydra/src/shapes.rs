@@ -1,19 +1,17 @@
-//! The shapes that every response has: JSON-LD resources, links, collections and pages.
+//! The old response types, whose place those of `vitrine-rest` and `vitrine-wire` have taken.
 
 use actix_web::HttpResponse;
 use actix_web::http::{StatusCode, header};
 use schemars::{JsonSchema, SchemaGenerator};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use vitrine_catalog::{Paged, Window};
-use vitrine_domain::{Invalid, urls};
+pub use vitrine_rest::MAX_PAGE_SIZE;
+pub use vitrine_wire::{CONTEXT, Members, Submitted, Success};
 
 use crate::call::Call;
 use crate::error::{ApiError, ApiResult};
 
-pub const CONTEXT: &str = "https://dlcs.github.io/vocab/context/future.json";
 pub const PAGING: &[&str] = &["page", "pageSize"];
-const DEFAULT_PAGE_SIZE: i64 = 100;
-pub const MAX_PAGE_SIZE: i64 = 500;
 
 /// A media type, and the schema of a body in it.
 pub type Content = Option<(&'static str, schemars::Schema)>;
@@ -82,6 +80,14 @@ impl<T> Resource<T> {
         Self { context: None, id, kind: kind.into(), fields, status: StatusCode::OK }
     }
 
+    pub(crate) fn from_wire<W>(wire: vitrine_wire::Resource<W>, wrap: impl FnOnce(W) -> T) -> Self {
+        Self::new(wire.url, wire.type_name, wrap(wire.fields))
+    }
+
+    pub(crate) fn into_wire(self) -> vitrine_wire::Resource<T> {
+        vitrine_wire::Resource::new(self.id, self.kind, self.fields)
+    }
+
     pub fn with_status(self, status: StatusCode) -> Self {
         Self { status, ..self }
     }
@@ -112,74 +118,17 @@ impl<T: Serialize + JsonSchema + 'static> Respond for Resource<T> {
     }
 }
 
-/// Declares properties whose values are a base URL, a slash, and their own names.
-#[macro_export]
-macro_rules! links {
-    ($name:ident: $($link:literal)+) => {
-        struct $name(String);
-
-        impl serde::Serialize for $name {
-            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-                serializer.collect_map([$($link),+].map(|link| (link, format!("{}/{link}", self.0))))
-            }
-        }
-
-        impl schemars::JsonSchema for $name {
-            fn schema_name() -> std::borrow::Cow<'static, str> {
-                stringify!($name).into()
-            }
-
-            fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
-                schemars::json_schema!({ "type": "object", "properties": { $($link: { "type": "string", "format": "uri" }),+ }, "required": [$($link),+] })
-            }
-        }
-    };
-}
-
 pub type Collection<T> = Resource<Members<T>>;
 
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-#[schemars(rename = "{T}Collection")]
-pub struct Members<T> {
-    total_items: i64,
-    page_size: i64,
-    member: Vec<Resource<T>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    view: Option<Resource<View>>,
-}
-
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct View {
-    page: i64,
-    page_size: i64,
-    total_pages: i64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    first: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    previous: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    next: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    last: Option<String>,
-}
-
-/// A list that comes whole.
 pub fn collection<T>(call: &Call, members: impl IntoIterator<Item = Resource<T>>) -> Collection<T> {
-    let member: Vec<_> = members.into_iter().collect();
-    let count = member.len() as i64;
-    Resource::new(
-        call.url(),
-        "Collection",
-        Members { total_items: count, page_size: count, member, view: None },
-    )
+    let members = members.into_iter().map(Resource::into_wire).collect();
+    Resource::new(call.url(), "Collection", Members::whole(members))
 }
 
 #[derive(Clone, Copy)]
 pub struct Paging {
-    page: i64,
-    size: i64,
+    window: Window,
+    max_size: i64,
 }
 
 impl Paging {
@@ -188,96 +137,32 @@ impl Paging {
     }
 
     pub fn up_to(call: &Call, max_size: i64) -> Self {
-        let number = |name| {
-            call.query(name).and_then(|text| text.trim().parse::<i64>().ok()).filter(|&n| n > 0)
-        };
-        Self {
-            page: number("page").unwrap_or(1),
-            size: number("pageSize").filter(|&size| size <= max_size).unwrap_or(DEFAULT_PAGE_SIZE),
-        }
+        Self { window: call.paging().with_max_size(max_size).window(), max_size }
     }
 
     pub fn window(self) -> Window {
-        Window {
-            offset: (self.page - 1).saturating_mul(self.size).min(i64::MAX / 2),
-            limit: self.size,
-        }
+        self.window
     }
 
-    /// One page of a list that is in memory.
     pub fn slice<T>(
         self,
         call: &Call,
         all: impl IntoIterator<Item = Resource<T>>,
     ) -> Collection<T> {
-        self.collection(call, Paged::slice(all.into_iter().collect(), self.window()))
+        self.collection(call, Paged::slice(all.into_iter().collect(), self.window))
     }
 
-    pub fn collection<T>(
-        self,
-        call: &Call,
-        Paged { items, total }: Paged<Resource<T>>,
-    ) -> Collection<T> {
-        let Self { page, size } = self;
-        let carried = call.parameters().filter(|name| !PAGING.contains(name));
-        let carried: String = carried
-            .filter_map(|name| Some(format!("&{name}={}", urls::encode(call.query(name)?))))
-            .collect();
-        let url = |page: i64| format!("{}?page={page}&pageSize={size}{carried}", call.url());
-        let pages = (total + size - 1) / size;
-        let view = (total > items.len() as i64).then(|| {
-            let view = View {
-                page,
-                page_size: size,
-                total_pages: pages,
-                first: (page > 1).then(|| url(1)),
-                previous: (page > 1).then(|| url(page - 1)),
-                next: (page < pages).then(|| url(page + 1)),
-                last: (page < pages).then(|| url(pages)),
-            };
-            Resource::new(url(page), "PartialCollectionView", view)
-        });
-        Resource::new(
-            call.url(),
-            "Collection",
-            Members { total_items: total, page_size: size, member: items, view },
-        )
+    pub fn collection<T>(self, call: &Call, rows: Paged<Resource<T>>) -> Collection<T> {
+        let paging = call.paging().with_max_size(self.max_size);
+        let page = paging.page(rows.map(Resource::into_wire));
+        Resource::from_wire(page.0, |members| members)
     }
 }
 
 /// The field to order by, and whether descending.
 pub fn ordering(call: &Call) -> Option<(&str, bool)> {
-    call.query("orderBy")
-        .map(|field| (field, false))
-        .or_else(|| call.query("orderByDescending").map(|field| (field, true)))
-}
-
-/// A collection sent as input.
-#[derive(Deserialize, JsonSchema)]
-#[schemars(rename = "{T}List")]
-pub struct Submitted<T> {
-    member: Option<Vec<T>>,
-}
-
-impl<T> From<Option<Vec<T>>> for Submitted<T> {
-    fn from(member: Option<Vec<T>>) -> Self {
-        Self { member }
+    match call.query("orderBy") {
+        Some(field) => Some((field, false)),
+        None => call.query("orderByDescending").map(|field| (field, true)),
     }
-}
-
-impl<T> Submitted<T> {
-    pub fn members(self, least: usize, most: usize) -> Result<Vec<T>, Invalid> {
-        match self.member {
-            Some(members) if (least..=most).contains(&members.len()) => Ok(members),
-            Some(members) => {
-                Err(Invalid(format!("member has {} entries; it needs 1 to {most}", members.len())))
-            }
-            None => Err(Invalid::new("member is required")),
-        }
-    }
-}
-
-#[derive(Serialize, JsonSchema)]
-pub struct Success {
-    pub success: bool,
 }

@@ -32,7 +32,7 @@ pub struct Batch {
     pub links: BatchLinks,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct QueueSummary {
     pub incoming: i64,

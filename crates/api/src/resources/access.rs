@@ -1,197 +1,176 @@
-//! Roles, auth services and role providers. The three lists behave alike.
+//! A customer's access rules: its roles, auth services and role providers, which
+//! [`vitrine_wire::access`] defines. All three lists are stored in one document, and behave alike.
 
+mod entry;
 mod providers;
 mod roles;
 mod services;
 
 use std::collections::BTreeMap;
 
-use serde::de::DeserializeOwned;
+use actix_web::web::Data;
 use vitrine_catalog::{access_rules, sessions};
 use vitrine_domain::access_rules::{AccessRules, MAX_ENTRIES};
-use vitrine_domain::role::Role;
-use vitrine_domain::{Invalid, check_path_element, urls};
+use vitrine_domain::{check_path_element, role};
+use vitrine_rest::{
+    ApiError, ApiResult, AuthorisedCustomer, Created, Json, JsonUpdate, List, Name, NoContent,
+    Path, Reply, Route,
+};
+use vitrine_runtime::Platform;
+use vitrine_wire::Resource;
+use vitrine_wire::access::{AuthService, Role, RoleProvider};
 
-use super::prelude::*;
+use self::entry::{Context, Entry, url_of};
 
-/// One of the lists, as its members appear on the wire.
-trait Member: Serialize + JsonSchema + Sized + 'static {
-    type Stored: Clone;
-    type Input: DeserializeOwned + JsonSchema + 'static;
-    /// Its path element.
-    const LIST: &'static str;
-    const TYPE: &'static str;
-    const WHAT: &'static str;
-
-    fn list(rules: &mut AccessRules) -> &mut BTreeMap<String, Self::Stored>;
-    /// The id in the input, or the one that a new member gets without it.
-    fn id(input: &Self::Input, is_new: bool) -> Option<String>;
-    fn read(
-        call: &Call,
-        input: Self::Input,
-        before: Option<&Self::Stored>,
-        rules: &AccessRules,
-    ) -> ApiResult<Self::Stored>;
-    fn write(customer_url: &str, id: &str, stored: Self::Stored) -> Self;
-    /// What links to the member, if anything does.
-    fn user(rules: &AccessRules, id: &str) -> Option<String>;
-}
+const MAX_ID_LENGTH: usize = 200;
 
 pub fn routes() -> Vec<Route> {
     let lists = [
-        routes_of::<roles::Role>(path!(C "/roles"), path!(C "/roles/{name}")),
-        routes_of::<services::AuthService>(
-            path!(C "/authServices"),
-            path!(C "/authServices/{name}"),
+        routes_of::<Role>("/customers/{customer}/roles", "/customers/{customer}/roles/{name}"),
+        routes_of::<AuthService>(
+            "/customers/{customer}/authServices",
+            "/customers/{customer}/authServices/{name}",
         ),
-        routes_of::<providers::RoleProvider>(
-            path!(C "/roleProviders"),
-            path!(C "/roleProviders/{name}"),
+        routes_of::<RoleProvider>(
+            "/customers/{customer}/roleProviders",
+            "/customers/{customer}/roleProviders/{name}",
         ),
     ];
     lists.into_iter().flatten().collect()
 }
 
-fn routes_of<M: Member>(all: &'static str, one: &'static str) -> [Route; 5] {
-    [
-        Route::get(all, "List this part of the access rules", list::<M>),
-        Route::with(
-            Method::POST,
-            all,
-            "Add to this part of the access rules",
-            async |call: &Call, Json(input): Json<M::Input>| save::<M>(call, input, None).await,
-        )
-        .gives(&[201, 409]),
-        Route::get(one, "Read an entry of the access rules", get::<M>),
-        Route::with(
-            Method::PUT,
-            one,
-            "Replace an entry of the access rules",
-            async |call: &Call, Json(input): Json<M::Input>| {
-                call.check_echoed_id()?;
-                save::<M>(call, input, Some(call.text("name")?)).await
-            },
-        ),
-        Route::new(Method::DELETE, one, "Delete an entry that no other links to", delete::<M>)
-            .gives(&[204, 409]),
+fn routes_of<E: Entry>(all: &'static str, one: &'static str) -> Vec<Route> {
+    vec![
+        Route::get(all, list::<E>).summary("List this part of the access rules"),
+        Route::post(all, create::<E>)
+            .summary("Add to this part of the access rules")
+            .may_fail_with(&[409]),
+        Route::get(one, get::<E>).summary("Read an entry of the access rules"),
+        Route::put(one, put::<E>).summary("Replace an entry of the access rules"),
+        Route::delete(one, delete::<E>)
+            .summary("Delete an entry that no other links to")
+            .may_fail_with(&[409]),
     ]
 }
 
-fn url(customer_url: &str, list: &str, id: &str) -> String {
-    format!("{customer_url}/{list}/{}", urls::encode(id))
+async fn list<E: Entry>(customer: AuthorisedCustomer) -> ApiResult<List<E>> {
+    let entries = load::<E>(&customer).await?;
+    Ok(entries.into_iter().map(|(id, stored)| resource(&customer, &id, stored)).collect())
 }
 
-/// The id of the member of `known` that a link names, by its URL or by that id.
-fn resolve<T>(
-    call: &Call,
-    field: &str,
-    link: Option<String>,
-    list: &str,
-    known: &BTreeMap<String, T>,
-) -> Result<Option<String>, Invalid> {
-    let Some(link) = link.filter(|link| !link.is_empty()) else { return Ok(None) };
-    let id = match urls::match_tail(&link, &format!("customers/*/{list}/*")) {
-        Some([customer, id]) if call.customer().is_ok_and(|own| own.to_string() == customer) => id,
-        _ => link.clone(),
-    };
-    if known.contains_key(&id) {
-        Ok(Some(id))
-    } else {
-        Err(Invalid(format!("{field} {link:?} is not one of this customer's {list}")))
+async fn get<E: Entry>(
+    customer: AuthorisedCustomer,
+    Path(Name(id)): Path<Name>,
+) -> ApiResult<Reply<E>> {
+    let mut entries = load::<E>(&customer).await?;
+    let stored = entries.remove(&id).ok_or(ApiError::NotFound(E::NOUN))?;
+    Ok(Reply(resource(&customer, &id, stored)))
+}
+
+async fn create<E: Entry>(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Json(input): Json<E::Input>,
+) -> ApiResult<Created<E>> {
+    let is_new = true;
+    // An id that is missing is refused below, as an empty one.
+    let id = E::id(&input, is_new).unwrap_or_default();
+    let creation = edit(&customer, |rules| {
+        if E::list(rules).contains_key(&id) {
+            return Err(ApiError::conflict(format!("there is already a {} {id}", E::NOUN)));
+        }
+        if E::list(rules).len() >= MAX_ENTRIES {
+            let reason = format!("a customer has at most {MAX_ENTRIES} {}", E::LIST);
+            return Err(ApiError::invalid(reason));
+        }
+        insert::<E>(&platform, &customer, rules, &id, input)
+    });
+    let stored = creation.await?;
+    Ok(Created(resource(&customer, &id, stored)))
+}
+
+async fn put<E: Entry>(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    JsonUpdate(input): JsonUpdate<E::Input>,
+    Path(Name(id)): Path<Name>,
+) -> ApiResult<Reply<E>> {
+    let is_new = false;
+    if let Some(sent) = E::id(&input, is_new)
+        && sent != id
+    {
+        return Err(ApiError::invalid(format!("{sent:?} does not agree with the URL")));
     }
+    let replacement = edit(&customer, |rules| {
+        if !E::list(rules).contains_key(&id) {
+            return Err(ApiError::NotFound(E::NOUN));
+        }
+        insert::<E>(&platform, &customer, rules, &id, input)
+    });
+    let stored = replacement.await?;
+    Ok(Reply(resource(&customer, &id, stored)))
 }
 
-fn body<M: Member>(customer_url: &str, id: &str, stored: M::Stored) -> Resource<M> {
-    Resource::new(url(customer_url, M::LIST, id), M::TYPE, M::write(customer_url, id, stored))
+async fn delete<E: Entry>(
+    customer: AuthorisedCustomer,
+    Path(Name(id)): Path<Name>,
+) -> ApiResult<NoContent> {
+    let deletion = edit(&customer, |rules| {
+        if let Some(other) = E::linked_from(rules, &id) {
+            return Err(ApiError::conflict(format!("{other} links to it")));
+        }
+        E::list(rules).remove(&id).ok_or(ApiError::NotFound(E::NOUN))
+    });
+    deletion.await?;
+    Ok(NoContent)
 }
 
-async fn load<M: Member>(call: &Call) -> ApiResult<BTreeMap<String, M::Stored>> {
-    Ok(std::mem::take(M::list(
-        &mut access_rules::get(&mut *call.conn().await?, call.customer()?).await?,
-    )))
+async fn load<E: Entry>(customer: &AuthorisedCustomer) -> ApiResult<BTreeMap<String, E::Stored>> {
+    let mut conn = customer.conn().await?;
+    let mut rules = access_rules::get(&mut conn, customer.id).await?;
+    Ok(std::mem::take(E::list(&mut rules)))
 }
 
-async fn list<M: Member>(call: &Call) -> ApiResult<Collection<M>> {
-    let customer = call.customer_url()?;
-    Ok(collection(
-        call,
-        load::<M>(call).await?.into_iter().map(|(id, stored)| body(&customer, &id, stored)),
-    ))
+/// Checks the input, and puts it in the rules under `id`.
+fn insert<E: Entry>(
+    platform: &Platform,
+    customer: &AuthorisedCustomer,
+    rules: &mut AccessRules,
+    id: &str,
+    input: E::Input,
+) -> ApiResult<E::Stored> {
+    check_path_element("the id or name", id, MAX_ID_LENGTH)?;
+    let before = E::list(rules).get(id).cloned();
+    let context = Context { customer: customer.id, rules, vault: &platform.vault };
+    let stored = E::to_stored(input, before.as_ref(), &context)?;
+    E::list(rules).insert(id.into(), stored.clone());
+    Ok(stored)
 }
 
-async fn get<M: Member>(call: &Call) -> ApiResult<Resource<M>> {
-    let id = call.text("name")?;
-    Ok(body(
-        &call.customer_url()?,
-        id,
-        load::<M>(call).await?.remove(id).ok_or(ApiError::NotFound(M::WHAT))?,
-    ))
-}
-
-/// Saves the rules if `change` succeeds. A role that it deletes is taken from its holders.
+/// Applies `change` to the rules under the customer's lock, and saves them if it succeeds.
 async fn edit<T>(
-    call: &Call,
+    customer: &AuthorisedCustomer,
     change: impl FnOnce(&mut AccessRules) -> ApiResult<T>,
 ) -> ApiResult<T> {
-    let edited = call.locked(async |conn, lock| {
-        let customer = lock.customer();
-        let mut rules = access_rules::get(conn, customer).await?;
-        let roles: Vec<_> = rules.roles.keys().cloned().collect();
+    let transaction = customer.locked(async |conn, lock| {
+        let mut rules = access_rules::get(conn, customer.id).await?;
+        let roles_before: Vec<_> = rules.roles.keys().cloned().collect();
         let outcome = change(&mut rules);
         if outcome.is_ok() {
-            for id in roles.into_iter().filter(|id| !rules.roles.contains_key(id)) {
-                sessions::withdraw(conn, customer, &Role::Own { customer, id }).await?;
+            // Those who are logged in lose a deleted role at once.
+            for id in roles_before.into_iter().filter(|id| !rules.roles.contains_key(id)) {
+                let deleted = role::Role::Own { customer: customer.id, id };
+                sessions::withdraw(conn, customer.id, &deleted).await?;
             }
             access_rules::save(conn, lock, &rules).await?;
         }
         Ok(outcome)
     });
-    edited.await?
+    transaction.await?
 }
 
-fn conflict(reason: String) -> ApiError {
-    vitrine_catalog::Error::Conflict(reason).into()
-}
-
-/// Creates a member, or replaces the one `named`.
-async fn save<M: Member>(
-    call: &Call,
-    input: M::Input,
-    named: Option<&str>,
-) -> ApiResult<Resource<M>> {
-    let id = match (M::id(&input, named.is_none()), named) {
-        (Some(sent), Some(named)) if sent != named => {
-            return Err(ApiError::invalid(format!("{sent:?} does not agree with the URL")));
-        }
-        (sent, named) => sent.or(named.map(Into::into)).unwrap_or_default(),
-    };
-    let stored = edit(call, |rules| {
-        let before = M::list(rules).get(&id).cloned();
-        match (named, &before) {
-            (Some(_), None) => return Err(ApiError::NotFound(M::WHAT)),
-            (None, Some(_)) => {
-                return Err(conflict(format!("there is already a {} {id}", M::WHAT)));
-            }
-            (None, None) if M::list(rules).len() >= MAX_ENTRIES => {
-                return Err(ApiError::invalid(format!(
-                    "a customer has at most {MAX_ENTRIES} {}",
-                    M::LIST
-                )));
-            }
-            _ => check_path_element("the id or name", &id, 200)?,
-        }
-        let stored = M::read(call, input, before.as_ref(), rules)?;
-        M::list(rules).insert(id.clone(), stored.clone());
-        Ok(stored)
-    });
-    Ok(body(&call.customer_url()?, &id, stored.await?).created_if(named.is_none()))
-}
-
-async fn delete<M: Member>(call: &Call) -> ApiResult<()> {
-    let id = call.text("name")?;
-    edit(call, |rules| match M::user(rules, id) {
-        Some(user) => Err(conflict(format!("{user} links to it"))),
-        None => M::list(rules).remove(id).map(drop).ok_or(ApiError::NotFound(M::WHAT)),
-    })
-    .await
+fn resource<E: Entry>(customer: &AuthorisedCustomer, id: &str, stored: E::Stored) -> Resource<E> {
+    let customer_url = customer.url();
+    let fields = E::from_stored(&customer_url, id, stored);
+    Resource::new(url_of::<E>(&customer_url, id), E::TYPE_NAME, fields)
 }

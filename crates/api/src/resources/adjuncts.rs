@@ -1,237 +1,251 @@
-//! An asset's adjuncts, and their queue.
+//! An asset's adjuncts: the files and links that go with it, such as OCR text or captions.
 
-mod queue;
+use std::collections::HashSet;
 
-use actix_web::HttpResponse;
 use actix_web::body::SizedStream;
 use actix_web::http::header;
-use serde_json::Value;
+use actix_web::web::Data;
+use actix_web::{HttpRequest, HttpResponse};
 use vitrine_catalog::adjuncts::{self, Writing};
 use vitrine_catalog::assets;
 use vitrine_domain::adjunct::{self, AdjunctChange};
-use vitrine_domain::{AssetId, Invalid};
-use vitrine_runtime::{Uploads, json};
+use vitrine_domain::{AssetId, Invalid, Problems};
+use vitrine_rest::{
+    ApiError, ApiResult, AuthorisedCustomer, FromPath, Json, JsonUpdate, List, MatchedPath,
+    NoContent, Path, Query, RawBody, Reply, RequestUrl, Route, Saved,
+};
+use vitrine_runtime::{Platform, Settings, Uploads};
+use vitrine_wire::Resource;
+use vitrine_wire::Submitted;
+use vitrine_wire::adjunct::{Adjunct, AdjunctIds, AdjunctInput, Posted, PostedAdjuncts};
 
-use super::assets::source::Raw;
-use super::bulk::own_id;
-use super::prelude::*;
-use vitrine_hydra::adjuncts::{Adjunct, AdjunctInput};
-use vitrine_hydra::shapes::Submitted;
+use super::id_lists::{DeleteFrom, own_ids};
 
 pub fn routes() -> Vec<Route> {
-    let (all, one, content) = (
-        path!(A "/adjuncts"),
-        path!(A "/adjuncts/{adjunct}"),
-        path!(A "/adjuncts/{adjunct}/content"),
-    );
-    let mut routes = vec![
-        Route::get(all, "List an asset's adjuncts", list),
-        Route::with(Method::POST, all, "Create one adjunct, or create and replace several", post)
-            .gives(&[200, 201, 409]),
-        Route::get(one, "Read an adjunct", async |call: &Call| {
-            Ok(Adjunct::resource(call.urls(), find(call).await?))
-        }),
-        Route::with(Method::PUT, one, "Create or replace an adjunct", put).gives(&[200, 201]),
-        Route::new(Method::DELETE, one, "Delete an adjunct", delete).takes(&["deleteFrom"]),
-        Route::get(content, "Read an adjunct's bytes", read_content),
-        Route::with(Method::POST, content, "Give an uploaded adjunct its bytes", write_content)
-            .gives(&[200, 507]),
-        Route::with(Method::POST, path!(C "/deleteAdjuncts"), "Delete adjuncts by id", delete_many)
-            .takes(&["deleteFrom"]),
-    ];
-    routes.extend(queue::routes());
-    routes
+    let all = "/customers/{customer}/spaces/{space}/images/{asset}/adjuncts";
+    let one = "/customers/{customer}/spaces/{space}/images/{asset}/adjuncts/{adjunct}";
+    let content = "/customers/{customer}/spaces/{space}/images/{asset}/adjuncts/{adjunct}/content";
+    vec![
+        Route::get(all, list).summary("List an asset's adjuncts"),
+        Route::post(all, post)
+            .summary("Create one adjunct, or create and replace several")
+            .may_fail_with(&[409]),
+        Route::get(one, get).summary("Read an adjunct"),
+        Route::put(one, put).summary("Create or replace an adjunct"),
+        Route::delete(one, delete).summary("Delete an adjunct"),
+        Route::get(content, get_content).summary("Read an adjunct's bytes"),
+        Route::post(content, upload_content)
+            .summary("Give an uploaded adjunct its bytes")
+            .may_fail_with(&[507]),
+        Route::post("/customers/{customer}/deleteAdjuncts", delete_many)
+            .summary("Delete adjuncts by id"),
+    ]
 }
 
-/// One adjunct, an array of them, or a collection.
-#[derive(JsonSchema)]
-#[serde(untagged)]
-enum Posted {
-    Collection { member: Vec<AdjunctInput> },
-    Array(Vec<AdjunctInput>),
-    One(Box<AdjunctInput>),
+/// The adjunct in the path.
+struct AdjunctPath {
+    asset: AssetId,
+    id: String,
 }
 
-impl<'de> Deserialize<'de> for Posted {
-    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let mut value = Value::deserialize(deserializer)?;
-        // What POST returns for one adjunct has `member` too, and can be sent again.
-        let named = |value: &Value, wanted: &str| {
-            value.as_object()?.keys().find(|name| name.eq_ignore_ascii_case(wanted)).cloned()
-        };
-        let read = match named(&value, "member").filter(|_| named(&value, "iiifLink").is_none()) {
-            Some(name) => json::from_value(value[name].take(), "member")
-                .map(|member| Self::Collection { member }),
-            None if value.is_array() => json::from_value(value, "member").map(Self::Array),
-            None => json::from_value(value, "the adjunct").map(Self::One),
-        };
-        read.map_err(serde::de::Error::custom)
+impl FromPath for AdjunctPath {
+    fn from_path(path: &MatchedPath) -> ApiResult<Self> {
+        Ok(Self { asset: AssetId::from_path(path)?, id: path.get("adjunct")?.into() })
     }
 }
 
-/// A collection, which is also the adjunct itself when one was sent on its own.
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct PostedAdjuncts {
-    #[serde(flatten)]
-    only: Option<Adjunct>,
-    total_items: usize,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    page_size: Option<usize>,
-    member: Vec<Resource<Adjunct>>,
+async fn list(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(asset): Path<AssetId>,
+) -> ApiResult<List<Adjunct>> {
+    let mut conn = customer.conn().await?;
+    // An asset that does not exist is 404, and not an empty list.
+    assets::get(&mut conn, &asset).await?;
+    let adjuncts = adjuncts::list(&mut conn, &asset).await?;
+    Ok(adjuncts.into_iter().map(|adjunct| Adjunct::resource(&platform.urls, adjunct)).collect())
 }
 
-#[derive(Deserialize, JsonSchema)]
-struct AdjunctIds {
-    /// The asset, as `customer/space/id`.
-    id: String,
-    adjunct: Vec<String>,
+async fn get(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(path): Path<AdjunctPath>,
+) -> ApiResult<Reply<Adjunct>> {
+    let adjunct = find(&customer, &path).await?;
+    Ok(Reply(Adjunct::resource(&platform.urls, adjunct)))
 }
 
-async fn find(call: &Call) -> ApiResult<adjunct::Adjunct> {
-    Ok(adjuncts::get(&mut *call.conn().await?, &call.asset()?, call.text("adjunct")?).await?)
+async fn post(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    RequestUrl(url): RequestUrl,
+    Json(posted): Json<Posted>,
+    Path(asset): Path<AssetId>,
+) -> ApiResult<Saved<PostedAdjuncts>> {
+    let inputs = match posted {
+        Posted::One(input) => return create_one(&platform, &customer, asset, *input).await,
+        Posted::Array(inputs) | Posted::Collection { member: inputs } => inputs,
+    };
+    let changes = read_changes(&platform.settings, Some(inputs).into(), |_| Ok(asset.clone()))?;
+    let written = write(&platform, &customer, &changes, Writing::Replace).await?;
+    let is_new = written.iter().all(|saved| saved.is_new);
+    let fields = PostedAdjuncts {
+        only: None,
+        total_items: written.len(),
+        page_size: Some(written.len()),
+        member: written.into_iter().map(|saved| saved.resource).collect(),
+    };
+    Ok(Saved { resource: Resource::new(url, "Collection", fields), is_new })
+}
+
+async fn create_one(
+    platform: &Platform,
+    customer: &AuthorisedCustomer,
+    asset: AssetId,
+    input: AdjunctInput,
+) -> ApiResult<Saved<PostedAdjuncts>> {
+    let change = input.change(asset, None)?;
+    let created = write_one(platform, customer, change, Writing::Create).await?.resource;
+    // Some clients read this answer as the adjunct and others as a collection, so it is both.
+    let fields = PostedAdjuncts {
+        only: Some(created.fields.clone()),
+        total_items: 1,
+        page_size: None,
+        member: vec![created.clone()],
+    };
+    Ok(Saved { resource: Resource::new(created.url, created.type_name, fields), is_new: true })
+}
+
+async fn put(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    JsonUpdate(input): JsonUpdate<AdjunctInput>,
+    Path(path): Path<AdjunctPath>,
+) -> ApiResult<Saved<Adjunct>> {
+    let change = input.change(path.asset, Some(&path.id))?;
+    write_one(&platform, &customer, change, Writing::Replace).await
+}
+
+async fn delete(
+    customer: AuthorisedCustomer,
+    Path(path): Path<AdjunctPath>,
+    _: Query<DeleteFrom>,
+) -> ApiResult<NoContent> {
+    let deletion = customer.locked(async |conn, lock| {
+        adjuncts::delete(conn, lock, &[path.asset], |adjunct| adjunct.id == path.id).await
+    });
+    if deletion.await? == 0 {
+        return Err(ApiError::NotFound("adjunct"));
+    }
+    Ok(NoContent)
+}
+
+async fn delete_many(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Json(list): Json<Submitted<AdjunctIds>>,
+    _: Query<DeleteFrom>,
+) -> ApiResult<NoContent> {
+    let members = list.members(1, platform.settings.api.max_id_list_size)?;
+    let mut problems = Problems::default();
+    let assets =
+        own_ids(customer.id, members.iter().map(|member| member.id.as_str()), &mut problems);
+    problems.finish()?;
+
+    // No id was refused, so the two lists are in step.
+    let mut listed = HashSet::new();
+    for (asset, member) in assets.iter().zip(&members) {
+        listed.extend(member.adjunct.iter().map(|id| (asset, id)));
+    }
+    let is_listed = |adjunct: &adjunct::Adjunct| listed.contains(&(&adjunct.asset, &adjunct.id));
+    let deleted = customer
+        .locked(async |conn, lock| adjuncts::delete(conn, lock, &assets, is_listed).await)
+        .await?;
+    if deleted == 0 {
+        return Err(ApiError::invalid("none of these adjuncts exists"));
+    }
+    Ok(NoContent)
+}
+
+async fn get_content(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(path): Path<AdjunctPath>,
+) -> ApiResult<HttpResponse> {
+    let adjunct = find(&customer, &path).await?;
+    let original = adjunct.content.ok_or(ApiError::NotFound("content"))?.original;
+    let bytes = platform.original(&original.place)?.stream(0..original.bytes).await?;
+    // The content may be HTML, and must not run with the rights of the portal on this host.
+    Ok(HttpResponse::Ok()
+        .insert_header((header::CONTENT_SECURITY_POLICY, "sandbox"))
+        .insert_header((header::X_CONTENT_TYPE_OPTIONS, "nosniff"))
+        .content_type(adjunct.media_type)
+        .body(SizedStream::new(original.bytes, bytes)))
+}
+
+async fn upload_content(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    request: HttpRequest,
+    RawBody(payload): RawBody,
+    Path(path): Path<AdjunctPath>,
+) -> ApiResult<Reply<Adjunct>> {
+    // The body may be large, so it is not read for an adjunct that cannot take it.
+    let adjunct = find(&customer, &path).await?;
+    adjunct.check_takes_uploads()?;
+    let mut uploads = Uploads::new(&platform, customer.id);
+    let upload = uploads.receive(&request, payload).await?.upload;
+
+    let quota = platform.settings.terms(customer.id).quota;
+    let storing = customer.locked(async |conn, lock| {
+        adjuncts::set_content(conn, lock, quota, &adjunct.asset, &adjunct.id, upload).await
+    });
+    let stored = storing.await?;
+    Ok(Reply(Adjunct::resource(&platform.urls, stored)))
+}
+
+async fn find(customer: &AuthorisedCustomer, path: &AdjunctPath) -> ApiResult<adjunct::Adjunct> {
+    let mut conn = customer.conn().await?;
+    Ok(adjuncts::get(&mut conn, &path.asset, &path.id).await?)
 }
 
 async fn write(
-    call: &Call,
+    platform: &Platform,
+    customer: &AuthorisedCustomer,
     changes: &[AdjunctChange],
     writing: Writing,
-) -> ApiResult<Vec<(adjunct::Adjunct, bool)>> {
-    Ok(call.locked(async |conn, lock| adjuncts::write(conn, lock, changes, writing).await).await?.0)
+) -> ApiResult<Vec<Saved<Adjunct>>> {
+    let (written, _) = customer
+        .locked(async |conn, lock| adjuncts::write(conn, lock, changes, writing).await)
+        .await?;
+    let saved =
+        |(adjunct, is_new)| Saved { resource: Adjunct::resource(&platform.urls, adjunct), is_new };
+    Ok(written.into_iter().map(saved).collect())
 }
 
-/// The members of a list, each for the asset that `owner` gives.
-fn changes(
-    call: &Call,
-    members: Submitted<AdjunctInput>,
-    owner: impl Fn(&AdjunctInput) -> Result<AssetId, Invalid>,
-) -> ApiResult<Vec<AdjunctChange>> {
+async fn write_one(
+    platform: &Platform,
+    customer: &AuthorisedCustomer,
+    change: AdjunctChange,
+    writing: Writing,
+) -> ApiResult<Saved<Adjunct>> {
+    let mut written = write(platform, customer, &[change], writing).await?;
+    written.pop().ok_or(ApiError::NotFound("adjunct"))
+}
+
+/// The changes that a list asks for. `asset_of` says which asset each member belongs to.
+pub fn read_changes(
+    settings: &Settings,
+    list: Submitted<AdjunctInput>,
+    asset_of: impl Fn(&AdjunctInput) -> Result<AssetId, Invalid>,
+) -> Result<Vec<AdjunctChange>, Invalid> {
+    let inputs = list.members(1, settings.api.max_batch_size)?;
     let mut problems = Problems::default();
-    let inputs = members.members(1, call.settings().api.max_batch_size)?.into_iter().enumerate();
-    let changes = inputs
-        .filter_map(|(index, input)| {
-            problems.keep_member(index, owner(&input).and_then(|asset| input.change(asset, None)))
-        })
-        .collect();
-    Ok(problems.finish_with(Some(changes))?)
-}
-
-async fn list(call: &Call) -> ApiResult<Collection<Adjunct>> {
-    let mut conn = call.conn().await?;
-    let asset = assets::get(&mut conn, &call.asset()?).await?;
-    Ok(collection(
-        call,
-        adjuncts::list(&mut conn, &asset.id)
-            .await?
-            .into_iter()
-            .map(|adjunct| Adjunct::resource(call.urls(), adjunct)),
-    ))
-}
-
-async fn post(call: &Call, Json(posted): Json<Posted>) -> ApiResult<Resource<PostedAdjuncts>> {
-    let asset = call.asset()?;
-    let (changes, writing) = match posted {
-        Posted::One(input) => (vec![input.change(asset, None)?], Writing::Create),
-        Posted::Array(member) | Posted::Collection { member } => {
-            (changes(call, Some(member).into(), |_| Ok(asset.clone()))?, Writing::Replace)
-        }
-    };
-    let written = write(call, &changes, writing).await?;
-    let resource =
-        |(adjunct, _): &(adjunct::Adjunct, bool)| Adjunct::resource(call.urls(), adjunct.clone());
-    let mut fields = PostedAdjuncts {
-        only: None,
-        total_items: written.len(),
-        page_size: None,
-        member: written.iter().map(resource).collect(),
-    };
-    if let (Writing::Create, [only]) = (writing, &written[..]) {
-        let Resource { id, fields: adjunct, .. } = resource(only);
-        return Ok(Resource::new(
-            id,
-            &only.0.iiif_type,
-            PostedAdjuncts { only: Some(adjunct), ..fields },
-        )
-        .created());
+    let mut changes = Vec::new();
+    for (index, input) in inputs.into_iter().enumerate() {
+        let change = asset_of(&input).and_then(|asset| input.change(asset, None));
+        changes.extend(problems.keep_member(index, change));
     }
-    fields.page_size = Some(written.len());
-    Ok(Resource::new(call.url(), "Collection", fields)
-        .created_if(written.iter().all(|(_, new)| *new)))
-}
-
-async fn put(call: &Call, Json(input): Json<AdjunctInput>) -> ApiResult<Resource<Adjunct>> {
-    call.check_echoed_id()?;
-    let change = input.change(call.asset()?, Some(call.text("adjunct")?))?;
-    let (adjunct, new) = write(call, &[change], Writing::Replace)
-        .await?
-        .pop()
-        .ok_or(ApiError::NotFound("adjunct"))?;
-    Ok(Adjunct::resource(call.urls(), adjunct).created_if(new))
-}
-
-async fn delete(call: &Call) -> ApiResult<()> {
-    let (asset, id) = ([call.asset()?], call.text("adjunct")?);
-    match call
-        .locked(async |conn, lock| {
-            adjuncts::delete(conn, lock, &asset, |adjunct| adjunct.id == id).await
-        })
-        .await?
-    {
-        0 => Err(ApiError::NotFound("adjunct")),
-        _ => Ok(()),
-    }
-}
-
-async fn delete_many(call: &Call, Json(list): Json<Submitted<AdjunctIds>>) -> ApiResult<()> {
-    let members = list.members(1, call.settings().api.max_id_list_size)?;
-    let mut problems = Problems::default();
-    let ids: Vec<_> = members
-        .iter()
-        .enumerate()
-        .filter_map(|(index, member)| problems.keep_member(index, own_id(call, &member.id)))
-        .collect();
-    vitrine_hydra::assets::submit::check_distinct(&ids, &mut problems);
     problems.finish()?;
-    let listed: std::collections::HashSet<_> = ids
-        .iter()
-        .zip(&members)
-        .flat_map(|(asset, member)| member.adjunct.iter().map(move |id| (asset, id)))
-        .collect();
-    match call
-        .locked(async |conn, lock| {
-            adjuncts::delete(conn, lock, &ids, |adjunct| {
-                listed.contains(&(&adjunct.asset, &adjunct.id))
-            })
-            .await
-        })
-        .await?
-    {
-        0 => Err(ApiError::invalid("none of these adjuncts exists")),
-        _ => Ok(()),
-    }
-}
-
-async fn read_content(call: &Call) -> ApiResult<HttpResponse> {
-    let adjunct = find(call).await?;
-    let original = adjunct.content.ok_or(ApiError::NotFound("content"))?.original;
-    let bytes = call.app.platform.original(&original.place)?.stream(0..original.bytes).await?;
-    let mut response = HttpResponse::Ok();
-    response
-        .insert_header((header::CONTENT_SECURITY_POLICY, "sandbox"))
-        .insert_header((header::X_CONTENT_TYPE_OPTIONS, "nosniff"));
-    Ok(response.content_type(adjunct.media_type).body(SizedStream::new(original.bytes, bytes)))
-}
-
-async fn write_content(call: &Call, Raw(payload): Raw) -> ApiResult<Resource<Adjunct>> {
-    let found = find(call).await?;
-    found.check_takes_uploads()?;
-    let mut uploads = Uploads::new(&call.app.platform, found.asset.customer);
-    let (upload, quota) = (
-        uploads.receive(&call.request, payload).await?.upload,
-        call.settings().terms(found.asset.customer).quota,
-    );
-    let stored = call.locked(async |conn, lock| {
-        adjuncts::set_content(conn, lock, quota, &found.asset, &found.id, upload).await
-    });
-    Ok(Adjunct::resource(call.urls(), stored.await?))
+    Ok(changes)
 }

@@ -1,112 +1,151 @@
-//! One asset at a time.
+//! One asset at a time. A write here is *direct*: it waits for the ingest, and answers with the result.
 
 mod grant;
 mod metadata;
-pub mod source;
 mod used_by;
 
-use actix_web::HttpResponse;
+use actix_web::web::Data;
+use actix_web::{HttpRequest, HttpResponse};
 use uuid::Uuid;
 use vitrine_catalog::assets::{self, Dispatch, Expect};
-use vitrine_domain::AssetId;
+use vitrine_domain::{AssetId, SpaceId};
+use vitrine_registration::{Member, UploadOptions, await_outcome, submit, upload};
+use vitrine_rest::{
+    ApiError, ApiResult, AuthorisedCustomer, Created, Json, JsonUpdate, Path, Query, RawBody,
+    Reply, Route, Saved,
+};
+use vitrine_runtime::{Platform, Waiter};
+use vitrine_wire::asset::Image;
+use vitrine_wire::asset_input::ImageInput;
 
-use super::prelude::*;
-use vitrine_hydra::assets::body::Image;
-use vitrine_hydra::assets::input::ImageInput;
-use vitrine_hydra::assets::submit::{self, outcome};
+use super::id_lists::DeleteFrom;
 
-const WRITTEN: &[u16] = &[200, 201, 500, 507];
+/// The source could not be ingested, or the customer is over its quota.
+const INGEST_FAILURES: &[u16] = &[500, 507];
 
 pub fn routes() -> Vec<Route> {
+    let one = "/customers/{customer}/spaces/{space}/images/{asset}";
     vec![
-        Route::with(
-            Method::POST,
-            path!(S "/images"),
-            "Create an asset, minting its id if need be",
-            create,
-        )
-        .gives(&[201, 409, 500, 507]),
-        Route::get(path!(A), "Read an asset", get),
-        Route::with(Method::PUT, path!(A), "Create or update an asset, and process it", put)
-            .gives(WRITTEN),
-        Route::with(Method::POST, path!(A), "The same as PUT", put).gives(WRITTEN),
-        Route::with(
-            Method::PATCH,
-            path!(A),
-            "Change an asset; a new origin, channel or size limit processes it",
-            patch,
-        )
-        .gives(&[200, 500, 507]),
-        Route::new(Method::DELETE, path!(A), "Delete an asset", delete).takes(&["deleteFrom"]),
-        Route::new(Method::POST, path!(A "/reingest"), "Process an asset again", reingest)
-            .gives(&[200, 500, 507]),
-        Route::with(
-            Method::PUT,
-            path!(A "/source"),
-            "Create or update an asset from the bytes in the body, and process it",
-            source::put,
-        )
-        .gives(WRITTEN)
-        .takes(source::PARAMETERS),
-        Route::get(
-            path!(A "/usedBy"),
-            "List the stored Manifests that paint the asset",
-            used_by::get,
-        ),
-        Route::get(path!(A "/metadata"), "Read the details of the latest transcode", metadata::get),
-        Route::with(
-            Method::POST,
-            path!(A "/grant"),
-            "Sign an expiring URL prefix that opens the asset",
-            grant::create,
-        ),
+        Route::post("/customers/{customer}/spaces/{space}/images", create)
+            .summary("Create an asset, minting its id if need be")
+            .may_fail_with(&[409])
+            .may_fail_with(INGEST_FAILURES),
+        Route::get(one, get).summary("Read an asset"),
+        Route::put(one, put)
+            .summary("Create or update an asset, and process it")
+            .may_fail_with(INGEST_FAILURES),
+        Route::post(one, put).summary("The same as PUT").may_fail_with(INGEST_FAILURES),
+        Route::patch(one, patch)
+            .summary("Change an asset; a new origin, channel or size limit processes it")
+            .may_fail_with(INGEST_FAILURES),
+        Route::delete(one, delete).summary("Delete an asset"),
+        Route::post("/customers/{customer}/spaces/{space}/images/{asset}/reingest", reingest)
+            .summary("Process an asset again")
+            .may_fail_with(INGEST_FAILURES),
+        Route::put("/customers/{customer}/spaces/{space}/images/{asset}/source", put_source)
+            .summary("Create or update an asset from the bytes in the body, and process it")
+            .may_fail_with(INGEST_FAILURES),
+        Route::get("/customers/{customer}/spaces/{space}/images/{asset}/usedBy", used_by::get)
+            .summary("List the stored Manifests that paint the asset"),
+        Route::get("/customers/{customer}/spaces/{space}/images/{asset}/metadata", metadata::get)
+            .summary("Read the details of the latest transcode"),
+        Route::post("/customers/{customer}/spaces/{space}/images/{asset}/grant", grant::create)
+            .summary("Sign an expiring URL prefix that opens the asset"),
     ]
 }
 
-async fn get(call: &Call) -> ApiResult<Resource<Image>> {
-    Ok(Image::resource(call.urls(), assets::get(&mut *call.conn().await?, &call.asset()?).await?))
+async fn get(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(id): Path<AssetId>,
+) -> ApiResult<Reply<Image>> {
+    let mut conn = customer.conn().await?;
+    let asset = assets::get(&mut conn, &id).await?;
+    Ok(Reply(Image::resource(&platform.urls, asset)))
 }
 
-async fn create(call: &Call, Json(input): Json<ImageInput>) -> ApiResult<Resource<Image>> {
+async fn create(
+    platform: Data<Platform>,
+    waiter: Data<Waiter>,
+    customer: AuthorisedCustomer,
+    Json(input): Json<ImageInput>,
+    Path(space): Path<SpaceId>,
+) -> ApiResult<Created<Image>> {
     let name = input.id().map_or_else(|| Uuid::new_v4().to_string(), Into::into);
-    write(call, AssetId::within(call.customer()?, call.space()?, &name)?, input, Expect::New).await
+    let id = AssetId::within(customer.id, space, &name)?;
+    let saved = write(&platform, &waiter, id, input, Expect::New).await?;
+    Ok(Created(saved.resource))
 }
 
-async fn put(call: &Call, Json(input): Json<ImageInput>) -> ApiResult<Resource<Image>> {
-    call.check_echoed_id()?;
-    write(call, call.asset()?, input, Expect::Any).await
+async fn put(
+    platform: Data<Platform>,
+    waiter: Data<Waiter>,
+    JsonUpdate(input): JsonUpdate<ImageInput>,
+    Path(id): Path<AssetId>,
+) -> ApiResult<Saved<Image>> {
+    write(&platform, &waiter, id, input, Expect::Any).await
 }
 
-async fn patch(call: &Call, Json(input): Json<ImageInput>) -> ApiResult<Resource<Image>> {
-    call.check_echoed_id()?;
-    write(call, call.asset()?, input, Expect::Existing).await
+async fn patch(
+    platform: Data<Platform>,
+    waiter: Data<Waiter>,
+    JsonUpdate(input): JsonUpdate<ImageInput>,
+    Path(id): Path<AssetId>,
+) -> ApiResult<Reply<Image>> {
+    let saved = write(&platform, &waiter, id, input, Expect::Existing).await?;
+    Ok(Reply(saved.resource))
 }
 
 async fn write(
-    call: &Call,
+    platform: &Platform,
+    waiter: &Waiter,
     id: AssetId,
     input: ImageInput,
     expect: Expect,
-) -> ApiResult<Resource<Image>> {
+) -> ApiResult<Saved<Image>> {
     input.check_names(&id)?;
-    let (registered, _) =
-        submit::submit(call, vec![input.member(id)], expect, Dispatch::Direct).await?;
-    outcome(call, registered).await
+    let customer = id.customer;
+    let members = vec![Member::new(id, input)];
+    let (registered, _) = submit(platform, customer, members, expect, Dispatch::Direct).await?;
+    await_outcome(platform, waiter, registered).await
 }
 
-async fn reingest(call: &Call) -> ApiResult<Resource<Image>> {
-    let id = call.asset()?;
-    let registered = call.locked(async |conn, lock| {
+async fn put_source(
+    platform: Data<Platform>,
+    waiter: Data<Waiter>,
+    request: HttpRequest,
+    RawBody(payload): RawBody,
+    Path(id): Path<AssetId>,
+    Query(options): Query<UploadOptions>,
+) -> ApiResult<Saved<Image>> {
+    upload(&platform, &waiter, id, options, &request, payload).await
+}
+
+async fn reingest(
+    platform: Data<Platform>,
+    waiter: Data<Waiter>,
+    customer: AuthorisedCustomer,
+    Path(id): Path<AssetId>,
+) -> ApiResult<Reply<Image>> {
+    let queueing = customer.locked(async |conn, lock| {
         let stored = assets::get(conn, &id).await?;
         assets::reingest(conn, lock, &[stored], Dispatch::Direct).await
     });
-    outcome(call, registered.await?).await
+    let registered = queueing.await?;
+    let saved = await_outcome(&platform, &waiter, registered).await?;
+    Ok(Reply(saved.resource))
 }
 
-async fn delete(call: &Call) -> ApiResult<HttpResponse> {
-    let ids = [call.asset()?];
-    match call.locked(async |conn, lock| assets::delete(conn, lock, &ids).await).await? {
-        0 => Err(ApiError::NotFound("asset")),
-        _ => Ok(HttpResponse::Ok().finish()),
+async fn delete(
+    customer: AuthorisedCustomer,
+    Path(id): Path<AssetId>,
+    _: Query<DeleteFrom>,
+) -> ApiResult<HttpResponse> {
+    let deleted =
+        customer.locked(async |conn, lock| assets::delete(conn, lock, &[id]).await).await?;
+    if deleted == 0 {
+        return Err(ApiError::NotFound("asset"));
     }
+    // DLCS answers 200 with no body here, where its other deletions answer 204.
+    Ok(HttpResponse::Ok().finish())
 }

@@ -1,119 +1,108 @@
 //! Headers that a customer adds to its public responses.
 
+use actix_web::web::Data;
 use uuid::Uuid;
 use vitrine_catalog::custom_headers;
-use vitrine_domain::{CustomerId, SpaceId, custom_header};
+use vitrine_domain::{CustomerId, Invalid, Problems, SpaceId, custom_header};
+use vitrine_rest::{
+    ApiResult, AuthorisedCustomer, Created, Json, JsonUpdate, List, NoContent, Path, Reply, Route,
+};
+use vitrine_runtime::{Platform, Settings};
+use vitrine_wire::Resource;
+use vitrine_wire::configuration::{CustomHeader, CustomHeaderInput};
 
-use super::prelude::*;
+const MAX_LENGTH: usize = 500;
 
 pub fn routes() -> Vec<Route> {
-    let (all, one) = (path!(C "/customHeaders"), path!(C "/customHeaders/{id}"));
+    let all = "/customers/{customer}/customHeaders";
+    let one = "/customers/{customer}/customHeaders/{id}";
     vec![
-        Route::get(all, "List custom headers", list),
-        Route::with(Method::POST, all, "Add a custom header", create).gives(&[201]),
-        Route::get(one, "Read a custom header", get),
-        Route::with(Method::PUT, one, "Replace a custom header", put),
-        Route::new(Method::DELETE, one, "Delete a custom header", delete),
+        Route::get(all, list).summary("List custom headers"),
+        Route::post(all, create).summary("Add a custom header"),
+        Route::get(one, get).summary("Read a custom header"),
+        Route::put(one, put).summary("Replace a custom header"),
+        Route::delete(one, delete).summary("Delete a custom header"),
     ]
 }
 
-#[derive(Serialize, JsonSchema)]
-struct CustomHeader {
-    key: String,
-    value: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    space: Option<i32>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    role: Option<String>,
+async fn list(customer: AuthorisedCustomer) -> ApiResult<List<CustomHeader>> {
+    let mut conn = customer.conn().await?;
+    let headers = custom_headers::list(&mut conn, customer.id).await?;
+    Ok(headers.into_iter().map(|(id, header)| resource(&customer, id, header)).collect())
 }
 
-#[derive(Deserialize, JsonSchema)]
-struct CustomHeaderInput {
-    key: Option<String>,
-    value: Option<String>,
-    /// Only for the assets of this space.
-    space: Option<i32>,
-    /// Only for assets with this role.
-    role: Option<String>,
+async fn create(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Json(input): Json<CustomHeaderInput>,
+) -> ApiResult<Created<CustomHeader>> {
+    let header = validate(&platform.settings, customer.id, input)?;
+    let mut conn = customer.conn().await?;
+    let id = custom_headers::insert(&mut conn, customer.id, &header).await?;
+    Ok(Created(resource(&customer, id, header)))
 }
 
-impl CustomHeaderInput {
-    fn header(self, call: &Call) -> ApiResult<custom_header::CustomHeader> {
-        let customer = call.customer()?;
-        let mut problems = Problems::default();
-        let header = custom_header::CustomHeader {
-            key: problems.required("key", self.key, 500),
-            value: problems.required("value", self.value, 500),
-            space: self
-                .space
-                .filter(|&space| space != 0)
-                .and_then(|space| problems.keep(space.to_string().parse::<SpaceId>())),
-            role: self.role.filter(|role| !role.is_empty()),
-        };
-        header.check(&mut problems);
-        if !header.is_permitted(&call.settings().customer(customer).allowed_headers) {
-            problems.add(format!(
-                "key {} acts on a proxy or on every customer of this host, so the operator must \
-                 list it in VITRINE_CUSTOMERS__{customer}__ALLOWED_HEADERS",
-                header.key
-            ));
-        }
-        Ok(problems.finish_with(Some(header))?)
-    }
+async fn get(customer: AuthorisedCustomer, Path(id): Path<Uuid>) -> ApiResult<Reply<CustomHeader>> {
+    let mut conn = customer.conn().await?;
+    let header = custom_headers::get(&mut conn, customer.id, id).await?;
+    Ok(Reply(resource(&customer, id, header)))
 }
 
-fn body(
-    call: &Call,
+async fn put(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    JsonUpdate(input): JsonUpdate<CustomHeaderInput>,
+    Path(id): Path<Uuid>,
+) -> ApiResult<Reply<CustomHeader>> {
+    let header = validate(&platform.settings, customer.id, input)?;
+    let mut conn = customer.conn().await?;
+    custom_headers::update(&mut conn, customer.id, id, &header).await?;
+    Ok(Reply(resource(&customer, id, header)))
+}
+
+async fn delete(customer: AuthorisedCustomer, Path(id): Path<Uuid>) -> ApiResult<NoContent> {
+    let mut conn = customer.conn().await?;
+    custom_headers::delete(&mut conn, customer.id, id).await?;
+    Ok(NoContent)
+}
+
+fn validate(
+    settings: &Settings,
     customer: CustomerId,
+    input: CustomHeaderInput,
+) -> Result<custom_header::CustomHeader, Invalid> {
+    let mut problems = Problems::default();
+    let key = problems.required("key", input.key, MAX_LENGTH);
+    let value = problems.required("value", input.value, MAX_LENGTH);
+    // Space 0 and an empty role both mean that the header is for every asset.
+    let space = input.space.filter(|&space| space != 0);
+    let space = space.and_then(|space| problems.keep(space.to_string().parse::<SpaceId>()));
+    let role = input.role.filter(|role| !role.is_empty());
+
+    let header = custom_header::CustomHeader { key, value, space, role };
+    header.check(&mut problems);
+    if !header.is_permitted(&settings.customer(customer).allowed_headers) {
+        problems.add(format!(
+            "key {} acts on a proxy or on every customer of this host, so the operator must \
+             list it in VITRINE_CUSTOMERS__{customer}__ALLOWED_HEADERS",
+            header.key
+        ));
+    }
+    problems.finish()?;
+    Ok(header)
+}
+
+fn resource(
+    customer: &AuthorisedCustomer,
     id: Uuid,
     header: custom_header::CustomHeader,
 ) -> Resource<CustomHeader> {
+    let url = format!("{}/customHeaders/{id}", customer.url());
     let fields = CustomHeader {
         key: header.key,
         value: header.value,
         space: header.space.map(|space| space.0),
         role: header.role,
     };
-    Resource::new(
-        format!("{}/customHeaders/{id}", call.urls().customer(customer)),
-        "vocab:CustomHeader",
-        fields,
-    )
-}
-
-async fn list(call: &Call) -> ApiResult<Collection<CustomHeader>> {
-    let customer = call.customer()?;
-    let all = custom_headers::list(&mut *call.conn().await?, customer).await?;
-    Ok(collection(call, all.into_iter().map(|(id, header)| body(call, customer, id, header))))
-}
-
-async fn create(
-    call: &Call,
-    Json(input): Json<CustomHeaderInput>,
-) -> ApiResult<Resource<CustomHeader>> {
-    let customer = call.customer()?;
-    let header = input.header(call)?;
-    let id = custom_headers::insert(&mut *call.conn().await?, customer, &header).await?;
-    Ok(body(call, customer, id, header).created())
-}
-
-async fn get(call: &Call) -> ApiResult<Resource<CustomHeader>> {
-    let (customer, id) = (call.customer()?, call.guid()?);
-    Ok(body(call, customer, id, custom_headers::get(&mut *call.conn().await?, customer, id).await?))
-}
-
-async fn put(
-    call: &Call,
-    Json(input): Json<CustomHeaderInput>,
-) -> ApiResult<Resource<CustomHeader>> {
-    call.check_echoed_id()?;
-    let customer = call.customer()?;
-    let id = call.guid()?;
-    let header = input.header(call)?;
-    custom_headers::update(&mut *call.conn().await?, customer, id, &header).await?;
-    Ok(body(call, customer, id, header))
-}
-
-async fn delete(call: &Call) -> ApiResult<()> {
-    Ok(custom_headers::delete(&mut *call.conn().await?, call.customer()?, call.guid()?).await?)
+    Resource::new(url, "vocab:CustomHeader", fields)
 }

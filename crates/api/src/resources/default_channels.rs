@@ -1,160 +1,176 @@
-//! The default delivery channels of a customer, and of a space.
+//! The delivery channels that a new asset gets, by its media type, when it names none.
+//!
+//! They are set at two levels, for a customer and for a space, and the same handlers serve both.
 
+use actix_web::web::Data;
 use uuid::Uuid;
 use vitrine_catalog::{Conn, default_channels, policies, spaces};
 use vitrine_domain::channel::{Channel, NONE};
 use vitrine_domain::defaults::{DefaultChannel, check_pattern};
-use vitrine_domain::{CustomerId, MediaType, SpaceId};
+use vitrine_domain::urls::Urls;
+use vitrine_domain::{CustomerId, MediaType, Problems, SpaceId};
+use vitrine_rest::{
+    ApiResult, AuthorisedCustomer, Created, Json, JsonUpdate, NoContent, Page, Paging, Path, Reply,
+    Route,
+};
+use vitrine_runtime::Platform;
+use vitrine_wire::Resource;
+use vitrine_wire::policy::{DefaultDeliveryChannel, DefaultDeliveryChannelInput};
 
-use super::prelude::*;
+const MAX_CHANNEL_LENGTH: usize = 100;
+const MAX_POLICY_LENGTH: usize = 2000;
 
 pub fn routes() -> Vec<Route> {
-    let levels = [
-        (path!(C "/defaultDeliveryChannels"), path!(C "/defaultDeliveryChannels/{id}")),
-        (path!(S "/defaultDeliveryChannels"), path!(S "/defaultDeliveryChannels/{id}")),
-    ];
-    let routes = |(all, one)| {
-        [
-            Route::get(all, "List this level's default delivery channels", list).takes(PAGING),
-            Route::with(Method::POST, all, "Add a default delivery channel", create)
-                .gives(&[201, 409]),
-            Route::get(one, "Read a default delivery channel", get),
-            Route::with(Method::PUT, one, "Replace a default delivery channel", put)
-                .gives(&[200, 409]),
-            Route::new(Method::DELETE, one, "Delete a default delivery channel", delete),
-        ]
-    };
-    levels.into_iter().flat_map(routes).collect()
+    let mut routes = routes_at(
+        "/customers/{customer}/defaultDeliveryChannels",
+        "/customers/{customer}/defaultDeliveryChannels/{id}",
+    );
+    routes.extend(routes_at(
+        "/customers/{customer}/spaces/{space}/defaultDeliveryChannels",
+        "/customers/{customer}/spaces/{space}/defaultDeliveryChannels/{id}",
+    ));
+    routes
 }
 
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct DefaultDeliveryChannel {
-    channel: &'static str,
-    policy: String,
-    media_type: String,
+fn routes_at(all: &'static str, one: &'static str) -> Vec<Route> {
+    vec![
+        Route::get(all, list).summary("List this level's default delivery channels"),
+        Route::post(all, create).summary("Add a default delivery channel").may_fail_with(&[409]),
+        Route::get(one, get).summary("Read a default delivery channel"),
+        Route::put(one, put).summary("Replace a default delivery channel").may_fail_with(&[409]),
+        Route::delete(one, delete).summary("Delete a default delivery channel"),
+    ]
 }
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct DefaultDeliveryChannelInput {
-    channel: Option<String>,
-    /// A preset, or the name or URL of one of the customer's policies.
-    policy: Option<String>,
-    /// A pattern in which `*` is any run of characters.
-    media_type: Option<String>,
+async fn list(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(space): Path<Option<SpaceId>>,
+    paging: Paging,
+) -> ApiResult<Page<DefaultDeliveryChannel>> {
+    let mut conn = customer.conn().await?;
+    check_space_exists(&mut conn, customer.id, space).await?;
+    let entries = default_channels::list(&mut conn, customer.id, space).await?;
+    let members =
+        entries.into_iter().map(|(id, entry)| resource(&platform.urls, customer.id, id, entry));
+    Ok(paging.page_of(members))
 }
 
-impl DefaultDeliveryChannelInput {
-    async fn entry(
-        self,
-        conn: &mut Conn,
-        customer: CustomerId,
-        space: Option<SpaceId>,
-    ) -> vitrine_catalog::Result<DefaultChannel> {
-        check_level(conn, customer, space).await?;
-        let mut problems = Problems::default();
-        let pattern = problems.required("mediaType", self.media_type, MediaType::MAX_LENGTH);
-        problems.keep(check_pattern(&pattern));
-        let name = problems.required("channel", self.channel, 100);
-        let mut entry = DefaultChannel { space, pattern, channel: None, policy: NONE.into() };
-        if name != NONE {
-            let reference = problems.required("policy", self.policy, 2000);
-            entry.channel = Some(&name)
-                .filter(|name| !name.is_empty())
-                .and_then(|name| problems.keep(name.parse::<Channel>()));
-            if let Some(channel) = entry.channel.filter(|_| !reference.is_empty()) {
-                entry.policy = problems
-                    .keep(policies::names(conn, customer).await?.resolve(channel, &reference))
-                    .unwrap_or_default();
-            }
+async fn create(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Json(input): Json<DefaultDeliveryChannelInput>,
+    Path(space): Path<Option<SpaceId>>,
+) -> ApiResult<Created<DefaultDeliveryChannel>> {
+    // Under the lock, the policy and the space cannot be deleted between the check and the write.
+    let insertion = customer.locked(async |conn, _| {
+        let entry = validate(conn, customer.id, space, input).await?;
+        let id = default_channels::insert(conn, customer.id, &entry).await?;
+        Ok((id, entry))
+    });
+    let (id, entry) = insertion.await?;
+    Ok(Created(resource(&platform.urls, customer.id, id, entry)))
+}
+
+async fn get(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(space): Path<Option<SpaceId>>,
+    Path(id): Path<Uuid>,
+) -> ApiResult<Reply<DefaultDeliveryChannel>> {
+    let mut conn = customer.conn().await?;
+    let entry = default_channels::get(&mut conn, customer.id, space, id).await?;
+    Ok(Reply(resource(&platform.urls, customer.id, id, entry)))
+}
+
+async fn put(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    JsonUpdate(input): JsonUpdate<DefaultDeliveryChannelInput>,
+    Path(space): Path<Option<SpaceId>>,
+    Path(id): Path<Uuid>,
+) -> ApiResult<Reply<DefaultDeliveryChannel>> {
+    let update = customer.locked(async |conn, _| {
+        let entry = validate(conn, customer.id, space, input).await?;
+        default_channels::update(conn, customer.id, id, &entry).await?;
+        Ok(entry)
+    });
+    let entry = update.await?;
+    Ok(Reply(resource(&platform.urls, customer.id, id, entry)))
+}
+
+async fn delete(
+    customer: AuthorisedCustomer,
+    Path(space): Path<Option<SpaceId>>,
+    Path(id): Path<Uuid>,
+) -> ApiResult<NoContent> {
+    let mut conn = customer.conn().await?;
+    default_channels::delete(&mut conn, customer.id, space, id).await?;
+    Ok(NoContent)
+}
+
+async fn validate(
+    conn: &mut Conn,
+    customer: CustomerId,
+    space: Option<SpaceId>,
+    input: DefaultDeliveryChannelInput,
+) -> vitrine_catalog::Result<DefaultChannel> {
+    check_space_exists(conn, customer, space).await?;
+    let mut problems = Problems::default();
+    let pattern = problems.required("mediaType", input.media_type, MediaType::MAX_LENGTH);
+    problems.keep(check_pattern(&pattern));
+    let name = problems.required("channel", input.channel, MAX_CHANNEL_LENGTH);
+
+    // The channel `none` says that such assets are not delivered, and needs no policy.
+    let mut entry = DefaultChannel { space, pattern, channel: None, policy: NONE.into() };
+    if name != NONE {
+        let reference = problems.required("policy", input.policy, MAX_POLICY_LENGTH);
+        // What is missing has been noted, and is not reported again as unknown.
+        if !name.is_empty() {
+            entry.channel = problems.keep(name.parse::<Channel>());
         }
-        Ok(problems.finish_with(Some(entry))?)
+        if let Some(channel) = entry.channel
+            && !reference.is_empty()
+        {
+            let own_policies = policies::names(conn, customer).await?;
+            entry.policy =
+                problems.keep(own_policies.resolve(channel, &reference)).unwrap_or_default();
+        }
     }
+    problems.finish()?;
+    Ok(entry)
 }
 
-async fn check_level(
+async fn check_space_exists(
     conn: &mut Conn,
     customer: CustomerId,
     space: Option<SpaceId>,
 ) -> vitrine_catalog::Result<()> {
-    match space {
-        Some(space) => spaces::get(conn, customer, space).await.map(drop),
-        None => Ok(()),
+    if let Some(space) = space {
+        spaces::get(conn, customer, space).await?;
     }
+    Ok(())
 }
 
-fn body(
-    call: &Call,
+fn resource(
+    urls: &Urls,
     customer: CustomerId,
     id: Uuid,
     entry: DefaultChannel,
 ) -> Resource<DefaultDeliveryChannel> {
-    let urls = call.urls();
-    let level =
-        entry.space.map_or_else(|| urls.customer(customer), |space| urls.space(customer, space));
+    let level_url = match entry.space {
+        Some(space) => urls.space(customer, space),
+        None => urls.customer(customer),
+    };
+    let policy = match entry.channel {
+        Some(channel) => urls.policy(customer, channel, &entry.policy),
+        None => NONE.into(),
+    };
     let fields = DefaultDeliveryChannel {
-        channel: entry.channel.map_or(NONE, Channel::name),
-        policy: entry
-            .channel
-            .map_or_else(|| NONE.into(), |channel| urls.policy(customer, channel, &entry.policy)),
+        channel: entry.channel.map_or(NONE, Channel::name).into(),
+        policy,
         media_type: entry.pattern,
     };
-    Resource::new(format!("{level}/defaultDeliveryChannels/{id}"), "vocab:DeliveryChannel", fields)
-}
-
-async fn list(call: &Call) -> ApiResult<Collection<DefaultDeliveryChannel>> {
-    let (mut conn, customer, space) =
-        (call.conn().await?, call.customer()?, call.optional_space()?);
-    check_level(&mut conn, customer, space).await?;
-    let all = default_channels::list(&mut conn, customer, space).await?;
-    Ok(Paging::of(call)
-        .slice(call, all.into_iter().map(|(id, entry)| body(call, customer, id, entry))))
-}
-
-async fn create(
-    call: &Call,
-    Json(input): Json<DefaultDeliveryChannelInput>,
-) -> ApiResult<Resource<DefaultDeliveryChannel>> {
-    let (customer, space) = (call.customer()?, call.optional_space()?);
-    let created = call.locked(async |conn, _| {
-        let entry = input.entry(conn, customer, space).await?;
-        Ok((default_channels::insert(conn, customer, &entry).await?, entry))
-    });
-    let (id, entry) = created.await?;
-    Ok(body(call, customer, id, entry).created())
-}
-
-async fn get(call: &Call) -> ApiResult<Resource<DefaultDeliveryChannel>> {
-    let (customer, id) = (call.customer()?, call.guid()?);
-    Ok(body(
-        call,
-        customer,
-        id,
-        default_channels::get(&mut *call.conn().await?, customer, call.optional_space()?, id)
-            .await?,
-    ))
-}
-
-async fn put(
-    call: &Call,
-    Json(input): Json<DefaultDeliveryChannelInput>,
-) -> ApiResult<Resource<DefaultDeliveryChannel>> {
-    call.check_echoed_id()?;
-    let (customer, space, id) = (call.customer()?, call.optional_space()?, call.guid()?);
-    let replaced = call.locked(async |conn, _| {
-        let entry = input.entry(conn, customer, space).await?;
-        default_channels::update(conn, customer, id, &entry).await.map(|()| entry)
-    });
-    Ok(body(call, customer, id, replaced.await?))
-}
-
-async fn delete(call: &Call) -> ApiResult<()> {
-    Ok(default_channels::delete(
-        &mut *call.conn().await?,
-        call.customer()?,
-        call.optional_space()?,
-        call.guid()?,
-    )
-    .await?)
+    let url = format!("{level_url}/defaultDeliveryChannels/{id}");
+    Resource::new(url, "vocab:DeliveryChannel", fields)
 }

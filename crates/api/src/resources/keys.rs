@@ -1,52 +1,54 @@
-//! API keys.
+//! API keys. Only a hash of a key's secret is stored, so the secret is shown once.
 
 use vitrine_catalog::keys;
 use vitrine_domain::urls;
-
-use super::prelude::*;
+use vitrine_rest::{
+    ApiResult, AuthorisedCustomer, FromPath, List, MatchedPath, NoContent, Path, Reply, Route,
+};
+use vitrine_wire::Resource;
+use vitrine_wire::customer::Key;
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get(path!(C "/keys"), "List keys, without their secrets", list),
-        Route::new(
-            Method::POST,
-            path!(C "/keys"),
-            "Mint a key; its secret is shown only here",
-            create,
-        ),
-        Route::new(Method::DELETE, path!(C "/keys/{key}"), "Revoke a key", delete),
+        Route::get("/customers/{customer}/keys", list).summary("List keys, without their secrets"),
+        Route::post("/customers/{customer}/keys", create)
+            .summary("Mint a key; its secret is shown only here"),
+        Route::delete("/customers/{customer}/keys/{key}", delete).summary("Revoke a key"),
     ]
 }
 
-#[derive(Serialize, JsonSchema)]
-pub struct Key {
-    key: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    secret: Option<String>,
-}
+/// The text of `{key}`.
+struct KeyName(String);
 
-impl Key {
-    pub fn resource(customer_url: &str, key: String, secret: Option<String>) -> Resource<Self> {
-        Resource::new(
-            format!("{customer_url}/keys/{}", urls::encode(&key)),
-            "vocab:Key",
-            Self { key, secret },
-        )
+impl FromPath for KeyName {
+    fn from_path(path: &MatchedPath) -> ApiResult<Self> {
+        Ok(Self(path.get("key")?.into()))
     }
 }
 
-async fn list(call: &Call) -> ApiResult<Collection<Key>> {
-    let (all, customer) =
-        (keys::list(&mut *call.conn().await?, call.customer()?).await?, call.customer_url()?);
-    Ok(collection(call, all.into_iter().map(|key| Key::resource(&customer, key, None))))
+async fn list(customer: AuthorisedCustomer) -> ApiResult<List<Key>> {
+    let mut conn = customer.conn().await?;
+    let keys = keys::list(&mut conn, customer.id).await?;
+    Ok(keys.into_iter().map(|key| resource(&customer.url(), key, None)).collect())
 }
 
-async fn create(call: &Call) -> ApiResult<Resource<Key>> {
-    let pair = keys::create(&mut *call.conn().await?, call.customer()?).await?;
-    Ok(Key::resource(&call.customer_url()?, pair.key, Some(pair.secret)))
+async fn create(customer: AuthorisedCustomer) -> ApiResult<Reply<Key>> {
+    let mut conn = customer.conn().await?;
+    let pair = keys::create(&mut conn, customer.id).await?;
+    // DLCS answers 200 here, and not 201.
+    Ok(Reply(resource(&customer.url(), pair.key, Some(pair.secret))))
 }
 
-async fn delete(call: &Call) -> ApiResult<()> {
-    Ok(keys::delete(&mut *call.conn_for_writing().await?, call.customer()?, call.text("key")?)
-        .await?)
+async fn delete(
+    customer: AuthorisedCustomer,
+    Path(KeyName(key)): Path<KeyName>,
+) -> ApiResult<NoContent> {
+    let mut conn = customer.conn_for_writing().await?;
+    keys::delete(&mut conn, customer.id, &key).await?;
+    Ok(NoContent)
+}
+
+pub fn resource(customer_url: &str, key: String, secret: Option<String>) -> Resource<Key> {
+    let url = format!("{customer_url}/keys/{}", urls::encode(&key));
+    Resource::new(url, "vocab:Key", Key { key, secret })
 }

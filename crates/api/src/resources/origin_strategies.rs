@@ -1,193 +1,77 @@
-//! The ways of fetching origins, and a customer's rules for choosing among them.
+//! Origin strategies. An *origin* is the URL from which an asset's source is fetched. A customer's
+//! strategy says how to fetch the origins that match its pattern, and with which credentials.
 
 use std::collections::BTreeMap;
 
+use actix_web::web::Data;
 use uuid::Uuid;
-use vitrine_catalog::origin_strategies::{self as stored, OriginStrategy as Stored};
+use vitrine_catalog::origin_strategies::{self, OriginStrategy as StoredStrategy};
 use vitrine_domain::origin::{self, Credentials, Pattern, Strategy};
-use vitrine_domain::{CustomerId, Invalid};
-
-use super::prelude::*;
+use vitrine_domain::urls::Urls;
+use vitrine_domain::{CustomerId, Invalid, Problems};
+use vitrine_rest::{
+    ApiError, ApiResult, AuthorisedCustomer, Created, Json, JsonUpdate, List, Name, NoContent,
+    Page, Paging, Path, Reply, Route,
+};
+use vitrine_runtime::Platform;
+use vitrine_wire::Resource;
+use vitrine_wire::configuration::{CustomerOriginStrategy, OriginStrategyInput};
+use vitrine_wire::platform::OriginStrategy;
 
 /// What `credentials` always reads.
 const HIDDEN: &str = "xxx";
 const MAX_HOST_KEYS: usize = 1000;
+const MAX_HOST_LENGTH: usize = 300;
+/// `SHA256:` and 32 bytes in base64 without padding.
+const FINGERPRINT_LENGTH: usize = 50;
 
 pub fn routes() -> Vec<Route> {
-    let (all, one) = (path!(C "/originStrategies"), path!(C "/originStrategies/{id}"));
+    let all = "/customers/{customer}/originStrategies";
+    let one = "/customers/{customer}/originStrategies/{id}";
     vec![
-        Route::get("/originStrategies", "List the ways of fetching origins", kinds)
-            .public()
-            .takes(PAGING),
-        Route::get("/originStrategies/{name}", "Read a way of fetching origins", kind).public(),
-        Route::get(all, "List origin strategies in the order in which they are tried", list),
-        Route::with(Method::POST, all, "Add an origin strategy", create).gives(&[201, 409]),
-        Route::get(one, "Read an origin strategy", get),
-        Route::with(Method::PUT, one, "Change an origin strategy", put).gives(&[200, 409]),
-        Route::new(Method::DELETE, one, "Delete an origin strategy and its credentials", delete),
+        Route::get("/originStrategies", list_kinds)
+            .summary("List the ways of fetching origins")
+            .public(),
+        Route::get("/originStrategies/{name}", get_kind)
+            .summary("Read a way of fetching origins")
+            .public(),
+        Route::get(all, list)
+            .summary("List origin strategies in the order in which they are tried"),
+        Route::post(all, create).summary("Add an origin strategy").may_fail_with(&[409]),
+        Route::get(one, get).summary("Read an origin strategy"),
+        Route::put(one, put).summary("Change an origin strategy").may_fail_with(&[409]),
+        Route::delete(one, delete).summary("Delete an origin strategy and its credentials"),
     ]
 }
 
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct OriginStrategy {
-    requires_credentials: bool,
+async fn list_kinds(platform: Data<Platform>, paging: Paging) -> Page<OriginStrategy> {
+    paging.page_of(Strategy::ALL.map(|kind| kind_resource(&platform.urls, kind)))
 }
 
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct CustomerOriginStrategy {
-    regex: String,
-    strategy: String,
-    credentials: &'static str,
-    optimised: bool,
-    order: i32,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    host_keys: Option<BTreeMap<String, String>>,
+async fn get_kind(
+    platform: Data<Platform>,
+    Path(Name(name)): Path<Name>,
+) -> ApiResult<Reply<OriginStrategy>> {
+    let kind = name.parse().map_err(|_| ApiError::NotFound("origin strategy"))?;
+    Ok(Reply(kind_resource(&platform.urls, kind)))
 }
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct OriginStrategyInput {
-    /// Searched for in the origin, in any case.
-    regex: Option<String>,
-    strategy: Option<String>,
-    /// A JSON object with `user` and `password`, inside a string.
-    credentials: Option<String>,
-    /// With `s3-ambient`: serve originals from the customer's bucket, without a copy.
-    optimised: Option<bool>,
-    order: Option<i32>,
-    /// With `sftp`: `SHA256:` fingerprints by `host:port`. A host that is not listed is added on
-    /// first contact.
-    host_keys: Option<BTreeMap<String, String>>,
-}
-
-/// The supplied fields, checked and ready to store.
-struct Edit {
-    input: OriginStrategyInput,
-    strategy: Option<Strategy>,
-    sealed: Option<Vec<u8>>,
-}
-
-impl Edit {
-    fn new(call: &Call, mut input: OriginStrategyInput, is_new: bool) -> ApiResult<Self> {
-        let mut problems = Problems::default();
-        if is_new || input.regex.is_some() {
-            let regex = problems.required("regex", input.regex.clone(), origin::MAX_LENGTH);
-            if problems.count() == 0 {
-                problems.keep(Pattern::compile(&regex));
-            }
-        }
-        if is_new && input.strategy.is_none() {
-            problems.add("strategy is required");
-        }
-        let strategy = input.strategy.as_deref().and_then(|text| problems.keep(text.parse()));
-        let credentials =
-            input.credentials.take().filter(|text| !text.is_empty() && text != HIDDEN);
-        if let Some(text) = &credentials {
-            problems.keep(text.parse::<Credentials>());
-        }
-        let host_keys = input.host_keys.iter().flatten();
-        let is_place = |place: &str| {
-            place.len() <= 300
-                && place == place.to_lowercase()
-                && place.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok())
-        };
-        if host_keys.clone().count() > MAX_HOST_KEYS
-            || host_keys.clone().any(|(place, key)| {
-                !is_place(place) || !key.starts_with("SHA256:") || key.len() != 50
-            })
-        {
-            problems.add(format!("hostKeys maps up to {MAX_HOST_KEYS} lower-case host:port names to fingerprints as ssh-keygen -l prints them"));
-        }
-        problems.finish()?;
-        let customer = call.customer()?;
-        let sealed = credentials
-            .map(|text| call.app.platform.vault.seal(customer, text.as_bytes()))
-            .transpose()?;
-        Ok(Self { input, strategy, sealed })
-    }
-
-    fn apply(self, mut before: Stored) -> Result<Stored, Invalid> {
-        let strategy = self.strategy.unwrap_or(before.strategy);
-        if strategy != before.strategy {
-            (before.sealed_credentials, before.optimised, before.host_keys) =
-                (None, false, BTreeMap::new());
-        }
-        let after = Stored {
-            id: before.id,
-            regex: self.input.regex.unwrap_or(before.regex),
-            strategy,
-            sealed_credentials: self.sealed.or(before.sealed_credentials),
-            optimised: self.input.optimised.unwrap_or(before.optimised),
-            order: self.input.order.unwrap_or(before.order),
-            host_keys: self.input.host_keys.unwrap_or(before.host_keys),
-        };
-        let mut problems = Problems::default();
-        match (strategy.needs_credentials(), after.sealed_credentials.is_some()) {
-            (true, false) => problems.add(format!("{} needs credentials", strategy.name())),
-            (false, true) => problems.add(format!("{} takes no credentials", strategy.name())),
-            _ => {}
-        }
-        if after.optimised && strategy != Strategy::S3Ambient {
-            problems.add("optimised is only for s3-ambient");
-        }
-        problems.finish_with(Some(after))
-    }
-}
-
-fn kind_body(call: &Call, strategy: Strategy) -> Resource<OriginStrategy> {
-    let id = format!("{}/originStrategies/{}", call.urls().api, strategy.name());
-    Resource::new(
-        id,
-        "vocab:OriginStrategy",
-        OriginStrategy { requires_credentials: strategy.needs_credentials() },
-    )
-}
-
-fn body(call: &Call, customer: CustomerId, stored: Stored) -> Resource<CustomerOriginStrategy> {
-    let fields = CustomerOriginStrategy {
-        regex: stored.regex,
-        strategy: kind_body(call, stored.strategy).id,
-        credentials: HIDDEN,
-        optimised: stored.optimised,
-        order: stored.order,
-        host_keys: (stored.strategy == Strategy::Sftp).then_some(stored.host_keys),
-    };
-    Resource::new(
-        format!("{}/originStrategies/{}", call.urls().customer(customer), stored.id),
-        "vocab:CustomerOriginStrategy",
-        fields,
-    )
-}
-
-async fn kinds(call: &Call) -> ApiResult<Collection<OriginStrategy>> {
-    Ok(Paging::of(call).slice(call, Strategy::ALL.map(|strategy| kind_body(call, strategy))))
-}
-
-async fn kind(call: &Call) -> ApiResult<Resource<OriginStrategy>> {
-    Ok(kind_body(
-        call,
-        call.text("name")?.parse().map_err(|_| ApiError::NotFound("origin strategy"))?,
-    ))
-}
-
-async fn list(call: &Call) -> ApiResult<Collection<CustomerOriginStrategy>> {
-    let customer = call.customer()?;
-    Ok(collection(
-        call,
-        stored::list(&mut *call.conn().await?, customer)
-            .await?
-            .into_iter()
-            .map(|stored| body(call, customer, stored)),
-    ))
+async fn list(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+) -> ApiResult<List<CustomerOriginStrategy>> {
+    let mut conn = customer.conn().await?;
+    let strategies = origin_strategies::list(&mut conn, customer.id).await?;
+    Ok(strategies.into_iter().map(|stored| resource(&platform.urls, customer.id, stored)).collect())
 }
 
 async fn create(
-    call: &Call,
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
     Json(input): Json<OriginStrategyInput>,
-) -> ApiResult<Resource<CustomerOriginStrategy>> {
-    let blank = Stored {
+) -> ApiResult<Created<CustomerOriginStrategy>> {
+    // A new strategy is an edit of a blank one, which must supply the pattern and the kind.
+    let blank = StoredStrategy {
         id: Uuid::new_v4(),
         regex: String::new(),
         strategy: Strategy::BasicHttp,
@@ -196,29 +80,157 @@ async fn create(
         order: 0,
         host_keys: BTreeMap::new(),
     };
-    let (customer, strategy) = (call.customer()?, Edit::new(call, input, true)?.apply(blank)?);
-    stored::save(&mut *call.conn().await?, customer, &strategy).await?;
-    Ok(body(call, customer, strategy).created())
+    let is_new = true;
+    let strategy = Edit::new(&platform, customer.id, input, is_new)?.apply(blank)?;
+    let mut conn = customer.conn().await?;
+    origin_strategies::save(&mut conn, customer.id, &strategy).await?;
+    Ok(Created(resource(&platform.urls, customer.id, strategy)))
 }
 
-async fn get(call: &Call) -> ApiResult<Resource<CustomerOriginStrategy>> {
-    let customer = call.customer()?;
-    Ok(body(call, customer, stored::get(&mut *call.conn().await?, customer, call.guid()?).await?))
+async fn get(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(id): Path<Uuid>,
+) -> ApiResult<Reply<CustomerOriginStrategy>> {
+    let mut conn = customer.conn().await?;
+    let strategy = origin_strategies::get(&mut conn, customer.id, id).await?;
+    Ok(Reply(resource(&platform.urls, customer.id, strategy)))
 }
 
 async fn put(
-    call: &Call,
-    Json(input): Json<OriginStrategyInput>,
-) -> ApiResult<Resource<CustomerOriginStrategy>> {
-    call.check_echoed_id()?;
-    let (customer, id, edit) = (call.customer()?, call.guid()?, Edit::new(call, input, false)?);
-    let saved = call.locked(async |conn, _| {
-        let strategy = edit.apply(stored::get(conn, customer, id).await?)?;
-        stored::save(conn, customer, &strategy).await.map(|()| strategy)
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    JsonUpdate(input): JsonUpdate<OriginStrategyInput>,
+    Path(id): Path<Uuid>,
+) -> ApiResult<Reply<CustomerOriginStrategy>> {
+    let is_new = false;
+    let edit = Edit::new(&platform, customer.id, input, is_new)?;
+    let update = customer.locked(async |conn, _| {
+        let stored = origin_strategies::get(conn, customer.id, id).await?;
+        let strategy = edit.apply(stored)?;
+        origin_strategies::save(conn, customer.id, &strategy).await?;
+        Ok(strategy)
     });
-    Ok(body(call, customer, saved.await?))
+    let strategy = update.await?;
+    Ok(Reply(resource(&platform.urls, customer.id, strategy)))
 }
 
-async fn delete(call: &Call) -> ApiResult<()> {
-    Ok(stored::delete(&mut *call.conn().await?, call.customer()?, call.guid()?).await?)
+async fn delete(customer: AuthorisedCustomer, Path(id): Path<Uuid>) -> ApiResult<NoContent> {
+    let mut conn = customer.conn().await?;
+    origin_strategies::delete(&mut conn, customer.id, id).await?;
+    Ok(NoContent)
+}
+
+/// The fields that were sent, checked and ready to store.
+struct Edit {
+    input: OriginStrategyInput,
+    kind: Option<Strategy>,
+    sealed_credentials: Option<Vec<u8>>,
+}
+
+impl Edit {
+    fn new(
+        platform: &Platform,
+        customer: CustomerId,
+        mut input: OriginStrategyInput,
+        is_new: bool,
+    ) -> ApiResult<Self> {
+        let mut problems = Problems::default();
+        if is_new || input.regex.is_some() {
+            let regex = problems.required("regex", input.regex.clone(), origin::MAX_LENGTH);
+            // A pattern that is too long is not worth compiling.
+            if problems.count() == 0 {
+                problems.keep(Pattern::compile(&regex));
+            }
+        }
+        if is_new && input.strategy.is_none() {
+            problems.add("strategy is required");
+        }
+        let kind = input.strategy.as_deref().and_then(|text| problems.keep(text.parse()));
+        // A client that sends back what it has read keeps the stored credentials.
+        let credentials =
+            input.credentials.take().filter(|text| !text.is_empty() && text != HIDDEN);
+        if let Some(text) = &credentials {
+            problems.keep(text.parse::<Credentials>());
+        }
+        if let Some(host_keys) = &input.host_keys {
+            problems.keep(check_host_keys(host_keys));
+        }
+        problems.finish()?;
+
+        let seal = |text: String| platform.vault.seal(customer, text.as_bytes());
+        let sealed_credentials = credentials.map(seal).transpose()?;
+        Ok(Self { input, kind, sealed_credentials })
+    }
+
+    fn apply(self, mut before: StoredStrategy) -> Result<StoredStrategy, Invalid> {
+        let kind = self.kind.unwrap_or(before.strategy);
+        // What was given for one way of fetching is never used for another.
+        if kind != before.strategy {
+            before.sealed_credentials = None;
+            before.optimised = false;
+            before.host_keys.clear();
+        }
+        let after = StoredStrategy {
+            id: before.id,
+            regex: self.input.regex.unwrap_or(before.regex),
+            strategy: kind,
+            sealed_credentials: self.sealed_credentials.or(before.sealed_credentials),
+            optimised: self.input.optimised.unwrap_or(before.optimised),
+            order: self.input.order.unwrap_or(before.order),
+            host_keys: self.input.host_keys.unwrap_or(before.host_keys),
+        };
+        let mut problems = Problems::default();
+        match (kind.needs_credentials(), after.sealed_credentials.is_some()) {
+            (true, false) => problems.add(format!("{} needs credentials", kind.name())),
+            (false, true) => problems.add(format!("{} takes no credentials", kind.name())),
+            _ => {}
+        }
+        if after.optimised && kind != Strategy::S3Ambient {
+            problems.add("optimised is only for s3-ambient");
+        }
+        problems.finish()?;
+        Ok(after)
+    }
+}
+
+fn check_host_keys(host_keys: &BTreeMap<String, String>) -> Result<(), Invalid> {
+    let is_host_and_port = |text: &str| {
+        let has_port = text.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+        has_port && text.len() <= MAX_HOST_LENGTH && text == text.to_lowercase()
+    };
+    let is_fingerprint =
+        |text: &str| text.starts_with("SHA256:") && text.len() == FINGERPRINT_LENGTH;
+    let is_valid = host_keys.len() <= MAX_HOST_KEYS
+        && host_keys.iter().all(|(host, key)| is_host_and_port(host) && is_fingerprint(key));
+    if !is_valid {
+        return Err(Invalid(format!(
+            "hostKeys maps up to {MAX_HOST_KEYS} lower-case host:port names to fingerprints \
+             as ssh-keygen -l prints them"
+        )));
+    }
+    Ok(())
+}
+
+fn kind_resource(urls: &Urls, kind: Strategy) -> Resource<OriginStrategy> {
+    let url = format!("{}/originStrategies/{}", urls.api, kind.name());
+    let fields = OriginStrategy { requires_credentials: kind.needs_credentials() };
+    Resource::new(url, "vocab:OriginStrategy", fields)
+}
+
+fn resource(
+    urls: &Urls,
+    customer: CustomerId,
+    stored: StoredStrategy,
+) -> Resource<CustomerOriginStrategy> {
+    let url = format!("{}/originStrategies/{}", urls.customer(customer), stored.id);
+    let fields = CustomerOriginStrategy {
+        regex: stored.regex,
+        strategy: kind_resource(urls, stored.strategy).url,
+        credentials: HIDDEN.into(),
+        optimised: stored.optimised,
+        order: stored.order,
+        host_keys: (stored.strategy == Strategy::Sftp).then_some(stored.host_keys),
+    };
+    Resource::new(url, "vocab:CustomerOriginStrategy", fields)
 }

@@ -1,245 +1,238 @@
-//! A customer's own delivery channel policies.
+//! A customer's own policies. A *policy* says what a delivery channel makes of an asset: which sizes
+//! of thumbnail, or which transcodes. The other two channels have only built-in ones, the *presets*.
 
-use actix_web::http::StatusCode;
+use actix_web::web::Data;
 use vitrine_catalog::assets::{self, AssetFilter};
 use vitrine_catalog::jobs::{self, NewJob};
 use vitrine_catalog::policies::{self, Policy};
 use vitrine_domain::channel::Channel;
 use vitrine_domain::job::{Lane, Task};
-use vitrine_domain::policy;
+use vitrine_domain::urls::Urls;
+use vitrine_domain::{CustomerId, Invalid, Problems, format_time, policy};
+use vitrine_rest::{
+    Accepted, ApiError, ApiResult, AuthorisedCustomer, Created, FromPath, Json, JsonUpdate, List,
+    MatchedPath, Name, NoContent, Path, Reply, RequestUrl, Route, Saved,
+};
+use vitrine_runtime::{Platform, Settings};
+use vitrine_wire::Resource;
+use vitrine_wire::policy::{ChannelPolicies, DeliveryChannelPolicy, PolicyInput, Reprocessing};
 
-use super::prelude::*;
+const MAX_DISPLAY_NAME_LENGTH: usize = 500;
 
 pub fn routes() -> Vec<Route> {
-    let (channel, one) = (
-        path!(C "/deliveryChannelPolicies/{channel}"),
-        path!(C "/deliveryChannelPolicies/{channel}/{name}"),
-    );
+    let channel = "/customers/{customer}/deliveryChannelPolicies/{channel}";
+    let one = "/customers/{customer}/deliveryChannelPolicies/{channel}/{name}";
     vec![
-        Route::get(
-            path!(C "/deliveryChannelPolicies"),
-            "List the channels, each a collection of policies",
-            channels,
-        ),
-        Route::get(channel, "List a channel's policies", list),
-        Route::with(Method::POST, channel, "Create a policy", create).gives(&[201, 409]),
-        Route::get(one, "Read a policy", get),
-        Route::with(Method::PUT, one, "Create or replace a policy", put).gives(&[200, 201]),
-        Route::with(Method::PATCH, one, "Change a policy", patch),
-        Route::new(Method::DELETE, one, "Delete a policy that nothing uses", delete)
-            .gives(&[204, 409]),
-        Route::new(
-            Method::POST,
-            path!(C "/deliveryChannelPolicies/{channel}/{name}/reprocess"),
-            "Submit, as batches, every asset built from an older version of the policy",
+        Route::get("/customers/{customer}/deliveryChannelPolicies", list_channels)
+            .summary("List the channels, each a collection of policies"),
+        Route::get(channel, list).summary("List a channel's policies"),
+        Route::post(channel, create).summary("Create a policy").may_fail_with(&[409]),
+        Route::get(one, get).summary("Read a policy"),
+        Route::put(one, put).summary("Create or replace a policy"),
+        Route::patch(one, patch).summary("Change a policy"),
+        Route::delete(one, delete)
+            .summary("Delete a policy that nothing uses")
+            .may_fail_with(&[409]),
+        Route::post(
+            "/customers/{customer}/deliveryChannelPolicies/{channel}/{name}/reprocess",
             reprocess,
         )
-        .gives(&[202]),
+        .summary("Submit, as batches, every asset built from an older version of the policy"),
     ]
 }
 
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct ChannelPolicies {
-    title: &'static str,
-    total_items: usize,
-}
+/// The channel in the path, which must be one that customers can write policies for.
+struct WritableChannel(Channel);
 
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct DeliveryChannelPolicy {
-    name: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    display_name: Option<String>,
-    channel: &'static str,
-    policy_data: String,
-    policy_created: String,
-    policy_modified: String,
-}
-
-#[derive(Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct PolicyInput {
-    name: Option<String>,
-    display_name: Option<String>,
-    channel: Option<String>,
-    /// A JSON array of thumbnail sizes or transcoding presets, inside a string.
-    policy_data: Option<String>,
-}
-
-#[derive(Serialize, JsonSchema)]
-struct Reprocessing {
-    /// The assets that are out of date now.
-    count: i64,
-    /// Where their batches appear.
-    batches: String,
-}
-
-fn body(call: &Call, policy: Policy) -> ApiResult<Resource<DeliveryChannelPolicy>> {
-    let channel = call.channel()?;
-    let id = call.urls().policy(call.customer()?, channel, &policy.name);
-    let fields = DeliveryChannelPolicy {
-        name: policy.name,
-        display_name: policy.display_name,
-        channel: channel.name(),
-        policy_data: policy.data,
-        policy_created: format_time(policy.created),
-        policy_modified: format_time(policy.modified),
-    };
-    Ok(Resource::new(id, "vocab:DeliveryChannelPolicy", fields))
-}
-
-fn writable_channel(call: &Call) -> ApiResult<Channel> {
-    match call.channel()? {
-        channel if channel.presets().is_empty() => Ok(channel),
-        channel => Err(ApiError::invalid(format!(
-            "{channel} has only presets; policies are for thumbs and iiif-av"
-        ))),
+impl FromPath for WritableChannel {
+    fn from_path(path: &MatchedPath) -> ApiResult<Self> {
+        let channel = Channel::from_path(path)?;
+        if !channel.presets().is_empty() {
+            let reason = format!("{channel} has only presets; policies are for thumbs and iiif-av");
+            return Err(ApiError::invalid(reason));
+        }
+        Ok(Self(channel))
     }
 }
 
-impl PolicyInput {
-    fn check(&self, call: &Call, name: &str, needs_data: bool) -> ApiResult<Channel> {
-        let channel = writable_channel(call)?;
-        let mut problems = Problems::default();
-        problems.keep(policy::check_name(name));
-        if self.name.as_ref().is_some_and(|sent| sent != name) {
-            problems.add("name does not agree with the URL");
-        }
-        if self.channel.as_ref().is_some_and(|sent| sent.parse() != Ok(channel)) {
-            problems.add("channel does not agree with the URL");
-        }
-        problems.limit("displayName", self.display_name.as_deref().unwrap_or_default(), 500);
-        match &self.policy_data {
-            Some(data) => {
-                problems.keep(policy::check_data(channel, data, &call.settings().presets()));
-            }
-            None if needs_data => problems.add("policyData is required"),
-            None => {}
-        }
-        Ok(problems.finish_with(Some(channel))?)
-    }
-}
-
-async fn channels(call: &Call) -> ApiResult<Collection<ChannelPolicies>> {
-    let own = policies::names(&mut *call.conn().await?, call.customer()?).await?;
+async fn list_channels(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+) -> ApiResult<List<ChannelPolicies>> {
+    let mut conn = customer.conn().await?;
+    let own = policies::names(&mut conn, customer.id).await?;
     let titles = [
         (Channel::Image, "Image service policies"),
         (Channel::Thumbs, "Thumbnail policies"),
         (Channel::Av, "Audio and video policies"),
         (Channel::File, "File policies"),
     ];
-    let member = |(channel, title)| {
+    let mut members = Vec::new();
+    for (channel, title) in titles {
+        let url = platform.urls.policies(customer.id, channel);
         let total_items = own.names.iter().filter(|(on, _)| *on == channel).count();
-        Resource::new(
-            call.urls().policies(own.customer, channel),
-            "Collection",
-            ChannelPolicies { title, total_items },
-        )
-    };
-    Ok(collection(call, titles.map(member)))
+        let fields = ChannelPolicies { title: title.into(), total_items };
+        members.push(Resource::new(url, "Collection", fields));
+    }
+    Ok(List(members))
 }
 
-async fn list(call: &Call) -> ApiResult<Collection<DeliveryChannelPolicy>> {
-    let all = policies::list(&mut *call.conn().await?, call.customer()?, call.channel()?).await?;
-    Ok(collection(
-        call,
-        all.into_iter().map(|policy| body(call, policy)).collect::<ApiResult<Vec<_>>>()?,
-    ))
+async fn list(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(channel): Path<Channel>,
+) -> ApiResult<List<DeliveryChannelPolicy>> {
+    let mut conn = customer.conn().await?;
+    let policies = policies::list(&mut conn, customer.id, channel).await?;
+    let resource = |policy| resource(&platform.urls, customer.id, channel, policy);
+    Ok(policies.into_iter().map(resource).collect())
 }
 
 async fn create(
-    call: &Call,
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
     Json(input): Json<PolicyInput>,
-) -> ApiResult<Resource<DeliveryChannelPolicy>> {
-    let name = input.name.clone().unwrap_or_default();
-    let channel = input.check(call, &name, true)?;
-    let (display_name, data) =
-        (input.display_name.as_deref(), input.policy_data.as_deref().unwrap_or_default());
-    Ok(body(
-        call,
-        policies::create(
-            &mut *call.conn().await?,
-            call.customer()?,
-            channel,
-            &name,
-            display_name,
-            data,
-        )
-        .await?,
-    )?
-    .created())
+    Path(WritableChannel(channel)): Path<WritableChannel>,
+) -> ApiResult<Created<DeliveryChannelPolicy>> {
+    let name = input.name.as_deref().unwrap_or_default();
+    let data = check_whole(&platform.settings, channel, name, &input)?;
+    let display_name = input.display_name.as_deref();
+    let mut conn = customer.conn().await?;
+    let policy =
+        policies::create(&mut conn, customer.id, channel, name, display_name, data).await?;
+    Ok(Created(resource(&platform.urls, customer.id, channel, policy)))
 }
 
-async fn get(call: &Call) -> ApiResult<Resource<DeliveryChannelPolicy>> {
-    body(
-        call,
-        policies::get(
-            &mut *call.conn().await?,
-            call.customer()?,
-            call.channel()?,
-            call.text("name")?,
-        )
-        .await?,
-    )
+async fn get(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(channel): Path<Channel>,
+    Path(Name(name)): Path<Name>,
+) -> ApiResult<Reply<DeliveryChannelPolicy>> {
+    let mut conn = customer.conn().await?;
+    let policy = policies::get(&mut conn, customer.id, channel, &name).await?;
+    Ok(Reply(resource(&platform.urls, customer.id, channel, policy)))
 }
 
 async fn put(
-    call: &Call,
-    Json(input): Json<PolicyInput>,
-) -> ApiResult<Resource<DeliveryChannelPolicy>> {
-    call.check_echoed_id()?;
-    let name = call.text("name")?;
-    let channel = input.check(call, name, true)?;
-    let (display_name, data) =
-        (input.display_name.as_deref(), input.policy_data.as_deref().unwrap_or_default());
-    let saved = call.locked(async |conn, lock| {
-        match policies::update(conn, lock.customer(), channel, name, display_name, data).await {
-            Err(vitrine_catalog::Error::NotFound(_)) => Ok((
-                policies::create(conn, lock.customer(), channel, name, display_name, data).await?,
-                true,
-            )),
-            updated => Ok((updated?, false)),
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    JsonUpdate(input): JsonUpdate<PolicyInput>,
+    Path(WritableChannel(channel)): Path<WritableChannel>,
+    Path(Name(name)): Path<Name>,
+) -> ApiResult<Saved<DeliveryChannelPolicy>> {
+    let data = check_whole(&platform.settings, channel, &name, &input)?;
+    let display_name = input.display_name.as_deref();
+    // Under the lock, two PUTs of a new name cannot both find it missing.
+    let saving = customer.locked(async |conn, _| {
+        match policies::update(conn, customer.id, channel, &name, display_name, data).await {
+            Ok(updated) => Ok((updated, false)),
+            Err(vitrine_catalog::Error::NotFound(_)) => {
+                let created =
+                    policies::create(conn, customer.id, channel, &name, display_name, data).await?;
+                Ok((created, true))
+            }
+            Err(other) => Err(other),
         }
     });
-    let (policy, new) = saved.await?;
-    Ok(body(call, policy)?.created_if(new))
+    let (policy, is_new) = saving.await?;
+    Ok(Saved { resource: resource(&platform.urls, customer.id, channel, policy), is_new })
 }
 
 async fn patch(
-    call: &Call,
-    Json(input): Json<PolicyInput>,
-) -> ApiResult<Resource<DeliveryChannelPolicy>> {
-    call.check_echoed_id()?;
-    let name = call.text("name")?;
-    let channel = input.check(call, name, false)?;
-    let saved = call.locked(async |conn, lock| {
-        let stored = policies::get(conn, lock.customer(), channel, name).await?;
-        let (display_name, data) =
-            (input.display_name.or(stored.display_name), input.policy_data.unwrap_or(stored.data));
-        policies::update(conn, lock.customer(), channel, name, display_name.as_deref(), &data).await
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    JsonUpdate(input): JsonUpdate<PolicyInput>,
+    Path(WritableChannel(channel)): Path<WritableChannel>,
+    Path(Name(name)): Path<Name>,
+) -> ApiResult<Reply<DeliveryChannelPolicy>> {
+    problems_of(&platform.settings, channel, &name, &input).finish()?;
+    let update = customer.locked(async |conn, _| {
+        let stored = policies::get(conn, customer.id, channel, &name).await?;
+        let display_name = input.display_name.or(stored.display_name);
+        let data = input.policy_data.unwrap_or(stored.data);
+        policies::update(conn, customer.id, channel, &name, display_name.as_deref(), &data).await
     });
-    body(call, saved.await?)
+    let policy = update.await?;
+    Ok(Reply(resource(&platform.urls, customer.id, channel, policy)))
 }
 
-async fn delete(call: &Call) -> ApiResult<()> {
-    Ok(policies::delete(
-        &mut *call.conn_for_writing().await?,
-        call.customer()?,
-        writable_channel(call)?,
-        call.text("name")?,
-    )
-    .await?)
+async fn delete(
+    customer: AuthorisedCustomer,
+    Path(WritableChannel(channel)): Path<WritableChannel>,
+    Path(Name(name)): Path<Name>,
+) -> ApiResult<NoContent> {
+    let mut conn = customer.conn_for_writing().await?;
+    policies::delete(&mut conn, customer.id, channel, &name).await?;
+    Ok(NoContent)
 }
 
-async fn reprocess(call: &Call) -> ApiResult<Resource<Reprocessing>> {
-    let (customer, channel, name) = (call.customer()?, writable_channel(call)?, call.text("name")?);
-    let mut conn = call.conn().await?;
-    let entries = policies::get(&mut conn, customer, channel, name).await?.entries()?;
-    let count =
-        assets::count(&mut conn, customer, &AssetFilter::outdated(channel, name, entries)).await?;
-    let task = Task::Reprocess { channel, policy: name.into(), after: None };
-    jobs::enqueue(&mut conn, vec![NewJob::new(customer, Lane::Chores, &task)?]).await?;
-    let fields = Reprocessing { count, batches: format!("{}/queue/batches", call.customer_url()?) };
-    Ok(Resource::new(call.url(), "vocab:Reprocessing", fields).with_status(StatusCode::ACCEPTED))
+async fn reprocess(
+    customer: AuthorisedCustomer,
+    RequestUrl(url): RequestUrl,
+    Path(WritableChannel(channel)): Path<WritableChannel>,
+    Path(Name(name)): Path<Name>,
+) -> ApiResult<Accepted<Reprocessing>> {
+    let mut conn = customer.conn().await?;
+    let policy = policies::get(&mut conn, customer.id, channel, &name).await?;
+    let outdated = AssetFilter::outdated(channel, &name, policy.entries()?);
+    let count = assets::count(&mut conn, customer.id, &outdated).await?;
+
+    // There may be millions, so a job submits them and this request only counts.
+    let task = Task::Reprocess { channel, policy: name, after: None };
+    let job = NewJob::new(customer.id, Lane::Chores, &task)?;
+    jobs::enqueue(&mut conn, vec![job]).await?;
+    let fields = Reprocessing { count, batches: format!("{}/queue/batches", customer.url()) };
+    Ok(Accepted(Resource::new(url, "vocab:Reprocessing", fields)))
+}
+
+/// What is wrong with the fields that were sent.
+fn problems_of(settings: &Settings, channel: Channel, name: &str, input: &PolicyInput) -> Problems {
+    let mut problems = Problems::default();
+    problems.keep(policy::check_name(name));
+    if input.name.as_ref().is_some_and(|sent| sent != name) {
+        problems.add("name does not agree with the URL");
+    }
+    if input.channel.as_ref().is_some_and(|sent| sent.parse() != Ok(channel)) {
+        problems.add("channel does not agree with the URL");
+    }
+    if let Some(display_name) = &input.display_name {
+        problems.limit("displayName", display_name, MAX_DISPLAY_NAME_LENGTH);
+    }
+    if let Some(data) = &input.policy_data {
+        problems.keep(policy::check_data(channel, data, &settings.presets()));
+    }
+    problems
+}
+
+/// Checks an input that must be a whole policy, and returns its data.
+fn check_whole<'a>(
+    settings: &Settings,
+    channel: Channel,
+    name: &str,
+    input: &'a PolicyInput,
+) -> Result<&'a str, Invalid> {
+    let mut problems = problems_of(settings, channel, name, input);
+    if input.policy_data.is_none() {
+        problems.add("policyData is required");
+    }
+    problems.finish_with(input.policy_data.as_deref())
+}
+
+fn resource(
+    urls: &Urls,
+    customer: CustomerId,
+    channel: Channel,
+    policy: Policy,
+) -> Resource<DeliveryChannelPolicy> {
+    let url = urls.policy(customer, channel, &policy.name);
+    let fields = DeliveryChannelPolicy {
+        name: policy.name,
+        display_name: policy.display_name,
+        channel: channel.name().into(),
+        policy_data: policy.data,
+        policy_created: format_time(policy.created),
+        policy_modified: format_time(policy.modified),
+    };
+    Resource::new(url, "vocab:DeliveryChannelPolicy", fields)
 }

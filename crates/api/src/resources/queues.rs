@@ -1,202 +1,233 @@
-//! Queues, and the batches that are submitted to them.
+//! A customer's two queues of assets, main and priority, and the batches that are submitted to them.
+//!
+//! A *batch* is a list of assets that is accepted at once and ingested later. A queue is not stored
+//! anywhere: its figures are counts of the customer's jobs.
 
+use actix_web::web::Data;
 use vitrine_catalog::assets::{Dispatch, Expect};
 use vitrine_catalog::batches::{self, Members, Selection};
-use vitrine_catalog::jobs::{self, Backlog};
+use vitrine_catalog::jobs;
 use vitrine_domain::channel::Family;
 use vitrine_domain::job::Lane;
-use vitrine_hydra::batches::Batch;
-
-use super::prelude::*;
-use vitrine_hydra::assets::body::Image;
-use vitrine_hydra::assets::input::ImageInput;
-use vitrine_hydra::assets::query::{self, PARAMETERS};
-use vitrine_hydra::assets::submit::{check_distinct, submit};
-use vitrine_hydra::shapes::{Submitted, Success};
-
-type Posted = Json<Submitted<ImageInput>>;
+use vitrine_domain::{BatchId, Problems};
+use vitrine_registration::batches::resource;
+use vitrine_registration::{AssetSearch, Member, check_distinct, submit};
+use vitrine_rest::{
+    ApiError, ApiResult, AuthorisedCustomer, Created, Json, Page, Paging, Path, PlainJson, Reply,
+    Route,
+};
+use vitrine_runtime::Platform;
+use vitrine_wire::Resource;
+use vitrine_wire::asset::Image;
+use vitrine_wire::asset_input::ImageInput;
+use vitrine_wire::queue::{Batch, CustomerQueue, QueueLinks, QueueSummary};
+use vitrine_wire::{Submitted, Success};
 
 pub fn routes() -> Vec<Route> {
-    let (main, priority) = (path!(C "/queue"), path!(C "/queue/priority"));
+    let main = "/customers/{customer}/queue";
+    let priority = "/customers/{customer}/queue/priority";
     vec![
-        Route::get("/queue", "Count the work that waits on the whole platform", summary).public(),
-        Route::get(main, "Read the main queue", async |call: &Call| queue(call, false).await),
-        Route::with(Method::POST, main, "Submit a batch", async |call: &Call, list: Posted| {
-            enqueue(call, list, Lane::Standard).await
-        })
-        .gives(&[201, 507]),
-        Route::get(priority, "Read the priority queue", async |call: &Call| {
-            queue(call, true).await
-        }),
-        Route::with(
-            Method::POST,
-            priority,
-            "Submit a batch of images ahead of the main queue",
-            async |call: &Call, list: Posted| enqueue(call, list, Lane::Priority).await,
-        )
-        .gives(&[201, 507]),
-        Route::get(
-            path!(C "/queue/batches"),
-            "List every batch, newest first",
-            async |call: &Call| list(call, Selection::All).await,
-        )
-        .takes(PAGING),
-        Route::get(path!(C "/queue/active"), "List unfinished batches", async |call: &Call| {
-            list(call, Selection::Active).await
-        })
-        .takes(PAGING),
-        Route::get(path!(C "/queue/recent"), "List finished batches", async |call: &Call| {
-            list(call, Selection::Recent).await
-        })
-        .takes(PAGING),
-        Route::get(path!(C "/queue/batches/{batch}"), "Read a batch", async |call: &Call| {
-            Ok(Batch::resource(call, &find_batch(call, Members::Assets).await?))
-        }),
-        Route::get(
-            path!(C "/queue/batches/{batch}/images"),
-            "Search the assets whose latest batch this is",
-            images,
-        )
-        .takes(PARAMETERS),
-        Route::get(
-            path!(C "/queue/batches/{batch}/assets"),
-            "Search every asset that the batch submitted",
-            submitted,
-        )
-        .takes(PARAMETERS),
-        Route::new(
-            Method::POST,
-            path!(C "/queue/batches/{batch}/test"),
-            "Check a batch against its assets, and correct it",
-            test,
-        ),
+        Route::get("/queue", summary)
+            .summary("Count the work that waits on the whole platform")
+            .public(),
+        Route::get(main, get_main).summary("Read the main queue"),
+        Route::post(main, submit_to_main).summary("Submit a batch").may_fail_with(&[507]),
+        Route::get(priority, get_priority).summary("Read the priority queue"),
+        Route::post(priority, submit_to_priority)
+            .summary("Submit a batch of images ahead of the main queue")
+            .may_fail_with(&[507]),
+        Route::get("/customers/{customer}/queue/batches", list_all)
+            .summary("List every batch, newest first"),
+        Route::get("/customers/{customer}/queue/active", list_active)
+            .summary("List unfinished batches"),
+        Route::get("/customers/{customer}/queue/recent", list_recent)
+            .summary("List finished batches"),
+        Route::get("/customers/{customer}/queue/batches/{batch}", get_batch)
+            .summary("Read a batch"),
+        Route::get("/customers/{customer}/queue/batches/{batch}/images", search_current)
+            .summary("Search the assets whose latest batch this is"),
+        Route::get("/customers/{customer}/queue/batches/{batch}/assets", search_submitted)
+            .summary("Search every asset that the batch submitted"),
+        Route::post("/customers/{customer}/queue/batches/{batch}/test", recount)
+            .summary("Check a batch against its assets, and correct it"),
     ]
 }
 
-links!(QueueLinks: "batches" "active" "recent" "priority");
-
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct QueueSummary {
-    incoming: i64,
-    priority: i64,
-    timebased: i64,
-    transcode_complete: i64,
-    file: i64,
-    failed: i64,
-    success: i64,
+async fn summary(platform: Data<Platform>) -> ApiResult<Reply<QueueSummary>> {
+    let mut conn = platform.database.get().await?;
+    let backlog = jobs::backlog(&mut conn, None).await?;
+    // DLCS has these stages. A transcode here is stored by the job that made it, so nothing ever
+    // waits under `transcodeComplete`, and finished work is not counted.
+    let mut fields = QueueSummary::default();
+    for row in backlog {
+        match row.family {
+            // Only jobs for assets have a family.
+            None => {}
+            Some(_) if row.lane == Lane::Priority => fields.priority += row.waiting,
+            Some(Family::Image) => fields.incoming += row.waiting,
+            Some(Family::Timebased) => fields.timebased += row.waiting,
+            Some(Family::File) => fields.file += row.waiting,
+        }
+    }
+    let url = format!("{}/queue", platform.urls.api);
+    Ok(Reply(Resource::new(url, "vocab:QueueSummary", fields)))
 }
 
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct CustomerQueue {
-    size: i64,
-    batches_waiting: i64,
-    images_waiting: i64,
-    #[serde(flatten)]
-    links: QueueLinks,
+async fn get_main(customer: AuthorisedCustomer) -> ApiResult<Reply<CustomerQueue>> {
+    describe_queue(&customer, "/queue", |lane| lane != Lane::Priority).await
 }
 
-async fn summary(call: &Call) -> ApiResult<Resource<QueueSummary>> {
-    let backlog = jobs::backlog(&mut *call.conn().await?, None).await?;
-    let waiting = |family: Option<Family>| {
-        let counted = |row: &&Backlog| {
-            row.family.is_some() && family == row.family.filter(|_| row.lane != Lane::Priority)
-        };
-        backlog.iter().filter(counted).map(|row| row.waiting).sum()
-    };
-    let fields = QueueSummary {
-        incoming: waiting(Some(Family::Image)),
-        priority: waiting(None),
-        timebased: waiting(Some(Family::Timebased)),
-        // A transcode is stored by the job that made it, so nothing ever waits at this stage.
-        transcode_complete: 0,
-        file: waiting(Some(Family::File)),
-        failed: 0,
-        success: 0,
-    };
-    Ok(Resource::new(format!("{}/queue", call.urls().api), "vocab:QueueSummary", fields))
+async fn get_priority(customer: AuthorisedCustomer) -> ApiResult<Reply<CustomerQueue>> {
+    describe_queue(&customer, "/queue/priority", |lane| lane == Lane::Priority).await
 }
 
-async fn queue(call: &Call, priority: bool) -> ApiResult<Resource<CustomerQueue>> {
-    let (mut conn, customer) = (call.conn().await?, call.customer()?);
-    let mut backlog = jobs::backlog(&mut conn, Some(customer)).await?;
+async fn describe_queue(
+    customer: &AuthorisedCustomer,
+    path: &str,
+    has_lane: fn(Lane) -> bool,
+) -> ApiResult<Reply<CustomerQueue>> {
+    let mut conn = customer.conn().await?;
+    let mut backlog = jobs::backlog(&mut conn, Some(customer.id)).await?;
     backlog.retain(|row| row.family.is_some());
-    let main = format!("{}/queue", call.customer_url()?);
+    let batches_waiting =
+        batches::count(&mut conn, customer.id, Members::Assets, Selection::Active).await?;
+    // Only `size` is this queue's own. The other figures and the links cover both.
+    let own_rows = backlog.iter().filter(|row| has_lane(row.lane));
     let fields = CustomerQueue {
-        size: backlog
-            .iter()
-            .filter(|row| (row.lane == Lane::Priority) == priority)
-            .map(|row| row.waiting + row.running)
-            .sum(),
-        batches_waiting: batches::count(&mut conn, customer, Members::Assets, Selection::Active)
-            .await?,
+        size: own_rows.map(|row| row.waiting + row.running).sum(),
+        batches_waiting,
         images_waiting: backlog.iter().map(|row| row.waiting).sum(),
-        links: QueueLinks(main.clone()),
+        links: QueueLinks(format!("{}/queue", customer.url())),
     };
-    Ok(Resource::new(
-        if priority { main + "/priority" } else { main },
-        "vocab:CustomerQueue",
-        fields,
-    ))
+    Ok(Reply(Resource::new(customer.url() + path, "vocab:CustomerQueue", fields)))
 }
 
-async fn enqueue(call: &Call, Json(list): Posted, lane: Lane) -> ApiResult<Resource<Batch>> {
-    let customer = call.customer()?;
-    let least = usize::from(!call.settings().terms(customer).legacy_mode);
+async fn submit_to_main(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Json(list): Json<Submitted<ImageInput>>,
+) -> ApiResult<Created<Batch>> {
+    submit_batch(&platform, &customer, list, Lane::Standard).await
+}
+
+async fn submit_to_priority(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Json(list): Json<Submitted<ImageInput>>,
+) -> ApiResult<Created<Batch>> {
+    submit_batch(&platform, &customer, list, Lane::Priority).await
+}
+
+async fn submit_batch(
+    platform: &Platform,
+    customer: &AuthorisedCustomer,
+    list: Submitted<ImageInput>,
+    lane: Lane,
+) -> ApiResult<Created<Batch>> {
+    // The older clients for which legacy mode exists may send an empty batch.
+    let fewest = if platform.settings.terms(customer.id).legacy_mode { 0 } else { 1 };
+    let inputs = list.members(fewest, platform.settings.api.max_batch_size)?;
     let mut problems = Problems::default();
-    let inputs = list.members(least, call.settings().api.max_batch_size)?.into_iter().enumerate();
-    let members: Vec<_> = inputs
-        .filter_map(|(index, input)| {
-            problems.keep_member(index, input.id_in_batch(customer)).map(|id| input.member(id))
-        })
-        .collect();
+    let mut members = Vec::new();
+    for (index, input) in inputs.into_iter().enumerate() {
+        if let Some(id) = problems.keep_member(index, input.id_in_batch(customer.id)) {
+            members.push(Member::new(id, input));
+        }
+    }
     check_distinct(members.iter().map(|member| &member.submission.id), &mut problems);
     problems.finish()?;
-    let (_, batch) = submit(call, members, Expect::Any, Dispatch::Batch(lane)).await?;
-    Ok(Batch::resource(call, &batch.ok_or(ApiError::NotFound("batch"))?).created())
+
+    let (_, batch) =
+        submit(platform, customer.id, members, Expect::Any, Dispatch::Batch(lane)).await?;
+    let batch = batch.ok_or(ApiError::NotFound("batch"))?;
+    Ok(Created(resource(&platform.urls, &batch)))
 }
 
-async fn list(call: &Call, selection: Selection) -> ApiResult<Collection<Batch>> {
-    let paging = Paging::of(call);
-    let page = batches::list(
-        &mut *call.conn().await?,
-        call.customer()?,
-        Members::Assets,
-        selection,
-        paging.window(),
-    )
-    .await?;
-    Ok(paging.collection(call, page.map(|batch| Batch::resource(call, &batch))))
+async fn list_all(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    paging: Paging,
+) -> ApiResult<Page<Batch>> {
+    list(&platform, &customer, paging, Selection::All).await
 }
 
-pub async fn find_batch(call: &Call, members: Members) -> ApiResult<batches::Batch> {
-    let batch = batches::get(&mut *call.conn().await?, call.customer()?, call.batch()?).await?;
-    if batch.of_adjuncts == (members == Members::Adjuncts) {
-        Ok(batch)
-    } else {
-        Err(ApiError::NotFound("batch"))
+async fn list_active(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    paging: Paging,
+) -> ApiResult<Page<Batch>> {
+    list(&platform, &customer, paging, Selection::Active).await
+}
+
+async fn list_recent(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    paging: Paging,
+) -> ApiResult<Page<Batch>> {
+    list(&platform, &customer, paging, Selection::Recent).await
+}
+
+async fn list(
+    platform: &Platform,
+    customer: &AuthorisedCustomer,
+    paging: Paging,
+    selection: Selection,
+) -> ApiResult<Page<Batch>> {
+    let mut conn = customer.conn().await?;
+    let rows =
+        batches::list(&mut conn, customer.id, Members::Assets, selection, paging.window()).await?;
+    Ok(paging.page(rows.map(|batch| resource(&platform.urls, &batch))))
+}
+
+async fn get_batch(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(id): Path<BatchId>,
+) -> ApiResult<Reply<Batch>> {
+    let batch = find_batch(&customer, id, Members::Assets).await?;
+    Ok(Reply(resource(&platform.urls, &batch)))
+}
+
+async fn search_current(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(id): Path<BatchId>,
+    search: AssetSearch,
+) -> ApiResult<Page<Image>> {
+    find_batch(&customer, id, Members::Assets).await?;
+    search.run(&platform, customer.id, |filter| filter.batches = vec![id]).await
+}
+
+async fn search_submitted(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(id): Path<BatchId>,
+    search: AssetSearch,
+) -> ApiResult<Page<Image>> {
+    find_batch(&customer, id, Members::Assets).await?;
+    search.run(&platform, customer.id, |filter| filter.submitted_in = Some(id)).await
+}
+
+async fn recount(
+    customer: AuthorisedCustomer,
+    Path(id): Path<BatchId>,
+) -> ApiResult<PlainJson<Success>> {
+    find_batch(&customer, id, Members::Assets).await?;
+    let mut conn = customer.conn_for_writing().await?;
+    let success = batches::test(&mut conn, customer.id, id).await?;
+    Ok(PlainJson(Success { success }))
+}
+
+pub async fn find_batch(
+    customer: &AuthorisedCustomer,
+    id: BatchId,
+    members: Members,
+) -> ApiResult<batches::Batch> {
+    let mut conn = customer.conn().await?;
+    let batch = batches::get(&mut conn, customer.id, id).await?;
+    // Batches of assets and of adjuncts share one series of ids, but not their routes.
+    if batch.of_adjuncts != (members == Members::Adjuncts) {
+        return Err(ApiError::NotFound("batch"));
     }
-}
-
-async fn images(call: &Call) -> ApiResult<Collection<Image>> {
-    let batch = find_batch(call, Members::Assets).await?.id;
-    query::page(call, |filter| filter.batches = vec![batch]).await
-}
-
-async fn submitted(call: &Call) -> ApiResult<Collection<Image>> {
-    let batch = find_batch(call, Members::Assets).await?.id;
-    query::page(call, |filter| filter.submitted_in = Some(batch)).await
-}
-
-async fn test(call: &Call) -> ApiResult<Plain<Success>> {
-    find_batch(call, Members::Assets).await?;
-    Ok(Plain(Success {
-        success: batches::test(
-            &mut *call.conn_for_writing().await?,
-            call.customer()?,
-            call.batch()?,
-        )
-        .await?,
-    }))
+    Ok(batch)
 }

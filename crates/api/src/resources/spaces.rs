@@ -1,150 +1,143 @@
-//! Spaces.
+//! Spaces: the numbered groups into which a customer sorts its assets.
 
+use actix_web::web::Data;
 use vitrine_catalog::spaces::{self, SpaceChange, SpaceOrder};
-use vitrine_catalog::usage;
+use vitrine_catalog::{Conn, usage};
+use vitrine_domain::urls::Urls;
 use vitrine_domain::write::MAX_LIST_LENGTH;
+use vitrine_domain::{Invalid, Problems, SpaceId, format_time};
+use vitrine_rest::{
+    ApiResult, AuthorisedCustomer, Created, Json, JsonUpdate, NoContent, Page, Paging, Path, Query,
+    Reply, Route, Saved, SortOrder,
+};
+use vitrine_runtime::Platform;
+use vitrine_wire::Resource;
+use vitrine_wire::space::{Space, SpaceInput, SpaceLinks};
 
-use super::prelude::*;
-use vitrine_hydra::shapes::ordering;
+const MAX_NAME_LENGTH: usize = 500;
 
 pub fn routes() -> Vec<Route> {
+    let all = "/customers/{customer}/spaces";
+    let one = "/customers/{customer}/spaces/{space}";
     vec![
-        Route::get(path!(C "/spaces"), "List spaces", list).takes(&[
-            "page",
-            "pageSize",
-            "orderBy",
-            "orderByDescending",
-        ]),
-        Route::with(
-            Method::POST,
-            path!(C "/spaces"),
-            "Create a space under the next free id",
-            create,
-        )
-        .gives(&[201, 409]),
-        Route::get(path!(S), "Read a space", get),
-        Route::with(Method::PUT, path!(S), "Create a space at this id, or change it", put)
-            .gives(&[200, 201, 409]),
-        Route::with(Method::PATCH, path!(S), "Change a space", patch).gives(&[200, 409]),
-        Route::new(Method::DELETE, path!(S), "Delete an empty space", delete).gives(&[204, 409]),
+        Route::get(all, list).summary("List spaces"),
+        Route::post(all, create)
+            .summary("Create a space under the next free id")
+            .may_fail_with(&[409]),
+        Route::get(one, get).summary("Read a space"),
+        Route::put(one, put)
+            .summary("Create a space at this id, or change it")
+            .may_fail_with(&[409]),
+        Route::patch(one, patch).summary("Change a space").may_fail_with(&[409]),
+        Route::delete(one, delete).summary("Delete an empty space").may_fail_with(&[409]),
     ]
 }
 
-links!(Links: "images" "defaultDeliveryChannels" "storage");
-
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct Space {
-    id: i32,
-    name: String,
-    created: String,
-    approximate_number_of_images: i64,
-    default_tags: Vec<String>,
-    default_roles: Vec<String>,
-    max_unauthorised: i32,
-    #[serde(flatten)]
-    links: Links,
+async fn list(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    paging: Paging,
+    Query(sort): Query<SortOrder>,
+) -> ApiResult<Page<Space>> {
+    let order = match sort.field().map(str::to_ascii_lowercase).as_deref() {
+        Some("name") => SpaceOrder::Name,
+        Some("created") => SpaceOrder::Created,
+        _ => SpaceOrder::Id,
+    };
+    // DLCS puts no limit on the size of this list's pages.
+    let paging = paging.with_max_size(i32::MAX.into());
+    let mut conn = customer.conn().await?;
+    let rows =
+        spaces::list(&mut conn, customer.id, order, sort.is_descending(), paging.window()).await?;
+    let rows = rows.map(|(space, asset_count)| resource(&platform.urls, space, asset_count));
+    Ok(paging.page(rows))
 }
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct SpaceInput {
-    name: Option<String>,
-    /// Given to a new asset that has no `tags`.
-    default_tags: Option<Vec<String>>,
-    /// Given to a new asset that has no `roles`.
-    default_roles: Option<Vec<String>>,
-    /// Stored, and without effect.
-    max_unauthorised: Option<i32>,
+async fn create(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Json(input): Json<SpaceInput>,
+) -> ApiResult<Created<Space>> {
+    let change = validate(input)?;
+    let space =
+        customer.locked(async |conn, lock| spaces::create(conn, lock, change).await).await?;
+    Ok(Created(resource(&platform.urls, space, 0)))
 }
 
-impl SpaceInput {
-    fn change(self) -> ApiResult<SpaceChange> {
-        let Self { name, default_tags, default_roles, max_unauthorised } = self;
-        let mut problems = Problems::default();
-        let name = name.map(|name| problems.required("name", Some(name), 500));
-        problems.limit_total("defaultTags", default_tags.iter().flatten(), MAX_LIST_LENGTH);
-        problems.limit_total("defaultRoles", default_roles.iter().flatten(), MAX_LIST_LENGTH);
-        Ok(problems.finish_with(Some(SpaceChange {
-            name,
-            default_tags,
-            default_roles,
-            max_unauthorised,
-        }))?)
-    }
+async fn get(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    Path(id): Path<SpaceId>,
+) -> ApiResult<Reply<Space>> {
+    let mut conn = customer.conn().await?;
+    let space = spaces::get(&mut conn, customer.id, id).await?;
+    Ok(Reply(with_count(&platform.urls, &mut conn, space).await?))
 }
 
-fn body(call: &Call, space: spaces::Space, assets: i64) -> Resource<Space> {
-    let id = call.urls().space(space.customer, space.id);
+async fn put(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    JsonUpdate(input): JsonUpdate<SpaceInput>,
+    Path(id): Path<SpaceId>,
+) -> ApiResult<Saved<Space>> {
+    let change = validate(input)?;
+    let (space, is_new) =
+        customer.locked(async |conn, lock| spaces::put(conn, lock, id, change).await).await?;
+    let mut conn = customer.conn().await?;
+    let resource = with_count(&platform.urls, &mut conn, space).await?;
+    Ok(Saved { resource, is_new })
+}
+
+async fn patch(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    JsonUpdate(input): JsonUpdate<SpaceInput>,
+    Path(id): Path<SpaceId>,
+) -> ApiResult<Reply<Space>> {
+    let change = validate(input)?;
+    let mut conn = customer.conn().await?;
+    let space = spaces::update(&mut conn, customer.id, id, change).await?;
+    Ok(Reply(with_count(&platform.urls, &mut conn, space).await?))
+}
+
+async fn delete(customer: AuthorisedCustomer, Path(id): Path<SpaceId>) -> ApiResult<NoContent> {
+    let mut conn = customer.conn_for_writing().await?;
+    spaces::delete(&mut conn, customer.id, id).await?;
+    Ok(NoContent)
+}
+
+fn validate(input: SpaceInput) -> Result<SpaceChange, Invalid> {
+    let SpaceInput { name, default_tags, default_roles, max_unauthorised } = input;
+    let mut problems = Problems::default();
+    // A change may leave the name out, but not blank it.
+    let name = name.map(|name| problems.required("name", Some(name), MAX_NAME_LENGTH));
+    problems.limit_total("defaultTags", default_tags.iter().flatten(), MAX_LIST_LENGTH);
+    problems.limit_total("defaultRoles", default_roles.iter().flatten(), MAX_LIST_LENGTH);
+    problems.finish()?;
+    Ok(SpaceChange { name, default_tags, default_roles, max_unauthorised })
+}
+
+/// The space as a resource, with the number of its assets looked up.
+async fn with_count(
+    urls: &Urls,
+    conn: &mut Conn,
+    space: spaces::Space,
+) -> ApiResult<Resource<Space>> {
+    let (usage, _) = usage::get(conn, space.customer, Some(space.id)).await?;
+    Ok(resource(urls, space, usage.assets))
+}
+
+fn resource(urls: &Urls, space: spaces::Space, asset_count: i64) -> Resource<Space> {
+    let url = urls.space(space.customer, space.id);
     let fields = Space {
         id: space.id.0,
         name: space.name,
         created: format_time(space.created),
-        approximate_number_of_images: assets,
+        approximate_number_of_images: asset_count,
         default_tags: space.default_tags,
         default_roles: space.default_roles,
         max_unauthorised: space.max_unauthorised,
-        links: Links(id.clone()),
+        links: SpaceLinks(url.clone()),
     };
-    Resource::new(id, "vocab:Space", fields)
-}
-
-async fn counted(call: &Call, space: spaces::Space) -> ApiResult<Resource<Space>> {
-    let (held, _) = usage::get(&mut *call.conn().await?, space.customer, Some(space.id)).await?;
-    Ok(body(call, space, held.assets))
-}
-
-async fn list(call: &Call) -> ApiResult<Collection<Space>> {
-    let (field, descending) = ordering(call).unwrap_or_default();
-    let order = match field.to_ascii_lowercase().as_str() {
-        "name" => SpaceOrder::Name,
-        "created" => SpaceOrder::Created,
-        _ => SpaceOrder::Id,
-    };
-    let paging = Paging::up_to(call, i32::MAX.into());
-    let page = spaces::list(
-        &mut *call.conn().await?,
-        call.customer()?,
-        order,
-        descending,
-        paging.window(),
-    )
-    .await?;
-    Ok(paging.collection(call, page.map(|(space, assets)| body(call, space, assets))))
-}
-
-async fn create(call: &Call, Json(input): Json<SpaceInput>) -> ApiResult<Resource<Space>> {
-    let change = input.change()?;
-    Ok(body(
-        call,
-        call.locked(async |conn, lock| spaces::create(conn, lock, change).await).await?,
-        0,
-    )
-    .created())
-}
-
-async fn get(call: &Call) -> ApiResult<Resource<Space>> {
-    let space = spaces::get(&mut *call.conn().await?, call.customer()?, call.space()?).await?;
-    counted(call, space).await
-}
-
-async fn put(call: &Call, Json(input): Json<SpaceInput>) -> ApiResult<Resource<Space>> {
-    call.check_echoed_id()?;
-    let (id, change) = (call.space()?, input.change()?);
-    let (space, new) =
-        call.locked(async |conn, lock| spaces::put(conn, lock, id, change).await).await?;
-    Ok(counted(call, space).await?.created_if(new))
-}
-
-async fn patch(call: &Call, Json(input): Json<SpaceInput>) -> ApiResult<Resource<Space>> {
-    call.check_echoed_id()?;
-    let space =
-        spaces::update(&mut *call.conn().await?, call.customer()?, call.space()?, input.change()?)
-            .await?;
-    counted(call, space).await
-}
-
-async fn delete(call: &Call) -> ApiResult<()> {
-    Ok(spaces::delete(&mut *call.conn_for_writing().await?, call.customer()?, call.space()?)
-        .await?)
+    Resource::new(url, "vocab:Space", fields)
 }

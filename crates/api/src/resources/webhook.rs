@@ -1,73 +1,38 @@
 //! The URL that is called when one of a customer's batches finishes.
 
+use actix_web::web::Data;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use vitrine_catalog::webhooks;
-use vitrine_domain::origin;
-
-use super::prelude::*;
+use vitrine_domain::{Problems, format_time, origin};
+use vitrine_rest::{
+    ApiError, ApiResult, AuthorisedCustomer, JsonUpdate, NoContent, Reply, Route, Saved,
+};
+use vitrine_runtime::Platform;
+use vitrine_wire::Resource;
+use vitrine_wire::configuration::{Webhook, WebhookInput};
 
 pub fn routes() -> Vec<Route> {
-    let path = path!(C "/webhook");
+    let path = "/customers/{customer}/webhook";
     vec![
-        Route::get(path, "Read the webhook, and how its last call went", get),
-        Route::with(
-            Method::PUT,
-            path,
-            "Set the webhook; a new signing secret is shown only here",
-            put,
-        )
-        .gives(&[200, 201]),
-        Route::new(Method::DELETE, path, "Remove the webhook", delete),
+        Route::get(path, get).summary("Read the webhook, and how its last call went"),
+        Route::put(path, put).summary("Set the webhook; a new signing secret is shown only here"),
+        Route::delete(path, delete).summary("Remove the webhook"),
     ]
 }
 
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct Webhook {
-    url: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    secret: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    last_attempt: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    last_error: Option<String>,
+async fn get(customer: AuthorisedCustomer) -> ApiResult<Reply<Webhook>> {
+    let mut conn = customer.conn().await?;
+    let stored = webhooks::find(&mut conn, customer.id).await?;
+    let stored = stored.ok_or(ApiError::NotFound("webhook"))?;
+    Ok(Reply(resource(&customer, stored, None)))
 }
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-struct WebhookInput {
-    url: Option<String>,
-    /// Replaces the signing secret.
-    rotate_secret: Option<bool>,
-}
-
-fn body(
-    call: &Call,
-    stored: webhooks::Webhook,
-    secret: Option<String>,
-) -> ApiResult<Resource<Webhook>> {
-    let fields = Webhook {
-        url: stored.url,
-        secret,
-        last_attempt: stored.last_attempt.map(format_time),
-        last_error: stored.last_error,
-    };
-    Ok(Resource::new(format!("{}/webhook", call.customer_url()?), "vocab:Webhook", fields))
-}
-
-async fn get(call: &Call) -> ApiResult<Resource<Webhook>> {
-    body(
-        call,
-        webhooks::find(&mut *call.conn().await?, call.customer()?)
-            .await?
-            .ok_or(ApiError::NotFound("webhook"))?,
-        None,
-    )
-}
-
-async fn put(call: &Call, Json(input): Json<WebhookInput>) -> ApiResult<Resource<Webhook>> {
-    call.check_echoed_id()?;
+async fn put(
+    platform: Data<Platform>,
+    customer: AuthorisedCustomer,
+    JsonUpdate(input): JsonUpdate<WebhookInput>,
+) -> ApiResult<Saved<Webhook>> {
     let mut problems = Problems::default();
     let url = problems.required("url", input.url, origin::MAX_LENGTH);
     if !url::Url::parse(&url).is_ok_and(|url| matches!(url.scheme(), "http" | "https")) {
@@ -75,26 +40,43 @@ async fn put(call: &Call, Json(input): Json<WebhookInput>) -> ApiResult<Resource
     }
     problems.finish()?;
 
-    let fresh: [u8; 32] = rand::random();
-    let sealed = call.app.platform.vault.seal(call.customer()?, &fresh)?;
-    let saved = call.locked(async |conn, lock| {
-        let before = webhooks::find(conn, lock.customer()).await?;
-        let new = before.is_none();
-        let kept =
-            before.map(|before| before.sealed_secret).filter(|_| input.rotate_secret != Some(true));
-        let shown = kept.is_none().then(|| format!("whsec_{}", STANDARD.encode(fresh)));
+    // Whether a new secret is needed is known only under the lock, so one is made ready.
+    let new_secret: [u8; 32] = rand::random();
+    let new_sealed = platform.vault.seal(customer.id, &new_secret)?;
+    let saving = customer.locked(async |conn, _| {
+        let before = webhooks::find(conn, customer.id).await?;
+        let is_new = before.is_none();
+        let kept = before.filter(|_| input.rotate_secret != Some(true));
+        // This is the form in which Standard Webhooks libraries take a secret.
+        let shown_secret = kept.is_none().then(|| format!("whsec_{}", STANDARD.encode(new_secret)));
         let webhook = webhooks::Webhook {
             url,
-            sealed_secret: kept.unwrap_or(sealed),
+            sealed_secret: kept.map_or(new_sealed, |kept| kept.sealed_secret),
             last_attempt: None,
             last_error: None,
         };
-        webhooks::save(conn, lock.customer(), &webhook).await.map(|()| (webhook, shown, new))
+        webhooks::save(conn, customer.id, &webhook).await?;
+        Ok(Saved { resource: resource(&customer, webhook, shown_secret), is_new })
     });
-    let (webhook, shown, new) = saved.await?;
-    Ok(body(call, webhook, shown)?.created_if(new))
+    saving.await
 }
 
-async fn delete(call: &Call) -> ApiResult<()> {
-    Ok(webhooks::delete(&mut *call.conn().await?, call.customer()?).await?)
+async fn delete(customer: AuthorisedCustomer) -> ApiResult<NoContent> {
+    let mut conn = customer.conn().await?;
+    webhooks::delete(&mut conn, customer.id).await?;
+    Ok(NoContent)
+}
+
+fn resource(
+    customer: &AuthorisedCustomer,
+    stored: webhooks::Webhook,
+    secret: Option<String>,
+) -> Resource<Webhook> {
+    let fields = Webhook {
+        url: stored.url,
+        secret,
+        last_attempt: stored.last_attempt.map(format_time),
+        last_error: stored.last_error,
+    };
+    Resource::new(format!("{}/webhook", customer.url()), "vocab:Webhook", fields)
 }

@@ -1,73 +1,59 @@
+//! Roles: the names that an asset asks of those who would see it. Each links to the auth service
+//! through which a visitor can gain it.
+
 use std::collections::BTreeMap;
 
+use vitrine_domain::Problems;
 use vitrine_domain::access_rules::{AccessRules, RoleDefinition};
 use vitrine_domain::role::id_from_name;
+use vitrine_rest::ApiResult;
+use vitrine_wire::access::{AuthService, Role, RoleInput};
 
-use super::{Member, resolve, url};
-use crate::resources::prelude::*;
+use super::entry::{Context, Entry, resolve, url_of};
 
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Role {
-    id: String,
-    name: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    auth_service: Option<String>,
-}
+const MAX_NAME_LENGTH: usize = 500;
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct RoleInput {
-    /// The name in lower camel case when absent.
-    id: Option<String>,
-    name: Option<String>,
-    /// The URL or name of the auth service that grants it.
-    auth_service: Option<String>,
-}
-
-impl Member for Role {
+impl Entry for Role {
     type Stored = RoleDefinition;
     type Input = RoleInput;
     const LIST: &str = "roles";
-    const TYPE: &str = "vocab:Role";
-    const WHAT: &str = "role";
+    const TYPE_NAME: &str = "vocab:Role";
+    const NOUN: &str = "role";
 
     fn list(rules: &mut AccessRules) -> &mut BTreeMap<String, RoleDefinition> {
         &mut rules.roles
     }
 
     fn id(input: &RoleInput, is_new: bool) -> Option<String> {
-        input.id.clone().or_else(|| input.name.as_deref().filter(|_| is_new).map(id_from_name))
-    }
-
-    fn read(
-        call: &Call,
-        input: RoleInput,
-        _: Option<&RoleDefinition>,
-        rules: &AccessRules,
-    ) -> ApiResult<RoleDefinition> {
-        let mut problems = Problems::default();
-        let name = problems.required("name", input.name, 500);
-        let service = problems.keep(resolve(
-            call,
-            "authService",
-            input.auth_service,
-            "authServices",
-            &rules.services,
-        ));
-        Ok(RoleDefinition { name, service: problems.finish_with(service)? })
-    }
-
-    fn write(customer_url: &str, id: &str, stored: RoleDefinition) -> Self {
-        Self {
-            id: id.into(),
-            name: stored.name,
-            auth_service: stored.service.map(|name| url(customer_url, "authServices", &name)),
+        match &input.id {
+            // Assets refer to a role by its id, so a later change of name leaves that alone.
+            None if is_new => input.name.as_deref().map(id_from_name),
+            sent => sent.clone(),
         }
     }
 
-    /// A deleted role stays on its assets, which stay restricted.
-    fn user(_: &AccessRules, _: &str) -> Option<String> {
+    fn to_stored(
+        input: RoleInput,
+        _: Option<&RoleDefinition>,
+        context: &Context,
+    ) -> ApiResult<RoleDefinition> {
+        let mut problems = Problems::default();
+        let name = problems.required("name", input.name, MAX_NAME_LENGTH);
+        let services = &context.rules.services;
+        let service =
+            resolve::<AuthService>(context.customer, "authService", input.auth_service, services);
+        let service = problems.keep(service).flatten();
+        problems.finish()?;
+        Ok(RoleDefinition { name, service })
+    }
+
+    fn from_stored(customer_url: &str, id: &str, stored: RoleDefinition) -> Self {
+        let auth_service = stored.service.map(|name| url_of::<AuthService>(customer_url, &name));
+        Self { id: id.into(), name: stored.name, auth_service }
+    }
+
+    /// A role can always be deleted. It stays on its assets, which stay restricted.
+    fn linked_from(_: &AccessRules, _: &str) -> Option<String> {
         None
     }
 }
