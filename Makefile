@@ -6,7 +6,7 @@ VIEWERS := target/viewers
 BROWSER := integration-tests/browser
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: run test test-production lint tools bench chaos corpus fuzz dist docs
+.PHONY: run check test test-production lint audit tools bench chaos corpus fuzz dist docs
 
 run:
 	@scripts/install-packages run
@@ -14,10 +14,17 @@ run:
 	@scripts/install-viewers $(VIEWERS)
 	@VITRINE_API__VIEWERS_DIR=$(VIEWERS) exec target/release/vitrine serve $(if $(DATA),--data "$(DATA)")
 
+# The quick loop: it starts no service. The tests of `iiif` are the one other set that needs none.
+check:
+	cargo fmt --all --check
+	cargo clippy --quiet --locked --workspace --all-targets -- -D warnings
+	cargo test --quiet --locked --workspace --lib --test arithmetic -- $(ONLY)
+
 # ONLY=word runs the tests with that word in their names.
 test: lint
 	cargo build --locked --workspace --all-targets
 	scripts/with-services cargo test --locked --workspace --tests --no-fail-fast -- --test-threads=3 $(ONLY)
+	cargo test --quiet --locked --workspace --doc -- $(ONLY)
 
 # The same binaries on the servers of a real deployment, which come from conda-forge. ONLY=word works here too.
 test-production: tools
@@ -26,6 +33,7 @@ test-production: tools
 	scripts/with-production-services cargo test --locked --workspace --test production -- --test-threads=1 $(ONLY)
 	scripts/with-services cargo test --locked --workspace --test cluster -- --test-threads=1 $(ONLY)
 
+# rustfmt silently leaves a statement alone when one of its lines cannot fit. The last step finds those.
 lint: tools
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
@@ -34,6 +42,10 @@ lint: tools
 	$(BROWSER)/node_modules/.bin/eslint --config $(BROWSER)/eslint.config.mjs .
 	rustfmt --check --edition 2024 fuzz/*.rs
 	shellcheck scripts/* .ci/run deploy/debian/p*
+	! grep -rnE --include='*.rs' --exclude-dir=node_modules '^.{141,}' bench crates integration-tests
+
+audit:
+	scripts/audit
 
 # ONLY=word runs one part. BENCH_IMAGES and IIPSRV are described in docs/performance.md.
 bench: tools
@@ -63,9 +75,9 @@ fuzz:
 
 dist:
 	@scripts/install-packages run
-	cargo build --release --locked --workspace
+	cargo build --profile dist --locked --workspace --bins
 	@scripts/install-viewers $(VIEWERS)
-	scripts/make-deb target/release $(VIEWERS) target/dist
+	scripts/make-deb target/dist $(VIEWERS) target/dist
 
 docs:
 	cargo build --locked --workspace --bin vitrine
