@@ -16,3 +16,4 @@ mod serve;
 mod settings;
 mod side_by_side;
 mod telemetry;
+mod tutorial;
