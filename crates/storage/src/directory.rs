@@ -1,4 +1,4 @@
-//! Blobs as files.
+//! A store that is a local directory. A blob's key is its path under that directory.
 
 use std::fs::{self, File};
 use std::io;
@@ -10,11 +10,13 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 
-use crate::{ByteStream, Error, Metadata, Permission, Result};
+use crate::content::{ByteStream, Metadata};
+use crate::error::{Error, Result};
+use crate::permission::Permission;
 
-const STREAM_CHUNK: u64 = 256 << 10;
+const STREAM_CHUNK_BYTES: u64 = 256 << 10;
 
-fn missing(error: io::Error) -> Error {
+fn from_open_error(error: io::Error) -> Error {
     if error.kind() == io::ErrorKind::NotFound { Error::NotFound } else { error.into() }
 }
 
@@ -24,18 +26,21 @@ async fn blocking<T: Send + 'static>(
     tokio::task::spawn_blocking(work).await?
 }
 
-/// Nothing reads a key before a transaction names it, so the file needs no atomic rename.
+/// Puts the file `source` at `key`, and returns once it would survive a loss of power.
 pub async fn put(root: PathBuf, key: String, source: PathBuf) -> Result<()> {
     let work = move || {
+        // Nothing reads a key before a transaction names it, so the file needs no atomic rename.
         let target = root.join(&key);
         fs::create_dir_all(target.parent().unwrap_or(&root))?;
+        // A link copies nothing, but cannot be made from another file system.
         if fs::hard_link(&source, &target).is_err() {
             fs::copy(&source, &target)?;
         }
-        target
-            .ancestors()
-            .take_while(|path| path.starts_with(&root))
-            .try_for_each(|path| File::open(path)?.sync_all())
+        // A new name is durable only once its directory is synced, and each directory may be new.
+        for path in target.ancestors().take_while(|path| path.starts_with(&root)) {
+            File::open(path)?.sync_all()?;
+        }
+        Ok(())
     };
     Ok(blocking(work).await?)
 }
@@ -47,11 +52,12 @@ pub async fn delete(folder: &Path) -> Result<()> {
     }
 }
 
-pub async fn try_permission(root: &Path, tried: Permission) -> Result<()> {
+pub async fn try_permission(root: &Path, permission: Permission) -> Result<()> {
     let root = root.to_owned();
-    let attempt = move || match tried {
+    let attempt = move || match permission {
         Permission::Put | Permission::Delete => {
             fs::create_dir_all(&root)?;
+            // This file has no name, so nothing is left behind.
             tempfile::tempfile_in(root).map(drop)
         }
         _ => fs::read_dir(root).map(drop),
@@ -59,38 +65,43 @@ pub async fn try_permission(root: &Path, tried: Permission) -> Result<()> {
     Ok(blocking(attempt).await?)
 }
 
-/// Blocks. What vanishes meanwhile is left out.
+/// Passes the path and size of each file under `directory` to `found`. It blocks the thread.
 pub fn list(directory: &Path, found: &mut dyn FnMut(&str, u64)) -> io::Result<()> {
     for entry in walkdir::WalkDir::new(directory) {
         match entry.and_then(|entry| Ok((entry.metadata()?, entry))) {
-            Ok((about, entry)) if about.is_file() => {
-                found(&entry.path().to_string_lossy(), about.len())
+            Ok((metadata, entry)) if metadata.is_file() => {
+                found(&entry.path().to_string_lossy(), metadata.len());
             }
-            Err(error)
-                if error.io_error().is_none_or(|cause| cause.kind() != io::ErrorKind::NotFound) =>
-            {
-                return Err(error.into());
-            }
-            _ => {}
+            Ok(_) => {}
+            // A folder can be deleted during the walk, or may never have existed.
+            Err(error) if is_not_found(&error) => {}
+            Err(error) => return Err(error.into()),
         }
     }
     Ok(())
 }
 
+fn is_not_found(error: &walkdir::Error) -> bool {
+    error.io_error().is_some_and(|cause| cause.kind() == io::ErrorKind::NotFound)
+}
+
 pub async fn metadata(path: &Path) -> Result<Metadata> {
-    Ok(Metadata { size: tokio::fs::metadata(path).await.map_err(missing)?.len(), etag: None })
+    let metadata = tokio::fs::metadata(path).await.map_err(from_open_error)?;
+    Ok(Metadata { size: metadata.len(), etag: None })
 }
 
 pub async fn read(path: &Path, range: Range<u64>) -> Result<Bytes> {
-    read_at(&Arc::new(open(path).await?), range).await
+    let file = Arc::new(open(path).await?);
+    read_at(&file, range).await
 }
 
 pub async fn stream(path: &Path, range: Range<u64>) -> Result<ByteStream> {
+    // It stays open, so the stream can be finished even if the folder is deleted meanwhile.
     let file = Arc::new(open(path).await?);
     let end = range.end;
-    let chunks = stream::iter(range.step_by(STREAM_CHUNK as usize)).then(move |start| {
+    let chunks = stream::iter(range.step_by(STREAM_CHUNK_BYTES as usize)).then(move |start| {
         let file = file.clone();
-        async move { read_at(&file, start..end.min(start + STREAM_CHUNK)).await }
+        async move { read_at(&file, start..end.min(start + STREAM_CHUNK_BYTES)).await }
     });
     Ok(chunks.boxed())
 }
@@ -100,7 +111,7 @@ async fn open(path: &Path) -> Result<File> {
         return Ok(file);
     }
     let path = path.to_owned();
-    blocking(move || File::open(path)).await.map_err(missing)
+    blocking(move || File::open(path)).await.map_err(from_open_error)
 }
 
 async fn read_at(file: &Arc<File>, range: Range<u64>) -> Result<Bytes> {
@@ -109,8 +120,11 @@ async fn read_at(file: &Arc<File>, range: Range<u64>) -> Result<Bytes> {
         return Ok(buffer.into());
     }
     let file = file.clone();
-    Ok(blocking(move || file.read_exact_at(&mut buffer, range.start).map(|()| buffer.into()))
-        .await?)
+    let read = move || {
+        file.read_exact_at(&mut buffer, range.start)?;
+        Ok(buffer.into())
+    };
+    Ok(blocking(read).await?)
 }
 
 /// Calls that succeed only when the kernel can answer from memory. They are safe on an async
@@ -132,6 +146,7 @@ mod cached {
 
     pub fn read(file: &File, buffer: &mut [u8], offset: u64) -> bool {
         let length = buffer.len();
+        // A short read means that only a part was in memory. The caller then reads all of it again.
         preadv2(file, &mut [IoSliceMut::new(buffer)], offset, ReadWriteFlags::NOWAIT) == Ok(length)
     }
 }

@@ -14,15 +14,15 @@ use rusoto_core::signature::{SignedRequest, SignedRequestPayload};
 use rusoto_core::{ByteStream, DispatchSignedRequest, HttpDispatchError, Region};
 
 use super::failure::region_named_by;
-use super::{Addressing, S3Options};
-use crate::credentials::Credentials;
+use super::options::{Addressing, S3Options};
+use crate::credentials::CredentialsCache;
 
 type BoxError = Box<dyn StdError + Send + Sync>;
 
 #[derive(Clone)]
 pub struct Transport {
     http: reqwest::Client,
-    credentials: Arc<Credentials>,
+    credentials: Arc<CredentialsCache>,
     options: Arc<S3Options>,
     addressing: Addressing,
     /// By bucket, for those that have said that they are not in the configured region. The operator
@@ -34,13 +34,15 @@ impl Transport {
     pub fn new(options: &S3Options, addressing: Addressing) -> reqwest::Result<Self> {
         let http = reqwest::Client::builder()
             .user_agent(concat!("Vitrine/", env!("CARGO_PKG_VERSION")))
+            // A signature holds for one host, so `exchange` deals with redirects.
             .redirect(reqwest::redirect::Policy::none())
+            // An object must come as it is stored, even if it has a `Content-Encoding`.
             .no_gzip()
             .build()?;
         Ok(Self {
             http,
-            // The issuer's silence must be reported before the request's own time is up.
-            credentials: Arc::new(Credentials::new(options.timeout / 2)),
+            // A silent source of credentials must be reported before the request's own time is up.
+            credentials: Arc::new(CredentialsCache::new(options.timeout / 2)),
             options: Arc::new(options.clone()),
             addressing,
             regions: Arc::default(),
@@ -51,8 +53,9 @@ impl Transport {
         self.regions.lock().expect("no holder panics")
     }
 
-    /// Points a path-style request at its bucket's host. Returns the bucket.
-    fn address(&self, request: &mut SignedRequest) -> String {
+    /// Points a request at the endpoint for its bucket, and returns the name of that bucket.
+    fn set_destination(&self, request: &mut SignedRequest) -> String {
+        // rusoto always writes the path as `/bucket/key`.
         let bucket = request.path.split('/').nth(1).unwrap_or_default().to_owned();
         let region = self.regions().get(&bucket).unwrap_or(&self.options.region).clone();
         let endpoint = match &self.options.endpoint {
@@ -69,11 +72,14 @@ impl Transport {
         bucket
     }
 
+    /// Signs and sends a request, and learns the bucket's region if the answer names another.
     async fn exchange(&self, mut request: SignedRequest) -> Result<HttpResponse, BoxError> {
-        let bucket = self.address(&mut request);
+        let bucket = self.set_destination(&mut request);
         let region_asked = request.region.name().to_owned();
-        request.sign(&self.credentials.credentials().await?);
+        let credentials = self.credentials.credentials().await?;
+        request.sign(&credentials);
         let mut response = self.send(request).await?;
+        // S3 gives one of these for a bucket that is in another region.
         if !matches!(response.status.as_u16(), 301 | 307 | 400) {
             return Ok(response);
         }
@@ -84,10 +90,12 @@ impl Transport {
             // The body has been sent, so it is for the caller to try again.
             return Err(format!("the bucket {bucket} is in the region {region}").into());
         }
+        // It was some other refusal. Its body has been read, and is put back for rusoto to parse.
         Ok(HttpResponse { body: refusal.body.to_vec().into(), ..response })
     }
 
     async fn send(&self, request: SignedRequest) -> Result<HttpResponse, BoxError> {
+        // The canonical path and query are the ones that were signed.
         let mut url =
             format!("{}://{}{}", request.scheme(), request.hostname(), request.canonical_uri);
         if !request.canonical_query_string.is_empty() {
@@ -127,6 +135,7 @@ impl DispatchSignedRequest for Transport {
         let transport = self.clone();
         Box::pin(async move {
             let outcome = transport.exchange(request).await;
+            // rusoto keeps only text, so the whole chain of causes is written into it.
             outcome.map_err(|error| {
                 HttpDispatchError::new(format!("{:#}", anyhow::Error::from_boxed(error)))
             })
