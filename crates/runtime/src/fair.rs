@@ -1,8 +1,8 @@
 //! Shares something scarce, such as memory or threads, between parties such as customers.
 //!
 //! Whatever comes free goes to the waiting party that holds the least. That alone would leave a
-//! newcomer waiting for long work to end, so there is also a *reserve*, which only a party that
-//! holds nothing may draw on.
+//! *newcomer*, a party that holds nothing, waiting for long work to end. So there is also a
+//! *reserve*, which only newcomers may draw on.
 
 use std::collections::{HashMap, VecDeque};
 use std::hash::Hash;
@@ -10,53 +10,75 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use tokio::sync::oneshot;
 
+pub use crate::compat::fair::*;
+
+/// Whatever identifies those who compete for the resource, such as a customer's id.
 pub trait Party: Copy + Eq + Hash {}
 
 impl<T: Copy + Eq + Hash> Party for T {}
 
+/// A semaphore that is fair between parties. It counts in whatever unit its user chooses.
 pub struct FairShare<P: Party>(Arc<Mutex<State<P>>>);
 
 /// A part of the resource, which is given back when this is dropped.
 pub struct Share<P: Party> {
     state: Arc<Mutex<State<P>>>,
     party: P,
-    ticket: u64,
+    id: RequestId,
 }
 
-/// A place in the queue for a [`Share`].
-pub struct Place<P: Party> {
+/// A request that is in the queue for a [`Share`]. Dropping it leaves the queue.
+pub struct PendingShare<P: Party> {
+    /// It exists before it is granted, so that its `Drop` also tidies up after a request that is
+    /// given up.
     share: Share<P>,
-    grant: oneshot::Receiver<()>,
+    granted: oneshot::Receiver<()>,
 }
 
+/// Requests are numbered as they arrive, so the lower number is the older.
+type RequestId = u64;
+
+/// Where a grant is taken from.
 #[derive(Clone, Copy)]
-enum Source {
+enum Pool {
     Main,
     Reserve,
 }
 
-struct Waiter {
-    ticket: u64,
+struct QueuedRequest {
+    id: RequestId,
     amount: u64,
     granted: oneshot::Sender<()>,
 }
 
+struct Grant {
+    pool: Pool,
+    amount: u64,
+}
+
+/// What one party holds and waits for.
 #[derive(Default)]
 struct Account {
     held: u64,
-    /// Its shares and its places.
+    /// How many of its requests are granted or queued.
     requests: usize,
-    waiting: VecDeque<Waiter>,
+    queue: VecDeque<QueuedRequest>,
+}
+
+/// The request at the front of a party's queue.
+struct Candidate<'a, P> {
+    party: P,
+    held: u64,
+    request: &'a QueuedRequest,
 }
 
 struct State<P> {
     capacity: u64,
-    /// What is left of each [`Source`].
-    free: [u64; 2],
+    free_in_main: u64,
+    free_in_reserve: u64,
     accounts: HashMap<P, Account>,
-    /// By ticket.
-    grants: HashMap<u64, (Source, u64)>,
-    next_ticket: u64,
+    grants: HashMap<RequestId, Grant>,
+    next_id: RequestId,
 }
 
 fn locked<P>(state: &Mutex<State<P>>) -> MutexGuard<'_, State<P>> {
@@ -64,32 +86,44 @@ fn locked<P>(state: &Mutex<State<P>>) -> MutexGuard<'_, State<P>> {
 }
 
 impl<P: Party> State<P> {
-    /// The party whose first waiter can go on now, and on what.
-    fn next(&self) -> Option<(P, Source)> {
-        let firsts = self.accounts.iter().filter_map(|(&party, account)| {
-            account.waiting.front().map(|waiter| (party, account.held, waiter))
-        });
-        // Nobody passes the one whose turn it is, or a large request would never fit.
-        let (party, _, due) =
-            firsts.clone().min_by_key(|(_, held, waiter)| (*held, waiter.ticket))?;
-        if due.amount <= self.free[Source::Main as usize] {
-            return Some((party, Source::Main));
+    fn free_in(&mut self, pool: Pool) -> &mut u64 {
+        match pool {
+            Pool::Main => &mut self.free_in_main,
+            Pool::Reserve => &mut self.free_in_reserve,
         }
-        let reserve = self.free[Source::Reserve as usize];
-        let newcomers = firsts.filter(|(_, held, waiter)| *held == 0 && waiter.amount <= reserve);
-        let (party, ..) = newcomers.min_by_key(|(_, _, waiter)| waiter.ticket)?;
-        Some((party, Source::Reserve))
+    }
+
+    fn candidates(&self) -> impl Iterator<Item = Candidate<'_, P>> {
+        self.accounts.iter().filter_map(|(&party, account)| {
+            Some(Candidate { party, held: account.held, request: account.queue.front()? })
+        })
+    }
+
+    /// The party whose first request can be granted at once, and from which pool.
+    fn next_to_grant(&self) -> Option<(P, Pool)> {
+        // Nobody passes the one whose turn it is, or a large request would never fit.
+        let due =
+            self.candidates().min_by_key(|candidate| (candidate.held, candidate.request.id))?;
+        if due.request.amount <= self.free_in_main {
+            return Some((due.party, Pool::Main));
+        }
+        // A grant from the reserve takes nothing that `due` is waiting for.
+        let newcomers = self.candidates().filter(|candidate| {
+            candidate.held == 0 && candidate.request.amount <= self.free_in_reserve
+        });
+        let oldest = newcomers.min_by_key(|candidate| candidate.request.id)?;
+        Some((oldest.party, Pool::Reserve))
     }
 
     fn grant_what_fits(&mut self) {
-        while let Some((party, source)) = self.next() {
-            let account = self.accounts.get_mut(&party).expect("it has a waiter");
-            let waiter = account.waiting.pop_front().expect("it has a waiter");
-            account.held += waiter.amount;
-            self.free[source as usize] -= waiter.amount;
-            self.grants.insert(waiter.ticket, (source, waiter.amount));
-            // A waiter that has gone gives the grant back as its share is dropped.
-            let _ = waiter.granted.send(());
+        while let Some((party, pool)) = self.next_to_grant() {
+            let account = self.accounts.get_mut(&party).expect("it has a request");
+            let request = account.queue.pop_front().expect("it has a request");
+            account.held += request.amount;
+            *self.free_in(pool) -= request.amount;
+            self.grants.insert(request.id, Grant { pool, amount: request.amount });
+            // If nobody waits any more, the grant is given back as its share is dropped.
+            let _ = request.granted.send(());
         }
     }
 }
@@ -100,40 +134,50 @@ impl<P: Party> FairShare<P> {
         let capacity = capacity.max(1);
         Self(Arc::new(Mutex::new(State {
             capacity,
-            free: [capacity, reserve],
+            free_in_main: capacity,
+            free_in_reserve: reserve,
             accounts: HashMap::new(),
             grants: HashMap::new(),
-            next_ticket: 0,
+            next_id: 0,
         })))
     }
 
     /// Waits for `amount`. More than the capacity counts as all of it.
     pub async fn take(&self, party: P, amount: u64) -> Share<P> {
-        let place = self.join(party, amount, usize::MAX);
-        place.expect("no party has that many requests").granted().await
+        let pending = self.try_enqueue(party, amount, usize::MAX);
+        pending.expect("no party has that many requests").granted().await
     }
 
-    /// Queues for `amount`, unless the party has `most` requests running or waiting already.
-    pub fn join(&self, party: P, amount: u64, most: usize) -> Option<Place<P>> {
+    /// Queues for `amount`, unless the party has `max_requests` granted or queued already.
+    pub fn try_enqueue(
+        &self,
+        party: P,
+        amount: u64,
+        max_requests: usize,
+    ) -> Option<PendingShare<P>> {
         let state = &mut *locked(&self.0);
-        if state.accounts.get(&party).map_or(0, |account| account.requests) >= most {
+        let requests = state.accounts.get(&party).map_or(0, |account| account.requests);
+        if requests >= max_requests {
             return None;
         }
-        let ticket = state.next_ticket;
-        state.next_ticket += 1;
-        let (granted, grant) = oneshot::channel();
+        let id = state.next_id;
+        state.next_id += 1;
+        // More than the capacity would never be granted, and with zero a party would stay a newcomer.
         let amount = amount.clamp(1, state.capacity);
+        let (sender, receiver) = oneshot::channel();
         let account = state.accounts.entry(party).or_default();
         account.requests += 1;
-        account.waiting.push_back(Waiter { ticket, amount, granted });
+        account.queue.push_back(QueuedRequest { id, amount, granted: sender });
         state.grant_what_fits();
-        Some(Place { share: Share { state: self.0.clone(), party, ticket }, grant })
+        let share = Share { state: self.0.clone(), party, id };
+        Some(PendingShare { share, granted: receiver })
     }
 }
 
-impl<P: Party> Place<P> {
+impl<P: Party> PendingShare<P> {
+    /// Waits until the request is granted.
     pub async fn granted(self) -> Share<P> {
-        self.grant.await.expect("a waiter leaves the queue only by a grant or by its own drop");
+        self.granted.await.expect("a request leaves the queue only by a grant or by its own drop");
         self.share
     }
 }
@@ -142,17 +186,21 @@ impl<P: Party> Drop for Share<P> {
     fn drop(&mut self) {
         let state = &mut *locked(&self.state);
         let Some(account) = state.accounts.get_mut(&self.party) else { return };
-        match state.grants.remove(&self.ticket) {
-            Some((source, amount)) => {
-                account.held -= amount;
-                state.free[source as usize] += amount;
-            }
-            None => account.waiting.retain(|waiter| waiter.ticket != self.ticket),
+        let grant = state.grants.remove(&self.id);
+        match &grant {
+            Some(grant) => account.held -= grant.amount,
+            // It was given up while it was still in the queue.
+            None => account.queue.retain(|request| request.id != self.id),
         }
         account.requests -= 1;
+        // Every grant looks through all accounts, so idle ones are not kept.
         if account.requests == 0 {
             state.accounts.remove(&self.party);
         }
+        if let Some(Grant { pool, amount }) = grant {
+            *state.free_in(pool) += amount;
+        }
+        // Even if nothing came free, this request may have been holding up those behind it.
         state.grant_what_fits();
     }
 }
@@ -202,7 +250,7 @@ mod tests {
         drop(first);
 
         assert!(is_granted(&mut later) && !is_granted(&mut earlier));
-        assert!(shares.join('a', 1, 2).is_none() && shares.join('b', 1, 2).is_some());
+        assert!(shares.try_enqueue('a', 1, 2).is_none() && shares.try_enqueue('b', 1, 2).is_some());
     }
 
     #[test]

@@ -1,19 +1,25 @@
-//! The life of a process: start, signals and exit.
+//! The life of a process: it reads its arguments, starts its services, runs them until a signal
+//! comes or one of them ends, and exits.
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{Args, Command, FromArgMatches};
-use futures_util::future::{BoxFuture, join_all};
+use futures_util::future::join_all;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
+use vitrine_settings::Settings;
 
-use crate::{Platform, Settings, telemetry};
+use crate::platform::Platform;
+use crate::service::Service;
+use crate::telemetry;
 
-/// A service that has bound its address. It ends, having drained, after the platform's shutdown.
-pub type Service = BoxFuture<'static, anyhow::Result<()>>;
+/// How long blocking tasks that are still running may delay the exit.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
 
+// The `--config` argument of every binary. clap would print a doc comment here in `--help`.
 #[derive(Args, Clone, Debug)]
 pub struct SettingsFile {
     /// A TOML file of settings; VITRINE_SECTION__KEY variables override it
@@ -26,6 +32,7 @@ impl SettingsFile {
     pub fn load(&self) -> anyhow::Result<Settings> {
         let settings = Settings::load(self.config.as_deref())?;
         telemetry::start(&settings.telemetry)?;
+        // These can be reported only here, since logging needs the settings.
         for name in &settings.unknown {
             tracing::warn!(
                 "{name} is not a setting, and is ignored; `vitrine settings` lists them"
@@ -35,17 +42,15 @@ impl SettingsFile {
     }
 }
 
-/// Runs `work`, and reports its failure.
-pub fn run(work: impl Future<Output = anyhow::Result<()>>) -> ExitCode {
-    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-    let files = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: files, maximum: files });
+/// How many threads this process can run at once.
+pub fn core_count() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
 
-    let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
-        let outcome = runtime.block_on(work);
-        runtime.shutdown_timeout(Duration::from_secs(1));
-        outcome
-    });
+/// Runs `work` on a new async runtime, and turns its outcome into the process's exit code.
+pub fn run(work: impl Future<Output = anyhow::Result<()>>) -> ExitCode {
+    raise_open_file_limit();
+    let outcome = block_on(work);
     telemetry::stop();
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -56,11 +61,26 @@ pub fn run(work: impl Future<Output = anyhow::Result<()>>) -> ExitCode {
     }
 }
 
+/// Every connection takes a descriptor, and the usual soft limit is only 1,024.
+fn raise_open_file_limit() {
+    let hard_limit = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: hard_limit, maximum: hard_limit });
+}
+
+fn block_on(work: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let outcome = runtime.block_on(work);
+    // Dropping the runtime would wait for its blocking tasks, however long they take.
+    runtime.shutdown_timeout(EXIT_TIMEOUT);
+    outcome
+}
+
 /// A token that is cancelled by SIGINT, SIGTERM or SIGHUP.
 pub fn shutdown_on_signal() -> anyhow::Result<CancellationToken> {
     let shutdown = CancellationToken::new();
     for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()] {
-        let (mut signals, shutdown) = (signal(kind)?, shutdown.clone());
+        let mut signals = signal(kind)?;
+        let shutdown = shutdown.clone();
         tokio::spawn(async move {
             signals.recv().await;
             shutdown.cancel();
@@ -77,12 +97,14 @@ pub async fn supervise(platform: &Platform, services: Vec<Service>) -> anyhow::R
         tracing::info!("the process is ready");
     });
     let metrics = telemetry::metrics_server(platform)?.map(tokio::spawn);
-    let outcomes = join_all(services.into_iter().map(|service| async {
+    let run_to_end = |service: Service| async {
+        // In a task of its own, a service that panics ends as one that fails does.
         let outcome = tokio::spawn(service).await;
         platform.shutdown.cancel();
         outcome?
-    }))
-    .await;
+    };
+    let outcomes = join_all(services.into_iter().map(run_to_end)).await;
+    // The metrics server stops only here, so that it can be scraped while the services drain.
     platform.drained.cancel();
     platform.scratch.clear();
     if let Some(metrics) = metrics {
@@ -91,7 +113,7 @@ pub async fn supervise(platform: &Platform, services: Vec<Service>) -> anyhow::R
     outcomes.into_iter().collect()
 }
 
-/// The `main` of a binary that runs one service.
+/// The `main` of a binary that runs one service. `name` and `about` are for its `--help`.
 pub fn service_main(
     name: &'static str,
     about: &'static str,
@@ -100,10 +122,12 @@ pub fn service_main(
     let command = SettingsFile::augment_args(Command::new(name))
         .about(about)
         .version(env!("CARGO_PKG_VERSION"));
-    let file =
-        SettingsFile::from_arg_matches(&command.get_matches()).unwrap_or_else(|error| error.exit());
+    let matches = command.get_matches();
+    let file = SettingsFile::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     run(async {
-        let platform = Platform::open(file.load()?, shutdown_on_signal()?).await?;
+        let settings = file.load()?;
+        let shutdown = shutdown_on_signal()?;
+        let platform = Platform::open(settings, shutdown).await?;
         let services = start(&platform).await?;
         tracing::info!("{name} has started");
         supervise(&platform, services).await

@@ -1,21 +1,27 @@
-//! Content that clients send to us.
+//! Takes the files that clients upload, and puts them in the store.
+//!
+//! Each goes into a folder that is *reserved*: a job will delete it, unless an asset or an adjunct
+//! comes to refer to it first. So a request that fails after its upload leaves nothing behind.
 
 use std::path::Path;
 
 use actix_web::{HttpRequest, web};
-use base64::Engine;
+use base64::prelude::{BASE64_STANDARD, Engine};
 use md5::{Digest, Md5};
+use tokio::fs::File;
 use tokio::io::{AsyncWriteExt, BufWriter};
 use vitrine_catalog::jobs;
 use vitrine_domain::outputs::{Blob, Folder, Upload};
 use vitrine_domain::usage::SourceLimit;
 use vitrine_domain::{CustomerId, MediaType};
+use vitrine_settings::Megabytes;
 
-use crate::Platform;
 use crate::json::{BodyError, Chunks};
-use crate::settings::Megabytes;
+use crate::platform::Platform;
 
+/// How much of the start of a file is kept, to guess its media type from.
 const SNIFFED_BYTES: usize = 8192;
+const WRITE_BUFFER_BYTES: usize = 1 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub enum UploadError {
@@ -34,28 +40,62 @@ impl From<std::io::Error> for UploadError {
 }
 
 /// A request body that has been stored.
-pub struct Received {
+pub struct ReceivedUpload {
     pub upload: Upload,
     /// In base64, as `Content-MD5` has it.
     pub md5: String,
-    start: Vec<u8>,
+    first_bytes: Vec<u8>,
 }
 
-impl Received {
+impl ReceivedUpload {
     /// The media type by the first bytes, or else by the extension of `name`.
     pub fn guess_type(&self, name: &str) -> String {
-        let by_name = MediaType::guess(name).map(|guess| guess.to_string());
-        // Containers such as zip and XML say less than an extension does.
-        let sniffed = infer::get(&self.start).map(|kind| kind.mime_type()).filter(|sniffed| {
-            by_name.is_none()
-                || ["image/", "application/pdf"].iter().any(|start| sniffed.starts_with(start))
-        });
-        sniffed.map(Into::into).or(by_name).unwrap_or_else(|| "application/octet-stream".into())
+        guess_media_type(&self.first_bytes, name)
     }
 }
 
+fn guess_media_type(first_bytes: &[u8], name: &str) -> String {
+    let by_content = infer::get(first_bytes).map(|kind| kind.mime_type());
+    match (by_content, MediaType::guess(name)) {
+        (Some(sniffed), _) if sniffed.starts_with("image/") || sniffed == "application/pdf" => {
+            sniffed.into()
+        }
+        // Containers such as zip and XML say less than an extension does.
+        (_, Some(by_name)) => by_name.to_string(),
+        (Some(sniffed), None) => sniffed.into(),
+        (None, None) => "application/octet-stream".into(),
+    }
+}
+
+/// What is learnt of a body on its way to disk.
+struct BodySummary {
+    md5: String,
+    first_bytes: Vec<u8>,
+}
+
+async fn write_to_file(
+    chunks: &mut Chunks,
+    path: &Path,
+    quota_limit: SourceLimit,
+) -> Result<BodySummary, UploadError> {
+    let file = File::create(path).await?;
+    let mut file = BufWriter::with_capacity(WRITE_BUFFER_BYTES, file);
+    let mut digest = Md5::new();
+    let mut first_bytes = Vec::new();
+    let mut size = 0;
+    while let Some(chunk) = chunks.next().await? {
+        size += chunk.len() as u64;
+        quota_limit.check(size).map_err(vitrine_catalog::Error::from)?;
+        digest.update(&chunk);
+        first_bytes.extend(chunk.iter().take(SNIFFED_BYTES - first_bytes.len()));
+        file.write_all(&chunk).await?;
+    }
+    file.flush().await?;
+    Ok(BodySummary { md5: BASE64_STANDARD.encode(digest.finalize()), first_bytes })
+}
+
 /// The uploads of one request. When it is dropped, those that nothing has come to refer to are
-/// swept; after a crash they are swept a day later.
+/// deleted; after a crash they are deleted a day later.
 pub struct Uploads {
     platform: Platform,
     customer: CustomerId,
@@ -72,6 +112,7 @@ impl Uploads {
         self.folders.clear();
     }
 
+    /// Stores content that is already in memory.
     pub async fn store_bytes(&mut self, bytes: Vec<u8>) -> Result<Upload, UploadError> {
         let directory = self.platform.scratch.directory()?;
         let path = directory.path().join("upload");
@@ -84,62 +125,80 @@ impl Uploads {
         &mut self,
         request: &HttpRequest,
         payload: web::Payload,
-    ) -> Result<Received, UploadError> {
+    ) -> Result<ReceivedUpload, UploadError> {
         let scratch = &self.platform.scratch;
         let mut chunks = Chunks::new(request, payload, self.size_limit())?;
         let directory = scratch.directory()?;
         let path = directory.path().join("upload");
-        let mut digest = Md5::new();
-        let mut start = Vec::new();
-        let limit = SourceLimit::whole(self.platform.settings.terms(self.customer).quota);
-        let write = async {
-            let mut file = BufWriter::with_capacity(1 << 20, tokio::fs::File::create(&path).await?);
-            let mut size = 0;
-            while let Some(chunk) = chunks.next().await? {
-                size += chunk.len() as u64;
-                limit.check(size).map_err(vitrine_catalog::Error::from)?;
-                digest.update(&chunk);
-                start.extend(chunk.iter().take(SNIFFED_BYTES - start.len()));
-                file.write_all(&chunk).await?;
-            }
-            Ok::<_, UploadError>(file.flush().await?)
-        };
-        scratch.within_limit(&[directory.path()], write).await??;
-        let md5 = base64::engine::general_purpose::STANDARD.encode(digest.finalize());
+        // At this stage a file is refused only if it is larger than the whole quota.
+        let quota_limit = SourceLimit::whole(self.platform.settings.terms(self.customer).quota);
+        let writing = write_to_file(&mut chunks, &path, quota_limit);
+        // The outer error is for want of scratch space, and the inner one is the write's own.
+        let BodySummary { md5, first_bytes } =
+            scratch.within_limit(&[directory.path()], writing).await??;
+
         if request.headers().get("content-md5").is_some_and(|sent| *sent != md5) {
-            return Err(BodyError::Malformed(format!(
-                "Content-MD5 differs from that of the body received, which is {md5}"
-            ))
-            .into());
+            let reason =
+                format!("Content-MD5 differs from that of the body received, which is {md5}");
+            return Err(BodyError::Malformed(reason).into());
         }
-        Ok(Received { upload: self.store_file(&path).await?, md5, start })
+        let upload = self.store_file(&path).await?;
+        Ok(ReceivedUpload { upload, md5, first_bytes })
     }
 
     /// The largest source, or less if the scratch volume could not hold that.
     fn size_limit(&self) -> Megabytes {
         let largest = self.platform.settings.origins.max_size_mb;
-        let fitting =
-            self.platform.scratch.capacity().map_or(u32::MAX, |bytes| (bytes >> 20) as u32);
-        Megabytes(largest.0.min(fitting))
+        match self.platform.scratch.capacity() {
+            Some(bytes) => Megabytes(largest.0.min((bytes >> 20) as u32)),
+            None => largest,
+        }
     }
 
     async fn store_file(&mut self, path: &Path) -> Result<Upload, UploadError> {
-        let folder =
-            jobs::reserve_folder(&mut *self.platform.database.get().await?, self.customer).await?;
+        // The folder is reserved before anything is in it, so that a crash leaves no orphan.
+        let mut conn = self.platform.database.get().await?;
+        let folder = jobs::reserve_folder(&mut conn, self.customer).await?;
+        // Storing can take minutes, and must not keep a connection from the pool.
+        drop(conn);
         self.folders.push(folder);
         self.platform.store.put(folder, Blob::Original, path).await?;
-        Ok(Upload { folder, bytes: tokio::fs::metadata(path).await?.len() })
+        let bytes = tokio::fs::metadata(path).await?.len();
+        Ok(Upload { folder, bytes })
     }
 }
 
 impl Drop for Uploads {
     fn drop(&mut self) {
-        let (database, folders) =
-            (self.platform.database.clone(), std::mem::take(&mut self.folders));
-        if !folders.is_empty() {
-            tokio::spawn(async move {
-                jobs::abandon_folders(&mut *database.get().await?, &folders).await
-            });
+        let folders = std::mem::take(&mut self.folders);
+        if folders.is_empty() {
+            return;
+        }
+        let database = self.platform.database.clone();
+        // If this task fails, the folders still go when their reservations run out.
+        tokio::spawn(async move {
+            let mut conn = database.get().await?;
+            jobs::abandon_folders(&mut conn, &folders).await
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_bytes_of_an_image_or_a_pdf_outrank_its_name_and_other_bytes_do_not() {
+        let cases: [(&[u8], _, _); 6] = [
+            (b"\x89PNG\r\n\x1a\n", "scan.jpg", "image/png"),
+            (b"%PDF-1.7", "scan.jpg", "application/pdf"),
+            (b"PK\x03\x04", "song.mp3", "audio/mpeg"),
+            (b"PK\x03\x04", "unnamed", "application/zip"),
+            (b"words", "scan.jpg", "image/jpeg"),
+            (b"words", "unnamed", "application/octet-stream"),
+        ];
+        for (first_bytes, name, expected) in cases {
+            assert_eq!(guess_media_type(first_bytes, name), expected);
         }
     }
 }

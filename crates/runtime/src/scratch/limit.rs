@@ -11,12 +11,12 @@ use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::{Duration, SystemTime};
 
 use tokio::sync::oneshot;
+use vitrine_settings::Megabytes;
 
-use crate::settings::Megabytes;
+const MEASURE_INTERVAL: Duration = Duration::from_millis(250);
 
-const PERIOD: Duration = Duration::from_millis(250);
-
-pub struct Limit {
+/// Measures a directory, and stops work when that holds too much.
+pub struct DiskLimit {
     root: PathBuf,
     volume: Megabytes,
     /// Nine tenths of the volume. The rest is for what is written between two measurements.
@@ -24,30 +24,44 @@ pub struct Limit {
     writers: Mutex<Vec<Writer>>,
 }
 
+/// A piece of work that is writing to scratch space, and can be stopped.
 struct Writer {
     directories: Vec<PathBuf>,
-    began: SystemTime,
+    started: SystemTime,
+    /// Takes the error with which the work then ends.
     stop: oneshot::Sender<io::Error>,
 }
 
-/// A file that has several names counts once.
+/// The size of the files under these directories.
 fn bytes_in(directories: &[PathBuf]) -> u64 {
-    let entries = directories.iter().flat_map(walkdir::WalkDir::new).flatten();
-    let files = entries.filter_map(|entry| entry.metadata().ok()).filter(|about| about.is_file());
-    let mut seen = HashSet::new();
-    files.filter(|about| seen.insert(about.ino())).map(|about| about.len()).sum()
+    let mut seen_inodes = HashSet::new();
+    let mut total = 0;
+    // Files come and go during the walk, so what cannot be read is passed over.
+    for entry in directories.iter().flat_map(walkdir::WalkDir::new).flatten() {
+        let Ok(metadata) = entry.metadata() else { continue };
+        // A file that has several names counts once.
+        if metadata.is_file() && seen_inodes.insert(metadata.ino()) {
+            total += metadata.len();
+        }
+    }
+    total
 }
 
 /// The positions of the writers to stop, given the bytes that each holds, from the oldest on.
 ///
 /// One that cannot fit even alone goes first. Otherwise the youngest give way until `excess` is
 /// freed, so the oldest always gets done. Those that hold next to nothing are spared if they can be.
-fn choose(held: &[u64], excess: u64, capacity: u64) -> Vec<usize> {
+fn writers_to_stop(held: &[u64], excess: u64, capacity: u64) -> Vec<usize> {
     if let Some(hopeless) = held.iter().position(|&bytes| bytes > capacity) {
         return vec![hopeless];
     }
     let mut order: Vec<usize> = (0..held.len()).rev().collect();
-    order.sort_by_key(|&position| (position == 0, held[position] < capacity / 100));
+    // `false` sorts first, and the sort is stable, so within each group the youngest still lead.
+    order.sort_by_key(|&position| {
+        let is_oldest = position == 0;
+        let holds_little = held[position] < capacity / 100;
+        (is_oldest, holds_little)
+    });
     let mut chosen = Vec::new();
     let mut freed = 0;
     for position in order {
@@ -59,16 +73,18 @@ fn choose(held: &[u64], excess: u64, capacity: u64) -> Vec<usize> {
     chosen
 }
 
-impl Limit {
+impl DiskLimit {
+    /// Starts a thread that measures `root`, which is on a volume of this size.
     pub fn watch(root: &Path, volume: Megabytes) -> Arc<Self> {
         let capacity = volume.bytes() / 10 * 9;
         let limit =
             Arc::new(Self { root: root.into(), volume, capacity, writers: Mutex::default() });
+        // With a weak reference, the thread ends when the limit is dropped.
         let watched = Arc::downgrade(&limit);
         std::thread::spawn(move || {
             while let Some(limit) = Weak::upgrade(&watched) {
                 limit.enforce();
-                std::thread::sleep(PERIOD);
+                std::thread::sleep(MEASURE_INTERVAL);
             }
         });
         limit
@@ -89,31 +105,35 @@ impl Limit {
         ))
     }
 
-    /// Counts the caller as a writer until this is dropped.
+    /// Counts the caller as a writer until this future is dropped. It ends only if the caller must
+    /// stop, and gives the reason.
     pub async fn until_stopped(&self, directories: &[&Path]) -> io::Error {
+        // Age is the directory's, so that work in several steps keeps its seniority.
         let created = directories.first().and_then(|first| first.metadata().ok()?.created().ok());
         let (stop, stopped) = oneshot::channel();
         self.writers().push(Writer {
             directories: directories.iter().map(PathBuf::from).collect(),
-            began: created.unwrap_or_else(SystemTime::now),
+            started: created.unwrap_or_else(SystemTime::now),
             stop,
         });
         stopped.await.expect("a writer that is still waiting is only removed to be stopped")
     }
 
     fn enforce(&self) {
+        // A writer that has finished has dropped its end of the channel.
         self.writers().retain(|writer| !writer.stop.is_closed());
         if self.writers().is_empty() {
             return;
         }
+        // This walk is made without the lock, so that new writers do not wait for it.
         let excess = bytes_in(std::slice::from_ref(&self.root)).saturating_sub(self.capacity);
         if excess == 0 {
             return;
         }
         let mut writers = self.writers();
-        writers.sort_by_key(|writer| writer.began);
+        writers.sort_by_key(|writer| writer.started);
         let held: Vec<_> = writers.iter().map(|writer| bytes_in(&writer.directories)).collect();
-        let chosen = choose(&held, excess, self.capacity);
+        let chosen = writers_to_stop(&held, excess, self.capacity);
         for (position, writer) in std::mem::take(&mut *writers).into_iter().enumerate() {
             if chosen.contains(&position) {
                 let _ = writer.stop.send(self.refusal(held[position]));
@@ -123,12 +143,13 @@ impl Limit {
         }
     }
 
-    /// For a writer that is stopped while it holds this much.
+    /// The error for a writer that is stopped while it holds this much.
     fn refusal(&self, bytes: u64) -> io::Error {
-        self.check_size(bytes).err().unwrap_or_else(|| {
-            let words = format!("the {} of VITRINE_LIMITS__SCRATCH_MB are in use", self.volume);
-            io::Error::new(ErrorKind::StorageFull, words)
-        })
+        if let Err(too_large) = self.check_size(bytes) {
+            return too_large;
+        }
+        let reason = format!("the {} of VITRINE_LIMITS__SCRATCH_MB are in use", self.volume);
+        io::Error::new(ErrorKind::StorageFull, reason)
     }
 }
 
@@ -137,7 +158,7 @@ mod tests {
     use super::*;
 
     fn chosen(held: &[u64]) -> Vec<usize> {
-        choose(held, held.iter().sum::<u64>() - 1000, 1000)
+        writers_to_stop(held, held.iter().sum::<u64>() - 1000, 1000)
     }
 
     #[test]

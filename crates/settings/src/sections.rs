@@ -1,4 +1,7 @@
-//! Every setting, with its default and its meaning. The reference in `docs/` is made from these.
+//! Every setting, with its default and its meaning.
+//!
+//! The doc comments below are the words of `vitrine settings`. After a change, run `make docs` to
+//! bring `docs/settings.md` up to date. A new section also needs a field in `Settings`.
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
@@ -6,46 +9,14 @@ use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 
 use ipnet::IpNet;
-use serde::Deserialize;
 use vitrine_domain::av::AvFormat;
 use vitrine_domain::manifest::AuthPaths;
 use vitrine_domain::paths::PathTemplate;
 use vitrine_iiif::Version;
 use vitrine_storage::Addressing;
 
-use super::reference::{Entry, Section};
-use super::{List, Megabytes, PublicUrl, Seconds, Secret};
-
-/// Defaults are written as an operator would write them, and read in the same way.
-macro_rules! sections {
-    (@default) => { Default::default() };
-    (@default $text:literal) => { config::Value::from($text).try_deserialize().expect("a valid default") };
-    ($(
-        $(#[doc = $about:literal])+
-        $name:ident $key:literal { $($(#[doc = $doc:literal])+ $field:ident: $type:ty $(= $default:literal)?,)+ }
-    )+) => {
-        $(
-            $(#[doc = $about])+
-            #[derive(Clone, Debug, Deserialize)]
-            #[serde(default)]
-            pub struct $name {
-                $($(#[doc = $doc])+ pub $field: $type,)+
-            }
-
-            impl Default for $name {
-                fn default() -> Self {
-                    Self { $($field: sections!(@default $($default)?),)+ }
-                }
-            }
-        )+
-
-        pub(super) const SECTIONS: &[Section] = &[$(Section {
-            key: $key,
-            about: concat!($($about),+),
-            entries: &[$(Entry { key: stringify!($field), default: concat!($($default)?), meaning: concat!($($doc),+) },)+],
-        },)+];
-    };
-}
+use crate::schema::sections;
+use crate::values::{List, Megabytes, PublicUrl, Seconds, Secret};
 
 sections! {
     /// The management API.

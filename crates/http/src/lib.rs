@@ -1,0 +1,12 @@
+//! What Vitrine's HTTP servers have in common: listening, finding out where a request came from and
+//! came to, compression, and the responses that every service gives alike.
+
+mod compression;
+mod forwarded;
+mod responses;
+mod server;
+
+pub use compression::{accepts_gzip, gzip};
+pub use forwarded::{RequestBase, client_address, request_base};
+pub use responses::{DATABASE_DISK_FULL, DISK_FULL, health_response, preflight_response};
+pub use server::{Listener, serve};
