@@ -9,6 +9,9 @@ use clap::Subcommand;
 use crate::cluster::Cluster;
 use crate::data_folder::DataFolder;
 
+/// Where in the data folder a restored cluster is built, until it is whole.
+const STAGING_DIRECTORY: &str = "restoring";
+
 #[derive(Subcommand)]
 pub enum Action {
     /// Write the database to a file, whether or not `vitrine serve` is running
@@ -19,73 +22,84 @@ pub enum Action {
     Upgrade,
 }
 
+pub async fn run(action: Action, data: Option<PathBuf>) -> anyhow::Result<()> {
+    match action {
+        Action::Dump { file } => dump(&DataFolder::open_existing(data)?, &file).await,
+        // These two replace the cluster, so no `vitrine serve` may be running.
+        Action::Restore { file } => restore(&DataFolder::open_exclusive(data)?, &file).await,
+        Action::Upgrade => upgrade(&DataFolder::open_exclusive(data)?).await,
+    }
+}
+
 async fn dump(folder: &DataFolder, to: &Path) -> anyhow::Result<()> {
     ensure!(Cluster::exists(folder.path()), "{} has no database", folder.path().display());
+    // The parent of a bare file name is the empty path.
     let directory =
         to.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    // The dump gets its name only once it is whole, so a failure does not spoil an earlier one.
     let draft = tempfile::NamedTempFile::new_in(directory)
         .with_context(|| format!("{} cannot be written", to.display()))?;
-    let cluster = Cluster::of(folder).await?;
+    let cluster = Cluster::start_or_join(folder).await?;
     let outcome = cluster.dump(draft.reopen()?).await;
     cluster.stop().await;
     outcome?;
-    Ok(draft.persist(to)?.sync_all()?)
+    let file = draft.persist(to)?;
+    Ok(file.sync_all()?)
 }
 
-/// Returns a new cluster's directory, which is not yet in its place.
-async fn restore(folder: &DataFolder, from: &Path) -> anyhow::Result<PathBuf> {
-    let (file, aside) = (
-        File::open(from).with_context(|| format!("{} cannot be read", from.display()))?,
-        folder.path().join("restoring"),
+async fn restore(folder: &DataFolder, from: &Path) -> anyhow::Result<()> {
+    ensure!(
+        !Cluster::exists(folder.path()),
+        "{} already has a database; move its postgres folder away first",
+        folder.path().display()
     );
-    if aside.exists() {
-        fs::remove_dir_all(&aside)?;
+    let staged = stage_cluster(folder, from).await?;
+    install_cluster(folder, &staged)?;
+    println!("Restored. `vitrine check` now compares it with the blobs.");
+    Ok(())
+}
+
+async fn upgrade(folder: &DataFolder) -> anyhow::Result<()> {
+    let old = Cluster::major_version(folder.path())?;
+    let new = Cluster::newest_installed_version()?;
+    if old >= new {
+        println!("The database is on PostgreSQL {old}, the newest that is installed.");
+        return Ok(());
     }
-    fs::create_dir(&aside)?;
-    let cluster = Cluster::start(&aside).await?;
+    // A major version cannot read the files of another, so the contents go by way of a dump.
+    let dump_file = folder.path().join("upgrade.dump");
+    dump(folder, &dump_file).await?;
+    let staged = stage_cluster(folder, &dump_file).await?;
+    // The old cluster is moved aside only when the new one is whole.
+    let kept = folder.path().join(format!("postgres-{old}"));
+    fs::rename(Cluster::directory_in(folder.path()), &kept)?;
+    install_cluster(folder, &staged)?;
+    fs::remove_file(dump_file)?;
+    println!(
+        "The database is on PostgreSQL {new}. Delete {} when you are content.",
+        kept.display()
+    );
+    Ok(())
+}
+
+/// Restores a dump into a new cluster, and returns its directory, which is not yet in its place.
+async fn stage_cluster(folder: &DataFolder, from: &Path) -> anyhow::Result<PathBuf> {
+    let file = File::open(from).with_context(|| format!("{} cannot be read", from.display()))?;
+    let staging = folder.path().join(STAGING_DIRECTORY);
+    // An earlier attempt that failed will have left it behind.
+    if staging.exists() {
+        fs::remove_dir_all(&staging)?;
+    }
+    fs::create_dir(&staging)?;
+    let cluster = Cluster::start(&staging).await?;
     let outcome = cluster.restore(file).await;
     cluster.stop().await;
-    outcome.map(|()| aside.join("postgres"))
+    outcome?;
+    Ok(Cluster::directory_in(&staging))
 }
 
-fn install(folder: &DataFolder, restored: &Path) -> anyhow::Result<()> {
-    fs::rename(restored, folder.path().join("postgres"))?;
+fn install_cluster(folder: &DataFolder, staged: &Path) -> anyhow::Result<()> {
+    fs::rename(staged, Cluster::directory_in(folder.path()))?;
     File::open(folder.path())?.sync_all()?;
-    Ok(fs::remove_dir_all(folder.path().join("restoring"))?)
-}
-
-pub async fn run(action: Action, data: Option<PathBuf>) -> anyhow::Result<()> {
-    match action {
-        Action::Dump { file } => dump(&DataFolder::visit(data)?, &file).await?,
-        Action::Restore { file } => {
-            let folder = DataFolder::take(data)?;
-            ensure!(
-                !Cluster::exists(folder.path()),
-                "{} already has a database; move its postgres folder away first",
-                folder.path().display()
-            );
-            install(&folder, &restore(&folder, &file).await?)?;
-            println!("Restored. `vitrine check` now compares it with the blobs.");
-        }
-        Action::Upgrade => {
-            let folder = DataFolder::take(data)?;
-            let (old, new) = Cluster::versions(folder.path())?;
-            if old >= new {
-                println!("The database is on PostgreSQL {old}, the newest that is installed.");
-                return Ok(());
-            }
-            let (file, kept) =
-                (folder.path().join("upgrade.dump"), folder.path().join(format!("postgres-{old}")));
-            dump(&folder, &file).await?;
-            let restored = restore(&folder, &file).await?;
-            fs::rename(folder.path().join("postgres"), &kept)?;
-            install(&folder, &restored)?;
-            fs::remove_file(file)?;
-            println!(
-                "The database is on PostgreSQL {new}. Delete {} when you are content.",
-                kept.display()
-            );
-        }
-    }
-    Ok(())
+    Ok(fs::remove_dir_all(folder.path().join(STAGING_DIRECTORY))?)
 }

@@ -1,4 +1,7 @@
 //! The `vitrine` command: every service in one process, and the tools around it.
+//!
+//! This file parses the arguments, and each larger subcommand has a module of its name. The doc
+//! comments on the arguments are the words of `--help`.
 
 mod check;
 mod cluster;
@@ -13,9 +16,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use vitrine_runtime::{Platform, SettingsFile, run, shutdown_on_signal};
-
-use crate::local::Local;
+use vitrine_runtime::{Platform, SettingsFile, shutdown_on_signal};
+use vitrine_settings::Settings;
 
 #[derive(Parser)]
 #[command(name = "vitrine", version, about)]
@@ -52,45 +54,38 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+/// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    if let Some(ending) = vitrine_engine::act_as_child() {
-        return ending;
+    // The services start this same binary again as a confined decoder, with arguments of their own.
+    if let Some(exit_code) = vitrine_engine::act_as_child() {
+        return exit_code;
     }
-    let Arguments { settings, data, command } = Arguments::parse();
-    run(async {
-        match command {
-            Command::Serve => serve::serve(settings.load()?, data).await?,
-            Command::Import(options) => import::run(options, data).await?,
-            Command::Check(options) => {
-                let check = async |settings| {
-                    check::check(&Platform::open(settings, Default::default()).await?, &options)
-                        .await
-                };
-                let settings = settings.load()?;
-                let is_elsewhere =
-                    settings.database.url.is_some() && settings.storage.url.is_some();
-                if is_elsewhere {
-                    check(settings).await?;
-                } else {
-                    Local::with(data, settings, async |settings, _| check(settings).await).await?;
-                }
-            }
-            Command::Doctor => doctor::run(settings.load()?, data).await?,
-            Command::Database(action) => database::run(action, data).await?,
-            Command::Migrate => {
-                let settings = settings.load()?;
-                let database = Platform::database(&settings, &shutdown_on_signal()?).await?;
-                let applied = Platform::migrate(&settings, &database).await?;
-                println!("The schema is up to date. Migrations applied: {applied}.");
-            }
-            Command::Settings => print!("{}", vitrine_runtime::settings::reference()),
-            Command::Completions { shell } => clap_complete::generate(
-                shell,
-                &mut Arguments::command(),
-                "vitrine",
-                &mut std::io::stdout(),
-            ),
+    vitrine_runtime::run(run_command(Arguments::parse()))
+}
+
+async fn run_command(arguments: Arguments) -> anyhow::Result<()> {
+    let Arguments { settings, data, command } = arguments;
+    // Only the commands that use the settings load them, so a bad one does not stop the others.
+    match command {
+        Command::Serve => serve::run(settings.load()?, data).await?,
+        Command::Import(options) => import::run(options, data).await?,
+        Command::Check(options) => check::run(settings.load()?, data, &options).await?,
+        Command::Doctor => doctor::run(settings.load()?, data).await?,
+        Command::Database(action) => database::run(action, data).await?,
+        Command::Migrate => migrate(&settings.load()?).await?,
+        Command::Settings => print!("{}", vitrine_settings::reference()),
+        Command::Completions { shell } => {
+            let mut command = Arguments::command();
+            clap_complete::generate(shell, &mut command, "vitrine", &mut std::io::stdout());
         }
-        Ok(())
-    })
+    }
+    Ok(())
+}
+
+async fn migrate(settings: &Settings) -> anyhow::Result<()> {
+    let shutdown = shutdown_on_signal()?;
+    let database = Platform::wait_for_database(settings, &shutdown).await?;
+    let applied = Platform::migrate(settings, &database).await?;
+    println!("The schema is up to date. Migrations applied: {applied}.");
+    Ok(())
 }

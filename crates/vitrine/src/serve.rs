@@ -1,41 +1,48 @@
-//! `vitrine serve`: fills in each setting that is missing from the data folder, and runs everything.
+//! `vitrine serve`: runs all four services in one process. The data folder supplies what the settings
+//! leave out: a database, a store and keys.
 
 use std::path::PathBuf;
 
 use tokio_util::sync::CancellationToken;
 use vitrine_catalog::jobs;
-use vitrine_runtime::settings::Secret;
-use vitrine_runtime::{Platform, Settings, shutdown_on_signal, supervise};
+use vitrine_domain::urls::Urls;
+use vitrine_runtime::{Platform, shutdown_on_signal, supervise};
+use vitrine_settings::{Secret, Settings};
 
 use crate::data_folder::{Access, DataFolder};
-use crate::local::Local;
+use crate::local::LocalBackend;
 
-pub async fn serve(mut settings: Settings, data: Option<PathBuf>) -> anyhow::Result<()> {
+pub async fn run(mut settings: Settings, data: Option<PathBuf>) -> anyhow::Result<()> {
+    // Signals are caught from the start, so that one cannot leave the private database running.
     let shutdown = shutdown_on_signal()?;
-    let folder = DataFolder::take(data)?;
+    let folder = DataFolder::open_exclusive(data)?;
     let keys = folder.keys()?;
-    let minted = settings.admin.key.is_none() && !settings.api.allow_setup;
-    if minted {
+    // With `allow_setup`, it is `POST /setup` that creates the administrator.
+    let uses_minted_key = settings.admin.key.is_none() && !settings.api.allow_setup;
+    if uses_minted_key {
         settings.admin.key = Some(keys.admin_key);
         settings.admin.secret = Some(Secret::new(keys.admin_secret));
     }
     settings.secrets.key.get_or_insert(Secret::new(keys.secrets_key));
-    let local = Local::open(folder, &mut settings).await?;
-    let outcome = run(settings, shutdown, &local, minted).await;
+    let local = LocalBackend::open(folder, &mut settings).await?;
+    let outcome = run_services(settings, shutdown, &local, uses_minted_key).await;
+    // The database stops last, and also when the services have failed.
     local.close().await;
     outcome
 }
 
-async fn run(
+async fn run_services(
     settings: Settings,
     shutdown: CancellationToken,
-    local: &Local,
-    minted: bool,
+    local: &LocalBackend,
+    uses_minted_key: bool,
 ) -> anyhow::Result<()> {
     let platform = Platform::open(settings, shutdown).await?;
-    // With a private database, this process has the only engine.
+    // With a private database this process has the only engine, so any job that is marked as running
+    // was cut short. It need not wait for its lease to lapse.
     if local.cluster.is_some() {
-        jobs::release_all(&mut *platform.database.get().await?).await?;
+        let mut conn = platform.database.get().await?;
+        jobs::release_all(&mut conn).await?;
     }
     let services = vec![
         vitrine_api::start(&platform).await?,
@@ -43,25 +50,29 @@ async fn run(
         vitrine_presentation::start(&platform)?,
         vitrine_engine::start(&platform)?,
     ];
+    // `vitrine import` reads this, and so needs no address or key on this machine.
     let admin = &platform.settings.admin;
-    local.folder.leave(&Access {
+    local.folder.save_access(&Access {
         api: platform.urls.api.clone(),
         key: admin.key.clone(),
         secret: admin.secret.as_ref().map(|secret| secret.expose().into()),
     })?;
+    // A process that is stopped before it is ready must not go on waiting to say so.
     let announce = platform.shutdown.run_until_cancelled(async {
         platform.readiness.until_reached().await;
-        print!("{}", welcome(&platform, &local.folder, minted));
+        print!("{}", welcome(&platform, &local.folder, uses_minted_key));
     });
-    tokio::join!(supervise(&platform, services), announce).0
+    let (outcome, _) = tokio::join!(supervise(&platform, services), announce);
+    outcome
 }
 
-/// A secret that the operator chose is not printed.
-fn welcome(platform: &Platform, folder: &DataFolder, minted: bool) -> String {
-    let (vitrine_domain::urls::Urls { api, public, presentation }, admin) =
-        (&platform.urls, &platform.settings.admin);
+/// What is printed once the services are ready.
+fn welcome(platform: &Platform, folder: &DataFolder, uses_minted_key: bool) -> String {
+    let Urls { api, public, presentation } = &platform.urls;
+    let admin = &platform.settings.admin;
     let key = match (&admin.key, &admin.secret) {
-        (Some(key), Some(secret)) if minted => format!("{key}:{}", secret.expose()),
+        (Some(key), Some(secret)) if uses_minted_key => format!("{key}:{}", secret.expose()),
+        // A secret that the operator chose is not printed.
         _ => "key:secret".into(),
     };
     format!(
