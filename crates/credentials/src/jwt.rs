@@ -6,7 +6,7 @@ use base64::engine::general_purpose::STANDARD;
 use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde::Deserialize;
 use vitrine_domain::CustomerId;
-use vitrine_runtime::settings::Jwt;
+use vitrine_settings::Jwt;
 
 /// What stands before the customer's id in a token's `sub` claim.
 const SUBJECT_PREFIX: &str = "urn:dlcs:user:";

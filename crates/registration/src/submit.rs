@@ -9,7 +9,7 @@ use vitrine_catalog::batches::Batch;
 use vitrine_domain::channel::Channel;
 use vitrine_domain::{AssetId, CustomerId, Invalid, Problems};
 use vitrine_rest::{ApiError, ApiResult, Saved};
-use vitrine_runtime::{Platform, Uploads, Waiter};
+use vitrine_runtime::{IngestWaiter, Platform, Uploads};
 use vitrine_wire::asset::Image;
 use vitrine_wire::asset_input::ImageInput;
 
@@ -98,7 +98,7 @@ fn decode_base64(text: String) -> Result<Vec<u8>, Invalid> {
 /// The answer to a direct write of one asset, once its ingest has ended or has taken too long.
 pub async fn await_outcome(
     platform: &Platform,
-    waiter: &Waiter,
+    waiter: &IngestWaiter,
     mut registered: Vec<Registered>,
 ) -> ApiResult<Saved<Image>> {
     let Registered { mut asset, created, processed } =

@@ -10,7 +10,7 @@ use vitrine_catalog::spaces;
 use vitrine_domain::write::{Change, ChannelChoice};
 use vitrine_domain::{AssetId, near_miss};
 use vitrine_rest::{ApiError, ApiResult, QueryString, Saved};
-use vitrine_runtime::{Platform, Uploads, Waiter};
+use vitrine_runtime::{IngestWaiter, Platform, Uploads};
 use vitrine_wire::asset::Image;
 
 use crate::submit::await_outcome;
@@ -34,7 +34,7 @@ pub struct UploadOptions {
 
 pub async fn upload(
     platform: &Platform,
-    waiter: &Waiter,
+    waiter: &IngestWaiter,
     id: AssetId,
     options: UploadOptions,
     request: &HttpRequest,

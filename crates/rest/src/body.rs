@@ -7,7 +7,7 @@ use futures_util::future::LocalBoxFuture;
 use schemars::{JsonSchema, json_schema};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use vitrine_runtime::{Platform, json};
+use vitrine_runtime::Platform;
 
 use crate::app_data::shared;
 use crate::error::{ApiError, ApiResult};
@@ -31,10 +31,10 @@ pub struct WithId<T> {
 /// Extracts the body unread, for a handler that streams it.
 pub struct RawBody(pub web::Payload);
 
-async fn read_json(request: &HttpRequest, mut payload: Payload) -> actix_web::Result<Value> {
+async fn read_value(request: &HttpRequest, mut payload: Payload) -> actix_web::Result<Value> {
     let limit = shared::<Platform>(request)?.settings.api.max_body_mb;
     let payload = web::Payload::from_request(request, &mut payload).await?;
-    Ok(json::read(request, payload, limit).await.map_err(ApiError::from)?)
+    Ok(vitrine_http::read_json(request, payload, limit).await.map_err(ApiError::from)?)
 }
 
 fn check_id(request: &HttpRequest, body: &Value) -> ApiResult<()> {
@@ -53,7 +53,7 @@ impl<T: DeserializeOwned + 'static> FromRequest for WithId<T> {
         let request = request.clone();
         let payload = payload.take();
         Box::pin(async move {
-            let body = read_json(&request, payload).await?;
+            let body = read_value(&request, payload).await?;
             let id_check = check_id(&request, &body);
             let input = vitrine_json::from_value(body, "the body").map_err(ApiError::from)?;
             Ok(Self { input, id_check })

@@ -7,10 +7,9 @@ use vitrine_catalog::secrets::VaultError;
 use vitrine_credentials::passwords::HashError;
 use vitrine_domain::Invalid;
 use vitrine_domain::asset::Failure;
+use vitrine_http::{BodyError, DATABASE_DISK_FULL, DISK_FULL};
 use vitrine_json::Malformed;
 use vitrine_runtime::UploadError;
-use vitrine_runtime::http::{DATABASE_DISK_FULL, DISK_FULL};
-use vitrine_runtime::json::BodyError;
 use vitrine_wire::ErrorBody;
 
 const RETRY_AFTER_SECONDS: &str = "5";

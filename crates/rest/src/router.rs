@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use actix_web::{HttpMessage, HttpRequest, HttpResponse, web};
-use vitrine_runtime::telemetry::Requests;
+use vitrine_runtime::telemetry::RequestRecorder;
 
 use crate::error::{ApiError, ApiResult};
 use crate::path::{MatchedPath, RequestUrl};
@@ -49,12 +49,12 @@ pub struct Router<H> {
     hooks: H,
     routes: Vec<Route>,
     fallback: Option<Route>,
-    requests: Requests,
+    requests: RequestRecorder,
 }
 
 impl<H: Hooks> Router<H> {
     /// The first pattern in `routes` that matches a path owns it, for every method.
-    pub fn new(hooks: H, routes: Vec<Route>, requests: Requests) -> Self {
+    pub fn new(hooks: H, routes: Vec<Route>, requests: RequestRecorder) -> Self {
         Self { hooks, routes, fallback: None, requests }
     }
 
@@ -190,7 +190,8 @@ mod tests {
             Route::get("/closed/{space}/{batch}", ids),
             Route::put("/{anything..}", url).public(),
         ];
-        let router = web::Data::new(Router::new(PublicOnly, routes, Requests::new("test", false)));
+        let router =
+            web::Data::new(Router::new(PublicOnly, routes, RequestRecorder::new("test", false)));
         let (request, mut payload) = TestRequest::with_uri(path).method(method).to_http_parts();
         let payload = web::Payload::from_request(&request, &mut payload).await.unwrap();
         let response = Router::handle(router, request, payload).await;

@@ -13,7 +13,7 @@ pub mod root {
     pub use vitrine_settings::Settings;
     use vitrine_storage::Object;
 
-    pub use super::web;
+    pub use super::{json, web};
 
     pub mod settings {
         //! Use the `vitrine_settings` crate.
@@ -92,6 +92,35 @@ pub mod http {
     #[deprecated(note = "use `vitrine_http::health_response`")]
     pub fn health(good: bool) -> HttpResponse {
         vitrine_http::health_response(good)
+    }
+}
+
+pub mod json {
+    //! Use the `vitrine_json` and `vitrine_http` crates.
+
+    use std::borrow::Cow;
+
+    use encoding_rs::Encoding;
+    use serde_json::Value;
+    pub use vitrine_http::{BodyError, BodyReader as Chunks, read_json as read};
+    pub use vitrine_json::{MAX_DEPTH, MAX_VALUES, OneOrMany, decode_xml, from_value};
+
+    #[deprecated(note = "use `vitrine_json::decode`")]
+    pub fn decode<'a>(
+        bytes: &'a [u8],
+        label: Option<&'static Encoding>,
+    ) -> Result<Cow<'a, str>, BodyError> {
+        Ok(vitrine_json::decode(bytes, label)?)
+    }
+
+    #[deprecated(note = "use `vitrine_json::parse`")]
+    pub fn parse(text: &str, what: &str) -> Result<Value, BodyError> {
+        Ok(vitrine_json::parse(text, what)?)
+    }
+
+    #[deprecated(note = "use `vitrine_json::check`")]
+    pub fn check(text: &str, what: &str) -> Result<(), BodyError> {
+        Ok(vitrine_json::check(text, what)?)
     }
 }
 

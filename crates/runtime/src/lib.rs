@@ -8,7 +8,6 @@
 mod compat;
 pub mod fair;
 pub mod http;
-pub mod json;
 mod needs;
 mod platform;
 mod process;

@@ -14,9 +14,9 @@ use vitrine_catalog::jobs;
 use vitrine_domain::outputs::{Blob, Folder, Upload};
 use vitrine_domain::usage::SourceLimit;
 use vitrine_domain::{CustomerId, MediaType};
+use vitrine_http::{BodyError, BodyReader};
 use vitrine_settings::Megabytes;
 
-use crate::json::{BodyError, Chunks};
 use crate::platform::Platform;
 
 /// How much of the start of a file is kept, to guess its media type from.
@@ -74,7 +74,7 @@ struct BodySummary {
 }
 
 async fn write_to_file(
-    chunks: &mut Chunks,
+    chunks: &mut BodyReader,
     path: &Path,
     quota_limit: SourceLimit,
 ) -> Result<BodySummary, UploadError> {
@@ -127,7 +127,7 @@ impl Uploads {
         payload: web::Payload,
     ) -> Result<ReceivedUpload, UploadError> {
         let scratch = &self.platform.scratch;
-        let mut chunks = Chunks::new(request, payload, self.size_limit())?;
+        let mut chunks = BodyReader::new(request, payload, self.size_limit())?;
         let directory = scratch.directory()?;
         let path = directory.path().join("upload");
         // At this stage a file is refused only if it is larger than the whole quota.

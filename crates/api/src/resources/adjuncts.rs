@@ -14,10 +14,10 @@ use vitrine_rest::{
     ApiError, ApiResult, AuthorisedCustomer, FromPath, Json, JsonUpdate, List, MatchedPath,
     NoContent, Path, Query, RawBody, Reply, RequestUrl, Route, Saved,
 };
-use vitrine_runtime::{Platform, Settings, Uploads};
-use vitrine_wire::Resource;
-use vitrine_wire::Submitted;
+use vitrine_runtime::{Platform, Uploads};
+use vitrine_settings::Settings;
 use vitrine_wire::adjunct::{Adjunct, AdjunctIds, AdjunctInput, Posted, PostedAdjuncts};
+use vitrine_wire::{Resource, Submitted};
 
 use super::id_lists::{DeleteFrom, own_ids};
 

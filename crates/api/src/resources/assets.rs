@@ -14,7 +14,7 @@ use vitrine_rest::{
     ApiError, ApiResult, AuthorisedCustomer, Created, Json, JsonUpdate, Path, Query, RawBody,
     Reply, Route, Saved,
 };
-use vitrine_runtime::{Platform, Waiter};
+use vitrine_runtime::{IngestWaiter, Platform};
 use vitrine_wire::asset::Image;
 use vitrine_wire::asset_input::ImageInput;
 
@@ -66,7 +66,7 @@ async fn get(
 
 async fn create(
     platform: Data<Platform>,
-    waiter: Data<Waiter>,
+    waiter: Data<IngestWaiter>,
     customer: AuthorisedCustomer,
     Json(input): Json<ImageInput>,
     Path(space): Path<SpaceId>,
@@ -79,7 +79,7 @@ async fn create(
 
 async fn put(
     platform: Data<Platform>,
-    waiter: Data<Waiter>,
+    waiter: Data<IngestWaiter>,
     JsonUpdate(input): JsonUpdate<ImageInput>,
     Path(id): Path<AssetId>,
 ) -> ApiResult<Saved<Image>> {
@@ -88,7 +88,7 @@ async fn put(
 
 async fn patch(
     platform: Data<Platform>,
-    waiter: Data<Waiter>,
+    waiter: Data<IngestWaiter>,
     JsonUpdate(input): JsonUpdate<ImageInput>,
     Path(id): Path<AssetId>,
 ) -> ApiResult<Reply<Image>> {
@@ -98,7 +98,7 @@ async fn patch(
 
 async fn write(
     platform: &Platform,
-    waiter: &Waiter,
+    waiter: &IngestWaiter,
     id: AssetId,
     input: ImageInput,
     expect: Expect,
@@ -112,7 +112,7 @@ async fn write(
 
 async fn put_source(
     platform: Data<Platform>,
-    waiter: Data<Waiter>,
+    waiter: Data<IngestWaiter>,
     request: HttpRequest,
     RawBody(payload): RawBody,
     Path(id): Path<AssetId>,
@@ -123,7 +123,7 @@ async fn put_source(
 
 async fn reingest(
     platform: Data<Platform>,
-    waiter: Data<Waiter>,
+    waiter: Data<IngestWaiter>,
     customer: AuthorisedCustomer,
     Path(id): Path<AssetId>,
 ) -> ApiResult<Reply<Image>> {

@@ -12,7 +12,8 @@ use vitrine_registration::{AssetSearch, Include, Member, check_distinct, submit}
 use vitrine_rest::{
     ApiError, ApiResult, AuthorisedCustomer, Json, List, Page, Path, PlainJson, Query, Route,
 };
-use vitrine_runtime::{Platform, Settings};
+use vitrine_runtime::Platform;
+use vitrine_settings::Settings;
 use vitrine_wire::Submitted;
 use vitrine_wire::asset::Image;
 use vitrine_wire::asset_input::ImageInput;

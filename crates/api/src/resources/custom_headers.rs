@@ -7,7 +7,8 @@ use vitrine_domain::{CustomerId, Invalid, Problems, SpaceId, custom_header};
 use vitrine_rest::{
     ApiResult, AuthorisedCustomer, Created, Json, JsonUpdate, List, NoContent, Path, Reply, Route,
 };
-use vitrine_runtime::{Platform, Settings};
+use vitrine_runtime::Platform;
+use vitrine_settings::Settings;
 use vitrine_wire::Resource;
 use vitrine_wire::configuration::{CustomHeader, CustomHeaderInput};
 

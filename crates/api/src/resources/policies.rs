@@ -13,7 +13,8 @@ use vitrine_rest::{
     Accepted, ApiError, ApiResult, AuthorisedCustomer, Created, FromPath, Json, JsonUpdate, List,
     MatchedPath, Name, NoContent, Path, Reply, RequestUrl, Route, Saved,
 };
-use vitrine_runtime::{Platform, Settings};
+use vitrine_runtime::Platform;
+use vitrine_settings::Settings;
 use vitrine_wire::Resource;
 use vitrine_wire::policy::{ChannelPolicies, DeliveryChannelPolicy, PolicyInput, Reprocessing};
 

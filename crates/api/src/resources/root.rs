@@ -36,7 +36,7 @@ async fn entry_point(platform: Data<Platform>) -> Reply<EntryPoint> {
 }
 
 async fn ping(platform: Data<Platform>) -> HttpResponse {
-    vitrine_runtime::http::health(platform.is_ready().await)
+    vitrine_http::health_response(platform.is_ready().await)
 }
 
 async fn whoami(
