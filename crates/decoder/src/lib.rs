@@ -5,6 +5,7 @@
 
 mod child;
 mod confinement;
+mod error;
 mod memory;
 mod pool;
 mod process;
@@ -12,19 +13,7 @@ mod protocol;
 mod workspace;
 
 pub use child::act_as_child;
+pub use error::Error;
 pub use memory::memory_limit;
 pub use pool::{Limit, Pool, Request};
 pub use protocol::Work;
-
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    /// The file is at fault.
-    #[error("{0}")]
-    Refused(String),
-    /// The decoder died, which may be the file's doing or the machine's.
-    #[error("{0}")]
-    Stopped(String),
-    /// A fault of this machine, such as a full disk.
-    #[error(transparent)]
-    Io(#[from] std::io::Error),
-}

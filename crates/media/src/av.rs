@@ -19,6 +19,7 @@ use vitrine_iiif::Dimensions;
 use self::ffmpeg::{Finished, Input};
 use self::mix::Mix;
 use self::probe::{Probe, Video};
+use crate::limits::check_size;
 use crate::stated_length::{self, Shortfall};
 use crate::warnings::Warnings;
 use crate::{Error, Result};
@@ -90,7 +91,7 @@ impl<'a> Job<'a> {
         let input = short_header::with_all_sound(&order.source, mended, &warnings)?;
         let source = Probe::of(&input)?;
         if let Some(video) = &source.video {
-            crate::source::check_size(video.shown(), order.max_pixels)?;
+            check_size(video.shown(), order.max_pixels)?;
         }
         source.doubts.iter().for_each(|doubt| warnings.add(doubt));
 

@@ -1,41 +1,22 @@
 //! Makes everything that an image is served from, in one pass over its pixels.
 
 mod levels;
+mod order;
 mod page;
 mod prepared;
 mod pyramid_file;
-
-use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use vitrine_domain::channel::ImagePolicy;
 use vitrine_domain::outputs::Page;
 
+pub use self::order::Order;
 use crate::source::{Container, Pages, Reading, Source};
 use crate::warnings::Warnings;
 use crate::{Error, Result};
 
 /// The most memory that decoding a whole source may take, each time that it is rendered from.
 const MAX_WHOLE_DECODE_BYTES: u64 = 64 << 20;
-
-/// What to make of a source.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Order {
-    pub source: PathBuf,
-    /// Receives each blob under its [`vitrine_domain::outputs::Blob::file_name`].
-    pub directory: PathBuf,
-    /// Absent when only thumbnails are wanted.
-    pub image: Option<ImagePolicy>,
-    pub thumbs_policy: Vec<String>,
-    /// The `maxWidth` of each image service, which decides its tile size.
-    pub service_limits: Vec<u32>,
-    pub max_thumbnail_edge: u32,
-    pub quality: u8,
-    pub max_pixels: u64,
-    pub max_pages: usize,
-    /// Whether a source that has lost content is served with a warning. Otherwise it is refused.
-    pub publishes_damaged: bool,
-}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Derived {

@@ -13,6 +13,7 @@ pub mod index;
 mod jpeg;
 #[allow(unsafe_code)]
 mod libtiff;
+mod limits;
 pub mod ocr;
 #[allow(unsafe_code)]
 mod openjpeg;
@@ -27,6 +28,7 @@ mod resample;
 mod restarts;
 pub mod source;
 mod stated_length;
+mod tile_layout;
 mod tool;
 #[allow(unsafe_code)]
 mod vips;

@@ -5,79 +5,14 @@
 
 mod finish;
 mod large_gif;
+mod level;
 mod mosaic;
 mod planar;
+mod source_region;
 pub mod source_tiles;
 pub mod whole_request;
-
-use std::path::Path;
-
-use vitrine_iiif::{Dimensions, Rect};
 
 pub use self::finish::{Finish, finish};
 pub use self::mosaic::{Block, Mosaic, decode_tile};
 pub use self::planar::as_jpeg;
-use crate::resample::Area;
-use crate::source::Recipe;
-use crate::vips::Image;
-use crate::{Pixels, Result};
-
-/// The coarsest of `count` halving levels on which `region` still has `size` pixels.
-fn level_for(region: Rect, size: Dimensions, count: usize) -> usize {
-    let enough = |level: &usize| {
-        region.width >> level >= size.width && region.height >> level >= size.height
-    };
-    (0..count.min(32)).rev().find(enough).unwrap_or(0)
-}
-
-/// Up to this many pixels of a reduced level are read whole, and resampled with their fractions.
-const EXACT_WINDOW_PIXELS: u64 = 3_000_000;
-
-/// `region` of the source at `path`, scaled to `size`.
-pub fn from_source(path: &Path, recipe: &Recipe, region: Rect, size: Dimensions) -> Result<Pixels> {
-    let level = level_for(region, size, recipe.level_count());
-    let image = recipe.open(path, level, &recipe.reading_of(level, region))?;
-    if level > 0 && region.size().area() >> (2 * level) <= EXACT_WINDOW_PIXELS {
-        from_level(&image, recipe.place_on(level, image.size(), region, size), size)
-    } else {
-        to_whole_pixels(&image, level, region, size)
-    }
-}
-
-/// `area` may reach up to `MARGIN` pixels beyond the level, whose edges are repeated to meet it.
-fn from_level(level: &Image, area: Area, size: Dimensions) -> Result<Pixels> {
-    const MARGIN: u32 = 3;
-    let Dimensions { width, height } = level.size();
-    let padded =
-        level.embedded(MARGIN, MARGIN, Dimensions::new(width + 2 * MARGIN, height + 2 * MARGIN))?;
-    let (x, y) = (area.x + f64::from(MARGIN), area.y + f64::from(MARGIN));
-    let pixels = |start: f64, length: f64| (start.fract() + length).ceil() as u32;
-    let window = Rect::new(x as u32, y as u32, pixels(x, area.width), pixels(y, area.height));
-    padded.crop(window)?.to_pixels()?.resampled(Area { x: x.fract(), y: y.fract(), ..area }, size)
-}
-
-/// Streams, and so takes a region of any size.
-fn to_whole_pixels(image: &Image, level: usize, region: Rect, size: Dimensions) -> Result<Pixels> {
-    let span = |start: u32, end: u32, edge: u32| {
-        let nearest = |position: u32| ((u64::from(position) + (1 << level >> 1)) >> level) as u32;
-        let start = nearest(start).min(edge - 1);
-        (start, nearest(end).clamp(start + 1, edge) - start)
-    };
-    let (x, width) = span(region.x, region.right(), image.size().width);
-    let (y, height) = span(region.y, region.bottom(), image.size().height);
-    let mut image = image.crop(Rect::new(x, y, width, height))?;
-
-    // libvips only reduces. It enlarges off-centre, so that is left to the resampler below.
-    let reduced = Dimensions::new(size.width.min(width), size.height.min(height));
-    if reduced != image.size() {
-        let has_alpha = image.bands().is_multiple_of(2);
-        if has_alpha {
-            image = image.call(c"premultiply").image()?;
-        }
-        image = image.stretched(reduced)?;
-        if has_alpha {
-            image = image.call(c"unpremultiply").image()?.to_u8(1.0, 0.0)?;
-        }
-    }
-    image.to_pixels()?.scaled_to(size)
-}
+pub use self::source_region::from_source;

@@ -5,77 +5,29 @@
 
 mod blocks;
 mod messages;
+mod metadata;
 mod rows;
+mod startup;
 
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::fmt::Display;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::ptr::{self, NonNull};
-use std::sync::LazyLock;
-use std::sync::atomic::{AtomicI32, Ordering};
 
 use libvips::bindings as ffi;
 use vitrine_iiif::{Dimensions, Rect};
 
 pub use self::blocks::{Format, Grid};
-use self::messages::last_error;
+use self::messages::{check, last_error};
 pub use self::messages::{forget_messages, take_messages};
+pub use self::metadata::{Sample, Space, is_usable_profile};
+use self::startup::start;
+pub use self::startup::{threads, use_threads};
 use crate::{Error, Pixels, Result};
 
-pub const ICC_PROFILE: &CStr = c"icc-profile-data";
+/// Ends the list of options of a variadic function.
 const END: *const c_char = ptr::null();
-
-static THREADS: AtomicI32 = AtomicI32::new(1);
-
-/// Sets how many threads one libvips pipeline uses. It has effect only before the first one.
-pub fn use_threads(count: usize) {
-    THREADS.store(count as i32, Ordering::Relaxed);
-}
-
-pub fn threads() -> usize {
-    THREADS.load(Ordering::Relaxed) as usize
-}
-
-/// Started on first use, because loading its modules costs memory that serving tiles never needs.
-static STARTED: LazyLock<bool> = LazyLock::new(|| {
-    unsafe extern "C" fn ignore(
-        _: *const c_char,
-        _: ffi::GLogLevelFlags,
-        _: *const c_char,
-        _: *mut c_void,
-    ) {
-    }
-    // SAFETY: these calls take only static strings and plain numbers.
-    unsafe {
-        ffi::g_log_set_handler(
-            c"VIPS".as_ptr(),
-            ffi::GLogLevelFlags_G_LOG_LEVEL_WARNING,
-            Some(ignore),
-            ptr::null_mut(),
-        );
-        let started = ffi::vips_init(c"vitrine".as_ptr()) == 0;
-        ffi::vips_cache_set_max(0);
-        ffi::vips_concurrency_set(THREADS.load(Ordering::Relaxed));
-        started
-    }
-});
-
-fn start() -> Result<()> {
-    if *STARTED { Ok(()) } else { Err(Error::codec("libvips did not start")) }
-}
-
-fn has_started() -> bool {
-    LazyLock::get(&STARTED).is_some()
-}
-
-/// A cache of libvips can paint over a reader's failure, and report success.
-fn check(status: c_int) -> Result<()> {
-    if status != 0 {
-        return Err(last_error());
-    }
-    messages::take_reader_failure().map_or(Ok(()), Err)
-}
 
 pub fn has_operation(name: &CStr) -> bool {
     // SAFETY: both arguments are NUL-terminated.
@@ -182,24 +134,6 @@ impl Call {
             Ok(bytes)
         }
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sample {
-    U8,
-    U16,
-    Float,
-    /// Signed or 32-bit integers.
-    Other,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Space {
-    Grey,
-    Rgb,
-    Cmyk,
-    /// Lab, or another space that is defined without a profile.
-    Absolute,
 }
 
 /// One reference to an immutable, lazily computed image.
@@ -331,103 +265,4 @@ impl Image {
         unsafe { ffi::g_object_get(operation.0.cast(), c"out".as_ptr(), &raw mut value, END) };
         Ok(value)
     }
-
-    /// An integer field of the header or metadata.
-    pub fn int(&self, name: &CStr) -> Option<u32> {
-        let mut value = 0;
-        // SAFETY: the image is live, and libvips checks the field's type.
-        let found = unsafe {
-            ffi::vips_image_get_typeof(self.0.as_ptr(), name.as_ptr()) != 0
-                && ffi::vips_image_get_int(self.0.as_ptr(), name.as_ptr(), &raw mut value) == 0
-        };
-        found.then_some(value.unsigned_abs())
-    }
-
-    /// A string field of the metadata.
-    pub fn text(&self, name: &CStr) -> Option<String> {
-        let mut value = ptr::null();
-        // SAFETY: the image is live, libvips checks the field's type, and we copy it at once.
-        unsafe {
-            let found = ffi::vips_image_get_typeof(self.0.as_ptr(), name.as_ptr()) != 0
-                && ffi::vips_image_get_string(self.0.as_ptr(), name.as_ptr(), &raw mut value) == 0;
-            found.then(|| CStr::from_ptr(value).to_string_lossy().into_owned())
-        }
-    }
-
-    pub fn size(&self) -> Dimensions {
-        Dimensions::new(self.int(c"width").unwrap_or(1), self.int(c"height").unwrap_or(1))
-    }
-
-    pub fn bands(&self) -> usize {
-        self.int(c"bands").unwrap_or(1) as usize
-    }
-
-    pub fn sample(&self) -> Sample {
-        // SAFETY: the image is live.
-        match unsafe { ffi::vips_image_get_format(self.0.as_ptr()) } {
-            ffi::VipsBandFormat_VIPS_FORMAT_UCHAR => Sample::U8,
-            ffi::VipsBandFormat_VIPS_FORMAT_USHORT => Sample::U16,
-            ffi::VipsBandFormat_VIPS_FORMAT_FLOAT | ffi::VipsBandFormat_VIPS_FORMAT_DOUBLE => {
-                Sample::Float
-            }
-            _ => Sample::Other,
-        }
-    }
-
-    pub fn space(&self) -> Space {
-        // SAFETY: the image is live.
-        match unsafe { ffi::vips_image_get_interpretation(self.0.as_ptr()) } {
-            _ if self.bands() < 3 => Space::Grey,
-            ffi::VipsInterpretation_VIPS_INTERPRETATION_B_W
-            | ffi::VipsInterpretation_VIPS_INTERPRETATION_GREY16 => Space::Grey,
-            ffi::VipsInterpretation_VIPS_INTERPRETATION_CMYK if self.bands() > 3 => Space::Cmyk,
-            ffi::VipsInterpretation_VIPS_INTERPRETATION_LAB
-            | ffi::VipsInterpretation_VIPS_INTERPRETATION_LABQ
-            | ffi::VipsInterpretation_VIPS_INTERPRETATION_LABS
-            | ffi::VipsInterpretation_VIPS_INTERPRETATION_XYZ => Space::Absolute,
-            _ => Space::Rgb,
-        }
-    }
-
-    pub fn profile(&self) -> Option<Vec<u8>> {
-        let (mut data, mut length) = (ptr::null(), 0);
-        // SAFETY: the blob lives as long as the image, and we copy it at once.
-        unsafe {
-            let found = ffi::vips_image_get_typeof(self.0.as_ptr(), ICC_PROFILE.as_ptr()) != 0
-                && ffi::vips_image_get_blob(
-                    self.0.as_ptr(),
-                    ICC_PROFILE.as_ptr(),
-                    &raw mut data,
-                    &raw mut length,
-                ) == 0;
-            (found && !data.is_null())
-                .then(|| std::slice::from_raw_parts(data.cast::<u8>(), length as usize).to_vec())
-        }
-    }
-
-    /// A copy with this ICC profile, or with none.
-    pub fn with_profile(&self, profile: Option<&[u8]>) -> Result<Self> {
-        let copy = self.call(c"copy").image()?;
-        // SAFETY: nothing else refers to the copy yet, so its metadata may change.
-        unsafe {
-            ffi::vips_image_remove(copy.0.as_ptr(), ICC_PROFILE.as_ptr());
-            if let Some(profile) = profile {
-                ffi::vips_image_set_blob_copy(
-                    copy.0.as_ptr(),
-                    ICC_PROFILE.as_ptr(),
-                    profile.as_ptr().cast(),
-                    profile.len() as _,
-                );
-            }
-        }
-        Ok(copy)
-    }
-}
-
-/// Whether the colour engine can read `profile`, and it is for that many bands.
-pub fn is_usable_profile(profile: &[u8], bands: usize) -> bool {
-    let sample = Image::from_pixels(Pixels::new(Dimensions::square(1), bands));
-    let sample = sample.and_then(|image| if bands == 4 { image.tagged("cmyk") } else { Ok(image) });
-    // SAFETY: the image is live, and the profile is as long as stated.
-    sample.is_ok_and(|image| unsafe { ffi::vips_icc_is_compatible_profile(image.0.as_ptr(), profile.as_ptr().cast(), profile.len() as _) } != 0)
 }

@@ -4,7 +4,7 @@ use serde_json::Value;
 use vitrine_iiif::Dimensions;
 
 use super::ffmpeg::{Input, PACKAGE};
-use super::streams;
+use super::streams::{self, number, stream_seconds};
 use crate::extent::Extent;
 use crate::{Error, Result, tool};
 
@@ -58,24 +58,6 @@ pub struct Track {
     /// The seconds from the start of the file to its first sample.
     pub delay: f64,
     pub end: Option<f64>,
-}
-
-fn number<T: std::str::FromStr>(value: &Value) -> Option<T> {
-    value.as_str()?.parse().ok()
-}
-
-/// Matroska has a stream's end in a tag, as hours, minutes and seconds.
-fn tagged_end(stream: &Value) -> Option<f64> {
-    let tags = stream["tags"].as_object()?;
-    // A tag with a language has been copied from the file that this one was made of.
-    let (_, text) = tags.iter().find(|(name, _)| name.eq_ignore_ascii_case("DURATION"))?;
-    let mut parts = text.as_str()?.split(':');
-    parts.try_fold(0.0, |seconds, part| Some(seconds * 60.0 + part.parse::<f64>().ok()?))
-}
-
-pub fn stream_seconds(stream: &Value) -> Option<f64> {
-    let start = number(&stream["start_time"]).unwrap_or(0.0);
-    number(&stream["duration"]).or_else(|| Some(tagged_end(stream)? - start))
 }
 
 /// When the streams of a file start and end, counted from the start of the first.

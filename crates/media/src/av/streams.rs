@@ -2,12 +2,29 @@
 
 use serde_json::Value;
 
-use super::probe::stream_seconds;
-
 /// Marks of sound that is an alternative to the programme's own.
 const ASIDES: [&str; 4] = ["comment", "visual_impaired", "hearing_impaired", "descriptions"];
 /// The same, in a track's title.
 const ASIDE_WORDS: [&str; 2] = ["commentary", "audio description"];
+
+/// ffprobe writes most numbers as JSON strings.
+pub fn number<T: std::str::FromStr>(value: &Value) -> Option<T> {
+    value.as_str()?.parse().ok()
+}
+
+/// Matroska has a stream's end in a tag, as hours, minutes and seconds.
+fn tagged_end(stream: &Value) -> Option<f64> {
+    let tags = stream["tags"].as_object()?;
+    // A tag with a language has been copied from the file that this one was made of.
+    let (_, text) = tags.iter().find(|(name, _)| name.eq_ignore_ascii_case("DURATION"))?;
+    let mut parts = text.as_str()?.split(':');
+    parts.try_fold(0.0, |seconds, part| Some(seconds * 60.0 + part.parse::<f64>().ok()?))
+}
+
+pub fn stream_seconds(stream: &Value) -> Option<f64> {
+    let start = number(&stream["start_time"]).unwrap_or(0.0);
+    number(&stream["duration"]).or_else(|| Some(tagged_end(stream)? - start))
+}
 
 fn is_marked(stream: &Value, mark: &str) -> bool {
     stream["disposition"][mark] == 1

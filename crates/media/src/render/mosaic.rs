@@ -9,6 +9,7 @@ use bytes::Bytes;
 use vitrine_domain::outputs::Span;
 use vitrine_iiif::{Dimensions, Rect};
 
+use super::level::level_for;
 use crate::index::{Codec, Level, TileLayout};
 use crate::resample::Area;
 use crate::{Error, Pixels, Result, jpeg};
@@ -87,7 +88,7 @@ pub struct Mosaic {
 
 impl Mosaic {
     pub fn new(layout: &TileLayout, region: Rect, size: Dimensions) -> Self {
-        let number = super::level_for(region, size, layout.levels.len());
+        let number = level_for(region, size, layout.levels.len());
         let level = &layout.levels[number];
         let across = Axis::new(region.x, region.right(), number, level.size.width, size.width);
         let down = Axis::new(region.y, region.bottom(), number, level.size.height, size.height);

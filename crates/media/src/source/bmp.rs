@@ -6,7 +6,7 @@ use image::ImageDecoder;
 use image::codecs::bmp::BmpDecoder;
 use vitrine_iiif::Dimensions;
 
-use super::check_size;
+use crate::limits::check_size;
 use crate::{Error, Pixels, Result};
 
 /// Positions in the file.

@@ -6,23 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::jp2::Jp2;
 use super::jpeg_damage::Frame;
-use super::{Reading, Source, bmp, check_size, declared_colour, lossless_jpeg};
+use super::{Container, Conversion, Reading, Source, bmp, declared_colour, lossless_jpeg};
 use crate::extent::Extent;
+use crate::limits::check_size;
 use crate::vips::{Image, Sample};
 use crate::{Error, Result, av, file_copy};
-
-/// The encoding of stored recipes numbers these, so a new one goes at the end.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Conversion {
-    /// libvips reads BMP only through ImageMagick, which is not on the allow-list.
-    Bmp,
-    /// In recipes of format version 1: a JPEG 2000 that is read as a TIFF in sRGB.
-    OpenJpeg,
-    /// In recipes of format version 1: a TIFF with its colour planes in tiles. It is read as it is.
-    TiffStrips,
-    /// libjpeg reads neither lossless nor 12-bit JPEG.
-    RareJpeg,
-}
 
 /// The name of the converted file in an order's directory.
 pub const CONVERTED: &str = "converted";
@@ -38,6 +26,39 @@ pub struct ConversionOrder {
 impl ConversionOrder {
     pub fn run(&self) -> Result<()> {
         self.conversion.run(&self.source, &self.directory.join(CONVERTED), u64::MAX)
+    }
+}
+
+impl Source {
+    /// The conversion without which no reader takes the file.
+    pub fn needed_conversion(&self) -> Option<Conversion> {
+        // Metadata comes before a JPEG's frame header, and is rarely longer than this.
+        const JPEG_HEAD_BYTES: u64 = 1 << 20;
+        match self.container {
+            Container::Bmp => Some(Conversion::Bmp),
+            Container::Jpeg => {
+                let head = Extent::of_file(&self.path).ok()?.head(JPEG_HEAD_BYTES).ok()?;
+                let frame = Frame::of(&head)?;
+                (frame.is_lossless || frame.bits == 12).then_some(Conversion::RareJpeg)
+            }
+            _ => None,
+        }
+    }
+
+    /// This source, through a `conversion` that writes the file `to`.
+    pub fn converted(&self, conversion: Conversion, to: &Path, max_pixels: u64) -> Result<Self> {
+        conversion.run(&self.path, to, max_pixels)?;
+        Ok(Self { conversion: Some(conversion), ..Self::open(to)? })
+    }
+
+    /// This source, converted into `directory` if it needs that.
+    pub(crate) fn made_readable(self, directory: &Path, max_pixels: u64) -> Result<Self> {
+        match self.needed_conversion() {
+            Some(conversion) => self
+                .converted(conversion, &directory.join(CONVERTED), max_pixels)
+                .map_err(|error| self.with_loss(error, None)),
+            None => Ok(self),
+        }
     }
 }
 

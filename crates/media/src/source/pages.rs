@@ -6,8 +6,9 @@ use super::colour::Colour;
 use super::jp2::Jp2;
 use super::pdf::Pdf;
 use super::recipe::{Layer, Recipe};
-use super::{Container, Reading, Source, check_size, loaders, tiff};
+use super::{Container, Reading, Source, loaders, tiff};
 use crate::extent::Extent;
+use crate::limits::check_size;
 use crate::vips::Image;
 use crate::{Error, Result};
 
@@ -31,8 +32,23 @@ struct Header {
     resolution: Option<[f64; 2]>,
 }
 
+impl Source {
+    pub fn pages(&self) -> Result<Pages<'_>> {
+        Pages::of(self)
+    }
+
+    pub fn page_count(&self) -> Result<usize> {
+        Ok(self.pages()?.count())
+    }
+
+    /// [`Pages::inspect`], for a caller that wants one page.
+    pub fn inspect(&self, page: usize, max_pixels: u64) -> Result<Recipe> {
+        self.pages()?.inspect(page, max_pixels)
+    }
+}
+
 impl<'a> Pages<'a> {
-    pub(super) fn of(source: &'a Source) -> Result<Self> {
+    fn of(source: &'a Source) -> Result<Self> {
         let is_pdf = source.container == Container::Pdf;
         let pages = Self { source, pdf: is_pdf.then(|| Pdf::open(&source.path)).transpose()? };
         if pages.count() == 0 {

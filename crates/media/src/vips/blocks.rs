@@ -6,7 +6,9 @@ use std::sync::{Mutex, PoisonError};
 use libvips::bindings as ffi;
 use vitrine_iiif::{Dimensions, Rect};
 
-use super::{Image, check, messages, start};
+use super::Image;
+use super::messages::{self, check};
+use super::startup::start;
 use crate::{Error, Result};
 
 /// libvips takes no longer edge.

@@ -1,11 +1,12 @@
 //! What libvips has to say. It keeps one list of messages for the whole process.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, c_int};
 use std::sync::{Mutex, PoisonError};
 
 use libvips::bindings as ffi;
 
-use crate::Error;
+use super::startup::has_started;
+use crate::{Error, Result};
 
 const MAX_LINES: usize = 3;
 
@@ -16,7 +17,7 @@ pub(super) fn keep_reader_failure(error: Error) {
     READER_FAILURE.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
 }
 
-pub(super) fn take_reader_failure() -> Option<Error> {
+fn take_reader_failure() -> Option<Error> {
     READER_FAILURE.lock().unwrap_or_else(PoisonError::into_inner).take()
 }
 
@@ -34,7 +35,7 @@ pub fn take_messages() -> String {
 /// Drops what earlier work left behind, so that the next error is about its own file.
 pub fn forget_messages() {
     take_reader_failure();
-    if super::has_started() {
+    if has_started() {
         take_messages();
     }
 }
@@ -52,4 +53,12 @@ pub(super) fn last_error() -> Error {
         }
     }
     crate::tool::local_fault(&text).unwrap_or_else(|| Error::from_library(&lines.join("; ")))
+}
+
+/// A cache of libvips can paint over a reader's failure, and report success.
+pub(super) fn check(status: c_int) -> Result<()> {
+    if status != 0 {
+        return Err(last_error());
+    }
+    take_reader_failure().map_or(Ok(()), Err)
 }

@@ -4,7 +4,8 @@ use std::ffi::{c_int, c_void};
 
 use libvips::bindings as ffi;
 
-use super::{Image, Sample, check};
+use super::messages::check;
+use super::{Image, Sample};
 use crate::{Error, Pixels, Result};
 
 type Sink<'a> = dyn FnMut(&[u8]) -> Result<()> + Send + 'a;

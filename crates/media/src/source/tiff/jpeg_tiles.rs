@@ -7,9 +7,9 @@ use vitrine_domain::outputs::Span;
 use super::directory::tag;
 use super::layout::{Opened, compression, photometric};
 use super::pages::Page;
-use crate::index::{Codec, Level, TileLayout};
 use crate::jpeg::{self, Space};
 use crate::libtiff::Short;
+use crate::tile_layout::{Codec, Level, TileLayout};
 
 const MAX_TILE_EDGE: u32 = 2048;
 const MAX_TILE_BYTES: u64 = 32 << 20;
