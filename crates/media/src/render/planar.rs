@@ -61,7 +61,7 @@ pub fn as_jpeg(
         // Outside this, the planes still hold what earlier renders left.
         let Rect { x, y, width, height } = part_in(whole, needed);
         let mut scaled = Vec::with_capacity(3);
-        for (plane, shrink) in planes.iter().zip(shrinks) {
+        for (plane, shrink) in planes.iter_mut().zip(shrinks) {
             let (target, by) = (size.reduced_by(shrink), f64::from(shrink));
             let decoded = Rect::new(x / shrink, y / shrink, width / shrink, height / shrink);
             let area = Area {
