@@ -16,21 +16,20 @@ use crate::{confinement, workspace};
 /// a binary that runs an engine or an orchestrator must begin with this.
 pub fn act_as_child() -> Option<ExitCode> {
     let mut arguments = std::env::args_os().skip(1);
-    arguments.next().filter(|mode| mode == DECODE)?;
+    if arguments.next()? != DECODE {
+        return None;
+    }
     let memory = arguments.next()?.to_str()?.parse().ok()?;
-    Some(match serve(memory) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            let fault = format!("a decoder could not run: {error}");
-            let _ = say(&Answer::LocalFault { cause: fault, is_disk_full: false });
-            ExitCode::FAILURE
-        }
-    })
+    let Err(error) = serve(memory) else { return Some(ExitCode::SUCCESS) };
+    let cause = format!("a decoder could not run: {error}");
+    let _ = say(&Answer::LocalFault { cause, is_disk_full: false });
+    Some(ExitCode::FAILURE)
 }
 
-/// The programs that this one starts inherit all of it.
+/// Limits this process, and the programs that it starts, to `memory` bytes each and a low priority.
 fn limit_resources(memory: u64) -> io::Result<()> {
     let limit = |bytes| Rlimit { current: Some(bytes), maximum: Some(bytes) };
+    // A process may lower its hard limit, but not raise it.
     let allowed = rustix::process::getrlimit(Resource::Data).maximum.unwrap_or(u64::MAX);
     setrlimit(Resource::Data, limit(memory.min(allowed)))?;
     setrlimit(Resource::Core, limit(0))?;
@@ -42,23 +41,27 @@ fn limit_resources(memory: u64) -> io::Result<()> {
 }
 
 fn say(answer: &Answer) -> io::Result<()> {
+    // The first newline ends any line that a library has printed and left open.
     writeln!(io::stdout(), "\n{}", serde_json::to_string(answer)?)
 }
 
+/// Tells the service how a piece of work ended, and whose fault a failure is.
 fn answer(outcome: vitrine_media::Result<impl Serialize>) -> io::Result<()> {
-    say(&match outcome {
-        Ok(made) => Answer::Done(serde_json::to_value(made)?),
+    let answer = match outcome {
+        Ok(output) => Answer::Done(serde_json::to_value(output)?),
         Err(vitrine_media::Error::Io(cause)) => Answer::LocalFault {
             is_disk_full: cause.kind() == io::ErrorKind::StorageFull,
             cause: format!("a local file operation failed: {cause}"),
         },
         Err(error @ vitrine_media::Error::Killed(_)) => Answer::Killed(error.to_string()),
         Err(error) => Answer::Refused(workspace::without_paths(&error.to_string())),
-    })
+    };
+    say(&answer)
 }
 
 fn annotate(order: &alto::Order) -> vitrine_media::Result<()> {
-    alto::annotate(&decode_xml(&std::fs::read(&order.source)?), order)
+    let bytes = std::fs::read(&order.source)?;
+    alto::annotate(&decode_xml(&bytes), order)
 }
 
 fn serve(memory: u64) -> io::Result<()> {
@@ -70,7 +73,10 @@ fn serve(memory: u64) -> io::Result<()> {
     let (sender, lines) = std::sync::mpsc::channel();
     // The input ends when the service does, however that happens. ffmpeg must not go on without it.
     std::thread::spawn(move || {
-        io::stdin().lines().map_while(Result::ok).for_each(|line| drop(sender.send(line)));
+        for line in io::stdin().lines().map_while(Result::ok) {
+            let _ = sender.send(line);
+        }
+        // Only a group that this process leads is its own to kill.
         if rustix::process::getpgrp() == rustix::process::getpid() {
             let _ = rustix::process::kill_current_process_group(Signal::KILL);
         }
@@ -80,7 +86,8 @@ fn serve(memory: u64) -> io::Result<()> {
         match serde_json::from_str(&line)? {
             Work::Derive(order) => answer(derive::derive(&order)),
             Work::Av(order) => {
-                answer(av::make(&order, &mut |share| drop(say(&Answer::Progress(share)))))
+                let mut report_progress = |share| drop(say(&Answer::Progress(share)));
+                answer(av::transcode(&order, &mut report_progress))
             }
             Work::Ocr(order) => answer(ocr::recognise(&order).map(drop)),
             Work::Annotate(order) => answer(annotate(&order)),

@@ -1,4 +1,7 @@
-//! What a decoder, and every program that it starts, can reach.
+//! Limits what a decoder, and every program that it starts, can reach.
+//!
+//! Landlock limits its files and seccomp its system calls. A *gap* is one of those that the kernel
+//! does not offer. The decoder then runs without it, and the service logs a warning.
 
 #[cfg(target_os = "linux")]
 mod files;

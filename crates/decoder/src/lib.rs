@@ -2,6 +2,9 @@
 //!
 //! A decoder is this same binary, run again. It has a limit on its memory, and is confined to the
 //! files that it is lent, so a bad file costs one request and reaches nothing else.
+//!
+//! A service hands [`Work`] to a [`Pool`]. `pool`, `process`, `memory` and `workspace` are the
+//! service's side, `child` and `confinement` are the decoder's, and `protocol` joins them.
 
 mod child;
 mod confinement;

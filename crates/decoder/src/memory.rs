@@ -21,13 +21,16 @@ use vitrine_runtime::settings::Megabytes;
 use self::usage::Usage;
 use crate::protocol::Work;
 
+/// The least time between two measurements.
 const PERIOD: Duration = Duration::from_millis(25);
 /// Of the limit. The rest is for the kernel, and for what is taken between two measurements.
 const CEILING_PERCENT: u64 = 85;
 /// Of the limit. Above it no decoder is kept warm.
 const SHORT_PERCENT: u64 = 70;
 
+/// What is set aside for the service itself.
 const SERVICE_BYTES: u64 = 128 << 20;
+/// The first reservation for each kind of work, where the limit has room for it.
 const RECORDING_BYTES: u64 = 1 << 30;
 const IMAGE_BYTES: u64 = 384 << 20;
 const RENDER_BYTES: u64 = 128 << 20;
@@ -39,6 +42,7 @@ struct Decode {
     evicted_at: Option<u64>,
 }
 
+/// The memory that all decoders of this process share.
 pub struct Memory {
     pub limit: Megabytes,
     /// The most that one decode can reserve.
@@ -51,12 +55,16 @@ pub struct Memory {
     large_shares: FairShare<CustomerId>,
     /// By process group.
     decodes: Mutex<HashMap<u32, Decode>>,
+    /// Wakes the pools when memory is short, so that they stop their idle decoders.
     pub is_short: Notify,
 }
 
 /// The limit in the settings, or else the container's.
 pub fn memory_limit(settings: &Settings) -> Option<Megabytes> {
-    let detected = || u32::try_from(usage::container_limit()? >> 20).ok().map(Megabytes);
+    let detected = || {
+        let bytes = usage::container_limit()?;
+        u32::try_from(bytes >> 20).ok().map(Megabytes)
+    };
     settings.limits.memory_mb.or_else(detected)
 }
 
@@ -67,6 +75,7 @@ impl Memory {
         let start = || {
             let limit = memory_limit(settings)?;
             tracing::info!("decoders are kept within a memory limit of {limit}");
+            // The thread waits until this closure has returned and the value is in place.
             std::thread::spawn(|| SHARED.wait().as_ref().map(Self::watch));
             Some(Self::new(limit))
         };
@@ -118,7 +127,7 @@ impl Memory {
         Enlisted { memory: self, group }
     }
 
-    /// Runs for ever.
+    /// Measures and enforces, for ever.
     fn watch(&self) {
         loop {
             let started = Instant::now();
@@ -130,6 +139,7 @@ impl Memory {
         }
     }
 
+    /// Evicts one decoder if `usage` is over the ceiling.
     fn enforce(&self, usage: &Usage) {
         let percent = self.limit.bytes() / 100;
         if usage.total > SHORT_PERCENT * percent {
@@ -137,6 +147,7 @@ impl Memory {
         }
         let used = |group: &u32| usage.by_group.get(group).copied().unwrap_or(0);
         let mut decodes = self.decodes();
+        // A decoder that has been killed takes a moment to go, and must not cost a second one.
         let dying = decodes.iter().filter(|(_, decode)| decode.evicted_at.is_some());
         let freed_soon: u64 = dying.map(|(group, _)| used(group)).sum();
         if usage.total - freed_soon <= CEILING_PERCENT * percent {
@@ -148,11 +159,14 @@ impl Memory {
             running.max_by_key(|(group, decode)| (used(group) > decode.reserved, decode.began));
         if let Some((group, decode)) = chosen {
             decode.evicted_at = Some(used(group));
-            Pid::from_raw(group.cast_signed()).map(|group| kill_process_group(group, Signal::KILL));
+            if let Some(group) = Pid::from_raw(group.cast_signed()) {
+                let _ = kill_process_group(group, Signal::KILL);
+            }
         }
     }
 }
 
+/// While it lives, its decoder can be evicted.
 pub struct Enlisted {
     memory: &'static Memory,
     group: u32,

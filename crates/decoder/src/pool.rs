@@ -1,4 +1,4 @@
-//! Decoders that are kept warm.
+//! Runs work in decoders, and keeps them *warm*: running and idle, ready for more.
 //!
 //! Starting libvips takes longer than a small image does, so a process that has done well is kept
 //! for the same customer's next file. It never sees another customer's.
@@ -23,6 +23,7 @@ use crate::process::Process;
 use crate::protocol::{Answer, Work};
 
 const MAX_IDLE: Duration = Duration::from_secs(20);
+/// A decoder is replaced after this many pieces of work.
 const MAX_ORDERS: u32 = 200;
 const MAX_KEPT: usize = 8;
 
@@ -33,6 +34,7 @@ pub struct Limit<T> {
     pub name: &'static str,
 }
 
+/// One piece of work for a decoder.
 pub struct Request<'a> {
     pub customer: CustomerId,
     pub work: Work,
@@ -50,8 +52,9 @@ struct Idle {
     since: Instant,
 }
 
+/// How one run of a piece of work ended, if it did not fail.
 enum Attempt {
-    Made(Value),
+    Done(Value),
     /// With the bytes that it was using.
     Evicted(u64),
 }
@@ -68,6 +71,8 @@ fn locked(idle: &Mutex<Vec<Idle>>) -> MutexGuard<'_, Vec<Idle>> {
     idle.lock().expect("no holder panics")
 }
 
+/// Stops the decoders that have been idle too long, and all idle ones when memory is short. It ends
+/// when the pool is dropped.
 async fn retire_idle(idle: Weak<Mutex<Vec<Idle>>>, container: Option<&Memory>) {
     loop {
         let shortage = async {
@@ -119,9 +124,9 @@ impl Pool {
     pub async fn run<T: DeserializeOwned>(&self, request: Request<'_>) -> Result<T, Error> {
         let mut reserved =
             self.container.map_or(0, |memory| memory.first_reservation(&request.work));
-        let made = loop {
+        let output = loop {
             let used = match self.attempt(&request, reserved).await? {
-                Attempt::Made(made) => break made,
+                Attempt::Done(output) => break output,
                 Attempt::Evicted(used) => used,
             };
             let Memory { limit, capacity, .. } = self.container.expect("only it evicts");
@@ -131,21 +136,24 @@ impl Pool {
                      the container, or of VITRINE_LIMITS__MEMORY_MB"
                 )));
             }
+            // Doubling reaches any need in a few attempts.
             reserved = (2 * used.max(reserved)).min(*capacity);
             tracing::info!("memory is short; a decode starts again with {} MB", reserved >> 20);
         };
-        serde_json::from_value(made).map_err(|error| Error::Stopped(error.to_string()))
+        serde_json::from_value(output).map_err(|error| Error::Stopped(error.to_string()))
     }
 
     async fn attempt(&self, request: &Request<'_>, reserved: u64) -> Result<Attempt, Error> {
         let Request { customer, directory, time, .. } = *request;
         let reservation = self.container.map(|memory| memory.reserve(customer, reserved));
         let scratch = &self.platform.scratch;
+        // It is held until this attempt ends. The wait for it can be cut short by the scratch limit.
         let _reservation =
             scratch.within_limit(&[directory], OptionFuture::from(reservation)).await?;
         let (mut process, orders_done) = self.take(customer)?;
         let workspace = process.workspace.clone();
         let lender = workspace.clone();
+        // Lending rewrites the paths, and another attempt needs them as they were.
         let mut work = request.work.clone();
         let lend = spawn_blocking(move || lender.lend(&mut work).map(|()| work));
         let work = lend.await.map_err(io::Error::other)??;
@@ -153,14 +161,16 @@ impl Pool {
         let enlisted = self.container.map(|memory| memory.enlist(process.group, reserved));
         let asked = tokio::time::timeout(time.value, process.ask(&work, request.progress.as_ref()));
         let asked = scratch.within_limit(&[directory, workspace.root()], asked).await?;
+        // An evicted decoder was killed, so this comes before its silence is blamed on the source.
         if let Some(used) = enlisted.and_then(Enlisted::evicted_at) {
             return Ok(Attempt::Evicted(used));
         }
         let answer = asked.map_err(|_| {
             Error::Refused(format!("decoding took more than the {:?} of {}", time.value, time.name))
         })?;
-        let made = match answer {
-            Some(Answer::Done(made)) => made,
+        // Every early return drops the process, so only a decoder that succeeded is used again.
+        let output = match answer {
+            Some(Answer::Done(output)) => output,
             Some(Answer::Refused(reason)) => return Err(Error::Refused(reason)),
             Some(Answer::Killed(reason)) => return Err(Error::Stopped(reason)),
             Some(Answer::LocalFault { cause, is_disk_full }) => {
@@ -179,9 +189,10 @@ impl Pool {
         };
 
         let directory = directory.to_owned();
-        spawn_blocking(move || workspace.collect(&directory)).await.map_err(io::Error::other)??;
+        let collect = spawn_blocking(move || workspace.collect(&directory));
+        collect.await.map_err(io::Error::other)??;
         self.keep(Idle { process, customer, orders_done: orders_done + 1, since: Instant::now() });
-        Ok(Attempt::Made(made))
+        Ok(Attempt::Done(output))
     }
 
     /// A decoder for the customer, and how many orders it has done.
@@ -192,10 +203,11 @@ impl Pool {
             let position = idle.iter().rposition(|decoder| decoder.customer == customer);
             position.map(|position| idle.remove(position))
         };
-        match kept {
-            Some(kept) => Ok((kept.process, kept.orders_done)),
-            None => Ok((Process::start(&self.platform.scratch, self.memory.value.bytes())?, 0)),
+        if let Some(kept) = kept {
+            return Ok((kept.process, kept.orders_done));
         }
+        let process = Process::start(&self.platform.scratch, self.memory.value.bytes())?;
+        Ok((process, 0))
     }
 
     fn keep(&self, decoder: Idle) {
@@ -204,6 +216,7 @@ impl Pool {
             idle.push(decoder);
         }
         if idle.len() > MAX_KEPT {
+            // The first has been idle the longest.
             idle.remove(0);
         }
     }

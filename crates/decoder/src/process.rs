@@ -104,6 +104,7 @@ impl Process {
             let mut line = Vec::new();
             let mut bounded = (&mut self.output).take(MAX_ANSWER_BYTES);
             bounded.read_until(b'\n', &mut line).await.ok()?;
+            // Without its newline, the line was cut off by the process's end or by the limit.
             line.pop_if(|last| *last == b'\n')?;
             match (serde_json::from_slice(&line), progress) {
                 (Ok(Answer::Progress(share)), Some(progress)) => drop(progress.send(share)),

@@ -11,6 +11,7 @@ use vitrine_media::{alto, av, derive, ocr, pdf_skeleton};
 /// The argument that makes a binary act as a decoder.
 pub const DECODE: &str = "--decoder-process";
 
+/// What a service asks of a decoder.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Work {
     Derive(derive::Order),
@@ -67,11 +68,12 @@ impl Work {
 pub enum Answer {
     /// From 0 to 1.
     Progress(f64),
+    /// What that kind of work returns, as JSON.
     Done(Value),
+    /// The file is at fault.
     Refused(String),
-    LocalFault {
-        cause: String,
-        is_disk_full: bool,
-    },
+    /// This machine is at fault.
+    LocalFault { cause: String, is_disk_full: bool },
+    /// A program that the decoder ran was ended by a signal.
     Killed(String),
 }

@@ -42,6 +42,7 @@ impl Workspace {
         for (number, path) in work.inputs().into_iter().enumerate() {
             let name = format!("source-{number}");
             let lent = self.inputs().join(&name);
+            // A link costs nothing, but cannot cross file systems.
             if fs::hard_link(&*path, &lent).is_err() {
                 fs::copy(&*path, &lent)?;
             }

@@ -1,4 +1,6 @@
 //! Reads the lines of text in ALTO, and writes them as a IIIF annotation page.
+//!
+//! ALTO is the XML format in which OCR programs give each word of a page with its position.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
@@ -37,12 +39,13 @@ pub struct Line {
     pub text: String,
 }
 
-/// `alto` is the text of the order's source.
+/// Writes the annotation page into the order's directory. `alto` is the text of the order's source.
 pub fn annotate(alto: &str, order: &Order) -> Result<()> {
     let lines = lines(alto, |page| order.page_sizes.get(page - 1).copied())?;
     let mut file = BufWriter::new(File::create(order.directory.join(OUTPUT))?);
     let context = json!(presentation::context(Version::V3));
     let id = json!(order.id);
+    // The items are written one at a time, so that a long book is never held as one JSON value.
     write!(file, r#"{{"@context":{context},"id":{id},"type":"AnnotationPage","items":["#)?;
     for (number, line) in (1..).zip(lines) {
         let Rect { x, y, width, height } = line.area;
@@ -95,14 +98,15 @@ pub fn lines(alto: &str, size: impl Fn(usize) -> Option<Dimensions>) -> Result<V
         return Err(Error::Unsuitable("the source is XML, but not ALTO".into()));
     }
     let mut lines = Vec::new();
-    for (page, element) in (1..).zip(document.descendants().filter(|&node| is_named(node, "Page")))
-    {
+    let pages = document.descendants().filter(|&node| is_named(node, "Page"));
+    for (page, element) in (1..).zip(pages) {
         let scale = |attribute, edge: Option<u32>| match (edge, number(element, attribute)) {
             (Some(edge), Some(stated)) if stated > 0.0 => f64::from(edge) / stated,
             _ => 1.0,
         };
         let across = scale("WIDTH", size(page).map(|size| size.width));
         let down = scale("HEIGHT", size(page).map(|size| size.height));
+        // The first of a node's descendants is the node itself.
         for node in element.descendants().skip(1) {
             if is_named(node, "Page") {
                 return Err(Error::Unsuitable("the ALTO has a Page inside a Page".into()));

@@ -1,4 +1,7 @@
-//! Audio and video, through ffmpeg.
+//! Transcodes audio and video, through ffmpeg.
+//!
+//! A source is probed, transcoded once for each preset of its policy, and checked for lost content.
+//! A video may also give a *poster*: one frame, from which its thumbnails are made.
 
 mod encode;
 mod ffmpeg;
@@ -19,11 +22,13 @@ use vitrine_iiif::Dimensions;
 use self::ffmpeg::{Finished, Input};
 use self::mix::Mix;
 use self::probe::{Probe, Video};
+pub use crate::compat::av::*;
 use crate::limits::check_size;
 use crate::stated_length::{self, Shortfall};
 use crate::warnings::Warnings;
 use crate::{Error, Result};
 
+/// What the engine asks to have made of one recording.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Order {
     pub source: PathBuf,
@@ -37,8 +42,9 @@ pub struct Order {
     pub publishes_damaged: bool,
 }
 
+/// What was made of one recording.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Made {
+pub struct Transcoded {
     /// As it is shown: upright, and with square pixels.
     pub size: Option<Dimensions>,
     /// Milliseconds.
@@ -47,17 +53,21 @@ pub struct Made {
     pub warnings: Vec<String>,
 }
 
-/// `progress` is told the share that is done, from 0 to 1.
-pub fn make(order: &Order, progress: &mut dyn FnMut(f64)) -> Result<Made> {
+/// Makes every transcode of `order`. `progress` is told the share that is done, from 0 to 1.
+pub fn transcode(order: &Order, progress: &mut dyn FnMut(f64)) -> Result<Transcoded> {
     let mended = order.directory.join("mended");
-    let made = Job::start(order, &mended).and_then(|job| job.run(progress));
+    let outcome = Job::start(order, &mended).and_then(|job| job.run(progress));
+    // The copy exists only if a header had to be corrected, and it is not one of the outputs.
     let _ = std::fs::remove_file(mended);
-    made.map_err(|error| match (error, stated_length::shortfall(&order.source)) {
-        // That is the cause of whatever else went wrong.
+    outcome.map_err(|error| blame_truncation(error, &order.source).about("audio or video"))
+}
+
+/// A file that is cut short is the cause of whatever else went wrong in decoding it.
+fn blame_truncation(error: Error, source: &Path) -> Error {
+    match (error, stated_length::shortfall(source)) {
         (Error::Codec(_), Some(shortfall)) if !shortfall.is_lower_bound => Error::codec(shortfall),
         (error, _) => error,
-    })
-    .map_err(|error| error.about("audio or video"))
+    }
 }
 
 /// Decodes a still JPEG with all of its bits.
@@ -74,11 +84,12 @@ pub(crate) fn jpeg_to_tiff(from: &Path, to: &Path) -> Result<()> {
     }
 }
 
+/// The work on one recording, once it has been probed.
 struct Job<'a> {
     order: &'a Order,
     input: Input,
     source: Probe,
-    /// One that may have cost only an index, and is yet to be judged.
+    /// Missing bytes that may have held only the file's index. The first transcode settles that.
     doubtful_shortfall: Option<Shortfall>,
     is_known_damaged: bool,
     warnings: Warnings,
@@ -96,6 +107,7 @@ impl<'a> Job<'a> {
         source.doubts.iter().for_each(|doubt| warnings.add(doubt));
 
         let mut shortfall = stated_length::shortfall(&order.source);
+        // Only a transcode can show that the content is whole, so without presets there is no doubt.
         let doubtful_shortfall = shortfall.take_if(|found| {
             wholeness::may_be_an_index(*found, &source) && !order.presets.is_empty()
         });
@@ -106,7 +118,7 @@ impl<'a> Job<'a> {
         Ok(Self { order, input, source, doubtful_shortfall, is_known_damaged, warnings })
     }
 
-    fn run(&self, progress: &mut dyn FnMut(f64)) -> Result<Made> {
+    fn run(&self, progress: &mut dyn FnMut(f64)) -> Result<Transcoded> {
         let Self { order, input, source, .. } = self;
         let presets = self.suited_presets()?;
         let mut seconds = match source.seconds {
@@ -123,20 +135,21 @@ impl<'a> Job<'a> {
         let mut transcodes = Vec::new();
         for (number, preset) in (0..).zip(&presets) {
             let output = order.directory.join(Blob::Transcode(number).file_name());
-            let share = |written: f64| {
+            let report_progress = |written: f64| {
                 let of_this = (written / seconds.max(0.001)).min(1.0);
                 progress((f64::from(number) + of_this) / presets.len() as f64)
             };
             let command = encode::command(input, source, mix.as_ref(), preset);
-            let finished = ffmpeg::run(command, &output, share)?;
-            let nothing = || Error::codec("nothing in it could be decoded");
-            let result = Probe::of(&Input::new(&output)).map_err(|error| match error {
+            let finished = ffmpeg::run(command, &output, report_progress)?;
+            let nothing_decoded = || Error::codec("nothing in it could be decoded");
+            let encoded = Probe::of(&Input::new(&output)).map_err(|error| match error {
                 Error::Io(_) | Error::Killed(_) => error,
-                _ => nothing(),
+                _ => nothing_decoded(),
             })?;
-            let length = result.seconds.ok_or_else(nothing)?;
+            let length = encoded.seconds.ok_or_else(nothing_decoded)?;
             if number == 0 {
                 self.judge(preset, &finished, length)?;
+                // What was decoded outranks what the header says, unless the preset left out the picture.
                 let is_complete = preset.format.is_video() == source.video.is_some();
                 if is_complete && (length - seconds).abs() > 0.1 {
                     seconds = length;
@@ -146,7 +159,7 @@ impl<'a> Job<'a> {
                 preset: preset.name.clone(),
                 format: preset.format,
                 bytes: std::fs::metadata(&output)?.len(),
-                size: result.video.as_ref().map(Video::shown),
+                size: encoded.video.as_ref().map(Video::shown),
                 duration: (length * 1000.0).round() as u64,
             });
         }
@@ -156,7 +169,7 @@ impl<'a> Job<'a> {
             })?;
             poster::write(input, video, seconds, path)?;
         }
-        Ok(Made {
+        Ok(Transcoded {
             size: source.video.as_ref().map(Video::shown),
             duration: (seconds * 1000.0).round() as u64,
             transcodes,
@@ -164,6 +177,7 @@ impl<'a> Job<'a> {
         })
     }
 
+    /// The order's presets for which the source has content: video for some, and sound for others.
     fn suited_presets(&self) -> Result<Vec<&'a Preset>> {
         let suits = |preset: &&Preset| match preset.format.is_video() {
             true => self.source.video.is_some(),
@@ -179,7 +193,8 @@ impl<'a> Job<'a> {
         Ok(suited)
     }
 
-    /// The first transcode has decoded all of the source, and came to `seconds`.
+    /// Refuses or warns if content was lost. The first transcode has decoded all of the source, and
+    /// is `seconds` long.
     fn judge(&self, preset: &Preset, transcode: &Finished, seconds: f64) -> Result<()> {
         if self.is_known_damaged {
             return Ok(());

@@ -1,4 +1,7 @@
 //! Makes everything that an image is served from, in one pass over its pixels.
+//!
+//! Each page gives a pyramidal TIFF, and a *prepared* file of ready-made tiles and thumbnails that
+//! ends with the tile index.
 
 mod levels;
 mod order;
@@ -18,6 +21,7 @@ use crate::{Error, Result};
 /// The most memory that decoding a whole source may take, each time that it is rendered from.
 const MAX_WHOLE_DECODE_BYTES: u64 = 64 << 20;
 
+/// What was made of one image or PDF.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Derived {
     pub pages: Vec<Page>,
@@ -26,6 +30,7 @@ pub struct Derived {
     pub warnings: Vec<String>,
 }
 
+/// Writes the files of every page into the order's directory.
 pub fn derive(order: &Order) -> Result<Derived> {
     let container = Container::of(&order.source)?;
     derive_source(order).map_err(|error| error.about(container.name()))
@@ -56,11 +61,11 @@ fn derive_source(order: &Order) -> Result<Derived> {
     let uses_original = order.image == Some(ImagePolicy::UseOriginal)
         && source.container() != Container::Pdf
         && !is_too_large()?;
-    let all = Pass { order, source: &source, pages: &pages, warnings: &warnings, uses_original };
-    match all.run() {
+    let pass = Pass { order, source: &source, pages: &pages, warnings: &warnings, uses_original };
+    match pass.run() {
         // What could be saved of a damaged source is kept as a pyramid, so no request meets the damage.
         Err(Error::Codec(_)) if uses_original && order.publishes_damaged => {
-            Pass { uses_original: false, ..all }.run()
+            Pass { uses_original: false, ..pass }.run()
         }
         derived => derived,
     }
@@ -92,6 +97,7 @@ impl Pass<'_> {
             let reading = Reading { tolerates_damage, warnings: warnings.clone(), window: None };
             page::derive(order, source, pages, page, uses_original, &reading)
         };
+        // The strict attempt comes first, because its error says how much is lost.
         let mut outcome = attempt(false);
         if let Err(Error::Codec(loss)) = &outcome
             && order.publishes_damaged
@@ -101,11 +107,11 @@ impl Pass<'_> {
             warnings.admit_damage(loss.clone(), true)?;
             outcome = Ok(saved);
         }
-        let place = format!("page {} of {}", page + 1, pages.count());
+        let which = format!("page {} of {}", page + 1, pages.count());
         outcome.map_err(|error| match error {
-            Error::Codec(cause) if is_one_of_many => Error::Codec(format!("{place}: {cause}")),
+            Error::Codec(cause) if is_one_of_many => Error::Codec(format!("{which}: {cause}")),
             Error::Unsupported(cause) if is_one_of_many => {
-                Error::Unsupported(format!("{place}: {cause}"))
+                Error::Unsupported(format!("{which}: {cause}"))
             }
             other => other,
         })

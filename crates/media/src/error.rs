@@ -2,7 +2,7 @@
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// In lower case, as libraries write them.
+/// Phrases by which a library's message is sorted, in lower case.
 const OUT_OF_MEMORY: [&str; 6] = [
     "out of memory",
     "exceeds system limits",
@@ -60,7 +60,8 @@ impl Error {
         )
     }
 
-    /// Libraries give the kind of a failure only in words.
+    /// Sorts a library's message into a kind of error. Libraries give the kind only in words, so this
+    /// is where those words are read.
     pub(crate) fn from_library(said: &str) -> Self {
         let lower_case = said.to_lowercase();
         let has_any = |signs: &[&str]| signs.iter().any(|sign| lower_case.contains(sign));
@@ -73,7 +74,7 @@ impl Error {
         }
     }
 
-    /// A whole message about a source of this `format`, such as "TIFF".
+    /// Completes the message for a customer, by naming the source's `format`, such as "TIFF".
     pub(crate) fn about(self, format: &str) -> Self {
         match self {
             Self::Codec(cause) => {

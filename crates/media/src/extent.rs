@@ -1,4 +1,6 @@
-//! Reads the headers of a file by position, and of the boxes that JPEG 2000, HEIF and MP4 are made of.
+//! Reads parts of a file by position, without holding the file in memory.
+//!
+//! It also walks the *boxes* that JPEG 2000, HEIF and MP4 files are made of.
 
 use std::fs::File;
 use std::io::ErrorKind;
@@ -42,6 +44,7 @@ impl Extent {
         self.part(position..self.length)
     }
 
+    /// Fills all of `buffer` from `position`, or fails.
     pub fn fill(&self, position: u64, buffer: &mut [u8]) -> std::io::Result<()> {
         if position.saturating_add(buffer.len() as u64) > self.length {
             return Err(ErrorKind::UnexpectedEof.into());
@@ -61,6 +64,7 @@ impl Extent {
         Ok(bytes)
     }
 
+    /// Whether these bytes lie at `position`.
     pub fn has(&self, position: u64, expected: &[u8]) -> bool {
         let mut found = vec![0; expected.len()];
         self.fill(position, &mut found).is_ok() && found == expected
@@ -70,6 +74,7 @@ impl Extent {
         self.array(position).map(u8::from_be_bytes)
     }
 
+    /// This and the following read a big-endian (`be`) or little-endian (`le`) number of that many bits.
     pub fn be16(&self, position: u64) -> Option<u16> {
         self.array(position).map(u16::from_be_bytes)
     }
@@ -95,6 +100,7 @@ impl Extent {
         let mut rest = self.clone();
         let next = move || {
             let kind = rest.array(4)?;
+            // A length of 0 means "to the end", and 1 means that a 64-bit length follows the kind.
             let (header, length) = match rest.be32(0)? {
                 0 => (8, rest.len()),
                 1 => (16, rest.be64(8)?),

@@ -1,6 +1,9 @@
 //! The tile index of one page: where each ready-made response is, and how to render the rest.
 //!
-//! It is stored as a format byte followed by the `postcard` encoding of [`TileIndex`]. That
+//! The *master* is the file that the page is rendered from: our pyramid, or the customer's own file
+//! under `use-original`.
+//!
+//! The index is stored as a format byte followed by the `postcard` encoding of [`TileIndex`]. That
 //! encoding has no field names, so any change to these types needs a new format byte.
 
 use serde::{Deserialize, Serialize};
@@ -32,16 +35,17 @@ pub struct Ready {
     pub span: Span,
 }
 
+/// The blob in which a ready-made JPEG lies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Holder {
     /// The blob that holds the index.
     Prepared,
-    Master {
-        level: u8,
-    },
+    /// The master, as a tile of this level. [`Level::complete`] makes a whole JPEG of it.
+    Master { level: u8 },
 }
 
 impl TileIndex {
+    /// The stored JPEG that shows exactly this `region` at this `size`.
     pub fn find(&self, region: Rect, size: Dimensions) -> Option<Ready> {
         let found =
             self.ready.binary_search_by_key(&(region, size), |ready| (ready.region, ready.size));

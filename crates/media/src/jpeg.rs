@@ -1,4 +1,7 @@
-//! JPEG coding through TurboJPEG.
+//! Encodes and decodes JPEG, through libjpeg-turbo's TurboJPEG interface.
+//!
+//! A JPEG stores brightness (*luma*) and two colour differences (*chroma*) as separate *planes*. It
+//! is *subsampled* when the chroma planes have half the resolution.
 
 use std::ffi::{CStr, c_int, c_ulong};
 use std::ptr;
@@ -49,8 +52,10 @@ pub fn encode(pixels: &Pixels, quality: u8) -> Result<Vec<u8>> {
         (false, false) => ffi::TJSAMP_TJSAMP_444,
         (false, true) => ffi::TJSAMP_TJSAMP_420,
     } as c_int;
-    let (width, height) = (pixels.size().width as c_int, pixels.size().height as c_int);
-    let (input, format) = (pixels.data().as_ptr(), pixel_format(pixels.bands()));
+    let width = pixels.size().width as c_int;
+    let height = pixels.size().height as c_int;
+    let input = pixels.data().as_ptr();
+    let format = pixel_format(pixels.bands());
     // SAFETY: the input is as large as stated.
     compress(|handle, output, length| unsafe {
         ffi::tjCompress2(
@@ -76,12 +81,14 @@ pub fn subsamples(size: Dimensions, quality: u8) -> bool {
 
 /// A JPEG of a brightness plane, and two colour planes of half its size rounded up.
 pub fn encode_planes([luma, blue, red]: [&Pixels; 3], quality: u8) -> Result<Vec<u8>> {
-    let (size, half) = (luma.size(), luma.size().reduced_by(2));
+    let size = luma.size();
+    let half = size.reduced_by(2);
     assert!(blue.size() == half && red.size() == half);
     let luma = luma.padded_to(Dimensions::new(2 * half.width, 2 * half.height));
     let mut planes = [&*luma, blue, red].map(|plane| plane.data().as_ptr());
-    let (width, height, sampling) =
-        (size.width as c_int, size.height as c_int, ffi::TJSAMP_TJSAMP_420 as c_int);
+    let width = size.width as c_int;
+    let height = size.height as c_int;
+    let sampling = ffi::TJSAMP_TJSAMP_420 as c_int;
     // SAFETY: each plane has the size that TurboJPEG derives, which is even for brightness.
     compress(|handle, output, length| unsafe {
         ffi::tjCompressFromYUVPlanes(
@@ -99,13 +106,15 @@ pub fn encode_planes([luma, blue, red]: [&Pixels; 3], quality: u8) -> Result<Vec
     })
 }
 
-/// `call` has TurboJPEG allocate its output.
+/// Runs `call` with a new handle and room for the address and length of a JPEG, which TurboJPEG
+/// allocates. Returns a copy of that.
 fn compress(
     call: impl FnOnce(ffi::tjhandle, *mut *mut u8, *mut c_ulong) -> c_int,
 ) -> Result<Vec<u8>> {
     // SAFETY: it takes no arguments, and every later call checks for a null result.
     let handle = Handle(unsafe { ffi::tjInitCompress() });
-    let (mut output, mut length): (*mut u8, c_ulong) = (ptr::null_mut(), 0);
+    let mut output: *mut u8 = ptr::null_mut();
+    let mut length: c_ulong = 0;
     let outcome = handle.check(call(handle.0, &raw mut output, &raw mut length));
     // SAFETY: after success the output is as long as stated. It is ours to free either way.
     unsafe {
@@ -115,7 +124,7 @@ fn compress(
     }
 }
 
-/// `call` is given the start and the length of `jpeg`.
+/// Runs `call` with a new handle, and the start and the length of `jpeg`.
 fn decompress(
     jpeg: &[u8],
     call: impl FnOnce(ffi::tjhandle, *const u8, c_ulong) -> c_int,
@@ -127,12 +136,12 @@ fn decompress(
 
 /// Whether this is a JPEG of `size` whose colour is at half that resolution.
 pub fn is_subsampled(jpeg: &[u8], size: Dimensions) -> bool {
-    header(jpeg)
-        .is_ok_and(|found| (found.size, found.sampling) == (size, ffi::TJSAMP_TJSAMP_420 as c_int))
+    let half_chroma = ffi::TJSAMP_TJSAMP_420 as c_int;
+    header(jpeg).is_ok_and(|found| found.size == size && found.sampling == half_chroma)
 }
 
-/// Decodes at least `wanted` of such a JPEG, of even `size`, whose corner has an even place in planes
-/// of which the first is `stride` wide.
+/// Decodes at least the pixels `wanted` of a subsampled JPEG straight into `planes`, with its corner
+/// at (`x`, `y`). The luma plane is `stride` wide. That, the corner and `size` must all be even.
 pub fn decode_planes(
     jpeg: &[u8],
     size: Dimensions,
@@ -142,19 +151,25 @@ pub fn decode_planes(
     (x, y): (u32, u32),
 ) -> Result<()> {
     let (jpeg, part) = restarts::covering(jpeg, size, wanted);
-    let (jpeg, size, x, y) = (&*jpeg, part.size(), x + part.x, y + part.y);
-    let fits =
-        [x, y, stride, size.width, size.height].iter().all(|number| number.is_multiple_of(2))
-            && x + size.width <= stride;
+    // From here on, the JPEG is the part that was cut out.
+    let jpeg = &*jpeg;
+    let size = part.size();
+    let x = x + part.x;
+    let y = y + part.y;
+    let is_even =
+        [x, y, stride, size.width, size.height].iter().all(|number| number.is_multiple_of(2));
+    let fits = is_even && x + size.width <= stride;
     if !fits || !is_subsampled(jpeg, size) {
         return Err(Error::codec("a JPEG is not the size that its index states"));
     }
-    let (mut starts, mut strides) = ([ptr::null_mut(); 3], [0; 3]);
+    let mut starts = [ptr::null_mut(); 3];
+    let mut strides = [0; 3];
     for (index, (plane, shrink)) in planes.iter_mut().zip([1, 2, 2]).enumerate() {
         let [x, y, stride, height] =
             [x, y, stride, size.height].map(|number| number as usize / shrink);
-        (starts[index], strides[index]) =
-            (plane[y * stride + x..(y + height) * stride].as_mut_ptr(), stride as c_int);
+        // Slicing checks that the plane has every row, which TurboJPEG cannot.
+        starts[index] = plane[y * stride + x..(y + height) * stride].as_mut_ptr();
+        strides[index] = stride as c_int;
     }
     // SAFETY: the slices above hold every row that a JPEG of this size and subsampling fills.
     decompress(jpeg, |handle, input, length| unsafe {
@@ -171,6 +186,7 @@ pub fn decode_planes(
     })
 }
 
+/// Whether the JPEG has only brightness.
 pub fn is_grey(jpeg: &[u8]) -> Result<bool> {
     Ok(header(jpeg)?.sampling == ffi::TJSAMP_TJSAMP_GRAY as c_int)
 }
@@ -201,7 +217,10 @@ struct Header {
 }
 
 fn header(jpeg: &[u8]) -> Result<Header> {
-    let (mut width, mut height, mut sampling, mut space) = (0, 0, 0, 0);
+    let mut width = 0;
+    let mut height = 0;
+    let mut sampling = 0;
+    let mut space = 0;
     // SAFETY: the input is as long as stated, and the outputs are plain integers.
     decompress(jpeg, |handle, input, length| unsafe {
         ffi::tjDecompressHeader3(
@@ -230,15 +249,14 @@ pub fn decode(jpeg: &[u8], size: Dimensions, bands: usize) -> Result<Pixels> {
     // SAFETY: the output has room for the stated width, height and format, and TurboJPEG
     // writes no more than those.
     decompress(jpeg, |handle, input, length| unsafe {
-        let (width, height) = (size.width as c_int, size.height as c_int);
         ffi::tjDecompress2(
             handle,
             input,
             length,
             pixels.data_mut().as_mut_ptr(),
-            width,
+            size.width as c_int,
             0,
-            height,
+            size.height as c_int,
             pixel_format(bands),
             0,
         )
@@ -284,7 +302,7 @@ pub fn first_complaint(jpeg: &[u8], size: Dimensions, is_cmyk: bool) -> Option<S
     Some(Stop { good_rows: (rows * FACTOR).min(size.height), complaint })
 }
 
-/// The same as [`decode`] for at least the pixels `wanted`, with the place of those that it gives.
+/// Decodes at least the pixels `wanted`. Returns those that were decoded, and where they lie.
 pub fn decode_part(
     jpeg: &[u8],
     size: Dimensions,
@@ -292,10 +310,12 @@ pub fn decode_part(
     wanted: Rect,
 ) -> Result<(Pixels, Rect)> {
     // Half-size colour is interpolated from the pixels around.
-    let (x, y) = (wanted.x.saturating_sub(1), wanted.y.saturating_sub(1));
+    let x = wanted.x.saturating_sub(1);
+    let y = wanted.y.saturating_sub(1);
     let around = Rect::new(x, y, wanted.right() + 1 - x, wanted.bottom() + 1 - y);
     let (part, place) = restarts::covering(jpeg, size, around);
-    Ok((decode(&part, place.size(), bands)?, place))
+    let pixels = decode(&part, place.size(), bands)?;
+    Ok((pixels, place))
 }
 
 #[cfg(test)]

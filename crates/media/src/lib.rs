@@ -1,9 +1,19 @@
-//! Reading sources, building pyramids and their index, rendering requests, transcoding and OCR.
+//! Everything that touches pixels or sound: reading customers' files, building pyramids and their
+//! index, rendering image requests, transcoding and OCR.
+//!
+//! Work on a customer's file runs in a confined child process, which `vitrine-decoder` starts. Each
+//! kind of work therefore has an `Order`: a serialisable struct of its input paths, its output
+//! directory and its options.
+//!
+//! Some words recur. A *source* is the customer's file. A *band* is one channel of an image, as in
+//! libvips, and a *sample* is the value of one band at one pixel. *Level* n of a pyramid is the image
+//! reduced by 2ⁿ. A *complaint* is a warning or an error that a library reported while it decoded.
 //!
 //! All `unsafe` code of the workspace is here, in the modules that call C libraries.
 
 pub mod alto;
 pub mod av;
+mod compat;
 pub mod derive;
 mod error;
 mod extent;

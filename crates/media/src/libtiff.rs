@@ -10,6 +10,7 @@ use crate::{Error, Result};
 
 /// A spoiled fax complains of every line.
 const MAX_COMPLAINTS: usize = 10_000;
+const TAG_YCBCR_SUBSAMPLING: u32 = 530;
 
 /// The last parameter is a `va_list`, which x86-64 and AArch64 both pass as a pointer.
 type Handler = unsafe extern "C" fn(
@@ -95,7 +96,8 @@ pub enum Setting {
 
 type Complaints = Mutex<Vec<String>>;
 
-unsafe extern "C" fn keep(
+/// libtiff's handler for errors and warnings, which adds each to the handle's list.
+unsafe extern "C" fn keep_complaint(
     _tiff: *mut c_void,
     complaints: *mut c_void,
     _module: *const c_char,
@@ -123,6 +125,7 @@ pub fn can_decode(compression: u16) -> bool {
     unsafe { TIFFIsCODECConfigured(compression) != 0 }
 }
 
+/// A TIFF that is open at one directory. A *chunk* is one of its strips or tiles.
 pub struct Handle {
     tiff: NonNull<c_void>,
     /// Its errors and warnings, in order.
@@ -143,6 +146,7 @@ impl Handle {
     /// Reads the directory at `offset` and no other.
     pub fn open(path: &Path, offset: u64) -> Result<Self> {
         let path = CString::new(path.as_os_str().as_bytes()).map_err(Error::codec)?;
+        // It is boxed so that the address that libtiff is given stays the same when the handle moves.
         let complaints: Box<Complaints> = Box::default();
         let data = ptr::from_ref(&*complaints).cast_mut().cast();
         // SAFETY: the strings are NUL-terminated, and the list outlives the handle.
@@ -151,8 +155,8 @@ impl Handle {
             if options.is_null() {
                 return Err(Error::out_of_memory());
             }
-            TIFFOpenOptionsSetErrorHandlerExtR(options, keep, data);
-            TIFFOpenOptionsSetWarningHandlerExtR(options, keep, data);
+            TIFFOpenOptionsSetErrorHandlerExtR(options, keep_complaint, data);
+            TIFFOpenOptionsSetWarningHandlerExtR(options, keep_complaint, data);
             // Read, without a memory map, and the header only.
             let tiff = TIFFOpenExt(path.as_ptr(), c"rmh".as_ptr(), options);
             TIFFOpenOptionsFree(options);
@@ -190,10 +194,13 @@ impl Handle {
     /// The columns and rows that share one pair of colour differences. For JPEG, libtiff takes
     /// these from the data, since the tag is often wrong.
     pub fn subsampling(&self) -> [u16; 2] {
+        // The standard's default, which stands if the field is absent.
         let mut across = 2_u16;
         let mut down = 2_u16;
         // SAFETY: the handle is live, and this field is two `u16`.
-        unsafe { TIFFGetField(self.tiff.as_ptr(), 530, &raw mut across, &raw mut down) };
+        unsafe {
+            TIFFGetField(self.tiff.as_ptr(), TAG_YCBCR_SUBSAMPLING, &raw mut across, &raw mut down)
+        };
         [across, down]
     }
 

@@ -1,4 +1,4 @@
-//! Text recognition through Tesseract.
+//! Recognises the text on images, through Tesseract, and gives it as ALTO.
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -32,8 +32,9 @@ pub fn recognise(order: &Order) -> Result<PathBuf> {
         let source = Source::open(path)?.made_readable(&order.directory, order.max_pixels)?;
         let pages = source.pages()?;
         for page in 0..pages.count() {
-            let mut image =
-                pages.image(&pages.recipe(page, order.max_pixels, &reading)?, &reading)?;
+            let recipe = pages.recipe(page, order.max_pixels, &reading)?;
+            let mut image = pages.image(&recipe, &reading)?;
+            // An even number of bands includes alpha, which gets white behind it.
             if image.bands().is_multiple_of(2) {
                 image = image.call(c"flatten").set(c"background", 255).image()?;
             }
@@ -47,17 +48,12 @@ pub fn recognise(order: &Order) -> Result<PathBuf> {
             list += &(name + "\n");
         }
     }
+    // Given a list of images, Tesseract writes one ALTO with a page for each.
     std::fs::write(order.directory.join("pages"), list)?;
     let mut command = Command::new("tesseract");
-    tool::run(
-        command.current_dir(&order.directory).env("OMP_THREAD_LIMIT", "1").args([
-            "pages",
-            "text",
-            "-l",
-            &order.languages,
-            "alto",
-        ]),
-        PACKAGE,
-    )?;
+    command.current_dir(&order.directory).env("OMP_THREAD_LIMIT", "1");
+    // It adds `.xml` to the name of its output.
+    command.args(["pages", "text", "-l", &order.languages, "alto"]);
+    tool::run(&mut command, PACKAGE)?;
     Ok(order.directory.join(OUTPUT))
 }

@@ -27,6 +27,7 @@ struct Cursor {
     position: u64,
 }
 
+/// This and the next three are the callbacks through which OpenJPEG reads a [`Cursor`].
 unsafe extern "C" fn read(buffer: *mut c_void, length: usize, cursor: *mut c_void) -> usize {
     // SAFETY: OpenJPEG passes our cursor, to one call at a time, and room for `length` bytes.
     let (cursor, buffer) = unsafe {
@@ -134,7 +135,10 @@ impl Decoder {
             decoder.check(ffi::opj_setup_decoder(codec, &raw mut parameters))?;
             decoder.check(ffi::opj_decoder_set_strict_mode(codec, (!tolerates_damage).into()))?;
             // With none, the calling thread does the work.
-            let threads = Some(crate::vips::threads()).filter(|&count| count > 1).unwrap_or(0);
+            let threads = match crate::vips::threads() {
+                1 => 0,
+                count => count,
+            };
             if ffi::opj_codec_set_threads(codec, threads as c_int) != TRUE {
                 return Err(Error::out_of_memory());
             }

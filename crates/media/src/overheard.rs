@@ -1,4 +1,4 @@
-//! Hears what a C library writes to standard error, where it has no other way to report.
+//! Captures what a C library writes to standard error, where it has no other way to report.
 
 use std::io::Read;
 use std::os::fd::AsFd;
@@ -7,7 +7,7 @@ use rustix::fs::{OFlags, fcntl_setfl};
 use rustix::stdio::dup2_stderr;
 
 /// Runs `work`, and returns the start of what any thread wrote to standard error meanwhile.
-pub fn during<T>(work: impl FnOnce() -> T) -> std::io::Result<(T, String)> {
+pub fn capture<T>(work: impl FnOnce() -> T) -> std::io::Result<(T, String)> {
     let (mut reader, writer) = std::io::pipe()?;
     // What does not fit the pipe is dropped, and nothing waits.
     fcntl_setfl(&writer, OFlags::NONBLOCK)?;
@@ -15,6 +15,7 @@ pub fn during<T>(work: impl FnOnce() -> T) -> std::io::Result<(T, String)> {
     dup2_stderr(&writer)?;
     let outcome = work();
     dup2_stderr(&usual)?;
+    // The read below ends only when no descriptor for writing is left.
     drop(writer);
 
     let mut said = Vec::new();

@@ -1,6 +1,7 @@
-//! All of a named query's PDF but its images: the customer's cover, and a page for each image.
+//! Writes all of a named query's PDF but its images: the customer's cover, and a page for each image.
 //!
-//! lopdf keeps a whole document in memory, so the images are left for the caller to append.
+//! lopdf keeps a whole document in memory, so each image is only an empty object here. The caller
+//! appends the real ones as an incremental update.
 
 use std::path::PathBuf;
 
@@ -27,6 +28,7 @@ pub struct Order {
     pub cover: Option<PathBuf>,
     /// The text of a page that has no size.
     pub withheld: Option<String>,
+    /// The size of each page's image. A page whose image is withheld has none.
     pub pages: Vec<Option<Dimensions>>,
 }
 
@@ -48,6 +50,7 @@ pub fn write(order: &Order) -> Result<Skeleton> {
     document.save_to(&mut bytes)?;
     std::fs::write(order.directory.join(OUTPUT), &bytes)?;
 
+    // A PDF ends with `startxref`, the offset of its table, and `%%EOF`.
     let ending = String::from_utf8_lossy(&bytes[bytes.len().saturating_sub(40)..]);
     let table_offset = ending
         .rsplit_once("startxref")
@@ -66,48 +69,61 @@ pub fn write(order: &Order) -> Result<Skeleton> {
     })
 }
 
-fn cover(bytes: &[u8]) -> lopdf::Result<(Document, ObjectId, i64)> {
-    let document = Document::load_mem_with_options(
-        bytes,
-        LoadOptions { max_decompressed_size: Some(MAX_COVER_STREAM), ..LoadOptions::default() },
-    )?;
-    let root = document.catalog()?.get(b"Pages")?.as_reference()?;
-    let count = document.get_pages().len() as i64;
-    document.get_dictionary(root)?;
-    Ok((document, root, count))
+/// The customer's cover, to whose document the other pages are added.
+struct Cover {
+    document: Document,
+    /// The root of its tree of pages.
+    page_tree: ObjectId,
+    page_count: i64,
 }
 
-/// In Helvetica, which has only the letters of Windows-1252.
-fn message(text: &str) -> Vec<Operation> {
+fn read_cover(bytes: &[u8]) -> lopdf::Result<Cover> {
+    let options =
+        LoadOptions { max_decompressed_size: Some(MAX_COVER_STREAM), ..LoadOptions::default() };
+    let document = Document::load_mem_with_options(bytes, options)?;
+    let page_tree = document.catalog()?.get(b"Pages")?.as_reference()?;
+    let page_count = document.get_pages().len() as i64;
+    // It must be a dictionary, since it is given a parent later.
+    document.get_dictionary(page_tree)?;
+    Ok(Cover { document, page_tree, page_count })
+}
+
+/// Breaks `text` between words into lines of about [`LINE_LETTERS`]. Each word keeps a space after it.
+fn wrap(text: &str) -> Vec<String> {
+    let has_room = |line: &str, word: &str| {
+        line.is_empty() || line.chars().count() + word.chars().count() < LINE_LETTERS
+    };
     let mut lines = vec![String::new()];
     for word in text.split_whitespace() {
         match lines.last_mut() {
-            Some(line)
-                if line.is_empty()
-                    || line.chars().count() + word.chars().count() < LINE_LETTERS =>
-            {
-                *line += &format!("{word} ")
-            }
+            Some(line) if has_room(line, word) => *line += &format!("{word} "),
             _ => lines.push(format!("{word} ")),
         }
     }
-    let encode =
-        |letter: char| match encoding_rs::WINDOWS_1252.encode(letter.encode_utf8(&mut [0; 4])) {
-            (bytes, _, false) => bytes[0],
-            _ => b'?',
-        };
+    lines
+}
+
+/// The letter's code in Windows-1252, which is all that the built-in Helvetica has, or else `?`.
+fn windows_1252(letter: char) -> u8 {
+    let mut buffer = [0; 4];
+    let (bytes, _, is_missing) = encoding_rs::WINDOWS_1252.encode(letter.encode_utf8(&mut buffer));
+    if is_missing { b'?' } else { bytes[0] }
+}
+
+/// The operations that draw `text` on a page.
+fn draw_text(text: &str) -> Vec<Operation> {
+    // Begin text, at 14 points on lines 20 apart, an inch from the left edge.
     let mut operations = vec![
         Operation::new("BT", vec![]),
         Operation::new("Tf", vec!["Text".into(), 14.into()]),
         Operation::new("TL", vec![20.into()]),
         Operation::new("Td", vec![72.into(), 620.into()]),
     ];
-    operations.extend(lines.iter().map(|line| {
-        Operation::new(
-            "'",
-            vec![Object::string_literal(line.chars().map(encode).collect::<Vec<_>>())],
-        )
-    }));
+    for line in wrap(text) {
+        let letters: Vec<u8> = line.chars().map(windows_1252).collect();
+        // This operator moves to the next line, and shows a string.
+        operations.push(Operation::new("'", vec![Object::string_literal(letters)]));
+    }
     operations.push(Operation::new("ET", vec![]));
     operations
 }
@@ -119,8 +135,8 @@ fn add_page(
     resources: Dictionary,
     operations: Vec<Operation>,
 ) -> lopdf::Result<Object> {
-    let contents =
-        document.add_object(Stream::new(dictionary! {}, Content { operations }.encode()?));
+    let encoded = Content { operations }.encode()?;
+    let contents = document.add_object(Stream::new(dictionary! {}, encoded));
     let area: Vec<Object> = vec![0.into(), 0.into(), width.into(), height.into()];
     let page = dictionary! {
         "Type" => "Page",
@@ -132,16 +148,49 @@ fn add_page(
     Ok(document.add_object(page).into())
 }
 
+/// A page that is filled by the object `image`, which has that `size` in pixels.
+fn add_image_page(
+    document: &mut Document,
+    parent: ObjectId,
+    image: ObjectId,
+    size: Dimensions,
+) -> lopdf::Result<Object> {
+    // PDF's smallest page is 3 points on each side.
+    let points = |edge: u32| (edge as f32 * PAGE_POINTS / size.longer_edge() as f32).max(3.0);
+    let width = points(size.width);
+    let height = points(size.height);
+    // An image is drawn into a square of one unit, which this matrix stretches to the page.
+    let matrix = vec![width.into(), 0.into(), 0.into(), height.into(), 0.into(), 0.into()];
+    let operations = vec![Operation::new("cm", matrix), Operation::new("Do", vec!["Image".into()])];
+    let resources = dictionary! { "XObject" => dictionary! { "Image" => image } };
+    add_page(document, parent, [width, height], resources, operations)
+}
+
+/// An A4 page with `text` on it.
+fn add_text_page(document: &mut Document, parent: ObjectId, text: &str) -> lopdf::Result<Object> {
+    let font = dictionary! {
+        "Type" => "Font",
+        "Subtype" => "Type1",
+        "BaseFont" => "Helvetica",
+        "Encoding" => "WinAnsiEncoding",
+    };
+    let resources = dictionary! { "Font" => dictionary! { "Text" => font } };
+    add_page(document, parent, [595.0, PAGE_POINTS], resources, draw_text(text))
+}
+
 /// The document, and the number of the object that stands in for each image.
 fn document(order: &Order) -> Result<(Document, Vec<u32>)> {
     let cover_file = order.cover.as_ref().map(std::fs::read).transpose()?;
-    let cover = cover_file.as_deref().map(cover).transpose().map_err(|error| {
+    let cover = cover_file.as_deref().map(read_cover).transpose().map_err(|error| {
         Error::Unsuitable(format!("the cover page is not a PDF that can be read: {error}"))
     })?;
-    let (mut document, cover_root, cover_pages) = cover
-        .map_or((Document::with_version("1.7"), None, 0), |(document, root, count)| {
-            (document, Some(root), count)
-        });
+    let cover_root = cover.as_ref().map(|cover| cover.page_tree);
+    let cover_pages = cover.as_ref().map_or(0, |cover| cover.page_count);
+    let mut document = match cover {
+        Some(cover) => cover.document,
+        None => Document::with_version("1.7"),
+    };
+    // The cover's whole tree of pages becomes the first child of a new root.
     let root = document.new_object_id();
     let mut kids = Vec::from_iter(cover_root.map(Object::from));
     let mut images = Vec::new();
@@ -153,35 +202,11 @@ fn document(order: &Order) -> Result<(Document, Vec<u32>)> {
             Some(size) => {
                 let image = document.add_object(Object::Null);
                 images.push(image.0);
-                let [width, height] = [size.width, size.height]
-                    .map(|edge| (edge as f32 * PAGE_POINTS / size.longer_edge() as f32).max(3.0));
-                let place = Operation::new(
-                    "cm",
-                    vec![width.into(), 0.into(), 0.into(), height.into(), 0.into(), 0.into()],
-                );
-                add_page(
-                    &mut document,
-                    root,
-                    [width, height],
-                    dictionary! { "XObject" => dictionary! { "Image" => image } },
-                    vec![place, Operation::new("Do", vec!["Image".into()])],
-                )
+                add_image_page(&mut document, root, image, size)
             }
             None => {
-                let font = dictionary! {
-                    "Type" => "Font",
-                    "Subtype" => "Type1",
-                    "BaseFont" => "Helvetica",
-                    "Encoding" => "WinAnsiEncoding",
-                };
-                let text = message(order.withheld.as_deref().unwrap_or("This page is restricted."));
-                add_page(
-                    &mut document,
-                    root,
-                    [595.0, PAGE_POINTS],
-                    dictionary! { "Font" => dictionary! { "Text" => font } },
-                    text,
-                )
+                let text = order.withheld.as_deref().unwrap_or("This page is restricted.");
+                add_text_page(&mut document, root, text)
             }
         };
         kids.push(page.map_err(Error::codec)?);
@@ -194,6 +219,7 @@ fn document(order: &Order) -> Result<(Document, Vec<u32>)> {
         "Producer" => Object::string_literal("Vitrine"),
     });
     document.trailer = dictionary! { "Root" => catalog, "Info" => info };
+    // The caller's update continues a plain table, whatever kind the cover had.
     document.reference_table.cross_reference_type = XrefType::CrossReferenceTable;
     Ok((document, images))
 }

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use vitrine_iiif::{Dimensions, Rect};
 
+/// Rows from top to bottom, without padding. 1 or 2 bands are grey, 3 or 4 are sRGB, and an even
+/// number includes alpha.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Pixels {
     size: Dimensions,
@@ -46,13 +48,15 @@ impl Pixels {
         self.bands.is_multiple_of(2)
     }
 
+    /// The bytes of one row.
     pub(crate) fn stride(&self) -> usize {
         self.size.width as usize * self.bands
     }
 
     /// Copies `area` of `source` so that its corner lands at (`x`, `y`).
     pub(crate) fn paste(&mut self, source: &Self, area: Rect, x: u32, y: u32) {
-        let (bands, stride) = (self.bands, self.stride());
+        let bands = self.bands;
+        let stride = self.stride();
         let length = area.width as usize * bands;
         let from = source
             .data
@@ -100,6 +104,7 @@ impl Pixels {
         {
             let alpha = u32::from(from[colours]);
             for (&from, to) in from.iter().zip(to) {
+                // Adding 127 rounds to the nearest value.
                 *to = ((u32::from(from) * alpha + 255 * (255 - alpha) + 127) / 255) as u8;
             }
         }
@@ -110,6 +115,7 @@ impl Pixels {
 /// Averages two rows, and pairs of columns, into one row of half the width rounded up.
 pub(crate) fn halve_rows(upper: &[u8], lower: &[u8], bands: usize, out: &mut Vec<u8>) {
     out.resize((upper.len() / bands).div_ceil(2) * bands, 0);
+    // With the number of bands as a constant, the compiler can unroll the loop over them.
     match bands {
         1 => halve::<1>(upper, lower, out),
         2 => halve::<2>(upper, lower, out),
@@ -119,12 +125,14 @@ pub(crate) fn halve_rows(upper: &[u8], lower: &[u8], bands: usize, out: &mut Vec
 }
 
 fn halve<const BANDS: usize>(upper: &[u8], lower: &[u8], out: &mut [u8]) {
-    let (upper, lower) = (upper.as_chunks::<BANDS>().0, lower.as_chunks::<BANDS>().0);
+    let upper = upper.as_chunks::<BANDS>().0;
+    let lower = lower.as_chunks::<BANDS>().0;
     let out = out.as_chunks_mut::<BANDS>().0;
     let pairs = upper.as_chunks::<2>().0.iter().zip(lower.as_chunks::<2>().0);
     for (([a, b], [c, d]), out) in pairs.zip(out.iter_mut()) {
         *out = average([a, b, c, d]);
     }
+    // In a row of odd width, the last column is paired with itself.
     if let (1, Some(a), Some(c), Some(out)) =
         (upper.len() % 2, upper.last(), lower.last(), out.last_mut())
     {

@@ -158,8 +158,10 @@ impl Page {
 
     /// The page on white, in RGB, and what Poppler first complained of as it drew.
     pub fn draw(&self, dpi: f64) -> (Pixels, Option<String>) {
+        // An earlier complaint is not about this drawing.
         take_complaint();
         let size = self.size_at(dpi);
+        // Every pixel starts as opaque white.
         let mut canvas = vec![u32::MAX; size.area() as usize];
         let width = size.width.cast_signed();
         // SAFETY: the canvas has the size and alignment that cairo is told, and outlives the
@@ -181,6 +183,7 @@ impl Page {
         }
         let mut pixels = Pixels::new(size, 3);
         for (to, from) in pixels.data_mut().chunks_exact_mut(3).zip(canvas) {
+            // In big-endian order a pixel is alpha, red, green and blue.
             to.copy_from_slice(&from.to_be_bytes()[1..]);
         }
         (pixels, take_complaint())

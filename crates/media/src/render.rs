@@ -1,7 +1,8 @@
-//! Answers the requests that nothing stored answers: region, size, rotation, quality, format.
+//! Renders the image requests that no stored JPEG answers.
 //!
-//! There are two ways to the first two steps. A [`Mosaic`] decodes just the tiles that it needs.
-//! [`from_source`] goes through libvips, and takes any source.
+//! The Image API has five steps: region, size, rotation, quality and format. There are two ways to
+//! do the first two. A [`Mosaic`] decodes just the tiles that it needs, while [`from_source`] goes
+//! through libvips and takes any source. [`finish()`] then does the last three.
 
 mod finish;
 mod large_gif;

@@ -1,7 +1,8 @@
 //! Cuts a part out of a JPEG without decoding it.
 //!
-//! Most of a decoder's time goes on Huffman codes, which it cannot skip. But the stretch after each
-//! restart marker stands alone, so the stretches that are needed can be joined into a smaller JPEG.
+//! Most of a decoder's time goes on Huffman codes, which it cannot skip. But the codes between two
+//! restart markers, which are called a *stretch* here, stand alone. So the stretches that are needed
+//! can be joined into a smaller JPEG.
 
 use std::borrow::Cow;
 
@@ -20,8 +21,8 @@ const RESTART_INTERVAL: u8 = 0xDD;
 
 /// A JPEG that has at least the pixels `wanted` of one of `size`, and where it lies in that one.
 pub fn covering(jpeg: &[u8], size: Dimensions, wanted: Rect) -> (Cow<'_, [u8]>, Rect) {
-    match Head::read(jpeg).filter(|head| head.size == size).and_then(|head| head.cut(jpeg, wanted))
-    {
+    let head = Head::read(jpeg).filter(|head| head.size == size);
+    match head.and_then(|head| head.cut(jpeg, wanted)) {
         Some((part, place)) => (part.into(), place),
         None => (jpeg.into(), Rect::whole(size)),
     }
@@ -33,6 +34,7 @@ struct Head {
     /// The offset of the height, which the width follows.
     size_at: usize,
     size: Dimensions,
+    /// The pixels that one stretch covers.
     stretch: Dimensions,
 }
 
@@ -42,7 +44,10 @@ fn number(bytes: &[u8]) -> Option<u32> {
 
 impl Head {
     fn read(jpeg: &[u8]) -> Option<Self> {
-        let (mut at, mut frame, mut interval) = (2, None, 0);
+        // Segments follow the two bytes that start a JPEG. Each is a marker, a length and a body.
+        let mut at = 2;
+        let mut frame = None;
+        let mut interval = 0;
         let scan = loop {
             let [0xFF, marker, ref rest @ ..] = *jpeg.get(at..)? else { return None };
             let body = rest.get(2..number(rest)? as usize)?;
@@ -56,13 +61,16 @@ impl Head {
             }
         };
         let (frame_at, frame) = frame?;
+        // A frame header has the precision, the height, the width, a count, and 3 bytes per component.
         let size = Dimensions::new(number(frame.get(3..)?)?, number(frame.get(1..)?)?);
         let components = frame.get(6..)?.as_chunks::<3>().0;
+        // A unit is 8 pixels times the largest sampling factor. A lone component's factor is ignored.
         let edge = |shift: u8| {
             let factors = components.iter().map(|[_, sampling, _]| sampling >> shift & 0xF);
             8 * u32::from(factors.max().filter(|_| components.len() > 1).unwrap_or(1))
         };
         let stretch = Dimensions::new(interval * edge(4), edge(0));
+        // One scan must hold every component, and no stretch may wrap round to the next row.
         let is_grid = usize::from(*scan.first()?) == components.len()
             && stretch.area() > 0
             && size.width.is_multiple_of(stretch.width)
@@ -70,12 +78,15 @@ impl Head {
         is_grid.then_some(Self { length: at, size_at: frame_at + 1, size, stretch })
     }
 
-    /// `None` if that would be all of it, or if its markers are not as the head says.
+    /// The JPEG of the stretches under `wanted`, and where it lies. `None` if that would be all of it,
+    /// or if its markers are not as the head says.
     fn cut(&self, jpeg: &[u8], wanted: Rect) -> Option<(Vec<u8>, Rect)> {
-        let (wanted, Dimensions { width, height }) = (wanted.clipped_to(self.size)?, self.stretch);
+        let wanted = wanted.clipped_to(self.size)?;
+        let Dimensions { width, height } = self.stretch;
         let columns = wanted.x / width..wanted.right().div_ceil(width);
         let rows = wanted.y / height..wanted.bottom().div_ceil(height);
-        let (x, y) = (columns.start * width, rows.start * height);
+        let x = columns.start * width;
+        let y = rows.start * height;
         let place = Rect::new(x, y, columns.end * width - x, rows.end * height - y);
         if place.size() == self.size {
             return None;
@@ -86,7 +97,9 @@ impl Head {
         let new_size = [place.height, place.width].map(|edge| (edge as u16).to_be_bytes());
         part[self.size_at..][..4].copy_from_slice(new_size.as_flattened());
 
-        let (mut stretches, across) = (stretches(codes), self.size.width / width);
+        let mut stretches = stretches(codes);
+        let across = self.size.width / width;
+        // Decoders expect the markers to count from 0 to 7 and round again, so they are numbered afresh.
         let mut markers = (FIRST_RESTART..=LAST_RESTART).cycle();
         for (row, column) in (0..rows.end).flat_map(|row| (0..across).map(move |at| (row, at))) {
             let stretch = stretches.next()?;
@@ -95,6 +108,7 @@ impl Head {
                 part.extend([0xFF, markers.next()?]);
             }
         }
+        // The marker after the last stretch ends the image instead.
         *part.last_mut()? = END;
         Some((part, place))
     }

@@ -1,8 +1,10 @@
 //! Turns any source that Vitrine takes into upright 8-bit sRGB or grey.
 //!
-//! A reader gives a file's samples as they are stored. Everything that depends on the whole image is
-//! decided once, at ingest, and kept as a [`Recipe`]. A pixel therefore has one colour in every crop
-//! and size.
+//! A *reader* gives a file's samples as they are stored. TIFF and JPEG 2000 have readers of our own,
+//! PDF is drawn by Poppler, and the other formats use the loaders of libvips.
+//!
+//! Everything that depends on the whole image is decided once, at ingest, and kept as a [`Recipe`].
+//! A pixel therefore has one colour in every crop and size.
 
 mod bmp;
 mod colour;
@@ -29,6 +31,7 @@ pub use self::container::Container;
 pub use self::conversion::Conversion;
 pub use self::convert::{CONVERTED, ConversionOrder};
 pub use self::file::Source;
+pub(crate) use self::loaders::RowsRead;
 pub use self::pages::Pages;
 pub use self::recipe::Recipe;
 pub(crate) use self::stored::Reading;

@@ -1,4 +1,7 @@
-//! Compares a file's length with the one that its own structure states.
+//! Finds out whether a file is cut short, by comparing its length with the one that it states.
+//!
+//! Decoders often read a truncated file to its end without an error, or fail without saying how much
+//! is missing. Each container format states its length in a way of its own.
 
 use std::fmt;
 use std::path::Path;
@@ -39,6 +42,7 @@ enum Stated {
     AtLeast(u64),
 }
 
+/// `None` if the file is whole, or if its format states no length.
 pub(crate) fn shortfall(path: &Path) -> Option<Shortfall> {
     let file = Extent::of_file(path).ok()?;
     let (stated, is_lower_bound) = match stated(&file)? {
@@ -59,9 +63,13 @@ fn stated(file: &Extent) -> Option<Stated> {
     let exactly = match &file.array(0)? {
         b"RIFF" if file.has(8, b"WAVE") => wave_data(file).and_then(|data| data.stated_end())?,
         b"RIFF" => return riff_chain(file),
+        // Big-endian WAV, and AIFF.
         b"RIFX" | b"FORM" => 8 + known(file.be32(4)?)?,
+        // WAV with 64-bit lengths.
         b"RF64" | b"BW64" => file.le64(20).filter(|&length| length < 1 << 62)? + 8,
+        // Wave64.
         b"riff" => file.le64(16).filter(|&length| length < 1 << 62)?,
+        // Sun's AU, which states where its sound starts and how long that is.
         b".snd" => u64::from(file.be32(4)?) + known(file.be32(8)?)?,
         b"DSD " => file.le64(12)?,
         b"caff" => caf(file)?,
@@ -128,6 +136,7 @@ fn caf(file: &Extent) -> Option<u64> {
 fn matroska(file: &Extent) -> Option<u64> {
     let end_of_element = |start: u64| {
         let raw = file.be64(start + 4)?;
+        // The leading zeros count the length's further bytes. A length of all ones means "unknown".
         let bytes = raw.leading_zeros() + 1;
         let unknown = (1_u64 << (7 * bytes.min(8))) - 1;
         let length = raw >> (64 - 8 * bytes.min(8)) & unknown;
@@ -149,6 +158,7 @@ fn ogg(file: &Extent) -> Option<Stated> {
     let start = file.len().saturating_sub(LONGEST_PAGE);
     let tail = file.after(start).head(LONGEST_PAGE).ok()?;
     let at = memchr::memmem::rfind(&tail, b"OggS\0")?;
+    // A page's header ends with a count of segments, and then one byte of length for each.
     let count = usize::from(*tail.get(at + 26)?);
     let lengths = tail.get(at + 27..at + 27 + count)?;
     let content: u64 = lengths.iter().map(|&length| u64::from(length)).sum();
@@ -158,6 +168,7 @@ fn ogg(file: &Extent) -> Option<Stated> {
 fn asf(file: &Extent) -> Option<u64> {
     let header = file.head(64 << 10).ok()?;
     let properties = file.after(memchr::memmem::find(&header, ASF_FILE_PROPERTIES)? as u64);
+    // With this flag set, the stated size is not valid.
     let is_broadcast = properties.le32(88)? & 1 == 1;
     properties.le64(40).filter(|_| !is_broadcast)
 }
@@ -166,6 +177,7 @@ fn asf(file: &Extent) -> Option<u64> {
 fn mxf(file: &Extent) -> Option<Stated> {
     let value_of = |start: u64| {
         let first = file.byte(start + 16)?;
+        // A BER length is one byte, or 0x80 plus the number of bytes that follow.
         let Some(count @ 1..=8) = first.checked_sub(0x80) else {
             return Some((start + 17, u64::from(first)));
         };

@@ -1,4 +1,4 @@
-//! Other programs that read sources.
+//! Runs the other programs that read sources, such as ffmpeg and Tesseract, and explains their failures.
 
 use std::io::{ErrorKind, Write};
 use std::os::unix::process::ExitStatusExt;
@@ -34,17 +34,20 @@ pub(crate) fn local_fault(said: &str) -> Option<Error> {
     Some(std::io::Error::new(kind, words).into())
 }
 
-/// How a program has ended. Several exit with 0 although they could not write their output, and
-/// Tesseract does not say why it failed, so the disk is then tried too.
+/// Turns a program's exit status and log into a result. Several exit with 0 although they could not
+/// write their output, and Tesseract does not say why it failed, so the disk is then tried too.
 pub(crate) fn outcome(status: ExitStatus, said: &[u8]) -> Result<()> {
     let said = String::from_utf8_lossy(said);
-    local_fault(&said).map_or(Ok(()), Err)?;
+    if let Some(fault) = local_fault(&said) {
+        return Err(fault);
+    }
     if status.success() {
         return Ok(());
     }
     if status.signal().is_some() {
         return Err(Error::Killed(status));
     }
+    // If this fails too, the disk is at fault and not the source.
     tempfile::tempfile()?.write_all(&[0; 64 << 10])?;
     Err(Error::Codec(last_lines(&said)))
 }

@@ -47,7 +47,7 @@ impl Drop for Operation {
     }
 }
 
-/// An operation being given its arguments. The first failure is reported when it runs.
+/// An operation that is being given its arguments. The first failure is reported when it runs.
 pub struct Call(Result<Operation>);
 
 impl Call {
@@ -197,11 +197,13 @@ impl Image {
         Call::new(name).input(c"in", self)
     }
 
+    /// The same samples, labelled with a libvips `interpretation` such as `srgb` or `b-w`.
     pub fn tagged(&self, interpretation: &str) -> Result<Self> {
         self.call(c"copy").set(c"interpretation", interpretation).image()
     }
 
     pub fn crop(&self, area: Rect) -> Result<Self> {
+        // Unlike most operations, this one calls its image `input`.
         let call = Call::new(c"extract_area")
             .input(c"input", self)
             .set(c"left", area.x)
@@ -247,6 +249,7 @@ impl Image {
 
     /// Each sample × `scale` + `offset`, rounded and clipped to 8 bits.
     pub fn to_u8(&self, scale: f64, offset: f64) -> Result<Self> {
+        // libvips drops the fraction, so adding a half rounds.
         self.call(c"linear").set(c"a", scale).set(c"b", offset + 0.5).set(c"uchar", true).image()
     }
 

@@ -1,4 +1,4 @@
-//! What an ingest served although it had a doubt.
+//! Collects the warnings of one ingest: what was served although there was a doubt about it.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -32,6 +32,7 @@ impl Warnings {
         let text = text.into();
         let mut list = self.list.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = list.iter_mut().find(|known| known.text == text) {
+            // Pages are read in order, so a repeat can only be of the last.
             if known.pages.last() != self.page.as_ref() {
                 known.pages.extend(self.page);
             }

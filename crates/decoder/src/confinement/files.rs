@@ -56,6 +56,7 @@ fn installed_elsewhere() -> Vec<PathBuf> {
     paths.extend(listed_in("VIPSHOME").iter().map(|prefix| prefix.join("lib")));
     for directory in listed_in("PATH") {
         for program in PROGRAMS.iter().filter_map(|name| directory.join(name).canonicalize().ok()) {
+            // A program in `prefix/bin` has its libraries and data beside that.
             if let Some(prefix) = program.parent().and_then(Path::parent) {
                 paths.extend([prefix.join("lib"), prefix.join("share/tessdata")]);
             }
@@ -65,7 +66,7 @@ fn installed_elsewhere() -> Vec<PathBuf> {
     paths
 }
 
-/// Says whether the kernel enforces it. A path that does not exist is left out.
+/// Restricts this thread, and says whether the kernel enforces it. A path that does not exist is left out.
 pub fn restrict() -> Result<bool, RulesetError> {
     let read = make_bitflags!(AccessFs::{ReadFile | ReadDir});
     // Plain files only: a link among the outputs could make the service store any file of its own.

@@ -178,6 +178,7 @@ fn opening(flags: u8) -> Result<Vec<SeccompRule>, Error> {
 fn rules() -> Result<BTreeMap<c_long, Vec<SeccompRule>>, Error> {
     let mut rules: BTreeMap<_, _> =
         ALLOWED.iter().chain(ALLOWED_HERE).map(|&call| (call, Vec::new())).collect();
+    // Threads and processes may be started, but not in new namespaces.
     rules.insert(libc::SYS_clone, vec![rule(0, &[(MaskedEq(NEW_NAMESPACES as u64), 0)])?]);
     // A process id of 0 is the caller, or its own group.
     rules.insert(libc::SYS_kill, vec![rule(0, &[(Eq, 0)])?]);
@@ -190,12 +191,13 @@ fn rules() -> Result<BTreeMap<c_long, Vec<SeccompRule>>, Error> {
     Ok(rules)
 }
 
-/// Says whether the kernel enforces it.
+/// Restricts this thread, and says whether the kernel enforces it.
 pub fn restrict() -> Result<bool, Error> {
     let Ok(architecture) = TargetArch::try_from(std::env::consts::ARCH) else { return Ok(false) };
     let missing = SeccompAction::Errno(libc::ENOSYS.cast_unsigned());
     let filter = SeccompFilter::new(rules()?, missing, SeccompAction::Allow, architecture)?;
     match seccompiler::apply_filter(&BpfProgram::try_from(filter)?) {
+        // The kernel refused the filter, which is a gap and not a failure.
         Err(Error::Seccomp(_)) => Ok(false),
         applied => applied.map(|()| true),
     }

@@ -56,6 +56,7 @@ fn listed(id: u32) -> Option<Listed> {
 
 fn anonymous_bytes(id: u32) -> Option<u64> {
     let statm = fs::read_to_string(format!("/proc/{id}/statm")).ok()?;
+    // The fields count pages: all that are mapped, the resident, and the resident that files back.
     let mut pages = statm.split_whitespace().skip(1).map(|field| field.parse::<u64>().ok());
     let resident = pages.next()??;
     let backed = pages.next()??;

@@ -1,4 +1,4 @@
-//! The ffmpeg command for one preset.
+//! Builds the ffmpeg command that transcodes a source for one preset.
 
 use std::process::Command;
 
@@ -17,6 +17,7 @@ const TONE_MAPPING: &str = "setparams=colorspace=bt2020nc:color_primaries=bt2020
 /// The filters that give progressive Rec. 709 frames of `size` with square pixels. ffmpeg has
 /// turned them upright by then.
 pub fn filters(video: &Video, size: Dimensions) -> String {
+    // In a stream that is not interlaced as a whole, only the frames that are marked so are treated.
     let fields = if video.interlaced { "all" } else { "interlaced" };
     let matrix = if video.untagged_709 { "bt709" } else { "auto" };
     let mut filters = vec![format!("bwdif=mode=send_frame:deint={fields}")];
@@ -35,6 +36,7 @@ pub fn filters(video: &Video, size: Dimensions) -> String {
         )),
         None => filters.push(format!("{scale}:out_color_matrix=bt709:out_range=tv")),
     }
+    // Offsets of -1 centre a frame that does not fill the size.
     filters.push(format!("pad={}:{}:-1:-1,setsar=1", size.width, size.height));
     filters.join(",")
 }
@@ -49,7 +51,7 @@ fn fitted(shown: Dimensions, size: Dimensions) -> String {
     format!("{}:{}", edge(size.width, &change), edge(size.height, &format!("(1/{change})")))
 }
 
-/// All but the output's name. No metadata is copied, since a phone's says where it was.
+/// The command, all but the output's name. No metadata is copied, since a phone's holds its location.
 pub fn command(input: &Input, source: &Probe, mix: Option<&Mix>, preset: &Preset) -> Command {
     let mut command = input.command("ffmpeg", &[]);
     let mut add = |options: &str| {
@@ -63,9 +65,10 @@ pub fn command(input: &Input, source: &Probe, mix: Option<&Mix>, preset: &Preset
             filters(video, preset.size_for(video.shown())),
             preset.crf
         ));
-        add(
-            "-pix_fmt yuv420p -color_range tv -colorspace bt709 -color_primaries bt709 -color_trc bt709 -force_key_frames expr:gte(t,n_forced*4)",
-        );
+        add("-pix_fmt yuv420p -color_range tv");
+        add("-colorspace bt709 -color_primaries bt709 -color_trc bt709");
+        // A key frame at least every four seconds.
+        add("-force_key_frames expr:gte(t,n_forced*4)");
         add(if preset.format == AvFormat::Webm {
             "-c:v libvpx-vp9 -b:v 0 -cpu-used 4 -row-mt 1"
         } else {
@@ -78,6 +81,7 @@ pub fn command(input: &Input, source: &Probe, mix: Option<&Mix>, preset: &Preset
             AvFormat::Webm => "libopus",
             AvFormat::Mp3 => "libmp3lame",
         };
+        // Sound in the family of CD rates stays in it, except in Opus, which has no 44.1 kHz.
         let rate = if mix.rate.is_multiple_of(11_025) && preset.format != AvFormat::Webm {
             44_100
         } else {
@@ -92,6 +96,7 @@ pub fn command(input: &Input, source: &Probe, mix: Option<&Mix>, preset: &Preset
         add(&format!("-c:a {codec} -b:a {kbps}k -ac {} -ar {rate}", mix.channels));
     }
     add(match preset.format {
+        // `faststart` puts the index first, so that a player can begin before it has the whole file.
         AvFormat::Mp4 | AvFormat::M4a => "-f mp4 -movflags +faststart",
         AvFormat::Webm => "-f webm",
         AvFormat::Mp3 => "-f mp3",

@@ -1,4 +1,4 @@
-//! Runs ffmpeg and ffprobe on one file.
+//! Runs ffmpeg and ffprobe on one file, and reads ffmpeg's progress and log.
 
 use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read};
@@ -27,6 +27,7 @@ impl Input {
 
     /// ffmpeg or ffprobe, able to read this file and nothing else. `options` apply to reading it.
     pub fn command(&self, program: &str, options: &[&str]) -> Command {
+        // The prefix keeps ffmpeg from taking any part of the path for a protocol.
         let mut input = std::ffi::OsString::from("file:");
         input.push(&self.path);
         let mut command = Command::new(program);
@@ -40,9 +41,9 @@ impl Input {
     }
 }
 
-/// A run of ffmpeg that succeeded.
+/// What a successful run of ffmpeg reported.
 pub struct Finished {
-    /// How much it wrote.
+    /// The length of what it wrote.
     pub seconds: f64,
     /// The last errors that it got past.
     pub complaint: Option<String>,
@@ -50,7 +51,7 @@ pub struct Finished {
     pub decoded: HashMap<u64, Decoded>,
 }
 
-/// What came of one stream of the source.
+/// How much of one stream of the source was decoded.
 #[derive(Clone, Copy, Default)]
 pub struct Decoded {
     pub packets: u64,
@@ -62,7 +63,7 @@ pub struct Decoded {
 /// What is kept of ffmpeg's log.
 #[derive(Default)]
 struct Log {
-    /// The last few.
+    /// The last [`Self::KEPT_ERRORS`] lines that report an error.
     errors: Vec<String>,
     decoded: HashMap<u64, Decoded>,
 }
@@ -103,6 +104,7 @@ fn number_after(line: &str, words: &str) -> Option<u64> {
 
 /// Runs ffmpeg into `output`, telling `progress` the seconds written.
 pub fn run(mut command: Command, output: &Path, mut progress: impl FnMut(f64)) -> Result<Finished> {
+    // Only at the verbose level does ffmpeg end with the counts for each stream.
     command
         .args(["-v", "repeat+level+verbose", "-nostats", "-progress", "pipe:1", "-y"])
         .arg(output)
@@ -111,6 +113,7 @@ pub fn run(mut command: Command, output: &Path, mut progress: impl FnMut(f64)) -
         .stderr(Stdio::piped());
     let mut child = command.spawn().map_err(|error| tool::not_started(&command, PACKAGE, error))?;
     let stderr = child.stderr.take().expect("it is piped");
+    // Both pipes are read at once, since ffmpeg would block on whichever filled up.
     let log = std::thread::spawn(|| Log::read(stderr));
     let stdout = BufReader::new(child.stdout.take().expect("it is piped"));
     let mut seconds = 0.0;

@@ -42,10 +42,12 @@ struct Channel {
     peak: f64,
 }
 
+/// How ffmpeg is to turn the source's tracks into the one track of a transcode.
 pub struct Mix {
+    /// A filter graph whose result is named [`OUTPUT`].
     pub graph: String,
     pub channels: u32,
-    /// Of the first track.
+    /// The sample rate of the first track.
     pub rate: u32,
 }
 
@@ -87,6 +89,7 @@ impl Mix {
         let Some(first) = tracks.first() else { return Ok(None) };
         let rate = first.rate;
         let is_ordinary = ["", "mono", "stereo"].contains(&&*first.layout) && first.channels <= 2;
+        // ffmpeg mixes such a track down by itself, and drops no channel.
         if tracks.len() == 1 && (is_ordinary || first.has_known_layout()) {
             let graph = first.in_step(0.05) + OUTPUT;
             return Ok(Some(Self { graph, channels: first.channels.min(2), rate }));
@@ -97,6 +100,7 @@ impl Mix {
         let peaks = peaks(input, &filters)?;
         let mut channels = Vec::new();
         for (sides, peaks) in sides.iter().zip(&peaks) {
+            // A channel that was not measured counts as loud, so that it cannot clip.
             let peak = |index: usize| peaks.get(index).copied().unwrap_or(1.0);
             channels.extend(
                 (0..sides.len()).map(|index| Channel { side: sides[index], peak: peak(index) }),
@@ -115,6 +119,7 @@ impl Mix {
             graph += &format!("{filter},pan=stereo|c0={left}|c1={right}[track{number}];");
         }
         graph.extend((0..tracks.len()).map(|number| format!("[track{number}]")));
+        // The gains already leave room, so `amix` must not lower the tracks again.
         graph += &format!("amix=inputs={}:duration=longest:normalize=0{OUTPUT}", tracks.len());
         Ok(Some(Self { graph, channels: 2, rate }))
     }
@@ -132,8 +137,8 @@ fn peaks(input: &Input, filters: &[String]) -> Result<Vec<Vec<f64>>> {
     let of_track = |number: usize| {
         let name = format!("track{number} @ ");
         let lines = said.lines().filter(|line| line.contains(&name));
-        let decibels =
-            lines.filter_map(|line| line.split_once("Peak level dB: ")?.1.parse::<f64>().ok());
+        let peak_of = |line: &str| line.split_once("Peak level dB: ")?.1.parse::<f64>().ok();
+        let decibels = lines.filter_map(peak_of);
         decibels.map(|decibels| 10_f64.powf(decibels / 20.0)).collect()
     };
     Ok((0..filters.len()).map(of_track).collect())
@@ -154,6 +159,7 @@ fn gains(channels: &[Channel]) -> Vec<[f64; 2]> {
             _ => Side::Both,
         });
         match side {
+            // The only channel that can be heard goes to both sides, whichever it names.
             _ if audible == [index] => [1.0; 2],
             Side::Left => [1.0, 0.0],
             Side::Right => [0.0, 1.0],

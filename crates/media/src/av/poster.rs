@@ -1,4 +1,4 @@
-//! A frame that stands for a video.
+//! Chooses and writes the poster of a video: the one frame that its thumbnails are made from.
 
 use std::path::Path;
 use std::process::Command;
@@ -15,7 +15,8 @@ const PLACES: [f64; 6] = [0.2, 0.4, 0.6, 0.8, 0.95, 0.0];
 /// A standard deviation of brightness, out of 255, that a blank frame does not reach.
 const ENOUGH_CONTRAST: f64 = 20.0;
 
-fn frame(source: &Input, video: &Video, at: f64, size: Dimensions) -> Command {
+/// The start of a command that writes the frame at `at` seconds.
+fn frame_command(source: &Input, video: &Video, at: f64, size: Dimensions) -> Command {
     let mut command = source.command("ffmpeg", &["-ss", &format!("{at:.3}")]);
     command.args([
         "-map",
@@ -29,36 +30,34 @@ fn frame(source: &Input, video: &Video, at: f64, size: Dimensions) -> Command {
     command
 }
 
-/// Negative when there is no frame there.
-fn contrast(source: &Input, video: &Video, at: f64) -> f64 {
-    let grey = tool::run(
-        frame(source, video, at, Dimensions::square(64))
-            .args(["-pix_fmt", "gray", "-f", "rawvideo", "pipe:1"]),
-        PACKAGE,
-    )
-    .unwrap_or_default();
+/// The standard deviation of the brightness of the frame at `at` seconds, if there is a frame.
+fn contrast(source: &Input, video: &Video, at: f64) -> Option<f64> {
+    let mut command = frame_command(source, video, at, Dimensions::square(64));
+    command.args(["-pix_fmt", "gray", "-f", "rawvideo", "pipe:1"]);
+    let grey = tool::run(&mut command, PACKAGE).ok().filter(|grey| !grey.is_empty())?;
     let mean = |power: i32| {
         grey.iter().map(|&sample| f64::from(sample).powi(power)).sum::<f64>() / grey.len() as f64
     };
-    if grey.is_empty() { -1.0 } else { (mean(2) - mean(1).powi(2)).max(0.0).sqrt() }
+    let variance = mean(2) - mean(1).powi(2);
+    Some(variance.max(0.0).sqrt())
 }
 
+/// Writes, as a PNG, the first frame tried that has enough contrast, or else the one with the most.
 pub fn write(source: &Input, video: &Video, seconds: f64, to: &Path) -> Result<()> {
-    let mut best = (0.0, -1.0);
+    let mut best_at = 0.0;
+    let mut best_contrast = None;
     for at in PLACES.map(|share| share * seconds) {
-        let found = contrast(source, video, at);
-        if found > best.1 {
-            best = (at, found);
+        let Some(found) = contrast(source, video, at) else { continue };
+        if best_contrast.is_none_or(|best| found > best) {
+            best_at = at;
+            best_contrast = Some(found);
         }
         if found >= ENOUGH_CONTRAST {
             break;
         }
     }
-    tool::run(
-        frame(source, video, best.0, video.shown())
-            .args(["-pix_fmt", "rgb24", "-c:v", "png", "-f", "image2pipe"])
-            .arg(to),
-        PACKAGE,
-    )
-    .map(drop)
+    let mut command = frame_command(source, video, best_at, video.shown());
+    command.args(["-pix_fmt", "rgb24", "-c:v", "png", "-f", "image2pipe"]).arg(to);
+    tool::run(&mut command, PACKAGE)?;
+    Ok(())
 }

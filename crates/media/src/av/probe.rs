@@ -1,4 +1,4 @@
-//! What ffprobe finds in a file.
+//! Asks ffprobe what a file holds, and refuses what cannot be transcoded.
 
 use serde_json::Value;
 use vitrine_iiif::Dimensions;
@@ -17,6 +17,7 @@ const WITHOUT_GAPS: [&str; 2] = ["flac", "mxf"];
 const WITH_INDEX_AT_END: [&str; 5] = ["mov", "matroska", "avi", "mxf", "asf"];
 const PLAYLISTS: [&str; 5] = ["hls", "concat", "dash", "imf", "webm_dash_manifest"];
 
+/// What a file holds. Times are in seconds.
 pub struct Probe {
     pub seconds: Option<f64>,
     /// Whether lengths are from the file's own header, and not guesses from its bit rate.
@@ -26,20 +27,22 @@ pub struct Probe {
     pub may_have_gaps: bool,
     pub may_end_with_index: bool,
     pub video: Option<Video>,
-    /// Those that are heard together.
+    /// The sound tracks that are heard together.
     pub tracks: Vec<Track>,
-    /// What of the file will not be served.
+    /// Warnings about the parts of the file that will not be served.
     pub doubts: Vec<String>,
 }
 
 pub struct Video {
     pub stream: u64,
     end: Option<f64>,
+    /// The size of its frames as they are stored.
     coded: Dimensions,
     /// A pixel's width over its height.
     pixel_shape: f64,
     /// Whether the shape that it states for its pixels cannot be meant.
     pub has_absurd_pixels: bool,
+    /// Whether it is to be shown turned by a quarter, as a phone held upright records it.
     sideways: bool,
     pub interlaced: bool,
     pub high_dynamic_range: bool,
@@ -111,7 +114,9 @@ impl Video {
             has_absurd_pixels: shape != sane_shape,
             wide_primaries,
             sideways: rotation.is_some_and(|degrees| (degrees.abs() % 180.0 - 90.0).abs() < 1.0),
+            // The four orders in which the top and bottom fields can be coded and shown.
             interlaced: ["tt", "bb", "tb", "bt"].contains(&text("field_order")),
+            // These are ffmpeg's names for PQ and HLG.
             high_dynamic_range: ["smpte2084", "arib-std-b67"].contains(&text("color_transfer")),
             untagged_709: text("color_space") == "unknown" && coded.height > 576,
         })
@@ -119,10 +124,9 @@ impl Video {
 
     /// The size at which a player shows it.
     pub fn shown(&self) -> Dimensions {
-        let (width, height) = (
-            ((f64::from(self.coded.width) * self.pixel_shape).round() as u32).max(1),
-            self.coded.height,
-        );
+        let stretched = f64::from(self.coded.width) * self.pixel_shape;
+        let width = (stretched.round() as u32).max(1);
+        let height = self.coded.height;
         if self.sideways { Dimensions::new(height, width) } else { Dimensions::new(width, height) }
     }
 }
@@ -150,6 +154,7 @@ impl Probe {
         let report: Value =
             serde_json::from_str(&String::from_utf8_lossy(&probed.output)).map_err(Error::codec)?;
         let format = report["format"]["format_name"].as_str().unwrap_or_default();
+        // A demuxer may have several names, as in `mov,mp4,m4a`. The first is its own.
         let format = format.split(',').next().unwrap_or_default();
         if probed.log.contains("DRM protected") || format == "mov" && is_encrypted(input)? {
             return Err(Error::protected("encryption or DRM"));
@@ -160,6 +165,7 @@ impl Probe {
         let main_video = streams::main_video(&report);
         let (sound, alternatives) = streams::sound_tracks(&report, main_video);
         let tracks: Vec<_> = sound.iter().filter_map(|track| Track::read(track, clock)).collect();
+        // A track that cannot be decoded is only left out, unless no other track can be.
         let unread_sound = sound.first().filter(|_| tracks.is_empty()).copied();
         if let Some(stream) = main_video.into_iter().chain(unread_sound).find(has_unknown_codec) {
             let tag = stream["codec_tag_string"].as_str().unwrap_or_default();

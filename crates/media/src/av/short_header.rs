@@ -22,7 +22,7 @@ type Patch = (u64, Vec<u8>);
 pub fn with_all_sound(source: &Path, copy: &Path, warnings: &Warnings) -> Result<Input> {
     let file = Extent::of_file(source)?;
     let mut input = Input::new(source);
-    if stated_end_of_wav(&file).is_some_and(|end| is_sound(&file.after(end))) {
+    if stated_end_of_wav(&file).is_some_and(|end| is_more_sound(&file.after(end))) {
         input.options = vec!["-ignore_length", "1"];
     } else if let Some(patches) = aiff_patches(&file).or_else(|| wave_64_patches(&file)) {
         let mended = file_copy::copy(source, copy)?;
@@ -37,7 +37,7 @@ pub fn with_all_sound(source: &Path, copy: &Path, warnings: &Warnings) -> Result
     Ok(input)
 }
 
-/// There is none when ffmpeg reads to the end of the file unasked.
+/// Where a WAV says that its sound ends. `None` when ffmpeg reads to the end of the file unasked.
 fn stated_end_of_wav(file: &Extent) -> Option<u64> {
     let is_64_bit = match &file.array(0)? {
         b"RIFF" => false,
@@ -51,7 +51,10 @@ fn stated_end_of_wav(file: &Extent) -> Option<u64> {
 
 /// The true lengths of the file and of its sound, if it states too little.
 fn aiff_patches(file: &Extent) -> Option<[Patch; 2]> {
-    let mut position = (file.has(0, b"FORM") && file.has(8, b"AIF")).then_some(12)?;
+    if !file.has(0, b"FORM") || !file.has(8, b"AIF") {
+        return None;
+    }
+    let mut position = 12;
     let whole = u32::try_from(file.len()).ok()?;
     for _ in 0..MAX_CHUNKS {
         let start = position + 8;
@@ -59,8 +62,9 @@ fn aiff_patches(file: &Extent) -> Option<[Patch; 2]> {
         if file.has(position, b"SSND") {
             let of_file = (4, (whole - 8).to_be_bytes().into());
             let of_sound = (position + 4, (whole - start as u32).to_be_bytes().into());
-            return is_sound(&file.after(start + length)).then_some([of_file, of_sound]);
+            return is_more_sound(&file.after(start + length)).then_some([of_file, of_sound]);
         }
+        // A chunk of odd length is followed by one byte of padding.
         position = start + length.next_multiple_of(2);
     }
     None
@@ -70,14 +74,19 @@ fn aiff_patches(file: &Extent) -> Option<[Patch; 2]> {
 fn wave_64_patches(file: &Extent) -> Option<[Patch; 2]> {
     let length_at =
         |position: u64| file.le64(position + 16).filter(|&length| length <= file.len() - position);
-    let mut position = file.has(0, b"riff").then_some(40)?;
+    if !file.has(0, b"riff") {
+        return None;
+    }
+    // The first chunk follows the file's header and a 16-byte name of its type.
+    let mut position = 40;
     for _ in 0..MAX_CHUNKS {
         let end = position + length_at(position)?.max(WAVE_64_HEADER_BYTES).next_multiple_of(8);
         if file.has(position, b"data") {
             let is_chunk_next = length_at(end).is_some_and(|length| length >= WAVE_64_HEADER_BYTES);
             let of_file = (16, file.len().to_le_bytes().into());
             let of_sound = (position + 16, (file.len() - position).to_le_bytes().into());
-            return (!is_chunk_next && is_sound(&file.after(end))).then_some([of_file, of_sound]);
+            return (!is_chunk_next && is_more_sound(&file.after(end)))
+                .then_some([of_file, of_sound]);
         }
         position = end;
     }
@@ -85,7 +94,7 @@ fn wave_64_patches(file: &Extent) -> Option<[Patch; 2]> {
 }
 
 /// Whether what follows the stated end is more samples, and not a chunk, a tag or padding.
-fn is_sound(rest: &Extent) -> bool {
+fn is_more_sound(rest: &Extent) -> bool {
     let is_chunk = |at: u64| {
         let is_named = rest.array::<4>(at).is_some_and(|name| {
             name.iter().all(|letter| letter.is_ascii_alphanumeric() || b" _".contains(letter))

@@ -35,8 +35,8 @@ fn of_kind<'a>(report: &'a Value, kind: &str) -> Vec<&'a Value> {
     all.filter(|stream| stream["codec_type"] == kind).collect()
 }
 
-/// The largest that lasts. Writers mark the first stream as the default unasked, so that mark counts
-/// only when it has been moved to another.
+/// The largest video stream among those that last at least half as long as the longest. Writers mark
+/// the first stream as the default unasked, so that mark counts only when it has been moved to another.
 pub fn main_video(report: &Value) -> Option<&Value> {
     let area = |stream: &Value| {
         stream["width"].as_u64().unwrap_or(0) * stream["height"].as_u64().unwrap_or(0)
@@ -50,7 +50,7 @@ pub fn main_video(report: &Value) -> Option<&Value> {
     }
     let is_default_moved = !is_marked(videos.first()?, "default");
     let longest = videos.iter().filter_map(|video| stream_seconds(video)).fold(0.0, f64::max);
-    // Of equals, the last is taken.
+    // `max_by_key` takes the last of equals, so in reverse it takes the first stream.
     videos.into_iter().rev().max_by_key(|video| {
         let lasts = stream_seconds(video).is_none_or(|seconds| seconds >= longest / 2.0);
         (lasts, is_default_moved && is_marked(video, "default"), area(video))
@@ -59,6 +59,7 @@ pub fn main_video(report: &Value) -> Option<&Value> {
 
 fn language(stream: &Value) -> Option<&str> {
     let code = stream["tags"]["language"].as_str()?;
+    // ISO 639 has `und` for undetermined, and `zxx` for sound without speech.
     (!["", "und", "unk", "zxx"].contains(&code)).then_some(code)
 }
 
@@ -92,6 +93,7 @@ pub fn sound_tracks<'a>(report: &'a Value, video: Option<&Value>) -> (Vec<&'a Va
     let mut named: Vec<_> = tracks.iter().filter_map(|track| language(track)).collect();
     named.sort_unstable();
     named.dedup();
+    // Tracks in several languages are alternatives. Those in one are parts of one recording.
     if named.len() > 1 {
         let wanted = default.and_then(|track| language(track));
         tracks.retain(|track| language(track) == wanted);

@@ -38,11 +38,11 @@ pub fn loss(
             return Ok(Some(describe(stated - seconds, stated)));
         }
     }
-    if let Some(loss) =
-        missing_samples(source, transcode).or_else(|| failed_frames(source, transcode))
-    {
-        return Ok(Some(loss));
+    let counted = missing_samples(source, transcode).or_else(|| failed_frames(source, transcode));
+    if counted.is_some() {
+        return Ok(counted);
     }
+    // Looking for gaps decodes the source twice more, so it is done only after an error.
     if has_errors { gaps(input, source) } else { Ok(None) }
 }
 
@@ -82,6 +82,7 @@ fn gaps(input: &Input, source: &Probe) -> Result<Option<String>> {
         }
         (None, None) => return Ok(None),
     };
+    // The first filter keeps the timestamps, and the second closes up every gap between them.
     let [span, filled] = filters.map(|filter| {
         let mut command = input.command("ffmpeg", &[]);
         command.args(["-map", &format!("0:{stream}"), option, filter]);

@@ -24,6 +24,7 @@ struct Level {
     halved: Vec<u8>,
 }
 
+/// Takes the rows of an image, and hands `emit` each tile of each level as soon as it is full.
 pub struct Levels<F> {
     levels: Vec<Level>,
     bands: usize,
@@ -49,25 +50,25 @@ impl<F: FnMut(RawTile) -> Result<()>> Levels<F> {
         for (number, level) in self.levels.iter_mut().enumerate() {
             let y = level.rows_seen;
             level.rows_seen += 1;
-            let last = level.rows_seen == level.size.height;
+            let is_last_row = level.rows_seen == level.size.height;
             let height = (level.size.height - y / TILE_EDGE * TILE_EDGE).min(TILE_EDGE);
-            for (column, (part, tile)) in
-                (0..).zip(row.chunks(TILE_EDGE as usize * self.bands).zip(&mut level.tiles))
-            {
+            let parts = row.chunks(TILE_EDGE as usize * self.bands);
+            for (column, (part, tile)) in (0..).zip(parts.zip(&mut level.tiles)) {
                 if tile.is_empty() {
                     tile.reserve_exact(part.len() * height as usize);
                 }
                 tile.extend_from_slice(part);
-                if last || level.rows_seen.is_multiple_of(TILE_EDGE) {
+                if is_last_row || level.rows_seen.is_multiple_of(TILE_EDGE) {
                     let size = Dimensions::new((part.len() / self.bands) as u32, height);
                     let pixels = Pixels::from_data(size, self.bands, std::mem::take(tile));
                     (self.emit)(RawTile { level: number, column, row: y / TILE_EDGE, pixels })?;
                 }
             }
+            // Two rows make one of the next level. A last row without a partner is paired with itself.
             if y.is_multiple_of(2) {
                 level.upper.clear();
                 level.upper.extend_from_slice(row);
-                if !last {
+                if !is_last_row {
                     break;
                 }
             }

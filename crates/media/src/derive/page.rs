@@ -16,7 +16,7 @@ use super::prepared::Prepared;
 use super::{Order, pyramid_file};
 use crate::index::{Codec, Holder, Level, TileIndex, TileLayout};
 use crate::render::{Mosaic, decode_tile};
-use crate::source::{Pages, Reading, Source};
+use crate::source::{Pages, Reading, RowsRead, Source};
 use crate::{Pixels, Result, jpeg};
 
 /// Smaller tiles than this are rendered on request; there would be too many to store.
@@ -42,62 +42,48 @@ pub fn derive(
     let bands = recipe.bands();
     let has_alpha = bands.is_multiple_of(2);
     let is_tiny = size.longer_edge() < MIN_JPEG_EDGE;
-    let lossless = order.image == Some(ImagePolicy::Lossless) || has_alpha || is_tiny;
-    let codec = if lossless { Codec::Deflate } else { Codec::Jpeg };
+    // JPEG has no alpha.
+    let is_lossless = order.image == Some(ImagePolicy::Lossless) || has_alpha || is_tiny;
+    let codec = if is_lossless { Codec::Deflate } else { Codec::Jpeg };
     let keeps_pyramid = order.image.is_some() && !uses_original;
     let own_tiles = uses_original.then(|| source.servable_tiles(page, &recipe)).flatten();
+    // Requests will then be rendered from the source's reduced levels, which this pass does not read.
     if uses_original && own_tiles.is_none() {
         recipe.drop_damaged_levels(source.path())?;
     }
 
-    let mut grids: Vec<u32> =
-        order.service_limits.iter().map(|&limit| tiles::edge_within(limit)).collect();
-    grids.retain(|&edge| {
-        edge >= MIN_STORED_TILE_EDGE && keeps_pyramid || edge == TILE_EDGE && own_tiles.is_some()
-    });
-    grids.sort_unstable();
-    grids.dedup();
-    let smallest = grids.first().copied().unwrap_or(TILE_EDGE);
-    let empty_level = |factor| Level {
-        size: size.reduced_by(factor),
-        tile: Dimensions::square(TILE_EDGE),
-        jpeg_head: Vec::new(),
-        spans: Vec::new(),
-    };
-    let mut layout = TileLayout {
-        codec,
-        bands: bands as u8,
-        levels: tiles::scale_factors(size, smallest).map(empty_level).collect(),
-    };
+    let grids = stored_tile_edges(&order.service_limits, keeps_pyramid, own_tiles.is_some());
+    // The pyramid goes on until the whole image fits one tile of the finest grid.
+    let smallest_edge = grids.first().copied().unwrap_or(TILE_EDGE);
+    let mut layout = empty_layout(size, smallest_edge, codec, bands);
 
     let number = page as u32 + 1;
     let pyramid_path = order.directory.join(Blob::Pyramid(number).file_name());
-    let mut prepared = Prepared::create(
-        &order.directory.join(Blob::Prepared(number).file_name()),
-        size,
-        order.quality,
-    )?;
+    let prepared_path = order.directory.join(Blob::Prepared(number).file_name());
+    let mut prepared = Prepared::create(&prepared_path, size, order.quality)?;
     let mut kept = HashMap::new();
     let image = pages.image(&recipe, reading).map_err(|error| source.with_loss(error, None))?;
     pyramid_file::write(&pyramid_path, &mut layout, order.quality, |append, layout| {
         let sizes: Vec<_> = layout.levels.iter().map(|level| level.size).collect();
         let mut levels = Levels::new(&sizes, bands, |tile: RawTile| {
-            let span = append(&encode_tile(&tile.pixels, codec, order.quality)?)?;
+            let encoded = encode_tile(&tile.pixels, codec, order.quality)?;
+            let span = append(&encoded)?;
             let level = &mut layout.levels[tile.level];
             level.spans.push(span);
+            // A stored tile can be sent as it lies only if it is a JPEG.
             let in_master = match &own_tiles {
                 Some(own) => own_tile(own, &tile),
                 None => (codec == Codec::Jpeg).then_some(span),
             };
             // Under use-original, tiles are stored only to complete the source's own grid.
-            if keeps_pyramid
-                || in_master.is_some()
-                || own_tiles.as_ref().is_some_and(|own| own.levels[0].tile == level.tile)
-            {
+            let is_on_own_grid =
+                own_tiles.as_ref().is_some_and(|own| own.levels[0].tile == level.tile);
+            if keeps_pyramid || in_master.is_some() || is_on_own_grid {
                 let holder = Holder::Master { level: tile.level as u8 };
-                grids.iter().try_for_each(|&edge| {
-                    prepared.add_tiles(&tile, edge, in_master.map(|span| (holder, span)))
-                })?;
+                let stored = in_master.map(|span| (holder, span));
+                for &edge in &grids {
+                    prepared.add_tiles(&tile, edge, stored)?;
+                }
             }
             if level.size.area() <= KEPT_LEVEL_PIXELS {
                 kept.insert(span, tile.pixels);
@@ -109,27 +95,56 @@ pub fn derive(
             rows_read += 1;
             levels.push(row)
         });
-        read.map_err(|error| source.with_loss(error, Some((rows_read, size.height))))
+        read.map_err(|error| {
+            source.with_loss(error, Some(RowsRead { good: rows_read, total: size.height }))
+        })
     })?;
     drop(image);
     source.check_complaints(reading)?;
 
     let mut thumbnails = Vec::new();
-    for wanted in ThumbnailSizes::plan(&order.thumbs_policy, size, order.max_thumbnail_edge).all() {
+    let thumbnail_sizes =
+        ThumbnailSizes::plan(&order.thumbs_policy, size, order.max_thumbnail_edge);
+    for wanted in thumbnail_sizes.all() {
         let pixels = from_pyramid(&pyramid_path, &layout, &kept, size, wanted)?;
-        thumbnails.push(Thumbnail {
-            size: wanted,
-            span: prepared.append(&jpeg::encode(&pixels, order.quality)?)?,
-        });
+        let encoded = jpeg::encode(&pixels, order.quality)?;
+        let span = prepared.append(&encoded)?;
+        thumbnails.push(Thumbnail { size: wanted, span });
     }
     if !keeps_pyramid {
         fs::remove_file(&pyramid_path)?;
     }
-    let (tiles, original) =
-        if uses_original { (own_tiles, Some(recipe)) } else { (Some(layout), None) };
-    let index =
-        prepared.finish(order.image.map(|_| TileIndex { ready: Vec::new(), tiles, original }))?;
+    let tiles = if uses_original { own_tiles } else { Some(layout) };
+    let original = uses_original.then_some(recipe);
+    // A page that has only thumbnails has no image service, and so needs no index.
+    let index = order.image.map(|_| TileIndex { ready: Vec::new(), tiles, original });
+    let index = prepared.finish(index)?;
     Ok(Page { size, index, thumbnails })
+}
+
+/// The tile sizes, from the smallest, for which every tile is made ready. Each image service has one,
+/// which follows from its `maxWidth`.
+fn stored_tile_edges(service_limits: &[u32], keeps_pyramid: bool, has_own_tiles: bool) -> Vec<u32> {
+    let mut edges: Vec<u32> =
+        service_limits.iter().map(|&limit| tiles::edge_within(limit)).collect();
+    edges.retain(|&edge| {
+        (edge >= MIN_STORED_TILE_EDGE && keeps_pyramid) || (edge == TILE_EDGE && has_own_tiles)
+    });
+    edges.sort_unstable();
+    edges.dedup();
+    edges
+}
+
+/// The levels of a pyramid for an image of `size`, with no tiles yet.
+fn empty_layout(size: Dimensions, smallest_edge: u32, codec: Codec, bands: usize) -> TileLayout {
+    let empty_level = |factor| Level {
+        size: size.reduced_by(factor),
+        tile: Dimensions::square(TILE_EDGE),
+        jpeg_head: Vec::new(),
+        spans: Vec::new(),
+    };
+    let levels = tiles::scale_factors(size, smallest_edge).map(empty_level).collect();
+    TileLayout { codec, bands: bands as u8, levels }
 }
 
 /// The tile of the source's own pyramid that has the same place and size as `tile`.
@@ -148,6 +163,7 @@ fn encode_tile(pixels: &Pixels, codec: Codec, quality: u8) -> Result<Vec<u8>> {
     }
 }
 
+/// The whole `image` at the size `wanted`. Tiles that were `kept` in memory are not decoded again.
 fn from_pyramid(
     path: &Path,
     layout: &TileLayout,

@@ -1,4 +1,8 @@
-//! The blob of ready-made JPEGs: tiles that the master cannot supply as they are, and thumbnails.
+//! Writes the `page-N.prepared` blob: ready-made JPEGs, and then the tile index.
+//!
+//! The JPEGs are the thumbnails, and the tiles that the master cannot supply as they are, such as
+//! those at an edge. The *master* is the file that a page is rendered from: our pyramid, or the
+//! customer's own file under `use-original`.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
@@ -11,7 +15,7 @@ use vitrine_iiif::{Dimensions, Rect};
 use super::levels::RawTile;
 use crate::index::{Holder, Ready, TileIndex};
 use crate::resample::Area;
-use crate::{Error, Result, jpeg};
+use crate::{Error, Pixels, Result, jpeg};
 
 /// A sliver asked for as `w,` can derive any height. Beyond this many tile edges it is rendered.
 const MAX_STRETCH: u32 = 16;
@@ -36,8 +40,8 @@ impl Prepared {
     }
 
     pub fn append(&mut self, bytes: &[u8]) -> Result<Span> {
-        let span =
-            Span { offset: self.length, length: bytes.len().try_into().map_err(Error::codec)? };
+        let length = bytes.len().try_into().map_err(Error::codec)?;
+        let span = Span { offset: self.length, length };
         self.file.write_all(bytes)?;
         self.length = span.range().end;
         Ok(span)
@@ -54,45 +58,31 @@ impl Prepared {
         let Some(factor) = tiles::scale_factors(self.image, edge).nth(raw.level) else {
             return Ok(());
         };
+        // A smaller grid has several tiles within each tile of the pyramid.
         let per_side = TILE_EDGE / edge;
-        for (down, across) in
-            (0..per_side).flat_map(|down| (0..per_side).map(move |across| (down, across)))
-        {
-            let (column, row) = (raw.column * per_side + across, raw.row * per_side + down);
-            let Some(tile) = Tile::at(self.image, edge, factor, column, row) else { continue };
-            let (region, exact) = (tile.region, tile.size());
-            for size in tile.spellings(edge * MAX_STRETCH) {
-                let whole = size == Dimensions::square(TILE_EDGE)
-                    && region.size() == Dimensions::square(TILE_EDGE * factor);
-                let (holder, span) = match in_master.filter(|_| whole) {
-                    Some(place) => place,
-                    None => {
-                        let mut pixels = raw.pixels.crop(Rect::new(
-                            across * edge,
-                            down * edge,
-                            exact.width,
-                            exact.height,
-                        ));
-                        // A level's last pixel can stand for less than a whole one of the image.
-                        if size != exact
-                            || region.size()
-                                != Dimensions::new(exact.width * factor, exact.height * factor)
-                        {
-                            let reduced = |length: u32| f64::from(length) / f64::from(factor);
-                            pixels = pixels.resampled(
-                                Area {
-                                    x: 0.0,
-                                    y: 0.0,
-                                    width: reduced(region.width),
-                                    height: reduced(region.height),
-                                },
-                                size,
-                            )?;
+        for down in 0..per_side {
+            for across in 0..per_side {
+                let column = raw.column * per_side + across;
+                let row = raw.row * per_side + down;
+                let Some(tile) = Tile::at(self.image, edge, factor, column, row) else { continue };
+                let region = tile.region;
+                let exact = tile.size();
+                let part = Rect::new(across * edge, down * edge, exact.width, exact.height);
+                // Viewers round the size of an edge tile in different ways, and each gets its own JPEG.
+                for size in tile.spellings(edge * MAX_STRETCH) {
+                    let is_full_tile = size == Dimensions::square(TILE_EDGE)
+                        && region.size() == Dimensions::square(TILE_EDGE * factor);
+                    let (holder, span) = match in_master {
+                        Some(stored) if is_full_tile => stored,
+                        _ => {
+                            let pixels =
+                                fitted(raw.pixels.crop(part), region.size(), factor, size)?;
+                            let encoded = jpeg::encode(&pixels, self.quality)?;
+                            (Holder::Prepared, self.append(&encoded)?)
                         }
-                        (Holder::Prepared, self.append(&jpeg::encode(&pixels, self.quality)?)?)
-                    }
-                };
-                self.ready.push(Ready { region, size, holder, span });
+                    };
+                    self.ready.push(Ready { region, size, holder, span });
+                }
             }
         }
         Ok(())
@@ -101,11 +91,31 @@ impl Prepared {
     /// Ends the blob with `index`, completed by the tiles added here, and returns where that lies.
     pub fn finish(mut self, index: Option<TileIndex>) -> Result<Option<Span>> {
         let mut ready = std::mem::take(&mut self.ready);
+        // `TileIndex::find` searches by this key, and two grids can have the same request.
         ready.sort_by_key(|entry| (entry.region, entry.size));
         ready.dedup_by_key(|entry| (entry.region, entry.size));
-        let span =
-            index.map(|index| self.append(&TileIndex { ready, ..index }.encode()?)).transpose()?;
+        let span = match index {
+            Some(index) => {
+                let encoded = TileIndex { ready, ..index }.encode()?;
+                Some(self.append(&encoded)?)
+            }
+            None => None,
+        };
         self.file.flush()?;
         Ok(span)
     }
+}
+
+/// Brings to `size` the `pixels` that show a `region` of the image reduced by `factor`.
+fn fitted(pixels: Pixels, region: Dimensions, factor: u32, size: Dimensions) -> Result<Pixels> {
+    let exact = pixels.size();
+    // A level's last pixel can stand for less than a whole one of the image.
+    let covers_exactly = region == Dimensions::new(exact.width * factor, exact.height * factor);
+    if size == exact && covers_exactly {
+        return Ok(pixels);
+    }
+    let reduced = |length: u32| f64::from(length) / f64::from(factor);
+    let area =
+        Area { x: 0.0, y: 0.0, width: reduced(region.width), height: reduced(region.height) };
+    pixels.resampled(area, size)
 }

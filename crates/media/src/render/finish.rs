@@ -7,6 +7,7 @@ use super::large_gif;
 use crate::vips::Image;
 use crate::{Pixels, Result, jpeg};
 
+/// The rotation, quality and format that a request asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Finish {
     pub rotation: Rotation,
@@ -16,19 +17,25 @@ pub struct Finish {
     pub lossy_quality: u8,
 }
 
+/// Turns the region, already at its size, into the body of the response.
 pub fn finish(mut pixels: Pixels, steps: Finish) -> Result<Vec<u8>> {
     if steps.quality != Quality::Color {
         pixels = grey(pixels);
     }
     if !steps.rotation.is_identity() {
-        pixels = rotate(pixels, steps.rotation, steps.format != Format::Jpg)?;
+        let allows_transparency = steps.format != Format::Jpg;
+        pixels = rotate(pixels, steps.rotation, allows_transparency)?;
     }
+    // This comes after the rotation, which would blend black and white into greys again.
     if steps.quality == Quality::Bitonal {
-        pixels
-            .data_mut()
-            .iter_mut()
-            .for_each(|sample| *sample = if *sample < 128 { 0 } else { 255 });
+        for sample in pixels.data_mut() {
+            *sample = if *sample < 128 { 0 } else { 255 };
+        }
     }
+    encode(pixels, steps)
+}
+
+fn encode(pixels: Pixels, steps: Finish) -> Result<Vec<u8>> {
     let saver = match steps.format {
         Format::Jpg => return jpeg::encode(&pixels, steps.lossy_quality),
         Format::Png => c"pngsave_buffer",
@@ -42,7 +49,7 @@ pub fn finish(mut pixels: Pixels, steps: Finish) -> Result<Vec<u8>> {
     };
     let image = Image::from_pixels(pixels)?;
     let call = image.call(saver).set(c"strip", true);
-    let file = match steps.format {
+    let call = match steps.format {
         Format::Png => call.set(c"compression", 3).set(c"filter", "up"),
         Format::Gif => call.set(c"effort", 3),
         Format::Tif => call.set(c"compression", "deflate"),
@@ -52,14 +59,17 @@ pub fn finish(mut pixels: Pixels, steps: Finish) -> Result<Vec<u8>> {
             .set(c"lossless", steps.quality == Quality::Bitonal),
         Format::Jp2 => call.set(c"lossless", true),
         Format::Jpg => call,
-    }
-    .buffer()?;
+    };
+    let file = call.buffer()?;
     Ok(if steps.format == Format::Webp { without_exif(file) } else { file })
 }
 
 /// libvips 8.14 ends a WebP with EXIF of its own making, even when told to strip it.
 fn without_exif(mut webp: Vec<u8>) -> Vec<u8> {
+    // The flags of the `VP8X` chunk, which comes first in a file that has EXIF.
     const FLAGS: usize = 20;
+    const HAS_EXIF: u8 = 0x08;
+    // Chunks follow the RIFF header. Each is a name, a length, and content padded to an even length.
     let mut start = 12;
     while let Some(&[a, b, c, d, ref length @ ..]) =
         webp.get(start..).and_then(<[u8]>::first_chunk::<8>)
@@ -67,7 +77,8 @@ fn without_exif(mut webp: Vec<u8>) -> Vec<u8> {
         let end = start + 8 + u32::from_le_bytes(*length).next_multiple_of(2) as usize;
         if [a, b, c, d] == *b"EXIF" {
             webp.drain(start..end.min(webp.len()));
-            webp[FLAGS] &= !0x08;
+            webp[FLAGS] &= !HAS_EXIF;
+            // The RIFF header states the length of all that follows its first 8 bytes.
             let total = webp.len() as u32 - 8;
             webp[4..8].copy_from_slice(&total.to_le_bytes());
         } else {
@@ -87,9 +98,10 @@ fn grey(pixels: Pixels) -> Pixels {
     for (from, to) in
         pixels.data().chunks_exact(bands + 2).zip(grey.data_mut().chunks_exact_mut(bands))
     {
-        to[0] =
-            ((54 * u32::from(from[0]) + 183 * u32::from(from[1]) + 19 * u32::from(from[2]) + 128)
-                >> 8) as u8;
+        // The weights are in 256ths, and 128 rounds the sum.
+        let weighted = 54 * u32::from(from[0]) + 183 * u32::from(from[1]) + 19 * u32::from(from[2]);
+        to[0] = ((weighted + 128) >> 8) as u8;
+        // Alpha, if there is any.
         to[1..].copy_from_slice(&from[3..]);
     }
     grey
@@ -100,23 +112,22 @@ fn rotate(pixels: Pixels, rotation: Rotation, transparent: bool) -> Result<Pixel
     let colours = if pixels.is_grey() { 1 } else { 3 };
     let has_alpha = pixels.has_alpha();
     let mut image = Image::from_pixels(pixels)?;
+    // The Image API mirrors before it rotates.
     if rotation.mirrored {
         image = image.call(c"flip").set(c"direction", "horizontal").image()?;
     }
-    match rotation.quarter_turns() {
+    let turned = match rotation.quarter_turns() {
         Some(turns) => image.call(c"rot").set(c"angle", format!("d{}", turns * 90)).image()?,
         None => {
             if transparent && !has_alpha {
                 image = image.call(c"bandjoin_const").set(c"c", 255).image()?;
             }
-            let background =
-                "255 ".repeat(colours) + if image.bands() > colours { "0" } else { "" };
-            image
-                .call(c"rotate")
-                .set(c"angle", rotation.degrees())
-                .set(c"background", background.trim_end())
-                .image()?
+            // One value for each band: white, and then no opacity.
+            let opacity = if image.bands() > colours { "0" } else { "" };
+            let background = "255 ".repeat(colours) + opacity;
+            let call = image.call(c"rotate").set(c"angle", rotation.degrees());
+            call.set(c"background", background.trim_end()).image()?
         }
-    }
-    .to_pixels()
+    };
+    turned.to_pixels()
 }

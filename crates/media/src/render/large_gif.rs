@@ -12,6 +12,7 @@ use crate::{Error, Pixels, Result};
 /// Up to this many pixels libvips is used, whose palettes are better.
 pub const MIN_PIXELS: u64 = 4_000_000;
 
+/// A palette has 256 entries, and the last is kept for transparency.
 const COLOURS: usize = 255;
 const TRANSPARENT: u8 = COLOURS as u8;
 /// One pixel in this many is sampled. It is a prime, so that samples seldom line up in columns.
@@ -84,6 +85,7 @@ pub fn encode(pixels: Pixels) -> Result<Vec<u8>> {
         buffer: Cow::Owned(indexes.collect()),
         ..Frame::default()
     };
+    // They are freed before the encoder needs memory of its own.
     drop(pixels);
     write(&frame, &palette.entries()).map_err(|error| Error::Codec(error.to_string()))
 }

@@ -1,7 +1,8 @@
 //! Draws a region from the tiles of the nearest level, a block at a time.
 //!
-//! Each block needs a bounded window of the level, so memory does not grow with the region, and
-//! the caller can fetch tiles, or give up, between blocks.
+//! A *block* is a rectangle of the output, and its *window* is the part of the level that it is
+//! resampled from. Each window is bounded, so memory does not grow with the region, and the caller
+//! can fetch tiles, or give up, between blocks.
 
 use std::io::Read;
 
@@ -31,11 +32,17 @@ struct Axis {
 /// A stretch of the output along one axis.
 #[derive(Clone, Copy, Debug)]
 struct Run {
-    output: (u32, u32),
-    /// The level pixels that the filter reads: the first, and how many.
-    window: (u32, u32),
-    /// Where the stretch lies in that window: its start and its length.
-    exact: (f64, f64),
+    output: Interval<u32>,
+    /// The level pixels that the filter reads.
+    window: Interval<u32>,
+    /// Where the stretch lies in that window.
+    exact: Interval<f64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Interval<T> {
+    start: T,
+    length: T,
 }
 
 impl Axis {
@@ -44,22 +51,26 @@ impl Axis {
         // A level that was rounded down lacks the last fraction of a pixel.
         let end = on_level(end).min(edge.into());
         let start = on_level(start).min((end - 1.0).max(0.0));
-        Self { start, end, output: output.max(((end - start) / MAX_STEP).ceil() as u32) }
+        let fewest_pixels = ((end - start) / MAX_STEP).ceil() as u32;
+        Self { start, end, output: output.max(fewest_pixels) }
     }
 
     fn runs(self) -> impl Iterator<Item = Run> {
         let step = (self.end - self.start) / f64::from(self.output);
         let length = ((WINDOW_EDGE / step.max(1.0)) as u32).max(1);
+        // When it reduces, the filter widens by the same factor.
         let margin = LANCZOS_RADIUS * step.max(1.0);
         (0..self.output).step_by(length as usize).map(move |first| {
             let count = length.min(self.output - first);
-            let (from, extent) = (self.start + f64::from(first) * step, f64::from(count) * step);
+            let from = self.start + f64::from(first) * step;
+            let extent = f64::from(count) * step;
+            // The window stops at the region's edge, so that nothing outside the region shows in it.
             let low = (from - margin).max(self.start).floor();
             let high = (from + extent + margin).min(self.end).ceil();
             Run {
-                output: (first, count),
-                window: (low as u32, (high - low) as u32),
-                exact: (from - low, extent),
+                output: Interval { start: first, length: count },
+                window: Interval { start: low as u32, length: (high - low) as u32 },
+                exact: Interval { start: from - low, length: extent },
             }
         })
     }
@@ -72,11 +83,15 @@ pub struct Block {
     pub spans: Vec<Span>,
     /// Where each of those tiles lies on the level.
     pub(super) places: Vec<Rect>,
+    /// The pixels of the level that the filter reads.
     pub(super) window: Rect,
+    /// What the block shows, measured from the window's corner.
     pub(super) exact: Area,
+    /// Where the block lies in the output.
     pub(super) output: Rect,
 }
 
+/// A picture that is being drawn from tiles.
 pub struct Mosaic {
     blocks: Vec<Block>,
     /// What the blocks add up to, which is `wanted` unless there is a second pass.
@@ -128,6 +143,7 @@ impl Mosaic {
             window.paste(&pixels, part_in(given, wanted), to.x, to.y);
         }
         let drawn = window.resampled(block.exact, block.output.size())?;
+        // A picture of one block needs no copy.
         if drawn.size() == self.size {
             self.output = Some(drawn);
         } else {
@@ -138,19 +154,23 @@ impl Mosaic {
     }
 
     pub fn finish(self) -> Result<Pixels> {
-        self.output.unwrap_or_else(|| Pixels::new(self.size, self.bands)).scaled_to(self.wanted)
+        let drawn = self.output.unwrap_or_else(|| Pixels::new(self.size, self.bands));
+        // This is the second pass, if the reduction was beyond `MAX_STEP`.
+        drawn.scaled_to(self.wanted)
     }
 }
 
 /// What lies in `frame` of an `area` that overlaps it, measured from the frame's corner.
 pub(super) fn part_in(frame: Rect, area: Rect) -> Rect {
-    let (x, y) = (area.x.max(frame.x), area.y.max(frame.y));
-    let (right, bottom) = (area.right().min(frame.right()), area.bottom().min(frame.bottom()));
+    let x = area.x.max(frame.x);
+    let y = area.y.max(frame.y);
+    let right = area.right().min(frame.right());
+    let bottom = area.bottom().min(frame.bottom());
     Rect::new(x - frame.x, y - frame.y, right - x, bottom - y)
 }
 
 fn block(level: &Level, number: usize, x: Run, y: Run) -> Block {
-    let window = Rect::new(x.window.0, y.window.0, x.window.1, y.window.1);
+    let window = Rect::new(x.window.start, y.window.start, x.window.length, y.window.length);
     let tile = level.tile;
     let columns = window.x / tile.width..window.right().div_ceil(tile.width);
     let rows = window.y / tile.height..window.bottom().div_ceil(tile.height);
@@ -166,12 +186,17 @@ fn block(level: &Level, number: usize, x: Run, y: Run) -> Block {
         spans,
         places,
         window,
-        exact: Area { x: x.exact.0, y: y.exact.0, width: x.exact.1, height: y.exact.1 },
-        output: Rect::new(x.output.0, y.output.0, x.output.1, y.output.1),
+        exact: Area {
+            x: x.exact.start,
+            y: y.exact.start,
+            width: x.exact.length,
+            height: y.exact.length,
+        },
+        output: Rect::new(x.output.start, y.output.start, x.output.length, y.output.length),
     }
 }
 
-/// At least the pixels `wanted`, and their place in the tile.
+/// Decodes at least the pixels `wanted` of a stored tile. Returns them, and where they lie in it.
 pub fn decode_tile(
     layout: &TileLayout,
     level: &Level,
@@ -187,6 +212,7 @@ pub fn decode_tile(
         .read_exact(pixels.data_mut())
         .map_err(Error::codec)?;
     let stride = pixels.stride();
+    // Each sample was stored as its difference from the one to its left.
     for row in pixels.data_mut().chunks_exact_mut(stride) {
         for index in bands..stride {
             row[index] = row[index].wrapping_add(row[index - bands]);
@@ -216,8 +242,8 @@ mod tests {
             let runs: Vec<_> = axis.runs().collect();
 
             prop_assert!(axis.output >= output);
-            prop_assert_eq!(runs.iter().map(|run| run.output.1).sum::<u32>(), axis.output);
-            prop_assert!(runs.iter().all(|run| run.window.1 <= 2440));
+            prop_assert_eq!(runs.iter().map(|run| run.output.length).sum::<u32>(), axis.output);
+            prop_assert!(runs.iter().all(|run| run.window.length <= 2440));
         }
     }
 }

@@ -1,4 +1,4 @@
-//! From JPEG tiles to a JPEG without leaving their colour space.
+//! A fast path from JPEG tiles to a JPEG, which never leaves their colour space.
 //!
 //! Brightness and the two half-size colour planes are decoded straight into place, resampled
 //! apart, and encoded as they are. That is half the samples of RGB, and no conversion either way.
@@ -21,48 +21,45 @@ pub fn as_jpeg(
     tiles: &[Bytes],
     finish: Finish,
 ) -> Result<Option<Vec<u8>>> {
-    let (level, size) = (&layout.levels[block.level], block.output.size());
-    let plain = finish.format == Format::Jpg
+    let level = &layout.levels[block.level];
+    let size = block.output.size();
+    let is_plain_jpeg = finish.format == Format::Jpg
         && finish.quality == Quality::Color
         && finish.rotation.is_identity();
     // Only our own tiles are padded with their edges, which the filter reads.
-    let ours = layout.codec == Codec::Jpeg && level.jpeg_head.is_empty();
-    let (Some(first), Some(last), true) = (
-        block.places.first(),
-        block.places.last(),
-        plain && ours && jpeg::subsamples(size, finish.lossy_quality),
-    ) else {
+    let is_ours = layout.codec == Codec::Jpeg && level.jpeg_head.is_empty();
+    if !is_plain_jpeg || !is_ours || !jpeg::subsamples(size, finish.lossy_quality) {
         return Ok(None);
-    };
+    }
+    let Some(first) = block.places.first() else { return Ok(None) };
+    let last = block.places.last().unwrap_or(first);
+    // The tiles are in reading order, so these two are opposite corners of all that they cover.
     let whole = Rect::new(first.x, first.y, last.right() - first.x, last.bottom() - first.y);
     let needed = in_whole_colour_samples(block);
-    let at_hand = needed.right() <= whole.right() && needed.bottom() <= whole.bottom();
-    if !at_hand || !tiles.iter().all(|tile| jpeg::is_subsampled(tile, level.tile)) {
+    let is_covered = needed.right() <= whole.right() && needed.bottom() <= whole.bottom();
+    if !is_covered || !tiles.iter().all(|tile| jpeg::is_subsampled(tile, level.tile)) {
         return Ok(None);
     }
 
+    // The planes are kept between renders, so that they are neither allocated nor cleared again.
     thread_local!(static PLANES: RefCell<[Vec<u8>; 3]> = RefCell::default());
     PLANES.with_borrow_mut(|planes| {
         let shrinks = [1, 2, 2];
         for (plane, shrink) in planes.iter_mut().zip(shrinks) {
-            plane.resize(plane.len().max(whole.size().reduced_by(shrink).area() as usize), 0);
+            let samples = whole.size().reduced_by(shrink).area() as usize;
+            plane.resize(plane.len().max(samples), 0);
         }
         for (tile, &place) in tiles.iter().zip(&block.places) {
             let corner = (place.x - whole.x, place.y - whole.y);
-            jpeg::decode_planes(
-                tile,
-                level.tile,
-                part_in(place, needed),
-                planes,
-                whole.width,
-                corner,
-            )?;
+            let wanted = part_in(place, needed);
+            jpeg::decode_planes(tile, level.tile, wanted, planes, whole.width, corner)?;
         }
         // Outside this, the planes still hold what earlier renders left.
         let Rect { x, y, width, height } = part_in(whole, needed);
         let mut scaled = Vec::with_capacity(3);
         for (plane, shrink) in planes.iter_mut().zip(shrinks) {
-            let (target, by) = (size.reduced_by(shrink), f64::from(shrink));
+            let target = size.reduced_by(shrink);
+            let by = f64::from(shrink);
             let decoded = Rect::new(x / shrink, y / shrink, width / shrink, height / shrink);
             let area = Area {
                 x: (f64::from(block.window.x - whole.x) + block.exact.x) / by,
@@ -83,7 +80,9 @@ fn in_whole_colour_samples(block: &Block) -> Rect {
     let end = |edge: u32, length: f64, pixels: u32| {
         (edge + pixels % 2 * (length / f64::from(pixels)).ceil() as u32).next_multiple_of(2)
     };
-    let (x, y) = (window.x / 2 * 2, window.y / 2 * 2);
+    let x = window.x / 2 * 2;
+    let y = window.y / 2 * 2;
     let right = end(window.right(), exact.width, output.width);
-    Rect::new(x, y, right - x, end(window.bottom(), exact.height, output.height) - y)
+    let bottom = end(window.bottom(), exact.height, output.height);
+    Rect::new(x, y, right - x, bottom - y)
 }

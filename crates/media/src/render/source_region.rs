@@ -18,28 +18,43 @@ const EXACT_WINDOW_PIXELS: u64 = 3_000_000;
 /// `region` of the source at `path`, scaled to `size`.
 pub fn from_source(path: &Path, recipe: &Recipe, region: Rect, size: Dimensions) -> Result<Pixels> {
     let level = level_for(region, size, recipe.level_count());
-    let image = recipe.open(path, level, &recipe.reading_of(level, region))?;
-    if level > 0 && region.size().area() >> (2 * level) <= EXACT_WINDOW_PIXELS {
-        from_level(&image, recipe.place_on(level, image.size(), region, size), size)
+    let reading = recipe.reading_of(level, region);
+    let image = recipe.open(path, level, &reading)?;
+    let pixels_on_level = region.size().area() >> (2 * level);
+    // On the full-size level a region is whole pixels, so there are no fractions to keep.
+    if level > 0 && pixels_on_level <= EXACT_WINDOW_PIXELS {
+        let area = recipe.place_on(level, image.size(), region, size);
+        resample_exactly(&image, area, size)
     } else {
-        to_whole_pixels(&image, level, region, size)
+        resample_whole_pixels(&image, level, region, size)
     }
 }
 
+/// Reads `area` of a level into memory, and resamples it to the fraction of a pixel.
+///
 /// `area` may reach up to `MARGIN` pixels beyond the level, whose edges are repeated to meet it.
-fn from_level(level: &Image, area: Area, size: Dimensions) -> Result<Pixels> {
+fn resample_exactly(level: &Image, area: Area, size: Dimensions) -> Result<Pixels> {
     const MARGIN: u32 = 3;
     let Dimensions { width, height } = level.size();
     let padded =
         level.embedded(MARGIN, MARGIN, Dimensions::new(width + 2 * MARGIN, height + 2 * MARGIN))?;
-    let (x, y) = (area.x + f64::from(MARGIN), area.y + f64::from(MARGIN));
+    let x = area.x + f64::from(MARGIN);
+    let y = area.y + f64::from(MARGIN);
     let pixels = |start: f64, length: f64| (start.fract() + length).ceil() as u32;
     let window = Rect::new(x as u32, y as u32, pixels(x, area.width), pixels(y, area.height));
-    padded.crop(window)?.to_pixels()?.resampled(Area { x: x.fract(), y: y.fract(), ..area }, size)
+    let in_window = Area { x: x.fract(), y: y.fract(), ..area };
+    let cropped = padded.crop(window)?.to_pixels()?;
+    cropped.resampled(in_window, size)
 }
 
-/// Streams, and so takes a region of any size.
-fn to_whole_pixels(image: &Image, level: usize, region: Rect, size: Dimensions) -> Result<Pixels> {
+/// Rounds `region` to whole pixels of the level, and has libvips reduce it. That streams, and so takes
+/// a region of any size.
+fn resample_whole_pixels(
+    image: &Image,
+    level: usize,
+    region: Rect,
+    size: Dimensions,
+) -> Result<Pixels> {
     let span = |start: u32, end: u32, edge: u32| {
         let nearest = |position: u32| ((u64::from(position) + (1 << level >> 1)) >> level) as u32;
         let start = nearest(start).min(edge - 1);
@@ -53,6 +68,7 @@ fn to_whole_pixels(image: &Image, level: usize, region: Rect, size: Dimensions) 
     let reduced = Dimensions::new(size.width.min(width), size.height.min(height));
     if reduced != image.size() {
         let has_alpha = image.bands().is_multiple_of(2);
+        // Otherwise the colours of transparent pixels would leak into their neighbours.
         if has_alpha {
             image = image.call(c"premultiply").image()?;
         }

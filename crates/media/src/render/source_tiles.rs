@@ -59,6 +59,7 @@ impl Order {
 
     /// Once the order is done: the wanted part of the tile at this position, and its place in it.
     pub fn read_part(&self, position: usize) -> Result<(Pixels, Rect)> {
+        // The parts lie one after another, with nothing between them.
         let earlier_pixels: u64 =
             self.parts[..position].iter().map(|(_, part)| part.size().area()).sum();
         let (_, part) = self.parts[position];
@@ -69,6 +70,7 @@ impl Order {
     }
 }
 
+/// The decoder's side: reads the file of tiles, and writes the file of pixels.
 pub fn decode(order: &Order) -> Result<()> {
     let mut input = File::open(&order.tiles)?;
     let mut output = BufWriter::new(File::create(order.directory.join(OUTPUT))?);
@@ -76,7 +78,8 @@ pub fn decode(order: &Order) -> Result<()> {
         let mut tile = vec![0; length];
         input.read_exact(&mut tile)?;
         let (pixels, given) = jpeg::decode_part(&tile, order.tile_size, order.bands, wanted)?;
-        output.write_all(pixels.crop(part_in(given, wanted)).data())?;
+        let part = pixels.crop(part_in(given, wanted));
+        output.write_all(part.data())?;
     }
     Ok(output.flush()?)
 }

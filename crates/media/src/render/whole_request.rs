@@ -1,4 +1,4 @@
-//! Every step of a request from a source, as work for a decoder process.
+//! Renders a whole image request from a customer's own file, as work for a decoder process.
 
 use std::path::PathBuf;
 
@@ -24,5 +24,6 @@ pub struct Order {
 
 pub fn render(order: &Order) -> Result<()> {
     let pixels = from_source(&order.source, &order.recipe, order.region, order.size)?;
-    Ok(std::fs::write(order.directory.join(OUTPUT), finish(pixels, order.finish)?)?)
+    let body = finish(pixels, order.finish)?;
+    Ok(std::fs::write(order.directory.join(OUTPUT), body)?)
 }

@@ -42,12 +42,14 @@ impl Bmp {
         let padding = vec![0; wanted.saturating_sub(length) as usize];
         self.0.splice(kept..HEADER + length as usize, padding);
         self.set_word(HEADER, wanted);
+        // The pixels have moved by as much as the header grew or shrank.
         self.set_word(
             PIXEL_OFFSET,
             self.word(PIXEL_OFFSET).wrapping_add(wanted).wrapping_sub(length),
         );
     }
 
+    /// Rewrites a rare header as one that the decoder takes.
     fn make_common(&mut self) -> Result<()> {
         let length = self.word(HEADER);
         if length < 16 || self.0.len() < HEADER + length.max(56) as usize {
@@ -68,6 +70,7 @@ impl Bmp {
             }
         }
         let bits = self.word(BITS) & 0xFFFF;
+        // A palette cannot have more entries than the pixels can name.
         if bits <= 8 && self.word(COLOUR_COUNT) > 1 << bits {
             self.set_word(COLOUR_COUNT, 1 << bits);
         }

@@ -12,11 +12,13 @@ use crate::{Pixels, Result};
 
 pub const DROPPED_PROFILE: &str = "its colour profile cannot be used, so its colours may be off";
 
+/// What the colour bands stand for. The encoding of stored recipes numbers these.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 enum Model {
     Grey,
     Rgb,
     Cmyk,
+    /// Lab, or another space that is defined without a profile.
     Absolute,
 }
 
@@ -30,13 +32,24 @@ impl Model {
     }
 }
 
+/// How the samples of one page become 8-bit sRGB or grey. It is stored as part of a recipe.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Colour {
     model: Model,
     range: Range,
     /// An ICC profile, unless it is unusable or makes no difference.
     profile: Option<Vec<u8>>,
+    /// The range of the band of opacity, if there is one and some pixel is not opaque.
     alpha: Option<Range>,
+}
+
+/// What an embedded ICC profile would do to a picture.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum ProfileEffect {
+    Unusable,
+    /// Nothing that could be seen: it is sRGB under some name.
+    Negligible,
+    ChangesColours,
 }
 
 impl Colour {
@@ -58,7 +71,10 @@ impl Colour {
         let range = match of_type.filter(|_| usual_ranges.is_empty()) {
             Some(range) => range,
             None if model == Model::Absolute => Range::BYTE,
-            None => Range::measured(&read()?.image.take_bands(0, colours)?, &usual_ranges)?,
+            None => {
+                let samples = read()?.image.take_bands(0, colours)?;
+                Range::measured(&samples, &usual_ranges)?
+            }
         };
 
         let mut alpha = None;
@@ -68,15 +84,18 @@ impl Colour {
                 Some(range) => range,
                 None => Range::of_opacity(band()?.max()?),
             };
-            alpha = (band()?.min()? < opacity.high * 0.998).then_some(opacity);
+            // A band that is opaque everywhere is dropped, so that the page can have JPEG tiles.
+            let is_used = band()?.min()? < opacity.high * 0.998;
+            alpha = is_used.then_some(opacity);
         }
 
         let profile = profile.filter(|_| model != Model::Absolute);
-        let changes = profile.as_deref().map(|profile| changes_colours(profile, model));
-        if changes == Some(None) {
+        let effect = profile.as_deref().map(|profile| effect_of(profile, model));
+        if effect == Some(ProfileEffect::Unusable) {
             warnings.add(DROPPED_PROFILE);
         }
-        Ok(Self { model, range, profile: profile.filter(|_| changes == Some(Some(true))), alpha })
+        let profile = profile.filter(|_| effect == Some(ProfileEffect::ChangesColours));
+        Ok(Self { model, range, profile, alpha })
     }
 
     /// The same, for samples that use all of their type.
@@ -89,6 +108,7 @@ impl Colour {
         (if self.model == Model::Grey { 1 } else { 3 }) + usize::from(self.alpha.is_some())
     }
 
+    /// Whether it leaves every sample as it is.
     pub fn is_as_stored(&self) -> bool {
         matches!(self.model, Model::Grey | Model::Rgb)
             && self.range == Range::BYTE
@@ -96,12 +116,16 @@ impl Colour {
             && self.alpha.is_none()
     }
 
-    /// The colour engine works out 8-bit RGB exactly.
+    /// The change that samples in linear light need before they go through the profile.
     fn recoding(&self, sample: Sample) -> Option<Recoding> {
-        let is_exact = self.model == Model::Rgb && sample == Sample::U8;
-        Recoding::of(self.profile.as_deref().filter(|_| !is_exact)?, self.model.bands())
+        // The colour engine works out 8-bit RGB exactly.
+        if self.model == Model::Rgb && sample == Sample::U8 {
+            return None;
+        }
+        Recoding::of(self.profile.as_deref()?, self.model.bands())
     }
 
+    /// Converts an image with the samples that its file holds.
     pub fn apply(&self, image: &Image) -> Result<Image> {
         let count = self.model.bands();
         // A recipe of format version 1 may expect colours, or opacity, where a reader finds none.
@@ -124,6 +148,7 @@ impl Colour {
             through_profile(&self.range.to_u16(colours)?, self.model, self.profile.as_deref())?
         };
         let joined = match self.alpha {
+            // The band of opacity is missing, so an opaque one is made.
             Some(_) if image.bands() <= count => {
                 colours.join_bands(&colours.take_bands(0, 1)?.to_u8(0.0, 255.0)?)?
             }
@@ -158,35 +183,39 @@ fn through_profile(colours: &Image, model: Model, profile: Option<&[u8]>) -> Res
         .set(c"intent", "perceptual")
         .set(c"depth", 8)
         .image()?;
+    // A grey comes out as three equal bands, of which one is kept.
     if model == Model::Grey { srgb.take_bands(1, 1) } else { Ok(srgb) }
 }
 
 /// Tries the profile on a grid of colours. Most embedded profiles are sRGB under some name, and
-/// skipping those saves time and lets a source's own tiles be served. There is no answer for a
-/// profile that cannot be used.
-fn changes_colours(profile: &[u8], model: Model) -> Option<bool> {
+/// skipping those saves time and lets a source's own tiles be served.
+fn effect_of(profile: &[u8], model: Model) -> ProfileEffect {
     let signature: &[u8] = match model {
         Model::Grey => b"GRAY",
         Model::Cmyk => b"CMYK",
         Model::Rgb | Model::Absolute => b"RGB ",
     };
-    if profile.get(16..20) != Some(signature)
-        || !crate::vips::is_usable_profile(profile, model.bands())
-    {
-        return None;
-    }
+    // These bytes of a profile's header name the colour space that it is for.
+    let is_for_model = profile.get(16..20) == Some(signature);
     let bands = model.bands();
+    if !is_for_model || !crate::vips::is_usable_profile(profile, bands) {
+        return ProfileEffect::Unusable;
+    }
+    // Every grey, or else combinations of six even steps in each band.
     let sample = |index: u32| {
         (0..bands as u32).map(move |band| {
             if bands == 1 { index as u8 } else { (index / 6_u32.pow(band) % 6 * 51) as u8 }
         })
     };
-    let grid =
-        Pixels::from_data(Dimensions::new(256, 1), bands, (0..256).flat_map(sample).collect());
+    let samples = (0..256).flat_map(sample).collect();
+    let grid = Pixels::from_data(Dimensions::new(256, 1), bands, samples);
     let converted = Image::from_pixels(grid.clone())
         .and_then(|image| through_profile(&image, model, Some(profile))?.to_pixels());
-    converted.ok().map(|converted| {
-        model == Model::Cmyk
-            || converted.data().iter().zip(grid.data()).any(|(a, b)| a.abs_diff(*b) > 3)
-    })
+    let Ok(converted) = converted else { return ProfileEffect::Unusable };
+    let mut pairs = converted.data().iter().zip(grid.data());
+    if model == Model::Cmyk || pairs.any(|(after, before)| after.abs_diff(*before) > 3) {
+        ProfileEffect::ChangesColours
+    } else {
+        ProfileEffect::Negligible
+    }
 }

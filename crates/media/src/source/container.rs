@@ -9,6 +9,8 @@ use vitrine_iiif::Dimensions;
 use crate::extent::Extent;
 use crate::{Error, Result, vips};
 
+/// The format of a source file. The encoding of stored recipes numbers these, so a new one goes at
+/// the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Container {
     Jpeg,
@@ -24,27 +26,45 @@ pub enum Container {
 }
 
 impl Container {
+    /// Identifies a file by its first bytes, and refuses one in any other format.
     pub fn of(path: &Path) -> Result<Self> {
         let head = Extent::of_file(path)?.head(1024)?;
+        Self::of_head(&head).ok_or_else(|| Error::Unsuitable(describe_other(&head)))
+    }
+
+    fn of_head(head: &[u8]) -> Option<Self> {
         let at = |offset: usize, magic: &[u8]| {
             head.get(offset..).is_some_and(|rest| rest.starts_with(magic))
         };
+        // TIFF and BigTIFF, in either byte order.
+        let tiff_signatures = [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"];
+        // An MP4 starts with the same box, and has other brands.
         let heif_brands = [b"hei", b"hev", b"mif", b"msf", b"avi"];
-        Ok(match () {
-            () if at(0, b"\xFF\xD8\xFF") => Self::Jpeg,
-            () if [b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"].iter().any(|magic| at(0, *magic)) => {
-                Self::Tiff
-            }
-            () if at(0, b"\x89PNG\r\n\x1A\n") => Self::Png,
-            () if at(4, b"jP  ") || at(0, b"\xFF\x4F\xFF\x51") => Self::Jp2,
-            () if at(0, b"RIFF") && at(8, b"WEBP") => Self::Webp,
-            () if at(0, b"GIF8") => Self::Gif,
-            () if at(4, b"ftyp") && heif_brands.iter().any(|brand| at(8, *brand)) => Self::Heif,
-            () if at(0, b"\xFF\x0A") || at(4, b"JXL ") => Self::Jxl,
-            () if at(0, b"BM") && at(15, b"\0\0\0") => Self::Bmp,
-            () if head.windows(5).any(|window| window == b"%PDF-") => Self::Pdf,
-            () => return Err(Error::Unsuitable(describe_other(&head))),
-        })
+        if at(0, b"\xFF\xD8\xFF") {
+            Some(Self::Jpeg)
+        } else if tiff_signatures.iter().any(|magic| at(0, *magic)) {
+            Some(Self::Tiff)
+        } else if at(0, b"\x89PNG\r\n\x1A\n") {
+            Some(Self::Png)
+        } else if at(4, b"jP  ") || at(0, b"\xFF\x4F\xFF\x51") {
+            Some(Self::Jp2)
+        } else if at(0, b"RIFF") && at(8, b"WEBP") {
+            Some(Self::Webp)
+        } else if at(0, b"GIF8") {
+            Some(Self::Gif)
+        } else if at(4, b"ftyp") && heif_brands.iter().any(|brand| at(8, *brand)) {
+            Some(Self::Heif)
+        } else if at(0, b"\xFF\x0A") || at(4, b"JXL ") {
+            Some(Self::Jxl)
+        } else if at(0, b"BM") && at(15, b"\0\0\0") {
+            // Text can start with "BM" too, but lacks the zeros of a small header length.
+            Some(Self::Bmp)
+        } else if head.windows(5).any(|window| window == b"%PDF-") {
+            // PDF readers allow other bytes before the signature, so this test comes last.
+            Some(Self::Pdf)
+        } else {
+            None
+        }
     }
 
     pub const fn name(self) -> &'static str {
@@ -62,6 +82,7 @@ impl Container {
         }
     }
 
+    /// The libvips operation that reads this format.
     pub(super) fn loader(self) -> Result<&'static CStr> {
         let loader = match self {
             Self::Jpeg => c"jpegload",
@@ -87,23 +108,21 @@ impl Container {
     /// The size in the header, for formats that can claim more than their loader will open.
     pub(super) fn claimed_size(self, path: &Path) -> Option<Dimensions> {
         let file = Extent::of_file(path).ok().filter(|_| self == Self::Png)?;
+        // The `IHDR` chunk always comes first, and starts with the width and the height.
         Some(Dimensions::new(file.be32(16)?, file.be32(20)?))
     }
 }
 
+/// The message for a file that is no image. It says what the file seems to be instead.
 fn describe_other(head: &[u8]) -> String {
     let text = String::from_utf8_lossy(head).to_ascii_lowercase();
     let text = text.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
+    let is_html =
+        ["<!doctype html", "<html", "<head", "<body"].iter().any(|tag| text.contains(tag));
     let what = match text.as_bytes() {
         _ if head.is_empty() => "empty",
         [b'<', ..] if text.contains("<svg") => "an SVG drawing",
-        [b'<', ..]
-            if ["<!doctype html", "<html", "<head", "<body"]
-                .iter()
-                .any(|tag| text.contains(tag)) =>
-        {
-            "an HTML page"
-        }
+        [b'<', ..] if is_html => "an HTML page",
         [b'<', ..] => "an XML document",
         [b'{' | b'[', ..] => "a JSON document",
         [b'p', b'k', 3, 4, ..] => "a zip archive",

@@ -81,10 +81,11 @@ fn save_tiff(image: &Image, to: &Path) -> Result<()> {
 fn bmp(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
     let pixels = bmp::decode(std::fs::read(from)?, max_pixels)?;
     let profile = declared_colour::of_bmp(&Extent::of_file(from)?);
-    save_tiff(&Image::from_pixels(pixels)?.with_profile(profile.as_deref())?, to)
+    let image = Image::from_pixels(pixels)?.with_profile(profile.as_deref())?;
+    save_tiff(&image, to)
 }
 
-/// Those recipes expect 16 bits of a source that has more than 8.
+/// Only recipes of format version 1 name this. They expect 16 bits of a source that has more than 8.
 fn jpeg_2000(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
     let reading = Reading::default();
     let stored = Jp2::open(&Extent::of_file(from)?)?.stored(0, &reading)?.image;
@@ -92,6 +93,7 @@ fn jpeg_2000(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
     recipe.size = stored.size();
     let mut image = recipe.open(from, 0, &reading)?.with_profile(None)?;
     if stored.sample() != Sample::U8 {
+        // 255 × 257 is 65,535.
         image = image.linear(257.0, 0.0)?.call(c"cast").set(c"format", "ushort").image()?;
     }
     save_tiff(&image, to)

@@ -30,7 +30,7 @@ fn of_exif(image: &Image) -> Option<Vec<u8>> {
     let space = image.text(c"exif-ifd2-ColorSpace").unwrap_or_default();
     let is_adobe_rgb =
         space.starts_with("2 ") || index.starts_with(ADOBE_RGB_INDEX) && !space.starts_with("1 ");
-    is_adobe_rgb.then(profiles::adobe_rgb)?
+    if is_adobe_rgb { profiles::adobe_rgb() } else { None }
 }
 
 /// The chunks count in the order that the PNG standard gives: cICP, iCCP, sRGB, and cHRM with gAMA.
@@ -47,6 +47,7 @@ fn of_png(path: &Path, embedded: Option<Vec<u8>>, is_grey: bool) -> Option<Vec<u
     if embedded.is_some() || info.srgb.is_some() {
         return embedded;
     }
+    // PNG stores the exponent that encodes light, and a profile wants the one that decodes it.
     let exponent = info.gama_chunk.map(|gamma| 1.0 / f64::from(gamma.into_value()));
     let curve = exponent.map_or(Curve::Srgb, curve_of_exponent);
     let primaries = info.chrm_chunk.map_or(Primaries::SRGB, |chunk| {
@@ -85,8 +86,9 @@ fn of_heif(file: &Extent) -> Option<Vec<u8>> {
     profiles::of_code_points(colour.content.be16(4)?, colour.content.be16(6)?)
 }
 
-/// Their numbers, from 1.
+/// The numbers, from 1, of the properties that the `ipma` box gives to the primary item.
 fn primary_properties(meta: &Extent, properties: &Extent) -> Option<Vec<usize>> {
+    // An item's id has 2 bytes in version 0 of a box, and 4 in later ones.
     let item_at = |list: &Extent, position: u64| match list.byte(0)? {
         0 => Some((u32::from(list.be16(position)?), 2)),
         _ => Some((list.be32(position)?, 4)),
@@ -118,11 +120,13 @@ pub fn of_bmp(file: &Extent) -> Option<Vec<u8>> {
         return None;
     }
     match &header.array(56)? {
+        // `MBED` in little-endian order: the file embeds a profile.
         b"DEBM" => {
             let start = u64::from(header.le32(112)?);
             let length = u64::from(header.le32(116)?);
             header.part(start..start + length).head(MAX_PROFILE_BYTES).ok()
         }
+        // Calibrated RGB: the header has the XYZ of each primary, and a gamma in fixed point.
         [0, 0, 0, 0] => {
             let point = |colour: u64| {
                 let [x, y, z] = [0, 4, 8].map(|at| header.le32(60 + 12 * colour + at));

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::container::Container;
 use super::conversion::Conversion;
+use super::loaders::RowsRead;
 use super::recipe::Recipe;
 use super::stored::Reading;
 use super::{jp2, loaders, pdf, tiff};
@@ -82,7 +83,10 @@ impl Source {
             && recipe.orientation == 1
             && recipe.size == page.size()
             && recipe.colour.is_as_stored();
-        is_as_stored.then(|| tiff::jpeg_tiles::layout(&self.path, page))?
+        if !is_as_stored {
+            return None;
+        }
+        tiff::jpeg_tiles::layout(&self.path, page)
     }
 
     /// Once all of a page has been read: fails if its reader made up part of it.
@@ -90,10 +94,10 @@ impl Source {
         loaders::check_complaints(&self.path, self.container, reading)
     }
 
-    /// Adds to an error how much is missing, where its reader has not said. `rows` are those that
-    /// were read before it, and all that there are.
-    pub(crate) fn with_loss(&self, error: Error, rows: Option<(u32, u32)>) -> Error {
+    /// Adds to an error how much is missing, where its reader has not said.
+    pub(crate) fn with_loss(&self, error: Error, rows: Option<RowsRead>) -> Error {
         match (error, self.container) {
+            // The readers of these formats have already said it.
             (error, Container::Tiff | Container::Jp2 | Container::Pdf) => error,
             (Error::Codec(cause), container) => {
                 Error::Codec(loaders::describe_loss(&self.path, container, cause, rows))

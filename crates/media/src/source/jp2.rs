@@ -77,6 +77,7 @@ impl Jp2 {
 
     /// Whole tiles if they fit, so that none is read twice.
     fn block_size(&self, level: u32, window: Dimensions) -> Dimensions {
+        // The most pixels that one block may have.
         let pixels = (BLOCK_SAMPLES / self.codestream.components.len() as u64) as u32;
         if window.area() <= pixels.into() {
             return window;
@@ -91,6 +92,7 @@ impl Jp2 {
         Dimensions::new(columns * tile.width, rows)
     }
 
+    /// The samples of `level`, which are decoded when they are first looked at.
     pub fn stored(self, level: u32, reading: &Reading) -> Result<Stored> {
         match self.codestream.loss() {
             Some(loss) if !reading.tolerates_damage => return Err(Error::Codec(loss)),
@@ -108,6 +110,7 @@ impl Jp2 {
         }
 
         let area = self.area_at(level);
+        // Only the window is decoded. It is set into an image of the full size further down.
         let window = reading.window.and_then(|window| window.clipped_to(area.size()));
         let window = window.unwrap_or(Rect::whole(area.size()));
         let grid = Grid {
@@ -141,8 +144,9 @@ impl Jp2 {
 
 /// The samples of a tile of a TIFF, as they stand, and how many of them a row has.
 pub fn tile_samples(bytes: &Extent, bands: usize, format: Format) -> Result<(Vec<u8>, usize)> {
-    let codestream = Codestream::read(&boxes::read(bytes)?.1)?;
-    // The TIFF says what the samples mean.
+    let (_, codestream_bytes) = boxes::read(bytes)?;
+    let codestream = Codestream::read(&codestream_bytes)?;
+    // The TIFF says what the samples mean, so they are read as plain grey (17) or sRGB (16).
     let plain = ColourBox::Enumerated(if bands < 3 { 17 } else { 16 }, Vec::new());
     let boxes = boxes::Boxes { colours: vec![plain], ..Default::default() };
     let channels = Channels::new(&boxes, &codestream.components)?;
@@ -158,11 +162,12 @@ pub fn tile_samples(bytes: &Extent, bands: usize, format: Format) -> Result<(Vec
     Ok((samples, area.width as usize * bands))
 }
 
+/// Decodes the blocks of one level.
 struct Blocks {
     jp2: Arc<Jp2>,
     level: u32,
     tolerates_damage: bool,
-    /// The last that was used, and the area of the full-size grid that it holds.
+    /// The decoder that was last used, and the area of the full-size grid that it has decoded.
     kept: Option<(Decoder, Rect)>,
 }
 
@@ -177,6 +182,7 @@ impl Blocks {
             Err(Error::Codec(_)) if self.tolerates_damage => {
                 let channels = &self.jp2.channels;
                 let pixel_bytes = channels.band_count() * channels.format.bytes();
+                // What is lost is shown as a middle grey.
                 Ok(vec![0x80; block.size().area() as usize * pixel_bytes])
             }
             Err(Error::Codec(cause)) => {

@@ -13,10 +13,13 @@ const END: u8 = 0xD9;
 /// An interrupted copy leaves at least a disk sector of zeros.
 const ZEROED_BYTES: usize = 512;
 
+/// How much of a JPEG's picture is there.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Verdict {
     Sound,
+    /// It can be served, with this warning.
     Doubtful(String),
+    /// Part of the picture is missing, as this says.
     Lost(String),
 }
 
@@ -64,6 +67,7 @@ impl Tidied {
                 break;
             };
             tidied.add(marker, segment.into());
+            // A scan's data follows its header, and has no stated length.
             if marker == START_OF_SCAN {
                 let length = next_marker(rest).unwrap_or(rest.len());
                 tidied.bytes.extend_from_slice(&rest[..length]);
@@ -75,17 +79,21 @@ impl Tidied {
     }
 
     fn is_progressive(&self) -> bool {
+        // The progressive frame markers are 0xC2, 0xC6, 0xCA and 0xCE.
         self.process & 3 == 2
     }
 
     /// `segment` starts with its length.
     fn add(&mut self, marker: u8, mut segment: Vec<u8>) {
         match (marker, &mut segment[2..]) {
+            // Application data and comments.
             (0xE0.., _) => return,
             // Tables, among the markers of frame headers.
             (0xC4, tables) => self.reads_zeros_as_detail |= reads_zeros_as_detail(tables),
             (0xC8 | 0xCC, _) => {}
+            // The restart interval.
             (0xDD, interval) => self.has_restarts = interval != [0, 0],
+            // A frame header. Each component has three bytes, of which the first is its id.
             (0xC0..=0xCF, [bits, h0, h1, w0, w1, _, components @ ..]) => {
                 self.process = marker;
                 self.bits = *bits;
@@ -99,6 +107,7 @@ impl Tidied {
                 if !self.is_progressive() {
                     [*first, *last, *precision] = [0, 63, 0];
                 }
+                // One bit for each of the 64 coefficients that this scan covers.
                 let given = (*first..=(*last).min(63)).fold(0, |given, index| given | 1 << index);
                 for (id, finished) in &mut self.finished {
                     let is_in_scan = components.chunks_exact(2).any(|fields| fields[0] == *id);
@@ -200,6 +209,7 @@ impl Frame {
     }
 }
 
+/// Decodes the JPEG to find out whether any of its picture is missing.
 pub fn examine(jpeg: &[u8]) -> Verdict {
     let tidied = Tidied::new(jpeg);
     let Some(size) = tidied.size.filter(|_| tidied.scans > 0) else {

@@ -15,6 +15,7 @@ const SCREEN_EXPONENT: f64 = 2.2;
 /// A curve with a lower exponent than this is too steep near black.
 const STEEP_BELOW: f64 = 1.6;
 
+/// A table that gives the samples a screen's curve, and the profile that then describes them.
 pub struct Recoding {
     pub profile: Vec<u8>,
     /// The new 16-bit samples of each band, for every old one.
@@ -52,13 +53,16 @@ impl Recoding {
         let mut changed = Profile::new_icc(profile).ok()?;
         let screen = ToneCurve::new(SCREEN_EXPONENT);
         for &tag in tags {
-            changed.write_tag(tag, Tag::ToneCurve(&screen)).then_some(())?;
+            if !changed.write_tag(tag, Tag::ToneCurve(&screen)) {
+                return None;
+            }
         }
         Some(Self { profile: changed.icc().ok()?, table: table.collect(), bands })
     }
 
     /// `colours` have 16 bits.
     pub fn apply(&self, colours: &Image) -> Result<Image> {
+        // libvips takes a table as an image of one row, with a column for each value.
         let size = Dimensions::new(1 << 16, 1);
         let grid = Grid {
             size,
@@ -68,6 +72,7 @@ impl Recoding {
             is_forward_only: false,
         };
         let bytes = packed(&self.table, Format::U16);
-        colours.looked_up_in(&Image::from_blocks(grid, move |_| Ok(bytes.clone()))?)
+        let table = Image::from_blocks(grid, move |_| Ok(bytes.clone()))?;
+        colours.looked_up_in(&table)
     }
 }

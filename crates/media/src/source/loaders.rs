@@ -1,4 +1,4 @@
-//! The formats that libvips reads.
+//! Reads the formats that are left to the loaders of libvips, and says how much of a damaged one is lost.
 
 use std::fs::File;
 use std::io::BufReader;
@@ -12,7 +12,15 @@ use crate::vips::{self, Call, Image, Sample};
 use crate::warnings::percent;
 use crate::{Error, Result, stated_length};
 
-/// A JPEG can be reduced by a `shrink` of 2, 4 or 8 as it is decoded.
+/// How far a loader had come when it failed.
+#[derive(Clone, Copy)]
+pub struct RowsRead {
+    pub good: u32,
+    pub total: u32,
+}
+
+/// Opens the file, and reads only its header. A JPEG can be reduced by a `shrink` of 2, 4 or 8 as it
+/// is decoded. With `is_random`, pixels may be asked for in any order.
 pub fn load(
     path: &Path,
     container: Container,
@@ -51,11 +59,13 @@ pub fn stored(
         Sample::U8 | Sample::U16 => Vec::new(),
         Sample::Float | Sample::Other => Range::USUAL_FOR_FLOATS.into(),
     };
-    Ok(Stored { profile: declared_colour::profile(path, container, &image), image, usual_ranges })
+    let profile = declared_colour::profile(path, container, &image);
+    Ok(Stored { image, profile, usual_ranges })
 }
 
 /// After a loader has read all of its file without failing: whether it made up part of it.
 pub fn check_complaints(path: &Path, container: Container, reading: &Reading) -> Result<()> {
+    // They are taken whatever the format, so that none is left for the next page.
     let said = vips::take_messages();
     if reading.tolerates_damage || container != Container::Jpeg || !said.contains("VipsJpeg") {
         return Ok(());
@@ -68,13 +78,14 @@ pub fn check_complaints(path: &Path, container: Container, reading: &Reading) ->
     Ok(())
 }
 
-/// Adds to a loader's `cause` how much is missing. It had given `good_rows` of `height`, if known.
+/// Adds to a loader's `cause` how much is missing, by the most exact means that the format has.
 pub fn describe_loss(
     path: &Path,
     container: Container,
     cause: String,
-    rows: Option<(u32, u32)>,
+    rows: Option<RowsRead>,
 ) -> String {
+    // libjpeg cannot examine a lossless or 12-bit JPEG.
     if container == Container::Jpeg
         && let Ok(bytes) = std::fs::read(path)
         && Frame::of(&bytes).is_none_or(|frame| !frame.is_lossless && frame.bits == 8)
@@ -89,9 +100,9 @@ pub fn describe_loss(
     }
     match (stated_length::shortfall(path), rows) {
         (Some(shortfall), _) => shortfall.to_string(),
-        (None, Some((good_rows, height))) => format!(
+        (None, Some(RowsRead { good, total })) => format!(
             "up to {} of the picture cannot be decoded ({cause})",
-            percent((height - good_rows).into(), height.into())
+            percent((total - good).into(), total.into())
         ),
         (None, None) => format!("some or all of the picture cannot be decoded ({cause})"),
     }
@@ -99,11 +110,13 @@ pub fn describe_loss(
 
 /// libvips reads ahead on several threads, so where it stopped says little. This counts the rows.
 fn loss_of_png(path: &Path) -> Option<String> {
-    let mut reader = png::Decoder::new(BufReader::new(File::open(path).ok()?)).read_info().ok()?;
+    let file = BufReader::new(File::open(path).ok()?);
+    let mut reader = png::Decoder::new(file).read_info().ok()?;
     let all = reader.output_buffer_size()? as u64;
     let mut decoded = 0;
     let cause = loop {
         match reader.next_row() {
+            // If the rows end without an error, there is no loss to describe.
             Ok(row) => decoded += row?.data().len() as u64,
             Err(cause) => break cause,
         }

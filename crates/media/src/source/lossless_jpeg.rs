@@ -8,7 +8,7 @@ use super::stored::{format_for, packed, rescaled};
 use crate::vips::{Grid, Image};
 use crate::{Error, Result};
 
-/// Interleaved, and as they were coded.
+/// The JPEG's samples, interleaved, with the values that were coded.
 pub fn samples(jpeg: &[u8], frame: Frame) -> Result<Vec<u16>> {
     // The decoder takes these, and gives noise.
     if frame.has_restarts || frame.drops_bits {

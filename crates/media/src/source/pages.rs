@@ -1,4 +1,4 @@
-//! Looks at each page of a source, and writes its recipe.
+//! Looks at each page of a source, and decides its recipe. A plain image has one page.
 
 use vitrine_iiif::Dimensions;
 
@@ -50,7 +50,8 @@ impl Source {
 impl<'a> Pages<'a> {
     fn of(source: &'a Source) -> Result<Self> {
         let is_pdf = source.container == Container::Pdf;
-        let pages = Self { source, pdf: is_pdf.then(|| Pdf::open(&source.path)).transpose()? };
+        let pdf = if is_pdf { Some(Pdf::open(&source.path)?) } else { None };
+        let pages = Self { source, pdf };
         if pages.count() == 0 {
             return Err(Error::codec(source.loss().unwrap_or("it has no pages")));
         }
@@ -72,7 +73,7 @@ impl<'a> Pages<'a> {
     pub(crate) fn recipe(&self, page: usize, max_pixels: u64, reading: &Reading) -> Result<Recipe> {
         let Some(pdf) = &self.pdf else { return self.image_recipe(page, max_pixels, reading) };
         let page = page as u32;
-        let (dpi, size) = pdf.plan(page, &reading.warnings)?;
+        let (dpi, size) = pdf.choose_resolution(page, &reading.warnings)?;
         check_size(size, max_pixels)?;
         Ok(Recipe {
             conversion: None,
@@ -100,21 +101,18 @@ impl<'a> Pages<'a> {
         let size = resolution.map_or(stored, |resolution| with_square_pixels(stored, resolution));
         check_size(size, max_pixels)?;
         let is_stretched = size != stored;
+        // Only the full size is ever stretched, and no level may be less than one pixel across.
         let halvings = if is_stretched { 0 } else { size.width.min(size.height).ilog2() };
         layers.truncate(halvings as usize + 1);
 
         let first = layers[0];
         let read = || first.stored(path, container, false, reading);
         let orientation = if (1..=8).contains(&orientation) { orientation as u8 } else { 1 };
-        Ok(Recipe {
-            conversion,
-            container,
-            layers,
-            seekable: is_seekable && !(is_stretched && container == Container::Jp2),
-            orientation,
-            colour: Colour::decide(read, &reading.warnings)?,
-            size: if orientation > 4 { Dimensions::new(size.height, size.width) } else { size },
-        })
+        let colour = Colour::decide(read, &reading.warnings)?;
+        let seekable = is_seekable && !(is_stretched && container == Container::Jp2);
+        // Orientations 5 to 8 turn the picture on its side.
+        let size = if orientation > 4 { Dimensions::new(size.height, size.width) } else { size };
+        Ok(Recipe { conversion, container, layers, seekable, orientation, colour, size })
     }
 
     fn header(&self, page: usize, max_pixels: u64, reading: &Reading) -> Result<Header> {
@@ -141,7 +139,9 @@ impl<'a> Pages<'a> {
                 resolution: jp2.resolution,
             });
         }
-        container.claimed_size(path).map_or(Ok(()), |size| check_size(size, max_pixels))?;
+        if let Some(claimed) = container.claimed_size(path) {
+            check_size(claimed, max_pixels)?;
+        }
         let image = loaders::load(path, container, 1, false, reading)?;
         Ok(Header {
             size: image.size(),
@@ -156,7 +156,8 @@ impl<'a> Pages<'a> {
     }
 }
 
-/// The coarser direction is lengthened, so that no detail is lost.
+/// The size at which the pixels are square. The coarser direction is lengthened, so that no detail
+/// is lost.
 fn with_square_pixels(stored: Dimensions, [across, down]: [f64; 2]) -> Dimensions {
     let lengthened = |length: u32, ratio: f64| match UNSQUARE_RATIOS.contains(&ratio) {
         true => (f64::from(length) * ratio).round() as u32,

@@ -1,4 +1,4 @@
-//! The pages of a PDF, and the resolution at which each is drawn.
+//! Reads a PDF as a list of pages, and chooses the resolution at which each is drawn.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -60,15 +60,17 @@ impl Pdf {
             other => other,
         })?;
         // Poppler's library gives an image's size only by decoding it, and its tool does not.
-        let mut list = Command::new("pdfimages");
-        let listed =
-            match tool::run(list.arg("-list").arg(Path::new(".").join(path)), "poppler-utils") {
-                Err(Error::Codec(_)) => Vec::new(),
-                listed => listed?,
-            };
+        let mut command = Command::new("pdfimages");
+        // Joined to `.`, a relative path cannot be taken for an option.
+        command.arg("-list").arg(Path::new(".").join(path));
+        let listed = match tool::run(&mut command, "poppler-utils") {
+            // Without the list, every page is drawn at the usual resolution.
+            Err(Error::Codec(_)) => Vec::new(),
+            listed => listed?,
+        };
+        let listed = String::from_utf8_lossy(&listed);
         let mut images: HashMap<_, Vec<_>> = HashMap::new();
-        for (page, image) in String::from_utf8_lossy(&listed).lines().filter_map(PlacedImage::parse)
-        {
+        for (page, image) in listed.lines().filter_map(PlacedImage::parse) {
             images.entry(page).or_default().push(image);
         }
         for on_page in images.values_mut() {
@@ -82,7 +84,7 @@ impl Pdf {
     }
 
     /// The resolution for the page counted from 0, and its size at that.
-    pub fn plan(&self, page: u32, warnings: &Warnings) -> Result<(f64, Dimensions)> {
+    pub fn choose_resolution(&self, page: u32, warnings: &Warnings) -> Result<(f64, Dimensions)> {
         let drawing = self.document.page(page)?;
         let inches = drawing.points().map(|points| points / poppler::POINTS_PER_INCH);
         let longer = inches[0].max(inches[1]);
@@ -102,7 +104,7 @@ impl Pdf {
     pub fn draw(&self, page: u32, dpi: f64, warnings: &Warnings) -> Result<Image> {
         let drawing = self.document.page(page)?;
         // Poppler does not pass on what libjpeg says of a scan.
-        let ((pixels, complaint), said) = overheard::during(|| drawing.draw(dpi))?;
+        let ((pixels, complaint), said) = overheard::capture(|| drawing.draw(dpi))?;
         let of_scan = said.lines().find(|line| line.starts_with("Corrupt JPEG data"));
         if let Some(complaint) = complaint.as_deref().or(of_scan) {
             warnings.add(format!("part of it may not have been drawn ({complaint})"));
@@ -127,6 +129,7 @@ fn has_end_marker(file: &Extent) -> bool {
     // Some programs pad a file after its end.
     let tail = file.after(file.len().saturating_sub(64 << 10)).head(u64::MAX).unwrap_or_default();
     let after_marker = memchr::memmem::rfind(&tail, b"%%EOF").map(|at| &tail[at..]);
+    // An object after the last marker belongs to an update that was cut short.
     after_marker.is_some_and(|rest| memchr::memmem::find(rest, b" obj").is_none())
 }
 

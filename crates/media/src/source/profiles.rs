@@ -2,6 +2,8 @@
 
 use lcms2::{CIExyY, CIExyYTRIPLE, Profile, ToneCurve};
 
+/// The x and y of two standard whites.
+const D50: [f64; 2] = [0.3457, 0.3585];
 const D65: [f64; 2] = [0.3127, 0.329];
 /// Candelas for each square metre that HDR pictures give to a sheet of white paper.
 const PAPER_WHITE_NITS: f64 = 203.0;
@@ -61,6 +63,7 @@ impl Curve {
         };
         match self {
             Self::Srgb => {
+                // The curve of sRGB, in the form that lcms numbers 4.
                 let parameters = [2.4, 1.0 / 1.055, 0.055 / 1.055, 1.0 / 12.92, 0.04045];
                 ToneCurve::new_parametric(4, &parameters).ok()
             }
@@ -107,7 +110,8 @@ pub fn rgb(Primaries([red, green, blue, white]): Primaries, curve: Curve) -> Opt
 }
 
 pub fn grey(curve: Curve) -> Option<Vec<u8>> {
-    Profile::new_gray(&point([0.3457, 0.3585]), &curve.for_profile()?).ok()?.icc().ok()
+    let curve = curve.for_profile()?;
+    Profile::new_gray(&point(D50), &curve).ok()?.icc().ok()
 }
 
 /// For the numbers of ITU-T H.273. There is none when they mean sRGB, or nothing that is known.
@@ -125,7 +129,6 @@ pub fn adobe_rgb() -> Option<Vec<u8>> {
 
 /// Also known as ProPhoto RGB.
 pub fn romm_rgb() -> Option<Vec<u8>> {
-    let primaries =
-        Primaries([[0.7347, 0.2653], [0.1596, 0.8404], [0.0366, 0.0001], [0.3457, 0.3585]]);
+    let primaries = Primaries([[0.7347, 0.2653], [0.1596, 0.8404], [0.0366, 0.0001], D50]);
     rgb(primaries, Curve::Power(1.8))
 }

@@ -77,17 +77,19 @@ impl Range {
         Ok(Self::chosen(without_marks(&sampled), usual))
     }
 
-    /// `values` are sorted.
+    /// The range in which to show sorted `values`.
     fn chosen(values: &[f64], usual: &[Self]) -> Self {
         if values.is_empty() {
             return Self::UNIT;
         }
         let all = Self::middle(values, 0.0);
         let most = Self::middle(values, 0.01);
+        // Every value is the same, and a range needs some width to divide by.
         if all.width() == 0.0 {
             let holding = usual.iter().find(|range| range.holds(all));
             return holding.copied().unwrap_or(Self { low: all.low - 1.0, high: all.high + 1.0 });
         }
+        // Nearly every value is the same, so the few others are the picture.
         if most.width() == 0.0 {
             return usual.iter().copied().find(|range| range.shows(all, all)).unwrap_or(all);
         }

@@ -1,4 +1,8 @@
-//! How to read one page of a source. Recipes are stored, in the tile index of `use-original`.
+//! How to read one page of a source: which image of the file, its orientation, and its colours.
+//!
+//! A recipe is decided at ingest. Under `use-original` it is stored in the tile index, and every later
+//! render follows it. *Format version 1* is the first release's way of writing recipes, which must
+//! go on being read.
 
 use std::path::Path;
 
@@ -76,6 +80,7 @@ impl Layer {
     }
 }
 
+/// Everything that is decided once about a page, so that every crop of it agrees.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Recipe {
     /// What the source must go through first. The rest describes the result.
@@ -166,6 +171,7 @@ impl Recipe {
     /// The page in the file at `path`, reduced by 2 to the power of `level`.
     pub(crate) fn open(&self, path: &Path, level: usize, reading: &Reading) -> Result<Image> {
         let layer = self.layers[level];
+        // Orientations 1 and 2 keep the rows in their order.
         let is_turned = self.orientation > 2;
         let stored = layer.stored(path, self.container, is_turned, reading)?.image;
         let mut image = match (self.container, layer) {
@@ -180,6 +186,7 @@ impl Recipe {
             image = image.spooled()?;
         }
         image = upright(image, self.orientation)?;
+        // The stored pixels are not square.
         if level == 0 && image.size() != self.size {
             image = image.stretched(self.size)?;
         }
@@ -199,6 +206,7 @@ impl Recipe {
     }
 }
 
+/// Undoes an EXIF `orientation`.
 fn upright(mut image: Image, orientation: u8) -> Result<Image> {
     let (angle, is_flipped) = match orientation {
         2 => ("d0", true),

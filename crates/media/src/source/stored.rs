@@ -1,4 +1,4 @@
-//! An image with the samples that its file holds, as every reader hands it on.
+//! What every reader shares: its options, and the image that it hands on, with the file's own samples.
 
 use vitrine_iiif::Rect;
 
@@ -17,7 +17,7 @@ pub(crate) struct Reading {
     pub window: Option<Rect>,
 }
 
-/// Its colours come first, and any opacity after them.
+/// An image before any conversion of its colours. Those come first, and any opacity after them.
 pub struct Stored {
     pub image: Image,
     /// An ICC profile that the file holds, or one made for what it declares in another way.
@@ -72,6 +72,7 @@ pub fn format_for(bits: u8) -> Format {
 pub fn rescaled(value: u32, bits: u8, format: Format) -> u16 {
     let largest = (1_u64 << bits) - 1;
     let value = u64::from(value).min(largest);
+    // Adding half the divisor rounds to the nearest value.
     ((value * u64::from(largest_sample(format)) + largest / 2) / largest) as u16
 }
 
@@ -94,6 +95,7 @@ pub fn interpreted(
     if opacity == Some(Opacity::Premultiplied) {
         let call = image.call(c"unpremultiply").set(c"alpha_band", colours.count());
         image = call.set(c"max_alpha", largest).image()?;
+        // `unpremultiply` gives floats.
         image = match format {
             Format::U8 => image.to_u8(1.0, 0.0)?,
             Format::U16 => image.call(c"cast").set(c"format", "ushort").image()?,

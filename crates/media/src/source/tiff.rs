@@ -44,6 +44,7 @@ pub fn placement(path: &Path, offset: u64, reading: &Reading) -> Result<Placemen
     Ok(placement)
 }
 
+/// The samples of the directory at `offset`, which are decoded when they are first looked at.
 pub fn stored(path: &Path, offset: u64, reading: &Reading) -> Result<Stored> {
     let opened = Opened::new(path, offset)?;
     let layout = opened.layout;
@@ -56,6 +57,7 @@ pub fn stored(path: &Path, offset: u64, reading: &Reading) -> Result<Stored> {
     let profile = profile.or_else(|| declared_profile(&opened.directory, colours));
     let usual_ranges = bands.usual_ranges();
 
+    // A tile that the file leaves out is filled with its mark for "no data", or else with zeros.
     let absent =
         bands.no_data.and_then(|mark| numbers::sample_bytes(mark, layout.bits, layout.number));
     let mut chunks = Chunks::new(opened, absent.unwrap_or(vec![0]), reading);
@@ -66,13 +68,17 @@ pub fn stored(path: &Path, offset: u64, reading: &Reading) -> Result<Stored> {
         format: bands.format,
         is_forward_only: chunks.is_forward_only(),
     };
-    let image =
-        Image::from_blocks(grid, move |block| Ok(bands.pixels(chunks.read(block)?, block.size())))?;
+    let image = Image::from_blocks(grid, move |block| {
+        let planes = chunks.read(block)?;
+        Ok(bands.pixels(planes, block.size()))
+    })?;
     Ok(Stored { image: interpreted(image, grid, colours, opacity)?, profile, usual_ranges })
 }
 
+/// A profile for a camera's file that names Adobe RGB in its EXIF, and embeds none.
 fn declared_profile(directory: &Directory, colours: Colours) -> Option<Vec<u8>> {
     let exif = directory.child(tag::EXIF_DIRECTORY)?;
     let index = exif.child(tag::INTEROPERABILITY_DIRECTORY)?.text(tag::INTEROPERABILITY_INDEX)?;
-    (index == ADOBE_RGB_INDEX && colours == Colours::Rgb).then(profiles::adobe_rgb)?
+    let is_adobe_rgb = index == ADOBE_RGB_INDEX && colours == Colours::Rgb;
+    if is_adobe_rgb { profiles::adobe_rgb() } else { None }
 }

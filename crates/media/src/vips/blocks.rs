@@ -1,4 +1,6 @@
-//! Makes a libvips image of a reader that decodes one block at a time.
+//! Makes a libvips image out of one of our own readers, which decodes one block at a time.
+//!
+//! A *block* is the rectangle that a reader decodes at once, such as a TIFF tile or some strips.
 
 use std::ffi::{c_int, c_void};
 use std::sync::{Mutex, PoisonError};
@@ -76,6 +78,7 @@ impl Reader {
                 let Some(cell) = cell.clipped_to(size) else { continue };
                 let samples = read(cell)?;
                 let stride = cell.width as usize * pixel_bytes;
+                // The copy into libvips's memory relies on this length.
                 if samples.len() != stride * cell.height as usize {
                     return Err(Error::codec("a part of it has the wrong size"));
                 }
@@ -92,6 +95,7 @@ impl Reader {
     }
 }
 
+/// libvips calls this whenever it needs the pixels of a region.
 unsafe extern "C" fn generate(
     region: *mut ffi::VipsRegion,
     _sequence: *mut c_void,
@@ -160,6 +164,7 @@ impl Image {
         image.cached(grid)
     }
 
+    /// Puts a cache in front, since libvips asks for a few rows at a time and a block has many.
     fn cached(&self, Grid { size, block, is_forward_only, .. }: Grid) -> Result<Self> {
         let height = block.height.min(size.height).min(MAX_BLOCK_EDGE);
         if block.width >= size.width {

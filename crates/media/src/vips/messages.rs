@@ -1,4 +1,4 @@
-//! What libvips has to say. It keeps one list of messages for the whole process.
+//! Turns libvips's messages into errors. libvips keeps one list of them for the whole process.
 
 use std::ffi::{CStr, c_int};
 use std::sync::{Mutex, PoisonError};
@@ -35,6 +35,7 @@ pub fn take_messages() -> String {
 /// Drops what earlier work left behind, so that the next error is about its own file.
 pub fn forget_messages() {
     take_reader_failure();
+    // A libvips that has not started has no messages.
     if has_started() {
         take_messages();
     }
@@ -52,10 +53,12 @@ pub(super) fn last_error() -> Error {
             lines.push(line);
         }
     }
+    // A full disk must not be blamed on the source.
     crate::tool::local_fault(&text).unwrap_or_else(|| Error::from_library(&lines.join("; ")))
 }
 
-/// A cache of libvips can paint over a reader's failure, and report success.
+/// Turns the status of a libvips call into a result. A cache of libvips can paint over a reader's
+/// failure and report success, so that is looked for too.
 pub(super) fn check(status: c_int) -> Result<()> {
     if status != 0 {
         return Err(last_error());

@@ -11,6 +11,7 @@ use crate::{Pixels, Result};
 
 const ICC_PROFILE: &CStr = c"icc-profile-data";
 
+/// The type of an image's samples, in as much detail as choosing their range needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sample {
     U8,
@@ -88,7 +89,8 @@ impl Image {
     }
 
     pub fn profile(&self) -> Option<Vec<u8>> {
-        let (mut data, mut length) = (ptr::null(), 0);
+        let mut data = ptr::null();
+        let mut length = 0;
         // SAFETY: the blob lives as long as the image, and we copy it at once.
         unsafe {
             let found = ffi::vips_image_get_typeof(self.0.as_ptr(), ICC_PROFILE.as_ptr()) != 0
@@ -124,8 +126,11 @@ impl Image {
 
 /// Whether the colour engine can read `profile`, and it is for that many bands.
 pub fn is_usable_profile(profile: &[u8], bands: usize) -> bool {
-    let sample = Image::from_pixels(Pixels::new(Dimensions::square(1), bands));
-    let sample = sample.and_then(|image| if bands == 4 { image.tagged("cmyk") } else { Ok(image) });
+    let pixel = Image::from_pixels(Pixels::new(Dimensions::square(1), bands));
+    // Four bands would otherwise be taken for sRGB with alpha.
+    let pixel = pixel.and_then(|image| if bands == 4 { image.tagged("cmyk") } else { Ok(image) });
+    let Ok(image) = pixel else { return false };
+    let data = profile.as_ptr().cast();
     // SAFETY: the image is live, and the profile is as long as stated.
-    sample.is_ok_and(|image| unsafe { ffi::vips_icc_is_compatible_profile(image.0.as_ptr(), profile.as_ptr().cast(), profile.len() as _) } != 0)
+    unsafe { ffi::vips_icc_is_compatible_profile(image.0.as_ptr(), data, profile.len() as _) != 0 }
 }

@@ -84,6 +84,7 @@ impl Image {
         let status =
             unsafe { ffi::vips_sink_disc(self.0.as_ptr(), Some(write), (&raw mut state).cast()) };
         state.outcome?;
+        // Success counts only if every row was handed on.
         check(if state.rows_left == 0 { status } else { -1 })
     }
 }

@@ -1,4 +1,7 @@
-//! What the boxes around a JPEG 2000 codestream say of its components.
+//! Reads the boxes around a JPEG 2000 codestream, which say what its components mean.
+//!
+//! A *component* is one plane of samples in the codestream. A *channel* is a component as it stands,
+//! or looked up in one column of a palette.
 
 use super::codestream;
 use crate::extent::Extent;
@@ -34,6 +37,7 @@ pub struct Mapping {
     pub column: Option<usize>,
 }
 
+/// What a channel is for, as the `cdef` box says.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
     /// The colour with this number, from 1.
@@ -97,8 +101,9 @@ fn spoiled(subject: &str) -> Error {
     Error::Codec(format!("the description of its {subject} is cut short"))
 }
 
-/// With its precedence.
+/// Reads a `colr` box. Returns its precedence, of which the highest wins, and what it says.
 fn colour(content: &Extent) -> Option<(i8, ColourBox)> {
+    // The box starts with a method, a precedence and an approximation.
     let colour = match content.byte(0)? {
         1 => {
             let parameters = (0..7).map_while(|index| content.be32(7 + 4 * index));
@@ -121,6 +126,7 @@ fn palette(content: &Extent) -> Option<Vec<PaletteColumn>> {
     let bytes = content.head(2 << 20).ok()?;
     let (&[high, low, column_count], rest) = bytes.split_first_chunk()?;
     let (depths, mut rest) = rest.split_at_checked(column_count.into())?;
+    // A depth is the number of bits less one. Its top bit is the sign.
     let empty = |depth: &u8| PaletteColumn { bits: (depth & 0x7F) + 1, entries: Vec::new() };
     let mut columns: Vec<_> = depths.iter().map(empty).collect();
     for _ in 0..u16::from_be_bytes([high, low]) {

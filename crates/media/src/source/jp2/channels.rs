@@ -1,4 +1,4 @@
-//! From the components of a JPEG 2000 codestream to colours and opacity.
+//! Turns the components of a JPEG 2000 codestream into the colours and opacity of an image.
 
 use vitrine_iiif::Rect;
 
@@ -17,7 +17,7 @@ const MAX_BITS: u8 = 31;
 /// Deeper samples lose their lowest bits before they are looked up.
 const MAX_TABLE_BITS: u8 = 16;
 
-/// What a colour box comes to.
+/// A colour space that a file names, and what it takes to decode it.
 struct Space {
     colours: Colours,
     profile: Option<Vec<u8>>,
@@ -39,6 +39,7 @@ impl Space {
         match colour {
             ColourBox::Enumerated(number, parameters) => Self::numbered(*number, parameters, bits),
             ColourBox::Profile(profile) => {
+                // These bytes of a profile's header name the colour space that it is for.
                 let colours = match profile.get(16..20)? {
                     b"GRAY" => Colours::Grey,
                     b"RGB " => Colours::Rgb,
@@ -149,6 +150,7 @@ impl Channels {
             let stated = boxes.purposes.iter().find(|(number, _)| *number == channel);
             stated.map(|&(_, purpose)| purpose)
         };
+        // A channel of no stated purpose counts as a colour, after those that have numbers.
         let mut colour_channels: Vec<_> = (0..mappings.len())
             .filter(|&channel| matches!(purpose_of(channel), None | Some(Purpose::Colour(_))))
             .collect();
@@ -264,6 +266,7 @@ fn mappings(boxes: &Boxes, component_count: usize) -> Result<Vec<Mapping>> {
         let direct = |component| Mapping { component, column: None };
         return Ok((0..component_count).map(direct).collect());
     }
+    // A palette without a `cmap` box is applied to the first component.
     if boxes.mappings.is_empty() {
         let looked_up = |column| Mapping { component: 0, column: Some(column) };
         return Ok((0..boxes.palette.len()).map(looked_up).collect());
@@ -300,6 +303,7 @@ impl Band {
         left: u32,
         y: u32,
     ) {
+        // Signed samples are moved up by half their range, so that the table starts at 0.
         let offset = if component.is_signed { 1 << (component.bits - 1) } else { 0 };
         let shift = component.bits.saturating_sub(MAX_TABLE_BITS);
         let last = self.table.len() as i32 - 1;
@@ -314,6 +318,7 @@ impl Band {
             slots.zip(&row[column(left)..]).for_each(|(slot, &value)| *slot = look_up(value));
             return;
         }
+        // A subsampled component repeats each sample across its step.
         for (slot, x) in slots.zip(left..) {
             *slot = look_up(row[column(x / component.step.width)]);
         }

@@ -84,6 +84,7 @@ impl Codestream {
 
     /// `segment` starts at the SIZ marker.
     fn read_size(segment: &Extent) -> Option<Self> {
+        // The words are the image's far and near corners, then a tile's size and the first tile's corner.
         let word = |index: u64| segment.be32(6 + 4 * index);
         let left = word(2)?;
         let top = word(3)?;
@@ -129,6 +130,7 @@ impl Codestream {
                 break;
             }
             let length = match marker {
+                // The standard reserves these markers, and gives them no segment.
                 0xFF30..=0xFF3F => 2,
                 0xFF40.. => 2 + u64::from(bytes.be16(position + 2).ok_or_else(bad_header)?),
                 _ => return Err(bad_header()),
@@ -151,6 +153,7 @@ impl Codestream {
             }
             position += length;
         }
+        // If it is unchanged, the header lacks the coding style that every codestream must have.
         if self.halvings == u8::MAX || self.tile_grid().area() > MAX_TILES {
             return Err(bad_header());
         }
@@ -162,6 +165,7 @@ impl Codestream {
         let tile_count = self.tile_grid().area() as usize;
         let mut found = vec![0_u64; tile_count];
         let mut announced = vec![1_u64; tile_count];
+        // A part's header has its marker, its own length, the tile, the part's length, and two counts.
         while self.parts.len() < tile_count * MAX_PARTS_OF_A_TILE
             && let Some([0xFF, 0x90, _, _, t0, t1, l0, l1, l2, l3, _, count]) = rest.array(0)
         {
@@ -277,6 +281,7 @@ impl openjpeg::Bytes for Selection {
     }
 
     fn read_at(&self, position: u64, buffer: &mut [u8]) -> std::io::Result<usize> {
+        // The position lies in the main header, in the end marker, or else in one of the parts.
         if let Some(mut rest @ [_, ..]) = self.main_header.get(position as usize..) {
             return rest.read(buffer);
         }

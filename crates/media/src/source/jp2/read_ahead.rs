@@ -38,6 +38,7 @@ impl ReadAhead {
     }
 
     pub fn read(&mut self, block: Rect) -> Result<Vec<u8>> {
+        // The guess was wrong. Answers come in order, so the unwanted one must be taken first.
         if self.pending != Some(block) {
             let _unwanted = self.take();
             self.ask(block);
@@ -59,7 +60,7 @@ impl ReadAhead {
         self.answers.recv().ok()
     }
 
-    /// In reading order.
+    /// The block that follows `last` in reading order, which is the likeliest to be asked for next.
     fn block_after(&self, last: Rect) -> Option<Rect> {
         let Grid { size, block, .. } = self.grid;
         let beside = Rect::new(last.right(), last.y, block.width, block.height);

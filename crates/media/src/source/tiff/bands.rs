@@ -1,4 +1,7 @@
-//! From the samples of a TIFF to colours and opacity.
+//! Turns the samples of a TIFF, in any depth and colour model, into colours and opacity.
+//!
+//! Samples are *measurements* when they are floats, signed, or deeper than 16 bits. Those are handed
+//! on as floats. All others go through a table.
 
 use vitrine_iiif::Dimensions;
 
@@ -49,6 +52,7 @@ impl Bands {
         }
         let format = match layout.bits {
             bits if is_picture => format_for(bits),
+            // A float of 32 bits holds whole numbers of up to 24 exactly.
             ..=24 => Format::F32,
             32 if layout.number == Number::Float => Format::F32,
             _ => Format::F64,
@@ -125,6 +129,7 @@ impl Bands {
     pub fn pixels(&self, mut planes: Vec<Vec<u8>>, size: Dimensions) -> Vec<u8> {
         let stored_row = self.layout.row_bytes();
         let row_bytes = size.width as usize * self.count() * self.format.bytes();
+        // The decoded buffer is already the result, and is handed on without a copy.
         if self.is_as_stored && stored_row == row_bytes {
             planes[0].truncate(row_bytes * size.height as usize);
             return planes.swap_remove(0);
@@ -175,6 +180,7 @@ impl Bands {
         let mut result = vec![0; width * self.count()];
         for (number, band) in self.bands.iter().enumerate() {
             let (plane, first) = self.place_of(band);
+            // An interleaved row is unpacked once, and serves every band.
             if number == 0 || self.layout.is_planar {
                 numbers::unpack(rows[plane], self.layout.bits, &mut stored);
             }
@@ -263,6 +269,7 @@ fn palette_bands(directory: &Directory, bits: u8, format: Format) -> Result<Vec<
         table.resize(1 << bits, 0);
         Band { sample: 0, table }
     };
+    // A palette has all its reds, then all its greens, then all its blues.
     let mut bands: Vec<_> = entries.chunks_exact(entries.len() / 3).take(3).map(band).collect();
     if bands.iter().all(|band| band.table == bands[0].table) {
         bands.truncate(1);

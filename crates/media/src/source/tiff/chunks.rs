@@ -1,4 +1,6 @@
 //! Decompresses the strips or tiles of one directory, and judges what goes wrong.
+//!
+//! A *chunk* is a strip or a tile. A *block* is what libvips is given at once: one tile, or some rows.
 
 use vitrine_iiif::{Dimensions, Rect};
 
@@ -124,6 +126,7 @@ impl Chunks {
         for plane in 0..self.layout.plane_count() as u32 {
             let mut rows = Vec::new();
             for row in block.y / chunk.height..block.bottom().div_ceil(chunk.height) {
+                // Chunks are numbered across, then down, then plane by plane.
                 let number = (plane * grid.height + row) * grid.width + block.x / chunk.width;
                 let start = rows.len();
                 rows.resize(start + self.chunk_bytes(number), 0);
@@ -142,7 +145,7 @@ impl Chunks {
         self.layout.row_bytes() * self.layout.rows_in(number) as usize
     }
 
-    /// Counts the chunks that fail, given the first that was met.
+    /// The error for a directory in which the chunk `failed`. It tries all others, to say how many are lost.
     fn explain(&mut self, failed: u32, cause: &str) -> Error {
         if self.handle.place_of(failed).end > self.file.len() {
             return Error::Codec(self.describe_early_end());
@@ -169,6 +172,7 @@ impl Chunks {
         let row_bytes = self.layout.row_bytes();
         let mut rows = vec![BLANK; row_bytes * block.height as usize];
         let strip_top = block.y / chunk.height * chunk.height;
+        // A strip can be read only from its first row on, so going back means starting it again.
         let resumable = self.next_row.filter(|row| (strip_top..=block.y).contains(row));
         let mut row = vec![0; row_bytes];
         for y in resumable.unwrap_or(strip_top)..block.bottom() {
@@ -263,6 +267,7 @@ impl Chunks {
 
     /// A chunk with the tables that all of them share.
     fn whole_jpeg(&self, number: u32) -> Result<Vec<u8>> {
+        // The tables are a JPEG of their own, whose end marker goes, as does the chunk's start marker.
         let tables = self.jpeg_tables.strip_suffix(b"\xFF\xD9").unwrap_or(b"\xFF\xD8");
         Ok([tables, &self.stored(number).after(2).head(u64::MAX)?].concat())
     }
@@ -270,6 +275,7 @@ impl Chunks {
     fn decompress(&mut self, number: u32, output: &mut [u8]) -> Result<()> {
         let codec = self.layout.compression;
         if self.reading.tolerates_damage && self.layout.bits > 1 {
+            // Whatever the decoder does not reach stays blank.
             output.fill(BLANK);
         }
         // libtiff refuses a chunk that claims bytes beyond the end, even if it does not need them.

@@ -80,11 +80,13 @@ impl TiffFile {
     }
 
     pub fn first_offset(&self) -> Option<u64> {
+        // It lies at byte 4 of a TIFF, and at byte 8 of a BigTIFF.
         self.number_at(self.word_bytes as u64, self.word_bytes)
     }
 
     pub fn directory(&self, offset: u64) -> Option<Directory> {
         let word = self.word_bytes;
+        // A directory is a count, that many fields, and the offset of the next directory.
         let count_bytes = if word == 8 { 8 } else { 2 };
         let count =
             self.number_at(offset, count_bytes).filter(|count| (1..=4096).contains(count))?;
@@ -150,9 +152,11 @@ impl Directory {
         let fraction =
             |pair: &[u8]| self.file.number(&pair[..4]) as f64 / self.file.number(&pair[4..]) as f64;
         match self.field(tag).map(|field| field.kind) {
+            // RATIONAL and SRATIONAL.
             Some(5 | 10) => {
                 self.bytes(tag).unwrap_or_default().chunks_exact(8).map(fraction).collect()
             }
+            // BYTE, SHORT and LONG.
             Some(1 | 3 | 4) => self.numbers(tag).into_iter().map(|number| number as f64).collect(),
             _ => Vec::new(),
         }
@@ -164,7 +168,7 @@ impl Directory {
     }
 }
 
-/// By the number of a field's type.
+/// The size of one value, by the number that TIFF gives to a field's type.
 fn value_bytes(kind: u16) -> usize {
     match kind {
         3 | 8 => 2,

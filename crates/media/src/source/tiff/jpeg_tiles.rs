@@ -1,4 +1,4 @@
-//! The JPEG tiles of a customer's own pyramid, for serving as they lie.
+//! Finds the JPEG tiles of a customer's own pyramid, so that they can be served as they lie.
 
 use std::path::Path;
 
@@ -18,17 +18,20 @@ const ADOBE_RGB_MARKER: &[u8] = b"\xFF\xEE\x00\x0EAdobe\x00\x64\x00\x00\x00\x00\
 
 /// The tiles of every level, if all are 8-bit grey or colour JPEGs.
 pub fn layout(path: &Path, page: &Page) -> Option<TileLayout> {
-    let read: Vec<_> = page.offsets().map(|offset| level(path, offset)).collect::<Option<_>>()?;
-    let bands = read[0].0;
-    read.iter().all(|level| level.0 == bands).then(|| TileLayout {
-        codec: Codec::Jpeg,
-        bands,
-        levels: read.into_iter().map(|(_, level)| level).collect(),
-    })
+    let mut bands = None;
+    let mut levels = Vec::new();
+    for offset in page.offsets() {
+        let (level_bands, level) = level(path, offset)?;
+        if *bands.get_or_insert(level_bands) != level_bands {
+            return None;
+        }
+        levels.push(level);
+    }
+    Some(TileLayout { codec: Codec::Jpeg, bands: bands?, levels })
 }
 
-/// With its number of bands. libtiff forgives more than a browser or our renderer does, so each
-/// tile is tried.
+/// The number of bands and the tiles of the directory at `offset`. libtiff forgives more than a
+/// browser or our renderer does, so each tile is tried.
 fn level(path: &Path, offset: u64) -> Option<(u8, Level)> {
     let Opened { directory, handle, layout } = Opened::new(path, offset).ok()?;
     let (space, marker) = match (handle.short(Short::Photometric)?, layout.samples) {
@@ -43,6 +46,7 @@ fn level(path: &Path, offset: u64) -> Option<(u8, Level)> {
     }
 
     let tables = directory.bytes(tag::JPEG_TABLES).unwrap_or_default();
+    // The shared tables are stored as a JPEG of their own, between a start and an end marker.
     let tables = tables
         .strip_prefix(b"\xFF\xD8")
         .and_then(|rest| rest.strip_suffix(b"\xFF\xD9"))

@@ -91,6 +91,7 @@ impl Opened {
         if is_predicted && layout.is_planar && layout.is_subsampled() {
             return Err(Error::unsupported("it has subsampled planes with a predictor"));
         }
+        // What libtiff said while it was set up must not be blamed on the first chunk.
         handle.take_complaints();
         Ok(Self { directory, handle, layout })
     }
@@ -103,6 +104,7 @@ impl Layout {
         let size = Dimensions::new(long(Long::Width), long(Long::Height));
         let chunk = match handle.is_tiled() {
             true => Dimensions::new(long(Long::TileWidth), long(Long::TileHeight)),
+            // A file of one strip may state any larger number of rows. The default is 2³² - 1.
             false => Dimensions::new(size.width, long(Long::RowsPerStrip).min(size.height)),
         };
         let number = match short(Short::SampleFormat) {

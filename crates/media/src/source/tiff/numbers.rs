@@ -54,6 +54,7 @@ pub fn value_at(row: &[u8], bits: u8, number: Number, index: usize) -> f64 {
     let raw = bits_at(row, bits, index);
     match (number, bits) {
         (Number::Unsigned, _) => raw as f64,
+        // Shifting up and back down extends the sign.
         (Number::Signed, _) => ((raw << (64 - bits)).cast_signed() >> (64 - bits)) as f64,
         (Number::Float, 16) => short_float(raw, 5, 10),
         (Number::Float, 24) => short_float(raw, 7, 16),
@@ -62,12 +63,14 @@ pub fn value_at(row: &[u8], bits: u8, number: Number, index: usize) -> f64 {
     }
 }
 
+/// The value of a float that is narrower than 32 bits, laid out as in IEEE 754.
 fn short_float(raw: u64, exponent_bits: u32, fraction_bits: u32) -> f64 {
     let largest_exponent = (1 << exponent_bits) - 1;
     let exponent = (raw >> fraction_bits) as i32 & largest_exponent;
     let fraction = (raw & ((1 << fraction_bits) - 1)) as f64 / f64::from(1 << fraction_bits);
     let power = |exponent: i32| 2_f64.powi(exponent - largest_exponent / 2);
     let magnitude = match exponent {
+        // A subnormal number has no leading 1.
         0 => fraction * power(1),
         _ if exponent < largest_exponent => (1.0 + fraction) * power(exponent),
         _ if fraction == 0.0 => f64::INFINITY,

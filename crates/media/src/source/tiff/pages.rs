@@ -81,6 +81,7 @@ impl Page {
     }
 }
 
+/// The pages that were found by following the chain of directories.
 pub struct Pages {
     pub pages: Vec<Page>,
     /// Says what is missing, if the chain of directories breaks off.
@@ -93,6 +94,7 @@ pub fn read(path: &Path) -> Result<Pages> {
     let mut seen = HashSet::new();
     let mut stated_count = None;
     let mut next = Some(file.first_offset().unwrap_or(file.bytes.len()));
+    // A chain that loops back on itself ends there.
     while let Some(offset) = next.filter(|&offset| seen.insert(offset)) {
         if seen.len() > MAX_DIRECTORIES {
             return Err(Error::Unsuitable(format!(
@@ -109,6 +111,7 @@ pub fn read(path: &Path) -> Result<Pages> {
             return Ok(Pages { pages, loss: Some(loss).filter(|_| !has_all) });
         };
         next = directory.next;
+        // The field's second number is the count of pages.
         stated_count = stated_count.or(directory.numbers(tag::PAGE_NUMBER).get(1).copied());
         if let Some(entry) = Entry::of(&directory) {
             add(&mut pages, Page::of_family(entry, &directory), path);
@@ -120,6 +123,7 @@ pub fn read(path: &Path) -> Result<Pages> {
     Ok(Pages { pages, loss: None })
 }
 
+/// Adds what was `found` as a new page, or as a level of the last one.
 fn add(pages: &mut Vec<Page>, found: Page, path: &Path) {
     let entry = found.levels[0];
     let Some(last) = pages.last_mut() else { return pages.push(found) };

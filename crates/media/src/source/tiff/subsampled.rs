@@ -1,4 +1,4 @@
-//! YCbCr whose colour differences are shared by a cell of several pixels.
+//! Expands YCbCr whose colour differences are shared by a *cell* of several pixels.
 
 use vitrine_iiif::Dimensions;
 
@@ -16,6 +16,7 @@ fn cells(layout: &Layout, rows: u32) -> Dimensions {
 pub fn stored_bytes(layout: &Layout, plane: usize, rows: u32) -> Option<usize> {
     let samples_in_cell = match plane {
         _ if !layout.is_subsampled() => return None,
+        // A plane of brightness alone is at full resolution.
         0 if layout.is_planar => return None,
         0 => layout.subsampling.area() + 2,
         _ => 1,
