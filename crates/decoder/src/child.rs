@@ -9,20 +9,20 @@ use vitrine_media::render::{source_tiles, whole_request};
 use vitrine_media::{alto, av, derive, ocr, pdf_skeleton};
 use vitrine_runtime::json::decode_xml;
 
-use crate::protocol::{Answer, DECODE, Work};
+use crate::protocol::{Answer, DECODER_ARGUMENT, Work};
 use crate::{confinement, workspace};
 
 /// If this process was started as a decoder, does that work and returns how it ended. The `main` of
 /// a binary that runs an engine or an orchestrator must begin with this.
 pub fn act_as_child() -> Option<ExitCode> {
     let mut arguments = std::env::args_os().skip(1);
-    if arguments.next()? != DECODE {
+    if arguments.next()? != DECODER_ARGUMENT {
         return None;
     }
     let memory = arguments.next()?.to_str()?.parse().ok()?;
     let Err(error) = serve(memory) else { return Some(ExitCode::SUCCESS) };
     let cause = format!("a decoder could not run: {error}");
-    let _ = say(&Answer::LocalFault { cause, is_disk_full: false });
+    let _ = send(&Answer::LocalFault { cause, is_disk_full: false });
     Some(ExitCode::FAILURE)
 }
 
@@ -40,7 +40,7 @@ fn limit_resources(memory: u64) -> io::Result<()> {
     Ok(())
 }
 
-fn say(answer: &Answer) -> io::Result<()> {
+fn send(answer: &Answer) -> io::Result<()> {
     // The first newline ends any line that a library has printed and left open.
     writeln!(io::stdout(), "\n{}", serde_json::to_string(answer)?)
 }
@@ -56,7 +56,7 @@ fn answer(outcome: vitrine_media::Result<impl Serialize>) -> io::Result<()> {
         Err(error @ vitrine_media::Error::Killed(_)) => Answer::Killed(error.to_string()),
         Err(error) => Answer::Refused(workspace::without_paths(&error.to_string())),
     };
-    say(&answer)
+    send(&answer)
 }
 
 fn annotate(order: &alto::Order) -> vitrine_media::Result<()> {
@@ -65,7 +65,7 @@ fn annotate(order: &alto::Order) -> vitrine_media::Result<()> {
 }
 
 fn serve(memory: u64) -> io::Result<()> {
-    vitrine_media::use_threads(vitrine_runtime::http::cores().min(4));
+    vitrine_media::set_thread_count(vitrine_runtime::http::cores().min(4));
     limit_resources(memory)?;
     // Confinement binds the calling thread and those that it starts, so it comes before any other.
     let gaps = confinement::confine()?;
@@ -82,11 +82,11 @@ fn serve(memory: u64) -> io::Result<()> {
         }
     });
     for line in lines {
-        vitrine_media::forget_messages();
+        vitrine_media::clear_pending_errors();
         match serde_json::from_str(&line)? {
             Work::Derive(order) => answer(derive::derive(&order)),
             Work::Av(order) => {
-                let mut report_progress = |share| drop(say(&Answer::Progress(share)));
+                let mut report_progress = |share| drop(send(&Answer::Progress(share)));
                 answer(av::transcode(&order, &mut report_progress))
             }
             Work::Ocr(order) => answer(ocr::recognise(&order).map(drop)),

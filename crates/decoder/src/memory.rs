@@ -22,11 +22,11 @@ use self::usage::Usage;
 use crate::protocol::Work;
 
 /// The least time between two measurements.
-const PERIOD: Duration = Duration::from_millis(25);
+const MEASURE_INTERVAL: Duration = Duration::from_millis(25);
 /// Of the limit. The rest is for the kernel, and for what is taken between two measurements.
 const CEILING_PERCENT: u64 = 85;
 /// Of the limit. Above it no decoder is kept warm.
-const SHORT_PERCENT: u64 = 70;
+const SHORTAGE_PERCENT: u64 = 70;
 
 /// What is set aside for the service itself.
 const SERVICE_BYTES: u64 = 128 << 20;
@@ -35,7 +35,7 @@ const RECORDING_BYTES: u64 = 1 << 30;
 const IMAGE_BYTES: u64 = 384 << 20;
 const RENDER_BYTES: u64 = 128 << 20;
 
-struct Decode {
+struct RunningDecode {
     reserved: u64,
     began: Instant,
     /// What it was using when it was evicted.
@@ -43,7 +43,7 @@ struct Decode {
 }
 
 /// The memory that all decoders of this process share.
-pub struct Memory {
+pub struct MemoryBudget {
     pub limit: Megabytes,
     /// The most that one decode can reserve.
     pub capacity: u64,
@@ -54,7 +54,7 @@ pub struct Memory {
     /// them in `shares` would hold up every small one behind it.
     large_shares: FairShare<CustomerId>,
     /// By process group.
-    decodes: Mutex<HashMap<u32, Decode>>,
+    decodes: Mutex<HashMap<u32, RunningDecode>>,
     /// Wakes the pools when memory is short, so that they stop their idle decoders.
     pub is_short: Notify,
 }
@@ -68,10 +68,10 @@ pub fn memory_limit(settings: &Settings) -> Option<Megabytes> {
     settings.limits.memory_mb.or_else(detected)
 }
 
-impl Memory {
+impl MemoryBudget {
     /// The one of this process, whose pools all share it. Absent when there is no limit.
     pub fn shared(settings: &Settings) -> Option<&'static Self> {
-        static SHARED: OnceLock<Option<Memory>> = OnceLock::new();
+        static SHARED: OnceLock<Option<MemoryBudget>> = OnceLock::new();
         let start = || {
             let limit = memory_limit(settings)?;
             tracing::info!("decoders are kept within a memory limit of {limit}");
@@ -98,7 +98,7 @@ impl Memory {
         }
     }
 
-    fn decodes(&self) -> MutexGuard<'_, HashMap<u32, Decode>> {
+    fn decodes(&self) -> MutexGuard<'_, HashMap<u32, RunningDecode>> {
         self.decodes.lock().expect("no holder panics")
     }
 
@@ -121,10 +121,11 @@ impl Memory {
     }
 
     /// Lets the decoder that leads `group` be evicted, until the result is dropped.
-    pub fn enlist(&'static self, group: Pid, reserved: u64) -> Enlisted {
+    pub fn watch_decoder(&'static self, group: Pid, reserved: u64) -> EvictionGuard {
         let group = group.as_raw_pid().cast_unsigned();
-        self.decodes().insert(group, Decode { reserved, began: Instant::now(), evicted_at: None });
-        Enlisted { memory: self, group }
+        self.decodes()
+            .insert(group, RunningDecode { reserved, began: Instant::now(), evicted_at: None });
+        EvictionGuard { memory: self, group }
     }
 
     /// Measures and enforces, for ever.
@@ -135,14 +136,14 @@ impl Memory {
                 self.enforce(&usage::measure());
             }
             // Measuring is slower where there are thousands of processes.
-            std::thread::sleep(PERIOD.max(10 * started.elapsed()));
+            std::thread::sleep(MEASURE_INTERVAL.max(10 * started.elapsed()));
         }
     }
 
     /// Evicts one decoder if `usage` is over the ceiling.
     fn enforce(&self, usage: &Usage) {
         let percent = self.limit.bytes() / 100;
-        if usage.total > SHORT_PERCENT * percent {
+        if usage.total > SHORTAGE_PERCENT * percent {
             self.is_short.notify_waiters();
         }
         let used = |group: &u32| usage.by_group.get(group).copied().unwrap_or(0);
@@ -167,19 +168,19 @@ impl Memory {
 }
 
 /// While it lives, its decoder can be evicted.
-pub struct Enlisted {
-    memory: &'static Memory,
+pub struct EvictionGuard {
+    memory: &'static MemoryBudget,
     group: u32,
 }
 
-impl Enlisted {
+impl EvictionGuard {
     /// The bytes that it was using, if it has been evicted.
     pub fn evicted_at(self) -> Option<u64> {
         self.memory.decodes().remove(&self.group)?.evicted_at
     }
 }
 
-impl Drop for Enlisted {
+impl Drop for EvictionGuard {
     fn drop(&mut self) {
         self.memory.decodes().remove(&self.group);
     }
@@ -195,7 +196,7 @@ mod tests {
 
     #[test]
     fn images_pass_a_huge_decode_that_waits_for_a_transcode() {
-        let memory = Memory::new(Megabytes(8192));
+        let memory = MemoryBudget::new(Megabytes(8192));
         let reserve = |customer, bytes| memory.reserve(CustomerId(customer), bytes);
         let transcode = reserve(1, RECORDING_BYTES).now_or_never().unwrap();
         let mut huge = pin!(reserve(2, memory.capacity));

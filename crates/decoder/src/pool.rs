@@ -18,14 +18,14 @@ use vitrine_runtime::Platform;
 use vitrine_runtime::settings::Megabytes;
 
 use crate::Error;
-use crate::memory::{Enlisted, Memory};
+use crate::memory::{EvictionGuard, MemoryBudget};
 use crate::process::Process;
 use crate::protocol::{Answer, Work};
 
-const MAX_IDLE: Duration = Duration::from_secs(20);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(20);
 /// A decoder is replaced after this many pieces of work.
 const MAX_ORDERS: u32 = 200;
-const MAX_KEPT: usize = 8;
+const MAX_IDLE_DECODERS: usize = 8;
 
 /// A limit, with the name by which an error refers to it.
 #[derive(Clone, Copy)]
@@ -45,7 +45,7 @@ pub struct Request<'a> {
     pub progress: Option<watch::Sender<f64>>,
 }
 
-struct Idle {
+struct IdleDecoder {
     process: Process,
     customer: CustomerId,
     orders_done: u32,
@@ -63,17 +63,17 @@ enum Attempt {
 pub struct Pool {
     platform: Platform,
     memory: Limit<Megabytes>,
-    container: Option<&'static Memory>,
-    idle: Arc<Mutex<Vec<Idle>>>,
+    container: Option<&'static MemoryBudget>,
+    idle: Arc<Mutex<Vec<IdleDecoder>>>,
 }
 
-fn locked(idle: &Mutex<Vec<Idle>>) -> MutexGuard<'_, Vec<Idle>> {
+fn locked(idle: &Mutex<Vec<IdleDecoder>>) -> MutexGuard<'_, Vec<IdleDecoder>> {
     idle.lock().expect("no holder panics")
 }
 
 /// Stops the decoders that have been idle too long, and all idle ones when memory is short. It ends
 /// when the pool is dropped.
-async fn retire_idle(idle: Weak<Mutex<Vec<Idle>>>, container: Option<&Memory>) {
+async fn retire_idle(idle: Weak<Mutex<Vec<IdleDecoder>>>, container: Option<&MemoryBudget>) {
     loop {
         let shortage = async {
             match container {
@@ -81,9 +81,9 @@ async fn retire_idle(idle: Weak<Mutex<Vec<Idle>>>, container: Option<&Memory>) {
                 None => std::future::pending().await,
             }
         };
-        let is_short = tokio::time::timeout(MAX_IDLE / 4, shortage).await.is_ok();
+        let is_short = tokio::time::timeout(IDLE_TIMEOUT / 4, shortage).await.is_ok();
         let Some(idle) = idle.upgrade() else { return };
-        locked(&idle).retain(|decoder| !is_short && decoder.since.elapsed() < MAX_IDLE);
+        locked(&idle).retain(|decoder| !is_short && decoder.since.elapsed() < IDLE_TIMEOUT);
     }
 }
 
@@ -115,7 +115,7 @@ impl Pool {
             tokio::spawn(report_confinement(platform.clone(), memory.value.bytes()));
         });
         let idle = Arc::default();
-        let container = Memory::shared(&platform.settings);
+        let container = MemoryBudget::shared(&platform.settings);
         tokio::spawn(retire_idle(Arc::downgrade(&idle), container));
         Self { platform: platform.clone(), memory, container, idle }
     }
@@ -129,7 +129,7 @@ impl Pool {
                 Attempt::Done(output) => break output,
                 Attempt::Evicted(used) => used,
             };
-            let Memory { limit, capacity, .. } = self.container.expect("only it evicts");
+            let MemoryBudget { limit, capacity, .. } = self.container.expect("only it evicts");
             if used.max(reserved) >= *capacity {
                 return Err(Error::Stopped(format!(
                     "the source needs more memory than a decoder can have within the {limit} of \
@@ -158,11 +158,11 @@ impl Pool {
         let lend = spawn_blocking(move || lender.lend(&mut work).map(|()| work));
         let work = lend.await.map_err(io::Error::other)??;
 
-        let enlisted = self.container.map(|memory| memory.enlist(process.group, reserved));
+        let eviction = self.container.map(|memory| memory.watch_decoder(process.group, reserved));
         let asked = tokio::time::timeout(time.value, process.ask(&work, request.progress.as_ref()));
         let asked = scratch.within_limit(&[directory, workspace.root()], asked).await?;
         // An evicted decoder was killed, so this comes before its silence is blamed on the source.
-        if let Some(used) = enlisted.and_then(Enlisted::evicted_at) {
+        if let Some(used) = eviction.and_then(EvictionGuard::evicted_at) {
             return Ok(Attempt::Evicted(used));
         }
         let answer = asked.map_err(|_| {
@@ -191,7 +191,12 @@ impl Pool {
         let directory = directory.to_owned();
         let collect = spawn_blocking(move || workspace.collect(&directory));
         collect.await.map_err(io::Error::other)??;
-        self.keep(Idle { process, customer, orders_done: orders_done + 1, since: Instant::now() });
+        self.keep(IdleDecoder {
+            process,
+            customer,
+            orders_done: orders_done + 1,
+            since: Instant::now(),
+        });
         Ok(Attempt::Done(output))
     }
 
@@ -210,12 +215,12 @@ impl Pool {
         Ok((process, 0))
     }
 
-    fn keep(&self, decoder: Idle) {
+    fn keep(&self, decoder: IdleDecoder) {
         let mut idle = locked(&self.idle);
         if decoder.orders_done < MAX_ORDERS {
             idle.push(decoder);
         }
-        if idle.len() > MAX_KEPT {
+        if idle.len() > MAX_IDLE_DECODERS {
             // The first has been idle the longest.
             idle.remove(0);
         }

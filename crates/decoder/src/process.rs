@@ -11,7 +11,7 @@ use tokio::process::{Child, ChildStdin, ChildStdout, Command};
 use tokio::sync::watch;
 use vitrine_runtime::Scratch;
 
-use crate::protocol::{Answer, DECODE, Work};
+use crate::protocol::{Answer, DECODER_ARGUMENT, Work};
 use crate::workspace::{OUTPUTS, Workspace};
 
 /// The answer for a document of 5,000 pages, each with 100 thumbnails, is some 40 MB.
@@ -59,7 +59,7 @@ impl Process {
     pub fn start(scratch: &Scratch, memory: u64) -> io::Result<Self> {
         let workspace = Arc::new(Workspace::new(scratch.directory()?)?);
         let mut child = own_binary()?
-            .args([DECODE, &memory.to_string()])
+            .args([DECODER_ARGUMENT, &memory.to_string()])
             .current_dir(workspace.outputs())
             .env("TMPDIR", OUTPUTS)
             .envs([vitrine_media::WRITE_RESTART_MARKERS])

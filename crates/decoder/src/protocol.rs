@@ -9,7 +9,7 @@ use vitrine_media::source::ConversionOrder;
 use vitrine_media::{alto, av, derive, ocr, pdf_skeleton};
 
 /// The argument that makes a binary act as a decoder.
-pub const DECODE: &str = "--decoder-process";
+pub const DECODER_ARGUMENT: &str = "--decoder-process";
 
 /// What a service asks of a decoder.
 #[derive(Clone, Serialize, Deserialize)]

@@ -90,9 +90,10 @@ mod tests {
 
     #[test]
     fn a_message_names_no_file_of_a_decoder() {
-        let said = r#"damaged (file:../in/source-0: Invalid data; cannot open "./converted"; 1/2)"#;
+        let message =
+            r#"damaged (file:../in/source-0: Invalid data; cannot open "./converted"; 1/2)"#;
         assert_eq!(
-            without_paths(said),
+            without_paths(message),
             "damaged (the file: Invalid data; cannot open the file; 1/2)"
         );
     }

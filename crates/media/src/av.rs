@@ -3,6 +3,7 @@
 //! A source is probed, transcoded once for each preset of its policy, and checked for lost content.
 //! A video may also give a *poster*: one frame, from which its thumbnails are made.
 
+mod completeness;
 mod encode;
 mod ffmpeg;
 mod mix;
@@ -10,7 +11,6 @@ mod poster;
 mod probe;
 mod short_header;
 mod streams;
-mod wholeness;
 
 use std::path::{Path, PathBuf};
 
@@ -19,7 +19,7 @@ use vitrine_domain::av::{Preset, Transcode};
 use vitrine_domain::outputs::Blob;
 use vitrine_iiif::Dimensions;
 
-use self::ffmpeg::{Finished, Input};
+use self::ffmpeg::{Input, Report};
 use self::mix::Mix;
 use self::probe::{Probe, Video};
 pub use crate::compat::av::*;
@@ -56,7 +56,7 @@ pub struct Transcoded {
 /// Makes every transcode of `order`. `progress` is told the share that is done, from 0 to 1.
 pub fn transcode(order: &Order, progress: &mut dyn FnMut(f64)) -> Result<Transcoded> {
     let mended = order.directory.join("mended");
-    let outcome = Job::start(order, &mended).and_then(|job| job.run(progress));
+    let outcome = Transcoder::start(order, &mended).and_then(|transcoder| transcoder.run(progress));
     // The copy exists only if a header had to be corrected, and it is not one of the outputs.
     let _ = std::fs::remove_file(mended);
     outcome.map_err(|error| blame_truncation(error, &order.source).about("audio or video"))
@@ -76,8 +76,8 @@ pub(crate) fn jpeg_to_tiff(from: &Path, to: &Path) -> Result<()> {
     let mut command = input.command("ffmpeg", &["-f", "jpeg_pipe", "-err_detect", "explode"]);
     command.args(["-frames:v", "1", "-pix_fmt", "rgb48le", "-c:v", "tiff", "-f", "image2pipe"]);
     match ffmpeg::run(command, to, drop) {
-        Ok(Finished { complaint: None, .. }) => Ok(()),
-        Ok(Finished { complaint: Some(cause), .. }) | Err(Error::Codec(cause)) => {
+        Ok(Report { complaint: None, .. }) => Ok(()),
+        Ok(Report { complaint: Some(cause), .. }) | Err(Error::Codec(cause)) => {
             Err(Error::from_library(&cause))
         }
         Err(error) => Err(error),
@@ -85,7 +85,7 @@ pub(crate) fn jpeg_to_tiff(from: &Path, to: &Path) -> Result<()> {
 }
 
 /// The work on one recording, once it has been probed.
-struct Job<'a> {
+struct Transcoder<'a> {
     order: &'a Order,
     input: Input,
     source: Probe,
@@ -95,7 +95,7 @@ struct Job<'a> {
     warnings: Warnings,
 }
 
-impl<'a> Job<'a> {
+impl<'a> Transcoder<'a> {
     /// Refuses what it can before any transcode has begun.
     fn start(order: &'a Order, mended: &Path) -> Result<Self> {
         let warnings = Warnings::default();
@@ -104,15 +104,15 @@ impl<'a> Job<'a> {
         if let Some(video) = &source.video {
             check_size(video.shown(), order.max_pixels)?;
         }
-        source.doubts.iter().for_each(|doubt| warnings.add(doubt));
+        source.omissions.iter().for_each(|omission| warnings.add(omission));
 
         let mut shortfall = stated_length::shortfall(&order.source);
         // Only a transcode can show that the content is whole, so without presets there is no doubt.
         let doubtful_shortfall = shortfall.take_if(|found| {
-            wholeness::may_be_an_index(*found, &source) && !order.presets.is_empty()
+            completeness::may_be_an_index(*found, &source) && !order.presets.is_empty()
         });
         if let Some(shortfall) = shortfall {
-            warnings.admit_damage(shortfall.to_string(), order.publishes_damaged)?;
+            warnings.refuse_or_warn(shortfall.to_string(), order.publishes_damaged)?;
         }
         let is_known_damaged = shortfall.is_some();
         Ok(Self { order, input, source, doubtful_shortfall, is_known_damaged, warnings })
@@ -140,7 +140,7 @@ impl<'a> Job<'a> {
                 progress((f64::from(number) + of_this) / presets.len() as f64)
             };
             let command = encode::command(input, source, mix.as_ref(), preset);
-            let finished = ffmpeg::run(command, &output, report_progress)?;
+            let report = ffmpeg::run(command, &output, report_progress)?;
             let nothing_decoded = || Error::codec("nothing in it could be decoded");
             let encoded = Probe::of(&Input::new(&output)).map_err(|error| match error {
                 Error::Io(_) | Error::Killed(_) => error,
@@ -148,7 +148,7 @@ impl<'a> Job<'a> {
             })?;
             let length = encoded.seconds.ok_or_else(nothing_decoded)?;
             if number == 0 {
-                self.judge(preset, &finished, length)?;
+                self.check_for_loss(preset, &report, length)?;
                 // What was decoded outranks what the header says, unless the preset left out the picture.
                 let is_complete = preset.format.is_video() == source.video.is_some();
                 if is_complete && (length - seconds).abs() > 0.1 {
@@ -195,12 +195,12 @@ impl<'a> Job<'a> {
 
     /// Refuses or warns if content was lost. The first transcode has decoded all of the source, and
     /// is `seconds` long.
-    fn judge(&self, preset: &Preset, transcode: &Finished, seconds: f64) -> Result<()> {
+    fn check_for_loss(&self, preset: &Preset, transcode: &Report, seconds: f64) -> Result<()> {
         if self.is_known_damaged {
             return Ok(());
         }
         let stated = self.source.stated_seconds(preset.format.is_video());
-        let mut loss = wholeness::loss(&self.input, &self.source, stated, transcode, seconds)?;
+        let mut loss = completeness::loss(&self.input, &self.source, stated, transcode, seconds)?;
         if let Some(shortfall) = self.doubtful_shortfall.filter(|_| loss.is_none()) {
             let is_whole = stated.is_some_and(|stated| stated - seconds < 0.1);
             if is_whole {
@@ -210,7 +210,7 @@ impl<'a> Job<'a> {
             }
         }
         match (loss, &transcode.complaint) {
-            (Some(loss), _) => self.warnings.admit_damage(loss, self.order.publishes_damaged)?,
+            (Some(loss), _) => self.warnings.refuse_or_warn(loss, self.order.publishes_damaged)?,
             (None, Some(complaint)) => {
                 self.warnings.add(format!("parts of it may be spoiled ({complaint})"));
             }

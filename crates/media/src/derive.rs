@@ -14,7 +14,7 @@ use vitrine_domain::channel::ImagePolicy;
 use vitrine_domain::outputs::Page;
 
 pub use self::order::Order;
-use crate::source::{Container, Pages, Reading, Source};
+use crate::source::{Container, Pages, ReadOptions, Source};
 use crate::warnings::Warnings;
 use crate::{Error, Result};
 
@@ -37,7 +37,8 @@ pub fn derive(order: &Order) -> Result<Derived> {
 }
 
 fn derive_source(order: &Order) -> Result<Derived> {
-    let source = Source::open(&order.source)?.made_readable(&order.directory, order.max_pixels)?;
+    let source =
+        Source::open(&order.source)?.converted_if_needed(&order.directory, order.max_pixels)?;
     let pages = source.pages()?;
     let count = pages.count();
     if count > order.max_pages {
@@ -48,12 +49,12 @@ fn derive_source(order: &Order) -> Result<Derived> {
     }
     let warnings = Warnings::default();
     if let Some(loss) = source.loss() {
-        warnings.admit_damage(loss.into(), order.publishes_damaged)?;
+        warnings.refuse_or_warn(loss.into(), order.publishes_damaged)?;
     }
 
     // A PDF has no pixels to serve from. Nor can a large source that must be decoded whole be
     // rendered within the orchestrator's memory, so it gets a pyramid under every policy.
-    let is_too_large = || match source.is_decoded_whole_in_more_than(MAX_WHOLE_DECODE_BYTES) {
+    let is_too_large = || match source.whole_decode_exceeds(MAX_WHOLE_DECODE_BYTES) {
         // The pass that follows reports the damage, or saves what it can in a pyramid.
         Err(Error::Codec(_)) => Ok(true),
         known => known,
@@ -61,18 +62,19 @@ fn derive_source(order: &Order) -> Result<Derived> {
     let uses_original = order.image == Some(ImagePolicy::UseOriginal)
         && source.container() != Container::Pdf
         && !is_too_large()?;
-    let pass = Pass { order, source: &source, pages: &pages, warnings: &warnings, uses_original };
+    let pass =
+        PagePass { order, source: &source, pages: &pages, warnings: &warnings, uses_original };
     match pass.run() {
         // What could be saved of a damaged source is kept as a pyramid, so no request meets the damage.
         Err(Error::Codec(_)) if uses_original && order.publishes_damaged => {
-            Pass { uses_original: false, ..pass }.run()
+            PagePass { uses_original: false, ..pass }.run()
         }
         derived => derived,
     }
 }
 
 /// One pass over all pages.
-struct Pass<'a> {
+struct PagePass<'a> {
     order: &'a Order,
     source: &'a Source,
     pages: &'a Pages<'a>,
@@ -80,7 +82,7 @@ struct Pass<'a> {
     uses_original: bool,
 }
 
-impl Pass<'_> {
+impl PagePass<'_> {
     fn run(&self) -> Result<Derived> {
         let pages = (0..self.pages.count()).map(|page| self.page(page)).collect::<Result<_>>()?;
         Ok(Derived { pages, uses_original: self.uses_original, warnings: self.warnings.texts() })
@@ -94,8 +96,9 @@ impl Pass<'_> {
             false => self.warnings.clone(),
         };
         let attempt = |tolerates_damage| {
-            let reading = Reading { tolerates_damage, warnings: warnings.clone(), window: None };
-            page::derive(order, source, pages, page, uses_original, &reading)
+            let options =
+                ReadOptions { tolerates_damage, warnings: warnings.clone(), window: None };
+            page::derive(order, source, pages, page, uses_original, &options)
         };
         // The strict attempt comes first, because its error says how much is lost.
         let mut outcome = attempt(false);
@@ -104,7 +107,7 @@ impl Pass<'_> {
             && !uses_original
             && let Ok(saved) = attempt(true)
         {
-            warnings.admit_damage(loss.clone(), true)?;
+            warnings.refuse_or_warn(loss.clone(), true)?;
             outcome = Ok(saved);
         }
         let which = format!("page {} of {}", page + 1, pages.count());

@@ -62,15 +62,15 @@ impl Error {
 
     /// Sorts a library's message into a kind of error. Libraries give the kind only in words, so this
     /// is where those words are read.
-    pub(crate) fn from_library(said: &str) -> Self {
-        let lower_case = said.to_lowercase();
+    pub(crate) fn from_library(message: &str) -> Self {
+        let lower_case = message.to_lowercase();
         let has_any = |signs: &[&str]| signs.iter().any(|sign| lower_case.contains(sign));
         if has_any(&OUT_OF_MEMORY) {
             Self::out_of_memory()
         } else if has_any(&UNSUPPORTED) {
-            Self::unsupported(said)
+            Self::unsupported(message)
         } else {
-            Self::codec(said)
+            Self::codec(message)
         }
     }
 

@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 use vitrine_domain::outputs::Span;
 use vitrine_iiif::{Dimensions, Rect};
 
-use crate::source::Recipe;
+pub use crate::compat::index::*;
+use crate::source::DecodePlan;
 pub use crate::tile_layout::{Codec, Level, TileLayout};
 use crate::{Error, Result};
 
@@ -19,25 +20,25 @@ const FORMAT: u8 = 1;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct TileIndex {
     /// Sorted by region, then size.
-    pub(crate) ready: Vec<Ready>,
+    pub(crate) ready: Vec<ReadyTile>,
     /// Present when the master's tiles can be decoded without libvips.
     pub tiles: Option<TileLayout>,
     /// Present when the master is the source itself, and not a pyramid of ours.
-    pub original: Option<Recipe>,
+    pub original: Option<DecodePlan>,
 }
 
 /// A stored JPEG that is the whole answer to one request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Ready {
+pub struct ReadyTile {
     pub region: Rect,
     pub size: Dimensions,
-    pub holder: Holder,
+    pub holder: StoredIn,
     pub span: Span,
 }
 
 /// The blob in which a ready-made JPEG lies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Holder {
+pub enum StoredIn {
     /// The blob that holds the index.
     Prepared,
     /// The master, as a tile of this level. [`Level::complete`] makes a whole JPEG of it.
@@ -46,7 +47,7 @@ pub enum Holder {
 
 impl TileIndex {
     /// The stored JPEG that shows exactly this `region` at this `size`.
-    pub fn find(&self, region: Rect, size: Dimensions) -> Option<Ready> {
+    pub fn find(&self, region: Rect, size: Dimensions) -> Option<ReadyTile> {
         let found =
             self.ready.binary_search_by_key(&(region, size), |ready| (ready.region, ready.size));
         found.ok().map(|position| self.ready[position])

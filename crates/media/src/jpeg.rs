@@ -193,18 +193,18 @@ pub fn is_grey(jpeg: &[u8]) -> Result<bool> {
 
 /// What a JPEG's components stand for.
 #[derive(Clone, Copy, Debug)]
-pub enum Space {
+pub enum Components {
     Grey,
     YCbCr,
     Rgb,
 }
 
 /// Whether decoders take this for a JPEG of `size` in `space`, and read it without a complaint.
-pub fn is_sound(jpeg: &[u8], size: Dimensions, space: Space) -> bool {
+pub fn decodes_cleanly(jpeg: &[u8], size: Dimensions, space: Components) -> bool {
     let space = match space {
-        Space::Grey => ffi::TJCS_TJCS_GRAY,
-        Space::YCbCr => ffi::TJCS_TJCS_YCbCr,
-        Space::Rgb => ffi::TJCS_TJCS_RGB,
+        Components::Grey => ffi::TJCS_TJCS_GRAY,
+        Components::YCbCr => ffi::TJCS_TJCS_YCbCr,
+        Components::Rgb => ffi::TJCS_TJCS_RGB,
     };
     // One band takes every code to be read, and little else.
     header(jpeg).is_ok_and(|found| found.space == space as c_int) && decode(jpeg, size, 1).is_ok()
@@ -265,14 +265,14 @@ pub fn decode(jpeg: &[u8], size: Dimensions, bands: usize) -> Result<Pixels> {
 }
 
 /// Where a decoder first complained.
-pub struct Stop {
+pub struct FirstComplaint {
     /// The rows that it had given by then.
     pub good_rows: u32,
     pub complaint: String,
 }
 
 /// Decodes a JPEG of `size`, at an eighth of that, as far as it goes without a complaint.
-pub fn first_complaint(jpeg: &[u8], size: Dimensions, is_cmyk: bool) -> Option<Stop> {
+pub fn first_complaint(jpeg: &[u8], size: Dimensions, is_cmyk: bool) -> Option<FirstComplaint> {
     const FACTOR: u32 = 8;
     let reduced = size.reduced_by(FACTOR);
     if reduced.area() == 0 {
@@ -299,7 +299,7 @@ pub fn first_complaint(jpeg: &[u8], size: Dimensions, is_cmyk: bool) -> Option<S
     let complaint = outcome.err()?.to_string();
     let written = pixels.iter().rposition(|&sample| sample != 0).map_or(0, |last| last + 1);
     let rows = written.div_ceil(reduced.width as usize * 4) as u32;
-    Some(Stop { good_rows: (rows * FACTOR).min(size.height), complaint })
+    Some(FirstComplaint { good_rows: (rows * FACTOR).min(size.height), complaint })
 }
 
 /// Decodes at least the pixels `wanted`. Returns those that were decoded, and where they lie.
@@ -313,9 +313,9 @@ pub fn decode_part(
     let x = wanted.x.saturating_sub(1);
     let y = wanted.y.saturating_sub(1);
     let around = Rect::new(x, y, wanted.right() + 1 - x, wanted.bottom() + 1 - y);
-    let (part, place) = restarts::covering(jpeg, size, around);
-    let pixels = decode(&part, place.size(), bands)?;
-    Ok((pixels, place))
+    let (part, bounds) = restarts::covering(jpeg, size, around);
+    let pixels = decode(&part, bounds.size(), bands)?;
+    Ok((pixels, bounds))
 }
 
 #[cfg(test)]

@@ -16,8 +16,8 @@ pub mod av;
 mod compat;
 pub mod derive;
 mod error;
-mod extent;
 mod file_copy;
+mod file_slice;
 pub mod index;
 #[allow(unsafe_code)]
 mod jpeg;
@@ -27,25 +27,27 @@ mod limits;
 pub mod ocr;
 #[allow(unsafe_code)]
 mod openjpeg;
-mod overheard;
 pub mod pdf_skeleton;
 mod pixels;
 pub mod placeholder;
 #[allow(unsafe_code)]
 mod poppler;
+mod program;
 pub mod render;
 mod resample;
 mod restarts;
 pub mod source;
 mod stated_length;
+mod stderr_capture;
 mod tile_layout;
-mod tool;
 #[allow(unsafe_code)]
 mod vips;
 mod warnings;
 
+#[allow(deprecated)]
+pub use compat::{forget_messages, use_threads};
 pub use error::{Error, Result};
 pub use jpeg::is_grey as is_grey_jpeg;
 pub use pixels::Pixels;
 pub use restarts::WRITE_RESTART_MARKERS;
-pub use vips::{forget_messages, use_threads};
+pub use vips::{clear_pending_errors, set_thread_count};

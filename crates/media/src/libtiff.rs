@@ -65,7 +65,7 @@ unsafe extern "C" {
 
 /// The fields that libtiff gives as one `u16`.
 #[derive(Clone, Copy)]
-pub enum Short {
+pub enum ShortField {
     BitsPerSample = 258,
     Compression = 259,
     Photometric = 262,
@@ -78,7 +78,7 @@ pub enum Short {
 
 /// The fields that libtiff gives as one `u32`.
 #[derive(Clone, Copy)]
-pub enum Long {
+pub enum LongField {
     Width = 256,
     Height = 257,
     RowsPerStrip = 278,
@@ -88,7 +88,7 @@ pub enum Long {
 
 /// The fields that say how libtiff is to decode. Each takes an `int`.
 #[derive(Clone, Copy)]
-pub enum Setting {
+pub enum DecodeSetting {
     Photometric = 262,
     JpegColourMode = 65538,
     LogLuvFormat = 65560,
@@ -175,7 +175,7 @@ impl Handle {
     }
 
     /// The value in the file, or the standard's default if there is one.
-    pub fn short(&self, field: Short) -> Option<u16> {
+    pub fn short(&self, field: ShortField) -> Option<u16> {
         let mut value = 0_u16;
         // SAFETY: the handle is live, and each of these fields is one `u16`.
         let found =
@@ -183,7 +183,7 @@ impl Handle {
         (found != 0).then_some(value)
     }
 
-    pub fn long(&self, field: Long) -> Option<u32> {
+    pub fn long(&self, field: LongField) -> Option<u32> {
         let mut value = 0_u32;
         // SAFETY: the handle is live, and each of these fields is one `u32`.
         let found =
@@ -204,7 +204,7 @@ impl Handle {
         [across, down]
     }
 
-    pub fn set(&mut self, setting: Setting, value: c_int) {
+    pub fn set(&mut self, setting: DecodeSetting, value: c_int) {
         // SAFETY: the handle is live, and each of these fields takes one `int`.
         unsafe { TIFFSetField(self.tiff.as_ptr(), setting as u32, value) };
     }
@@ -215,7 +215,7 @@ impl Handle {
     }
 
     /// Where the strip or tile with this number lies. It is empty if there is none.
-    pub fn place_of(&self, chunk: u32) -> std::ops::Range<u64> {
+    pub fn byte_range(&self, chunk: u32) -> std::ops::Range<u64> {
         let tiff = self.tiff.as_ptr();
         // SAFETY: the handle is live, and libtiff checks the number.
         unsafe {

@@ -6,8 +6,8 @@ use std::process::Command;
 use serde::{Deserialize, Serialize};
 
 pub use crate::alto::{Line, lines};
-use crate::source::{Reading, Source};
-use crate::{Result, tool};
+use crate::source::{ReadOptions, Source};
+use crate::{Result, program};
 
 const PACKAGE: &str = "tesseract-ocr";
 /// The name of the ALTO in the order's directory.
@@ -26,21 +26,21 @@ pub struct Order {
 /// Returns the path of one ALTO file, whose pages have the sizes that the image service has.
 pub fn recognise(order: &Order) -> Result<PathBuf> {
     // The ingest has judged the source. If it was published with damage, it is read with that.
-    let reading = Reading { tolerates_damage: true, ..Reading::default() };
+    let options = ReadOptions { tolerates_damage: true, ..ReadOptions::default() };
     let mut list = String::new();
     for path in &order.sources {
-        let source = Source::open(path)?.made_readable(&order.directory, order.max_pixels)?;
+        let source = Source::open(path)?.converted_if_needed(&order.directory, order.max_pixels)?;
         let pages = source.pages()?;
         for page in 0..pages.count() {
-            let recipe = pages.recipe(page, order.max_pixels, &reading)?;
-            let mut image = pages.image(&recipe, &reading)?;
+            let plan = pages.plan_page(page, order.max_pixels, &options)?;
+            let mut image = pages.image(&plan, &options)?;
             // An even number of bands includes alpha, which gets white behind it.
             if image.bands().is_multiple_of(2) {
-                image = image.call(c"flatten").set(c"background", 255).image()?;
+                image = image.operation(c"flatten").set(c"background", 255).image()?;
             }
             let name = format!("page-{}.png", list.lines().count() + 1);
-            let grey = image.call(c"colourspace").set(c"space", "b-w").image()?;
-            grey.call(c"pngsave")
+            let grey = image.operation(c"colourspace").set(c"space", "b-w").image()?;
+            grey.operation(c"pngsave")
                 .file(&order.directory.join(&name))
                 .set(c"compression", 1)
                 .set(c"strip", true)
@@ -54,6 +54,6 @@ pub fn recognise(order: &Order) -> Result<PathBuf> {
     command.current_dir(&order.directory).env("OMP_THREAD_LIMIT", "1");
     // It adds `.xml` to the name of its output.
     command.args(["pages", "text", "-l", &order.languages, "alto"]);
-    tool::run(&mut command, PACKAGE)?;
+    program::run(&mut command, PACKAGE)?;
     Ok(order.directory.join(OUTPUT))
 }

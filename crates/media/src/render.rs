@@ -13,7 +13,9 @@ mod source_region;
 pub mod source_tiles;
 pub mod whole_request;
 
-pub use self::finish::{Finish, finish};
+pub use self::finish::{FinishOptions, finish};
 pub use self::mosaic::{Block, Mosaic, decode_tile};
 pub use self::planar::as_jpeg;
 pub use self::source_region::from_source;
+
+pub use crate::compat::render::*;

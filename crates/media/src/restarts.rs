@@ -21,15 +21,15 @@ const RESTART_INTERVAL: u8 = 0xDD;
 
 /// A JPEG that has at least the pixels `wanted` of one of `size`, and where it lies in that one.
 pub fn covering(jpeg: &[u8], size: Dimensions, wanted: Rect) -> (Cow<'_, [u8]>, Rect) {
-    let head = Head::read(jpeg).filter(|head| head.size == size);
-    match head.and_then(|head| head.cut(jpeg, wanted)) {
-        Some((part, place)) => (part.into(), place),
+    let header = Header::read(jpeg).filter(|header| header.size == size);
+    match header.and_then(|header| header.cut(jpeg, wanted)) {
+        Some((part, bounds)) => (part.into(), bounds),
         None => (jpeg.into(), Rect::whole(size)),
     }
 }
 
 /// What comes before the codes of a baseline JPEG whose stretches form a grid.
-struct Head {
+struct Header {
     length: usize,
     /// The offset of the height, which the width follows.
     size_at: usize,
@@ -42,7 +42,7 @@ fn number(bytes: &[u8]) -> Option<u32> {
     Some(u16::from_be_bytes(*bytes.first_chunk()?).into())
 }
 
-impl Head {
+impl Header {
     fn read(jpeg: &[u8]) -> Option<Self> {
         // Segments follow the two bytes that start a JPEG. Each is a marker, a length and a body.
         let mut at = 2;
@@ -87,14 +87,14 @@ impl Head {
         let rows = wanted.y / height..wanted.bottom().div_ceil(height);
         let x = columns.start * width;
         let y = rows.start * height;
-        let place = Rect::new(x, y, columns.end * width - x, rows.end * height - y);
-        if place.size() == self.size {
+        let bounds = Rect::new(x, y, columns.end * width - x, rows.end * height - y);
+        if bounds.size() == self.size {
             return None;
         }
-        let (head, codes) = jpeg.split_at(self.length);
+        let (header, codes) = jpeg.split_at(self.length);
         let mut part = Vec::with_capacity(jpeg.len());
-        part.extend_from_slice(head);
-        let new_size = [place.height, place.width].map(|edge| (edge as u16).to_be_bytes());
+        part.extend_from_slice(header);
+        let new_size = [bounds.height, bounds.width].map(|edge| (edge as u16).to_be_bytes());
         part[self.size_at..][..4].copy_from_slice(new_size.as_flattened());
 
         let mut stretches = stretches(codes);
@@ -110,7 +110,7 @@ impl Head {
         }
         // The marker after the last stretch ends the image instead.
         *part.last_mut()? = END;
-        Some((part, place))
+        Some((part, bounds))
     }
 }
 
@@ -138,7 +138,7 @@ mod tests {
     fn saved(bands: usize, quality: u8, interval: u32, progressive: bool) -> Vec<u8> {
         let noise = (0..SIZE.area() as u32 * bands as u32).map(|n| (n.wrapping_mul(n) / 7) as u8);
         let image = Image::from_pixels(Pixels::from_data(SIZE, bands, noise.collect())).unwrap();
-        let call = image.call(c"jpegsave_buffer").set(c"Q", quality).set(c"strip", true);
+        let call = image.operation(c"jpegsave_buffer").set(c"Q", quality).set(c"strip", true);
         call.set(c"restart_interval", interval).set(c"interlace", progressive).buffer().unwrap()
     }
 
@@ -169,11 +169,11 @@ mod tests {
         ) {
             let whole = saved(bands, quality, interval, false);
 
-            let (part, place) = covering(&whole, SIZE, wanted);
+            let (part, bounds) = covering(&whole, SIZE, wanted);
             let (pixels, at) = jpeg::decode_part(&whole, SIZE, bands, wanted).unwrap();
 
-            prop_assert!(part.len() < whole.len() && place.height < wanted.height + 2 * unit);
-            prop_assert!(place.width < wanted.width + 2 * unit * interval);
+            prop_assert!(part.len() < whole.len() && bounds.height < wanted.height + 2 * unit);
+            prop_assert!(bounds.width < wanted.width + 2 * unit * interval);
             let found = pixels.crop(Rect { x: wanted.x - at.x, y: wanted.y - at.y, ..wanted });
             prop_assert!(found == jpeg::decode(&whole, SIZE, bands).unwrap().crop(wanted));
         }
@@ -188,10 +188,10 @@ mod tests {
             damage.into_iter().for_each(|(at, byte)| jpeg[at] = byte);
             jpeg.truncate(length);
 
-            let (_, place) = covering(&jpeg, SIZE, wanted);
+            let (_, bounds) = covering(&jpeg, SIZE, wanted);
 
-            prop_assert!(place.x <= wanted.x && (wanted.right()..=SIZE.width).contains(&place.right()));
-            prop_assert!(place.y <= wanted.y && (wanted.bottom()..=SIZE.height).contains(&place.bottom()));
+            prop_assert!(bounds.x <= wanted.x && (wanted.right()..=SIZE.width).contains(&bounds.right()));
+            prop_assert!(bounds.y <= wanted.y && (wanted.bottom()..=SIZE.height).contains(&bounds.bottom()));
         }
     }
 }

@@ -3,7 +3,7 @@
 //! A *reader* gives a file's samples as they are stored. TIFF and JPEG 2000 have readers of our own,
 //! PDF is drawn by Poppler, and the other formats use the loaders of libvips.
 //!
-//! Everything that depends on the whole image is decided once, at ingest, and kept as a [`Recipe`].
+//! Everything that depends on the whole image is decided once, at ingest, and kept as a [`DecodePlan`].
 //! A pixel therefore has one colour in every crop and size.
 
 mod bmp;
@@ -20,10 +20,10 @@ mod loaders;
 mod lossless_jpeg;
 mod pages;
 mod pdf;
+mod plan;
 mod profiles;
 mod range;
-mod recipe;
-mod stored;
+mod raw_image;
 mod tiff;
 mod ycbcr;
 
@@ -33,5 +33,7 @@ pub use self::convert::{CONVERTED, ConversionOrder};
 pub use self::file::Source;
 pub(crate) use self::loaders::RowsRead;
 pub use self::pages::Pages;
-pub use self::recipe::Recipe;
-pub(crate) use self::stored::Reading;
+pub use self::plan::DecodePlan;
+pub(crate) use self::raw_image::ReadOptions;
+
+pub use crate::compat::source::*;

@@ -6,7 +6,7 @@
 use std::fmt;
 use std::path::Path;
 
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 use crate::warnings::percent;
 
 /// Writers disagree on whether a length counts its own header or padding.
@@ -37,17 +37,17 @@ impl fmt::Display for Shortfall {
     }
 }
 
-enum Stated {
+enum StatedLength {
     Exactly(u64),
     AtLeast(u64),
 }
 
 /// `None` if the file is whole, or if its format states no length.
 pub(crate) fn shortfall(path: &Path) -> Option<Shortfall> {
-    let file = Extent::of_file(path).ok()?;
+    let file = FileSlice::of_file(path).ok()?;
     let (stated, is_lower_bound) = match stated(&file)? {
-        Stated::Exactly(length) => (length, false),
-        Stated::AtLeast(length) => (length, true),
+        StatedLength::Exactly(length) => (length, false),
+        StatedLength::AtLeast(length) => (length, true),
     };
     let actual = file.len();
     (stated > actual + MISCOUNTED_BYTES).then_some(Shortfall { actual, stated, is_lower_bound })
@@ -58,7 +58,7 @@ fn is_placeholder(length: u32) -> bool {
     matches!(length, 0 | 0x7FFF_0000..=0x8000_00FF | 0xFFFF_0000..)
 }
 
-fn stated(file: &Extent) -> Option<Stated> {
+fn stated(file: &FileSlice) -> Option<StatedLength> {
     let known = |length: u32| (!is_placeholder(length)).then_some(u64::from(length));
     let exactly = match &file.array(0)? {
         b"RIFF" if file.has(8, b"WAVE") => wave_data(file).and_then(|data| data.stated_end())?,
@@ -81,27 +81,27 @@ fn stated(file: &Extent) -> Option<Stated> {
         _ if file.has(0, ASF_HEADER) => asf(file)?,
         _ => return iso_boxes(file),
     };
-    Some(Stated::Exactly(exactly))
+    Some(StatedLength::Exactly(exactly))
 }
 
 /// The chunk of a WAV that holds its sound.
-pub(crate) struct WaveData {
+pub(crate) struct WaveDataChunk {
     pub start: u64,
     pub length: u32,
 }
 
-impl WaveData {
+impl WaveDataChunk {
     pub fn stated_end(&self) -> Option<u64> {
         (!is_placeholder(self.length)).then_some(self.start + u64::from(self.length))
     }
 }
 
-pub(crate) fn wave_data(file: &Extent) -> Option<WaveData> {
+pub(crate) fn wave_data(file: &FileSlice) -> Option<WaveDataChunk> {
     let mut position = 12;
     for _ in 0..MAX_STEPS {
         let length = file.le32(position + 4)?;
         if file.has(position, b"data") {
-            return Some(WaveData { start: position + 8, length });
+            return Some(WaveDataChunk { start: position + 8, length });
         }
         position += 8 + u64::from(length).next_multiple_of(2);
     }
@@ -109,7 +109,7 @@ pub(crate) fn wave_data(file: &Extent) -> Option<WaveData> {
 }
 
 /// An AVI of more than a gigabyte is several RIFF chunks in a row.
-fn riff_chain(file: &Extent) -> Option<Stated> {
+fn riff_chain(file: &FileSlice) -> Option<StatedLength> {
     let mut end = 0;
     let mut count = 0;
     while file.has(end, b"RIFF") {
@@ -117,10 +117,14 @@ fn riff_chain(file: &Extent) -> Option<Stated> {
         end += 8 + u64::from(length).next_multiple_of(2);
         count += 1;
     }
-    Some(if count == 1 && end < 1 << 30 { Stated::Exactly(end) } else { Stated::AtLeast(end) })
+    Some(if count == 1 && end < 1 << 30 {
+        StatedLength::Exactly(end)
+    } else {
+        StatedLength::AtLeast(end)
+    })
 }
 
-fn caf(file: &Extent) -> Option<u64> {
+fn caf(file: &FileSlice) -> Option<u64> {
     let mut position = 8;
     for _ in 0..MAX_STEPS {
         let end = file.be64(position + 4).filter(|&length| length < 1 << 62)? + position + 12;
@@ -133,7 +137,7 @@ fn caf(file: &Extent) -> Option<u64> {
 }
 
 /// A Matroska file is a header and a segment, each with a length of one to eight bytes.
-fn matroska(file: &Extent) -> Option<u64> {
+fn matroska(file: &FileSlice) -> Option<u64> {
     let end_of_element = |start: u64| {
         let raw = file.be64(start + 4)?;
         // The leading zeros count the length's further bytes. A length of all ones means "unknown".
@@ -146,14 +150,14 @@ fn matroska(file: &Extent) -> Option<u64> {
 }
 
 /// Among the properties at its start is its length, as a float.
-fn flv(file: &Extent) -> Option<u64> {
+fn flv(file: &FileSlice) -> Option<u64> {
     const NAME_AND_TYPE: &[u8] = b"\0\x08filesize\0";
     let at = memchr::memmem::find(&file.head(4096).ok()?, NAME_AND_TYPE)? + NAME_AND_TYPE.len();
     Some(f64::from_be_bytes(file.array(at as u64)?) as u64)
 }
 
 /// Ogg states no length, but each of its pages does.
-fn ogg(file: &Extent) -> Option<Stated> {
+fn ogg(file: &FileSlice) -> Option<StatedLength> {
     const LONGEST_PAGE: u64 = 65_307;
     let start = file.len().saturating_sub(LONGEST_PAGE);
     let tail = file.after(start).head(LONGEST_PAGE).ok()?;
@@ -162,10 +166,10 @@ fn ogg(file: &Extent) -> Option<Stated> {
     let count = usize::from(*tail.get(at + 26)?);
     let lengths = tail.get(at + 27..at + 27 + count)?;
     let content: u64 = lengths.iter().map(|&length| u64::from(length)).sum();
-    Some(Stated::AtLeast(start + (at + 27 + count) as u64 + content))
+    Some(StatedLength::AtLeast(start + (at + 27 + count) as u64 + content))
 }
 
-fn asf(file: &Extent) -> Option<u64> {
+fn asf(file: &FileSlice) -> Option<u64> {
     let header = file.head(64 << 10).ok()?;
     let properties = file.after(memchr::memmem::find(&header, ASF_FILE_PROPERTIES)? as u64);
     // With this flag set, the stated size is not valid.
@@ -174,7 +178,7 @@ fn asf(file: &Extent) -> Option<u64> {
 }
 
 /// MXF is packets of a key, a length and a value. Its first says where its footer is, if known.
-fn mxf(file: &Extent) -> Option<Stated> {
+fn mxf(file: &FileSlice) -> Option<StatedLength> {
     let value_of = |start: u64| {
         let first = file.byte(start + 16)?;
         // A BER length is one byte, or 0x80 plus the number of bytes that follow.
@@ -186,7 +190,7 @@ fn mxf(file: &Extent) -> Option<Stated> {
     };
     let (partition, _) = value_of(0)?;
     if let footer @ 1.. = file.be64(partition + 24)? {
-        return Some(Stated::Exactly(footer));
+        return Some(StatedLength::Exactly(footer));
     }
     let mut end = 0;
     for _ in 0..MAX_STEPS {
@@ -196,12 +200,12 @@ fn mxf(file: &Extent) -> Option<Stated> {
         let (start, length) = value_of(end)?;
         end = start.checked_add(length)?;
     }
-    Some(Stated::AtLeast(end))
+    Some(StatedLength::AtLeast(end))
 }
 
 /// MP4, QuickTime, HEIF and JPEG XL. Stray bytes after the last box can look like another, so
 /// only those with content count.
-fn iso_boxes(file: &Extent) -> Option<Stated> {
+fn iso_boxes(file: &FileSlice) -> Option<StatedLength> {
     let first = file.boxes().next()?.kind;
     if ![b"ftyp", b"moov", b"mdat", b"wide", b"free", b"jP  ", b"JXL "].contains(&&first) {
         return None;
@@ -210,8 +214,8 @@ fn iso_boxes(file: &Extent) -> Option<Stated> {
     let is_fragmented = file.find_box(b"moof").is_some();
     let end = file.len().checked_add(last.missing)?;
     match &last.kind {
-        b"mdat" | b"moof" if is_fragmented => Some(Stated::AtLeast(end)),
-        b"mdat" | b"moov" | b"meta" | b"jxlc" | b"jxlp" => Some(Stated::Exactly(end)),
+        b"mdat" | b"moof" if is_fragmented => Some(StatedLength::AtLeast(end)),
+        b"mdat" | b"moov" | b"meta" | b"jxlc" | b"jxlp" => Some(StatedLength::Exactly(end)),
         _ => None,
     }
 }

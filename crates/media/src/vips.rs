@@ -18,16 +18,16 @@ use std::ptr::{self, NonNull};
 use libvips::bindings as ffi;
 use vitrine_iiif::{Dimensions, Rect};
 
-pub use self::blocks::{Format, Grid};
+pub use self::blocks::{BlockGrid, SampleFormat};
 use self::messages::{check, last_error};
-pub use self::messages::{forget_messages, take_messages};
-pub use self::metadata::{Sample, Space, is_usable_profile};
+pub use self::messages::{clear_pending_errors, take_messages};
+pub use self::metadata::{ColourSpace, SampleType, is_usable_profile};
 use self::startup::start;
-pub use self::startup::{threads, use_threads};
+pub use self::startup::{set_thread_count, threads};
 use crate::{Error, Pixels, Result};
 
 /// Ends the list of options of a variadic function.
-const END: *const c_char = ptr::null();
+const END_OF_OPTIONS: *const c_char = ptr::null();
 
 pub fn has_operation(name: &CStr) -> bool {
     // SAFETY: both arguments are NUL-terminated.
@@ -48,9 +48,9 @@ impl Drop for Operation {
 }
 
 /// An operation that is being given its arguments. The first failure is reported when it runs.
-pub struct Call(Result<Operation>);
+pub struct OperationBuilder(Result<Operation>);
 
-impl Call {
+impl OperationBuilder {
     pub fn new(name: &CStr) -> Self {
         Self(start().and_then(|()| {
             // SAFETY: the name is NUL-terminated.
@@ -86,7 +86,14 @@ impl Call {
     fn input(self, name: &CStr, image: &Image) -> Self {
         if let Ok(operation) = &self.0 {
             // SAFETY: callers in this module name only properties that take an image.
-            unsafe { ffi::g_object_set(operation.0.cast(), name.as_ptr(), image.0.as_ptr(), END) };
+            unsafe {
+                ffi::g_object_set(
+                    operation.0.cast(),
+                    name.as_ptr(),
+                    image.0.as_ptr(),
+                    END_OF_OPTIONS,
+                )
+            };
         }
         self
     }
@@ -107,7 +114,9 @@ impl Call {
         let operation = self.build()?;
         let mut image: *mut ffi::VipsImage = ptr::null_mut();
         // SAFETY: `out` is pointer-sized for every operation, and getting an image adds a reference.
-        unsafe { ffi::g_object_get(operation.0.cast(), c"out".as_ptr(), &raw mut image, END) };
+        unsafe {
+            ffi::g_object_get(operation.0.cast(), c"out".as_ptr(), &raw mut image, END_OF_OPTIONS)
+        };
         Image::own(image)
     }
 
@@ -118,7 +127,12 @@ impl Call {
         let mut length = 0;
         // SAFETY: getting a blob adds a reference, which keeps its bytes valid while we copy them.
         unsafe {
-            ffi::g_object_get(operation.0.cast(), c"buffer".as_ptr(), &raw mut area, END);
+            ffi::g_object_get(
+                operation.0.cast(),
+                c"buffer".as_ptr(),
+                &raw mut area,
+                END_OF_OPTIONS,
+            );
             if area.is_null() {
                 return Err(last_error());
             }
@@ -193,18 +207,18 @@ impl Image {
     }
 
     /// An operation with this image as its argument `in`.
-    pub fn call(&self, name: &CStr) -> Call {
-        Call::new(name).input(c"in", self)
+    pub fn operation(&self, name: &CStr) -> OperationBuilder {
+        OperationBuilder::new(name).input(c"in", self)
     }
 
     /// The same samples, labelled with a libvips `interpretation` such as `srgb` or `b-w`.
     pub fn tagged(&self, interpretation: &str) -> Result<Self> {
-        self.call(c"copy").set(c"interpretation", interpretation).image()
+        self.operation(c"copy").set(c"interpretation", interpretation).image()
     }
 
     pub fn crop(&self, area: Rect) -> Result<Self> {
         // Unlike most operations, this one calls its image `input`.
-        let call = Call::new(c"extract_area")
+        let call = OperationBuilder::new(c"extract_area")
             .input(c"input", self)
             .set(c"left", area.x)
             .set(c"top", area.y);
@@ -213,36 +227,36 @@ impl Image {
 
     /// Placed at (`x`, `y`) in an image of `size`, which its edges are repeated to fill.
     pub fn embedded(&self, x: u32, y: u32, size: Dimensions) -> Result<Self> {
-        let call = self.call(c"embed").set(c"x", x).set(c"y", y).set(c"extend", "copy");
+        let call = self.operation(c"embed").set(c"x", x).set(c"y", y).set(c"extend", "copy");
         call.set(c"width", size.width).set(c"height", size.height).image()
     }
 
     /// Scaled along each axis to `size`.
     pub fn stretched(&self, size: Dimensions) -> Result<Self> {
         let ratio = |to: u32, from: u32| f64::from(to) / f64::from(from);
-        let call = self.call(c"resize").set(c"scale", ratio(size.width, self.size().width));
+        let call = self.operation(c"resize").set(c"scale", ratio(size.width, self.size().width));
         call.set(c"vscale", ratio(size.height, self.size().height)).image()
     }
 
     /// Each sample × `scale` + `offset`, as a float.
     pub fn linear(&self, scale: f64, offset: f64) -> Result<Self> {
-        self.call(c"linear").set(c"a", scale).set(c"b", offset).image()
+        self.operation(c"linear").set(c"a", scale).set(c"b", offset).image()
     }
 
     /// Each sample replaced by the one in that column of `table`.
     pub fn looked_up_in(&self, table: &Self) -> Result<Self> {
-        self.call(c"maplut").input(c"lut", table).image()
+        self.operation(c"maplut").input(c"lut", table).image()
     }
 
     pub fn take_bands(&self, first: usize, count: usize) -> Result<Self> {
-        self.call(c"extract_band").set(c"band", first).set(c"n", count).image()
+        self.operation(c"extract_band").set(c"band", first).set(c"n", count).image()
     }
 
     pub fn join_bands(&self, other: &Self) -> Result<Self> {
         let mut joined = ptr::null_mut();
         // SAFETY: both images are live, and the list of options is terminated.
         check(unsafe {
-            ffi::vips_bandjoin2(self.0.as_ptr(), other.0.as_ptr(), &raw mut joined, END)
+            ffi::vips_bandjoin2(self.0.as_ptr(), other.0.as_ptr(), &raw mut joined, END_OF_OPTIONS)
         })?;
         Self::own(joined)
     }
@@ -250,7 +264,11 @@ impl Image {
     /// Each sample × `scale` + `offset`, rounded and clipped to 8 bits.
     pub fn to_u8(&self, scale: f64, offset: f64) -> Result<Self> {
         // libvips drops the fraction, so adding a half rounds.
-        self.call(c"linear").set(c"a", scale).set(c"b", offset + 0.5).set(c"uchar", true).image()
+        self.operation(c"linear")
+            .set(c"a", scale)
+            .set(c"b", offset + 0.5)
+            .set(c"uchar", true)
+            .image()
     }
 
     pub fn min(&self) -> Result<f64> {
@@ -262,10 +280,12 @@ impl Image {
     }
 
     fn extreme(&self, name: &CStr) -> Result<f64> {
-        let operation = self.call(name).build()?;
+        let operation = self.operation(name).build()?;
         let mut value = 0.0_f64;
         // SAFETY: `out` of `min` and `max` is a double.
-        unsafe { ffi::g_object_get(operation.0.cast(), c"out".as_ptr(), &raw mut value, END) };
+        unsafe {
+            ffi::g_object_get(operation.0.cast(), c"out".as_ptr(), &raw mut value, END_OF_OPTIONS)
+        };
         Ok(value)
     }
 }

@@ -42,7 +42,7 @@ impl Warnings {
     }
 
     /// Fails with `loss`, which says what is missing, unless damaged sources are published.
-    pub fn admit_damage(&self, loss: String, publishes_damaged: bool) -> Result<()> {
+    pub fn refuse_or_warn(&self, loss: String, publishes_damaged: bool) -> Result<()> {
         if !publishes_damaged {
             return Err(Error::Codec(loss));
         }

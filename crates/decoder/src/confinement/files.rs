@@ -11,11 +11,11 @@ use landlock::{
 use crate::workspace::{INPUTS, OUTPUTS};
 
 /// The newest that has been tried. An older kernel enforces the part that it knows.
-const NEWEST: ABI = ABI::V6;
+const NEWEST_ABI: ABI = ABI::V6;
 
 /// Installed programs and libraries, fonts, colour profiles, and facts about the processor. All of
 /// `/usr` or `/etc` would be too much: a data folder or a file of settings may lie there.
-const SYSTEM: [&str; 24] = [
+const SYSTEM_PATHS: [&str; 24] = [
     "/bin",
     "/dev/urandom",
     "/etc/fonts",
@@ -66,16 +66,17 @@ fn installed_elsewhere() -> Vec<PathBuf> {
     paths
 }
 
-/// Restricts this thread, and says whether the kernel enforces it. A path that does not exist is left out.
+/// Restricts this thread, and says whether the kernel enforces it. A path that does not exist is
+/// left out.
 pub fn restrict() -> Result<bool, RulesetError> {
     let read = make_bitflags!(AccessFs::{ReadFile | ReadDir});
     // Plain files only: a link among the outputs could make the service store any file of its own.
     let write = make_bitflags!(AccessFs::{MakeReg | RemoveFile | Truncate | WriteFile});
     let status = Ruleset::default()
-        .handle_access(AccessFs::from_all(NEWEST))?
-        .scope(Scope::from_all(NEWEST))?
+        .handle_access(AccessFs::from_all(NEWEST_ABI))?
+        .scope(Scope::from_all(NEWEST_ABI))?
         .create()?
-        .add_rules(path_beneath_rules(SYSTEM, read | AccessFs::Execute))?
+        .add_rules(path_beneath_rules(SYSTEM_PATHS, read | AccessFs::Execute))?
         .add_rules(path_beneath_rules(installed_elsewhere(), read | AccessFs::Execute))?
         .add_rules(path_beneath_rules([INPUTS], read))?
         .add_rules(path_beneath_rules([OUTPUTS, "/dev/null"], read | write))?

@@ -120,7 +120,7 @@ const ALLOWED: &[c_long] = &[
 
 /// Older calls, which newer architectures lack.
 #[cfg(target_arch = "x86_64")]
-const ALLOWED_HERE: &[c_long] = &[
+const ALLOWED_ON_THIS_ARCHITECTURE: &[c_long] = &[
     libc::SYS_access,
     libc::SYS_arch_prctl,
     libc::SYS_dup2,
@@ -142,9 +142,9 @@ const ALLOWED_HERE: &[c_long] = &[
     libc::SYS_vfork,
 ];
 #[cfg(target_arch = "aarch64")]
-const ALLOWED_HERE: &[c_long] = &[libc::SYS_renameat];
+const ALLOWED_ON_THIS_ARCHITECTURE: &[c_long] = &[libc::SYS_renameat];
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-const ALLOWED_HERE: &[c_long] = &[];
+const ALLOWED_ON_THIS_ARCHITECTURE: &[c_long] = &[];
 
 const NEW_NAMESPACES: i32 = libc::CLONE_NEWCGROUP
     | libc::CLONE_NEWIPC
@@ -176,8 +176,11 @@ fn opening(flags: u8) -> Result<Vec<SeccompRule>, Error> {
 
 /// A call is allowed if it has no rules, or if one of them holds.
 fn rules() -> Result<BTreeMap<c_long, Vec<SeccompRule>>, Error> {
-    let mut rules: BTreeMap<_, _> =
-        ALLOWED.iter().chain(ALLOWED_HERE).map(|&call| (call, Vec::new())).collect();
+    let mut rules: BTreeMap<_, _> = ALLOWED
+        .iter()
+        .chain(ALLOWED_ON_THIS_ARCHITECTURE)
+        .map(|&call| (call, Vec::new()))
+        .collect();
     // Threads and processes may be started, but not in new namespaces.
     rules.insert(libc::SYS_clone, vec![rule(0, &[(MaskedEq(NEW_NAMESPACES as u64), 0)])?]);
     // A process id of 0 is the caller, or its own group.

@@ -39,19 +39,19 @@ pub struct Usage {
     pub by_group: HashMap<u32, u64>,
 }
 
-struct Listed {
+struct ProcessEntry {
     id: u32,
     parent: u32,
     group: u32,
 }
 
-fn listed(id: u32) -> Option<Listed> {
+fn process_entry(id: u32) -> Option<ProcessEntry> {
     let stat = fs::read_to_string(format!("/proc/{id}/stat")).ok()?;
     // The program's name is in brackets, and its state comes next.
     let mut fields = stat.rsplit_once(')')?.1.split_whitespace().skip(1);
     let parent = fields.next()?.parse().ok()?;
     let group = fields.next()?.parse().ok()?;
-    Some(Listed { id, parent, group })
+    Some(ProcessEntry { id, parent, group })
 }
 
 fn anonymous_bytes(id: u32) -> Option<u64> {
@@ -66,8 +66,9 @@ fn anonymous_bytes(id: u32) -> Option<u64> {
 pub fn measure() -> Usage {
     let own_id = std::process::id();
     let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
-    let processes: Vec<_> =
-        entries.filter_map(|entry| listed(entry.file_name().to_str()?.parse().ok()?)).collect();
+    let processes: Vec<_> = entries
+        .filter_map(|entry| process_entry(entry.file_name().to_str()?.parse().ok()?))
+        .collect();
 
     let leaders = processes.iter().filter(|each| each.parent == own_id && each.group == each.id);
     let mut by_group: HashMap<u32, u64> = leaders.map(|leader| (leader.id, 0)).collect();

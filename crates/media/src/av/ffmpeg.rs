@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use crate::{Result, tool};
+use crate::{Result, program};
 
 pub const PACKAGE: &str = "ffmpeg";
 /// The demuxers that read one self-contained file. Playlists, lists and image sequences would open
@@ -42,18 +42,18 @@ impl Input {
 }
 
 /// What a successful run of ffmpeg reported.
-pub struct Finished {
+pub struct Report {
     /// The length of what it wrote.
     pub seconds: f64,
     /// The last errors that it got past.
     pub complaint: Option<String>,
     /// By the number of the stream in the source.
-    pub decoded: HashMap<u64, Decoded>,
+    pub decoded: HashMap<u64, StreamCounts>,
 }
 
 /// How much of one stream of the source was decoded.
 #[derive(Clone, Copy, Default)]
-pub struct Decoded {
+pub struct StreamCounts {
     pub packets: u64,
     pub failed_packets: u64,
     /// Of each channel, if it is sound.
@@ -65,7 +65,7 @@ pub struct Decoded {
 struct Log {
     /// The last [`Self::KEPT_ERRORS`] lines that report an error.
     errors: Vec<String>,
-    decoded: HashMap<u64, Decoded>,
+    decoded: HashMap<u64, StreamCounts>,
 }
 
 impl Log {
@@ -103,7 +103,7 @@ fn number_after(line: &str, words: &str) -> Option<u64> {
 }
 
 /// Runs ffmpeg into `output`, telling `progress` the seconds written.
-pub fn run(mut command: Command, output: &Path, mut progress: impl FnMut(f64)) -> Result<Finished> {
+pub fn run(mut command: Command, output: &Path, mut progress: impl FnMut(f64)) -> Result<Report> {
     // Only at the verbose level does ffmpeg end with the counts for each stream.
     command
         .args(["-v", "repeat+level+verbose", "-nostats", "-progress", "pipe:1", "-y"])
@@ -111,7 +111,8 @@ pub fn run(mut command: Command, output: &Path, mut progress: impl FnMut(f64)) -
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());
-    let mut child = command.spawn().map_err(|error| tool::not_started(&command, PACKAGE, error))?;
+    let mut child =
+        command.spawn().map_err(|error| program::not_started(&command, PACKAGE, error))?;
     let stderr = child.stderr.take().expect("it is piped");
     // Both pipes are read at once, since ffmpeg would block on whichever filled up.
     let log = std::thread::spawn(|| Log::read(stderr));
@@ -127,13 +128,13 @@ pub fn run(mut command: Command, output: &Path, mut progress: impl FnMut(f64)) -
     let status = child.wait()?;
     let Log { errors, decoded } = log.join().unwrap_or_default();
     let errors = errors.join("\n");
-    tool::outcome(status, errors.as_bytes())?;
-    let complaint = Some(tool::last_lines(&errors)).filter(|lines| !lines.is_empty());
-    Ok(Finished { seconds, complaint, decoded })
+    program::outcome(status, errors.as_bytes())?;
+    let complaint = Some(program::last_lines(&errors)).filter(|lines| !lines.is_empty());
+    Ok(Report { seconds, complaint, decoded })
 }
 
 /// Runs ffmpeg for what it measures.
-pub fn run_without_output(mut command: Command) -> Result<Finished> {
+pub fn run_without_output(mut command: Command) -> Result<Report> {
     command.args(["-f", "null"]);
     run(command, Path::new("-"), drop)
 }

@@ -4,7 +4,7 @@ use std::process::Stdio;
 
 use super::ffmpeg::{Input, PACKAGE};
 use super::probe::Track;
-use crate::{Result, tool};
+use crate::{Result, program};
 
 /// The name of the mixed sound in the filter graph.
 pub const OUTPUT: &str = "[mixed]";
@@ -58,7 +58,7 @@ impl Track {
     }
 
     /// Fills gaps with silence, so that what follows them stays in its place.
-    fn in_step(&self, late_seconds: f64) -> String {
+    fn synchronised(&self, late_seconds: f64) -> String {
         // ffmpeg pads again whenever a stream changes its format, so only a late track asks for it.
         let from_start = if self.delay > late_seconds { ":first_pts=0" } else { "" };
         format!("[0:{}]aresample=async=1:lfe_mix_level=0.7{from_start}", self.stream)
@@ -66,10 +66,10 @@ impl Track {
 
     /// The filters that prepare it for mixing with others at `rate`, and the channels that they give.
     fn prepared(&self, rate: u32) -> (String, Vec<Option<Side>>) {
-        let in_step = format!("{}:osr={rate}", self.in_step(0.0));
+        let synchronised = format!("{}:osr={rate}", self.synchronised(0.0));
         let stereo = vec![Some(Side::Left), Some(Side::Right)];
         if self.has_known_layout() {
-            return (format!("{in_step},aformat=channel_layouts=stereo"), stereo);
+            return (format!("{synchronised},aformat=channel_layouts=stereo"), stereo);
         }
         // A master may keep each loudspeaker in a track of its own, as "1 channels (FL)".
         let sides = match self.channels {
@@ -79,7 +79,7 @@ impl Track {
             2 => stereo,
             count => vec![None; count as usize],
         };
-        (in_step, sides)
+        (synchronised, sides)
     }
 }
 
@@ -91,7 +91,7 @@ impl Mix {
         let is_ordinary = ["", "mono", "stereo"].contains(&&*first.layout) && first.channels <= 2;
         // ffmpeg mixes such a track down by itself, and drops no channel.
         if tracks.len() == 1 && (is_ordinary || first.has_known_layout()) {
-            let graph = first.in_step(0.05) + OUTPUT;
+            let graph = first.synchronised(0.05) + OUTPUT;
             return Ok(Some(Self { graph, channels: first.channels.min(2), rate }));
         }
 
@@ -132,11 +132,11 @@ fn peaks(input: &Input, filters: &[String]) -> Result<Vec<Vec<f64>>> {
     let graph: Vec<_> = filters.iter().enumerate().map(measuring).collect();
     let mut command = input.command("ffmpeg", &["-v", "repeat+info", "-nostats"]);
     command.args(["-filter_complex", &graph.join(";"), "-vn", "-sn", "-f", "null", "-"]);
-    let said = tool::run_with_log(command.stdout(Stdio::null()), PACKAGE)?.log;
+    let log = program::run_with_log(command.stdout(Stdio::null()), PACKAGE)?.log;
 
     let of_track = |number: usize| {
         let name = format!("track{number} @ ");
-        let lines = said.lines().filter(|line| line.contains(&name));
+        let lines = log.lines().filter(|line| line.contains(&name));
         let peak_of = |line: &str| line.split_once("Peak level dB: ")?.1.parse::<f64>().ok();
         let decibels = lines.filter_map(peak_of);
         decibels.map(|decibels| 10_f64.powf(decibels / 20.0)).collect()

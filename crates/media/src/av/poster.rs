@@ -8,10 +8,10 @@ use vitrine_iiif::Dimensions;
 use super::encode;
 use super::ffmpeg::{Input, PACKAGE};
 use super::probe::Video;
-use crate::{Result, tool};
+use crate::{Result, program};
 
 /// Where to look, as shares of the length. Openings are often black, or bars and titles.
-const PLACES: [f64; 6] = [0.2, 0.4, 0.6, 0.8, 0.95, 0.0];
+const CANDIDATE_SHARES: [f64; 6] = [0.2, 0.4, 0.6, 0.8, 0.95, 0.0];
 /// A standard deviation of brightness, out of 255, that a blank frame does not reach.
 const ENOUGH_CONTRAST: f64 = 20.0;
 
@@ -34,7 +34,7 @@ fn frame_command(source: &Input, video: &Video, at: f64, size: Dimensions) -> Co
 fn contrast(source: &Input, video: &Video, at: f64) -> Option<f64> {
     let mut command = frame_command(source, video, at, Dimensions::square(64));
     command.args(["-pix_fmt", "gray", "-f", "rawvideo", "pipe:1"]);
-    let grey = tool::run(&mut command, PACKAGE).ok().filter(|grey| !grey.is_empty())?;
+    let grey = program::run(&mut command, PACKAGE).ok().filter(|grey| !grey.is_empty())?;
     let mean = |power: i32| {
         grey.iter().map(|&sample| f64::from(sample).powi(power)).sum::<f64>() / grey.len() as f64
     };
@@ -46,7 +46,7 @@ fn contrast(source: &Input, video: &Video, at: f64) -> Option<f64> {
 pub fn write(source: &Input, video: &Video, seconds: f64, to: &Path) -> Result<()> {
     let mut best_at = 0.0;
     let mut best_contrast = None;
-    for at in PLACES.map(|share| share * seconds) {
+    for at in CANDIDATE_SHARES.map(|share| share * seconds) {
         let Some(found) = contrast(source, video, at) else { continue };
         if best_contrast.is_none_or(|best| found > best) {
             best_at = at;
@@ -58,6 +58,6 @@ pub fn write(source: &Input, video: &Video, seconds: f64, to: &Path) -> Result<(
     }
     let mut command = frame_command(source, video, best_at, video.shown());
     command.args(["-pix_fmt", "rgb24", "-c:v", "png", "-f", "image2pipe"]).arg(to);
-    tool::run(&mut command, PACKAGE)?;
+    program::run(&mut command, PACKAGE)?;
     Ok(())
 }

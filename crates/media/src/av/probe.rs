@@ -5,8 +5,8 @@ use vitrine_iiif::Dimensions;
 
 use super::ffmpeg::{Input, PACKAGE};
 use super::streams::{self, number, stream_seconds};
-use crate::extent::Extent;
-use crate::{Error, Result, tool};
+use crate::file_slice::FileSlice;
+use crate::{Error, Result, program};
 
 /// The most that ffmpeg mixes.
 const MAX_CHANNELS: u32 = 64;
@@ -30,7 +30,7 @@ pub struct Probe {
     /// The sound tracks that are heard together.
     pub tracks: Vec<Track>,
     /// Warnings about the parts of the file that will not be served.
-    pub doubts: Vec<String>,
+    pub omissions: Vec<String>,
 }
 
 pub struct Video {
@@ -65,13 +65,13 @@ pub struct Track {
 
 /// When the streams of a file start and end, counted from the start of the first.
 #[derive(Clone, Copy)]
-struct Clock {
+struct Timeline {
     start: f64,
     /// ffprobe shortens an AVI's stated length to suit the bytes that are there.
     counts_frames: bool,
 }
 
-impl Clock {
+impl Timeline {
     fn delay(self, stream: &Value) -> f64 {
         number(&stream["start_time"]).map_or(0.0, |start: f64| start - self.start)
     }
@@ -89,7 +89,7 @@ impl Clock {
 }
 
 impl Video {
-    fn read(stream: &Value, clock: Clock) -> Option<Self> {
+    fn read(stream: &Value, timeline: Timeline) -> Option<Self> {
         let edge = |name: &str| u32::try_from(stream[name].as_u64()?).ok().filter(|&edge| edge > 0);
         let text = |name: &str| stream[name].as_str().unwrap_or("unknown");
         let shape = text("sample_aspect_ratio").split_once(':').and_then(|(width, height)| {
@@ -108,7 +108,7 @@ impl Video {
         };
         Some(Self {
             stream: stream["index"].as_u64()?,
-            end: clock.end(stream),
+            end: timeline.end(stream),
             coded,
             pixel_shape: sane_shape.unwrap_or(1.0),
             has_absurd_pixels: shape != sane_shape,
@@ -132,7 +132,7 @@ impl Video {
 }
 
 impl Track {
-    fn read(stream: &Value, clock: Clock) -> Option<Self> {
+    fn read(stream: &Value, timeline: Timeline) -> Option<Self> {
         // There is no name for a codec that ffmpeg does not know.
         stream["codec_name"].as_str()?;
         Some(Self {
@@ -140,8 +140,8 @@ impl Track {
             channels: stream["channels"].as_u64().filter(|&count| count > 0)? as u32,
             rate: number(&stream["sample_rate"]).filter(|&rate| rate > 0)?,
             layout: stream["channel_layout"].as_str().unwrap_or_default().replace("unknown", ""),
-            delay: clock.delay(stream),
-            end: clock.end(stream),
+            delay: timeline.delay(stream),
+            end: timeline.end(stream),
         })
     }
 }
@@ -150,7 +150,7 @@ impl Probe {
     pub fn of(input: &Input) -> Result<Self> {
         let mut command = input.command("ffprobe", &["-v", "warning"]);
         command.args(["-of", "json", "-show_streams", "-show_format", "-show_programs"]);
-        let probed = tool::run_with_log(&mut command, PACKAGE).map_err(explain_refusal)?;
+        let probed = program::run_with_log(&mut command, PACKAGE).map_err(explain_refusal)?;
         let report: Value =
             serde_json::from_str(&String::from_utf8_lossy(&probed.output)).map_err(Error::codec)?;
         let format = report["format"]["format_name"].as_str().unwrap_or_default();
@@ -161,10 +161,11 @@ impl Probe {
         }
 
         let start = number(&report["format"]["start_time"]).unwrap_or(0.0);
-        let clock = Clock { start, counts_frames: format == "avi" };
+        let timeline = Timeline { start, counts_frames: format == "avi" };
         let main_video = streams::main_video(&report);
         let (sound, alternatives) = streams::sound_tracks(&report, main_video);
-        let tracks: Vec<_> = sound.iter().filter_map(|track| Track::read(track, clock)).collect();
+        let tracks: Vec<_> =
+            sound.iter().filter_map(|track| Track::read(track, timeline)).collect();
         // A track that cannot be decoded is only left out, unless no other track can be.
         let unread_sound = sound.first().filter(|_| tracks.is_empty()).copied();
         if let Some(stream) = main_video.into_iter().chain(unread_sound).find(has_unknown_codec) {
@@ -182,7 +183,7 @@ impl Probe {
             (alternatives, "are other languages or commentary"),
             (sound.len() - tracks.len(), "cannot be decoded"),
         ];
-        let doubt = |(count, why): (usize, &str)| {
+        let omission = |(count, why): (usize, &str)| {
             (count > 0).then(|| format!("sound tracks that {why} are left out: {count}"))
         };
         Ok(Self {
@@ -192,9 +193,9 @@ impl Probe {
             ends_with_its_length: format == "ogg",
             may_have_gaps: !WITHOUT_GAPS.contains(&format),
             may_end_with_index: WITH_INDEX_AT_END.contains(&format),
-            video: main_video.and_then(|video| Video::read(video, clock)),
+            video: main_video.and_then(|video| Video::read(video, timeline)),
             tracks,
-            doubts: left_out.into_iter().filter_map(doubt).collect(),
+            omissions: left_out.into_iter().filter_map(omission).collect(),
         })
     }
 
@@ -213,15 +214,15 @@ fn has_unknown_codec(stream: &&Value) -> bool {
 
 /// An MP4 describes an encrypted track in a box `sinf`, which starts with a box `frma`.
 fn is_encrypted(input: &Input) -> Result<bool> {
-    let Some(movie) = Extent::of_file(&input.path)?.find_box(b"moov") else { return Ok(false) };
+    let Some(movie) = FileSlice::of_file(&input.path)?.find_box(b"moov") else { return Ok(false) };
     Ok(memchr::memmem::find(&movie.head(64 << 20)?, b"sinf\0\0\0\x0Cfrma").is_some())
 }
 
 /// A line of ffprobe's starts with the demuxer's name in brackets, once one has been chosen.
 fn explain_refusal(error: Error) -> Error {
-    let Error::Codec(said) = error else { return error };
+    let Error::Codec(log) = error else { return error };
     let demuxer_of = |line: &str| Some(line.strip_prefix('[')?.split_once(']')?.0.to_owned());
-    let refused = said.split("; ").find(|line| line.contains("not on whitelist"));
+    let refused = log.split("; ").find(|line| line.contains("not on whitelist"));
     let message = match refused.and_then(demuxer_of) {
         Some(format) if PLAYLISTS.contains(&&*format) => {
             "the source is a playlist, which is unsupported; send the audio or video file itself"
@@ -230,9 +231,9 @@ fn explain_refusal(error: Error) -> Error {
         Some(format) => {
             format!("the source is not audio or video, or is in an unsupported format ({format})")
         }
-        None if said.contains('[') => return Error::from_library(&said),
+        None if log.contains('[') => return Error::from_library(&log),
         None => {
-            format!("the source is not audio or video, or is in an unsupported format ({said})")
+            format!("the source is not audio or video, or is in an unsupported format ({log})")
         }
     };
     Error::Unsuitable(message)

@@ -4,7 +4,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use super::ffmpeg::Input;
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 use crate::warnings::Warnings;
 use crate::{Result, file_copy, stated_length};
 
@@ -20,7 +20,7 @@ type Patch = (u64, Vec<u8>);
 
 /// How to read all the sound of `source`. If that takes a mended copy, it is written to `copy`.
 pub fn with_all_sound(source: &Path, copy: &Path, warnings: &Warnings) -> Result<Input> {
-    let file = Extent::of_file(source)?;
+    let file = FileSlice::of_file(source)?;
     let mut input = Input::new(source);
     if stated_end_of_wav(&file).is_some_and(|end| is_more_sound(&file.after(end))) {
         input.options = vec!["-ignore_length", "1"];
@@ -38,7 +38,7 @@ pub fn with_all_sound(source: &Path, copy: &Path, warnings: &Warnings) -> Result
 }
 
 /// Where a WAV says that its sound ends. `None` when ffmpeg reads to the end of the file unasked.
-fn stated_end_of_wav(file: &Extent) -> Option<u64> {
+fn stated_end_of_wav(file: &FileSlice) -> Option<u64> {
     let is_64_bit = match &file.array(0)? {
         b"RIFF" => false,
         b"RF64" | b"BW64" => true,
@@ -50,7 +50,7 @@ fn stated_end_of_wav(file: &Extent) -> Option<u64> {
 }
 
 /// The true lengths of the file and of its sound, if it states too little.
-fn aiff_patches(file: &Extent) -> Option<[Patch; 2]> {
+fn aiff_patches(file: &FileSlice) -> Option<[Patch; 2]> {
     if !file.has(0, b"FORM") || !file.has(8, b"AIF") {
         return None;
     }
@@ -71,7 +71,7 @@ fn aiff_patches(file: &Extent) -> Option<[Patch; 2]> {
 }
 
 /// The same for Wave64.
-fn wave_64_patches(file: &Extent) -> Option<[Patch; 2]> {
+fn wave_64_patches(file: &FileSlice) -> Option<[Patch; 2]> {
     let length_at =
         |position: u64| file.le64(position + 16).filter(|&length| length <= file.len() - position);
     if !file.has(0, b"riff") {
@@ -94,7 +94,7 @@ fn wave_64_patches(file: &Extent) -> Option<[Patch; 2]> {
 }
 
 /// Whether what follows the stated end is more samples, and not a chunk, a tag or padding.
-fn is_more_sound(rest: &Extent) -> bool {
+fn is_more_sound(rest: &FileSlice) -> bool {
     let is_chunk = |at: u64| {
         let is_named = rest.array::<4>(at).is_some_and(|name| {
             name.iter().all(|letter| letter.is_ascii_alphanumeric() || b" _".contains(letter))

@@ -3,9 +3,10 @@
 use serde_json::Value;
 
 /// Marks of sound that is an alternative to the programme's own.
-const ASIDES: [&str; 4] = ["comment", "visual_impaired", "hearing_impaired", "descriptions"];
+const ALTERNATIVE_MARKS: [&str; 4] =
+    ["comment", "visual_impaired", "hearing_impaired", "descriptions"];
 /// The same, in a track's title.
-const ASIDE_WORDS: [&str; 2] = ["commentary", "audio description"];
+const ALTERNATIVE_WORDS: [&str; 2] = ["commentary", "audio description"];
 
 /// ffprobe writes most numbers as JSON strings.
 pub fn number<T: std::str::FromStr>(value: &Value) -> Option<T> {
@@ -63,11 +64,11 @@ fn language(stream: &Value) -> Option<&str> {
     (!["", "und", "unk", "zxx"].contains(&code)).then_some(code)
 }
 
-fn is_aside(stream: &Value) -> bool {
+fn is_alternative(stream: &Value) -> bool {
     let names = ["title", "name", "handler_name"].map(|tag| stream["tags"][tag].as_str());
     let names = names.map(|name| name.unwrap_or_default().to_lowercase());
-    ASIDES.iter().any(|mark| is_marked(stream, mark))
-        || ASIDE_WORDS.iter().any(|word| names.iter().any(|name| name.contains(word)))
+    ALTERNATIVE_MARKS.iter().any(|mark| is_marked(stream, mark))
+        || ALTERNATIVE_WORDS.iter().any(|word| names.iter().any(|name| name.contains(word)))
 }
 
 /// A broadcast holds several programmes, each with streams of its own.
@@ -85,8 +86,8 @@ pub fn sound_tracks<'a>(report: &'a Value, video: Option<&Value>) -> (Vec<&'a Va
     let programme = video.or(tracks.first().copied()).and_then(|first| programme_of(report, first));
     tracks.retain(|track| programme.is_none() || programme_of(report, track) == programme);
     let count = tracks.len();
-    if !tracks.iter().all(|track| is_aside(track)) {
-        tracks.retain(|track| !is_aside(track));
+    if !tracks.iter().all(|track| is_alternative(track)) {
+        tracks.retain(|track| !is_alternative(track));
     }
 
     let default = tracks.iter().find(|track| is_marked(track, "default")).or(tracks.first());

@@ -25,13 +25,13 @@ struct Level {
 }
 
 /// Takes the rows of an image, and hands `emit` each tile of each level as soon as it is full.
-pub struct Levels<F> {
+pub struct PyramidTiler<F> {
     levels: Vec<Level>,
     bands: usize,
     emit: F,
 }
 
-impl<F: FnMut(RawTile) -> Result<()>> Levels<F> {
+impl<F: FnMut(RawTile) -> Result<()>> PyramidTiler<F> {
     /// Each of `sizes` must be half the one before, rounded up.
     pub fn new(sizes: &[Dimensions], bands: usize, emit: F) -> Self {
         let level = |&size: &Dimensions| Level {

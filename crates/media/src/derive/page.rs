@@ -11,12 +11,12 @@ use vitrine_domain::thumbnails::ThumbnailSizes;
 use vitrine_iiif::tiles::{self, TILE_EDGE};
 use vitrine_iiif::{Dimensions, Rect};
 
-use super::levels::{Levels, RawTile};
-use super::prepared::Prepared;
+use super::levels::{PyramidTiler, RawTile};
+use super::prepared::PreparedFile;
 use super::{Order, pyramid_file};
-use crate::index::{Codec, Holder, Level, TileIndex, TileLayout};
+use crate::index::{Codec, Level, StoredIn, TileIndex, TileLayout};
 use crate::render::{Mosaic, decode_tile};
-use crate::source::{Pages, Reading, RowsRead, Source};
+use crate::source::{Pages, ReadOptions, RowsRead, Source};
 use crate::{Pixels, Result, jpeg};
 
 /// Smaller tiles than this are rendered on request; there would be too many to store.
@@ -34,22 +34,22 @@ pub fn derive(
     pages: &Pages<'_>,
     page: usize,
     uses_original: bool,
-    reading: &Reading,
+    options: &ReadOptions,
 ) -> Result<Page> {
-    let recipe = pages.recipe(page, order.max_pixels, reading);
-    let mut recipe = recipe.map_err(|error| source.with_loss(error, None))?;
-    let size = recipe.size;
-    let bands = recipe.bands();
+    let plan = pages.plan_page(page, order.max_pixels, options);
+    let mut plan = plan.map_err(|error| source.explain_loss(error, None))?;
+    let size = plan.size;
+    let bands = plan.bands();
     let has_alpha = bands.is_multiple_of(2);
     let is_tiny = size.longer_edge() < MIN_JPEG_EDGE;
     // JPEG has no alpha.
     let is_lossless = order.image == Some(ImagePolicy::Lossless) || has_alpha || is_tiny;
     let codec = if is_lossless { Codec::Deflate } else { Codec::Jpeg };
     let keeps_pyramid = order.image.is_some() && !uses_original;
-    let own_tiles = uses_original.then(|| source.servable_tiles(page, &recipe)).flatten();
+    let own_tiles = uses_original.then(|| source.servable_tiles(page, &plan)).flatten();
     // Requests will then be rendered from the source's reduced levels, which this pass does not read.
     if uses_original && own_tiles.is_none() {
-        recipe.drop_damaged_levels(source.path())?;
+        plan.drop_damaged_levels(source.path())?;
     }
 
     let grids = stored_tile_edges(&order.service_limits, keeps_pyramid, own_tiles.is_some());
@@ -60,12 +60,12 @@ pub fn derive(
     let number = page as u32 + 1;
     let pyramid_path = order.directory.join(Blob::Pyramid(number).file_name());
     let prepared_path = order.directory.join(Blob::Prepared(number).file_name());
-    let mut prepared = Prepared::create(&prepared_path, size, order.quality)?;
+    let mut prepared = PreparedFile::create(&prepared_path, size, order.quality)?;
     let mut kept = HashMap::new();
-    let image = pages.image(&recipe, reading).map_err(|error| source.with_loss(error, None))?;
+    let image = pages.image(&plan, options).map_err(|error| source.explain_loss(error, None))?;
     pyramid_file::write(&pyramid_path, &mut layout, order.quality, |append, layout| {
         let sizes: Vec<_> = layout.levels.iter().map(|level| level.size).collect();
-        let mut levels = Levels::new(&sizes, bands, |tile: RawTile| {
+        let mut levels = PyramidTiler::new(&sizes, bands, |tile: RawTile| {
             let encoded = encode_tile(&tile.pixels, codec, order.quality)?;
             let span = append(&encoded)?;
             let level = &mut layout.levels[tile.level];
@@ -79,7 +79,7 @@ pub fn derive(
             let is_on_own_grid =
                 own_tiles.as_ref().is_some_and(|own| own.levels[0].tile == level.tile);
             if keeps_pyramid || in_master.is_some() || is_on_own_grid {
-                let holder = Holder::Master { level: tile.level as u8 };
+                let holder = StoredIn::Master { level: tile.level as u8 };
                 let stored = in_master.map(|span| (holder, span));
                 for &edge in &grids {
                     prepared.add_tiles(&tile, edge, stored)?;
@@ -96,11 +96,11 @@ pub fn derive(
             levels.push(row)
         });
         read.map_err(|error| {
-            source.with_loss(error, Some(RowsRead { good: rows_read, total: size.height }))
+            source.explain_loss(error, Some(RowsRead { good: rows_read, total: size.height }))
         })
     })?;
     drop(image);
-    source.check_complaints(reading)?;
+    source.check_complaints(options)?;
 
     let mut thumbnails = Vec::new();
     let thumbnail_sizes =
@@ -115,7 +115,7 @@ pub fn derive(
         fs::remove_file(&pyramid_path)?;
     }
     let tiles = if uses_original { own_tiles } else { Some(layout) };
-    let original = uses_original.then_some(recipe);
+    let original = uses_original.then_some(plan);
     // A page that has only thumbnails has no image service, and so needs no index.
     let index = order.image.map(|_| TileIndex { ready: Vec::new(), tiles, original });
     let index = prepared.finish(index)?;

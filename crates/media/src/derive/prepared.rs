@@ -13,22 +13,22 @@ use vitrine_iiif::tiles::{self, TILE_EDGE, Tile};
 use vitrine_iiif::{Dimensions, Rect};
 
 use super::levels::RawTile;
-use crate::index::{Holder, Ready, TileIndex};
+use crate::index::{ReadyTile, StoredIn, TileIndex};
 use crate::resample::Area;
 use crate::{Error, Pixels, Result, jpeg};
 
 /// A sliver asked for as `w,` can derive any height. Beyond this many tile edges it is rendered.
 const MAX_STRETCH: u32 = 16;
 
-pub struct Prepared {
+pub struct PreparedFile {
     file: BufWriter<File>,
     length: u64,
     image: Dimensions,
     quality: u8,
-    ready: Vec<Ready>,
+    ready: Vec<ReadyTile>,
 }
 
-impl Prepared {
+impl PreparedFile {
     pub fn create(path: &Path, image: Dimensions, quality: u8) -> Result<Self> {
         Ok(Self {
             file: BufWriter::with_capacity(1 << 18, File::create(path)?),
@@ -53,7 +53,7 @@ impl Prepared {
         &mut self,
         raw: &RawTile,
         edge: u32,
-        in_master: Option<(Holder, Span)>,
+        in_master: Option<(StoredIn, Span)>,
     ) -> Result<()> {
         let Some(factor) = tiles::scale_factors(self.image, edge).nth(raw.level) else {
             return Ok(());
@@ -78,10 +78,10 @@ impl Prepared {
                             let pixels =
                                 fitted(raw.pixels.crop(part), region.size(), factor, size)?;
                             let encoded = jpeg::encode(&pixels, self.quality)?;
-                            (Holder::Prepared, self.append(&encoded)?)
+                            (StoredIn::Prepared, self.append(&encoded)?)
                         }
                     };
-                    self.ready.push(Ready { region, size, holder, span });
+                    self.ready.push(ReadyTile { region, size, holder, span });
                 }
             }
         }

@@ -9,7 +9,7 @@ use crate::{Pixels, Result, jpeg};
 
 /// The rotation, quality and format that a request asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Finish {
+pub struct FinishOptions {
     pub rotation: Rotation,
     pub quality: Quality,
     pub format: Format,
@@ -18,26 +18,26 @@ pub struct Finish {
 }
 
 /// Turns the region, already at its size, into the body of the response.
-pub fn finish(mut pixels: Pixels, steps: Finish) -> Result<Vec<u8>> {
-    if steps.quality != Quality::Color {
+pub fn finish(mut pixels: Pixels, options: FinishOptions) -> Result<Vec<u8>> {
+    if options.quality != Quality::Color {
         pixels = grey(pixels);
     }
-    if !steps.rotation.is_identity() {
-        let allows_transparency = steps.format != Format::Jpg;
-        pixels = rotate(pixels, steps.rotation, allows_transparency)?;
+    if !options.rotation.is_identity() {
+        let allows_transparency = options.format != Format::Jpg;
+        pixels = rotate(pixels, options.rotation, allows_transparency)?;
     }
     // This comes after the rotation, which would blend black and white into greys again.
-    if steps.quality == Quality::Bitonal {
+    if options.quality == Quality::Bitonal {
         for sample in pixels.data_mut() {
             *sample = if *sample < 128 { 0 } else { 255 };
         }
     }
-    encode(pixels, steps)
+    encode(pixels, options)
 }
 
-fn encode(pixels: Pixels, steps: Finish) -> Result<Vec<u8>> {
-    let saver = match steps.format {
-        Format::Jpg => return jpeg::encode(&pixels, steps.lossy_quality),
+fn encode(pixels: Pixels, options: FinishOptions) -> Result<Vec<u8>> {
+    let saver = match options.format {
+        Format::Jpg => return jpeg::encode(&pixels, options.lossy_quality),
         Format::Png => c"pngsave_buffer",
         Format::Gif if pixels.size().area() > large_gif::MIN_PIXELS => {
             return large_gif::encode(pixels);
@@ -48,20 +48,20 @@ fn encode(pixels: Pixels, steps: Finish) -> Result<Vec<u8>> {
         Format::Jp2 => c"jp2ksave_buffer",
     };
     let image = Image::from_pixels(pixels)?;
-    let call = image.call(saver).set(c"strip", true);
-    let call = match steps.format {
+    let call = image.operation(saver).set(c"strip", true);
+    let call = match options.format {
         Format::Png => call.set(c"compression", 3).set(c"filter", "up"),
         Format::Gif => call.set(c"effort", 3),
         Format::Tif => call.set(c"compression", "deflate"),
         Format::Webp => call
-            .set(c"Q", steps.lossy_quality)
+            .set(c"Q", options.lossy_quality)
             .set(c"effort", 2)
-            .set(c"lossless", steps.quality == Quality::Bitonal),
+            .set(c"lossless", options.quality == Quality::Bitonal),
         Format::Jp2 => call.set(c"lossless", true),
         Format::Jpg => call,
     };
     let file = call.buffer()?;
-    Ok(if steps.format == Format::Webp { without_exif(file) } else { file })
+    Ok(if options.format == Format::Webp { without_exif(file) } else { file })
 }
 
 /// libvips 8.14 ends a WebP with EXIF of its own making, even when told to strip it.
@@ -114,18 +114,18 @@ fn rotate(pixels: Pixels, rotation: Rotation, transparent: bool) -> Result<Pixel
     let mut image = Image::from_pixels(pixels)?;
     // The Image API mirrors before it rotates.
     if rotation.mirrored {
-        image = image.call(c"flip").set(c"direction", "horizontal").image()?;
+        image = image.operation(c"flip").set(c"direction", "horizontal").image()?;
     }
     let turned = match rotation.quarter_turns() {
-        Some(turns) => image.call(c"rot").set(c"angle", format!("d{}", turns * 90)).image()?,
+        Some(turns) => image.operation(c"rot").set(c"angle", format!("d{}", turns * 90)).image()?,
         None => {
             if transparent && !has_alpha {
-                image = image.call(c"bandjoin_const").set(c"c", 255).image()?;
+                image = image.operation(c"bandjoin_const").set(c"c", 255).image()?;
             }
             // One value for each band: white, and then no opacity.
             let opacity = if image.bands() > colours { "0" } else { "" };
             let background = "255 ".repeat(colours) + opacity;
-            let call = image.call(c"rotate").set(c"angle", rotation.degrees());
+            let call = image.operation(c"rotate").set(c"angle", rotation.degrees());
             call.set(c"background", background.trim_end()).image()?
         }
     };

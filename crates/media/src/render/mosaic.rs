@@ -82,7 +82,7 @@ pub struct Block {
     pub level: usize,
     pub spans: Vec<Span>,
     /// Where each of those tiles lies on the level.
-    pub(super) places: Vec<Rect>,
+    pub(super) tile_bounds: Vec<Rect>,
     /// The pixels of the level that the filter reads.
     pub(super) window: Rect,
     /// What the block shows, measured from the window's corner.
@@ -136,10 +136,10 @@ impl Mosaic {
     ) -> Result<()> {
         let area = block.window;
         let mut window = Pixels::new(area.size(), self.bands);
-        for (number, &place) in block.places.iter().enumerate() {
-            let wanted = part_in(place, area);
+        for (number, &bounds) in block.tile_bounds.iter().enumerate() {
+            let wanted = part_in(bounds, area);
             let (pixels, given) = decode(number, wanted)?;
-            let to = part_in(area, place);
+            let to = part_in(area, bounds);
             window.paste(&pixels, part_in(given, wanted), to.x, to.y);
         }
         let drawn = window.resampled(block.exact, block.output.size())?;
@@ -174,17 +174,17 @@ fn block(level: &Level, number: usize, x: Run, y: Run) -> Block {
     let tile = level.tile;
     let columns = window.x / tile.width..window.right().div_ceil(tile.width);
     let rows = window.y / tile.height..window.bottom().div_ceil(tile.height);
-    let (spans, places) = rows
+    let (spans, tile_bounds) = rows
         .flat_map(|row| columns.clone().map(move |column| (column, row)))
         .map(|(column, row)| {
-            let place = Rect::new(column * tile.width, row * tile.height, tile.width, tile.height);
-            (level.spans[(row * level.columns() + column) as usize], place)
+            let bounds = Rect::new(column * tile.width, row * tile.height, tile.width, tile.height);
+            (level.spans[(row * level.columns() + column) as usize], bounds)
         })
         .unzip();
     Block {
         level: number,
         spans,
-        places,
+        tile_bounds,
         window,
         exact: Area {
             x: x.exact.start,

@@ -9,7 +9,7 @@ use bytes::Bytes;
 use vitrine_iiif::{Format, Quality, Rect};
 
 use super::mosaic::part_in;
-use super::{Block, Finish};
+use super::{Block, FinishOptions};
 use crate::index::{Codec, TileLayout};
 use crate::resample::{self, Area};
 use crate::{Result, jpeg};
@@ -19,7 +19,7 @@ pub fn as_jpeg(
     layout: &TileLayout,
     block: &Block,
     tiles: &[Bytes],
-    finish: Finish,
+    finish: FinishOptions,
 ) -> Result<Option<Vec<u8>>> {
     let level = &layout.levels[block.level];
     let size = block.output.size();
@@ -31,8 +31,8 @@ pub fn as_jpeg(
     if !is_plain_jpeg || !is_ours || !jpeg::subsamples(size, finish.lossy_quality) {
         return Ok(None);
     }
-    let Some(first) = block.places.first() else { return Ok(None) };
-    let last = block.places.last().unwrap_or(first);
+    let Some(first) = block.tile_bounds.first() else { return Ok(None) };
+    let last = block.tile_bounds.last().unwrap_or(first);
     // The tiles are in reading order, so these two are opposite corners of all that they cover.
     let whole = Rect::new(first.x, first.y, last.right() - first.x, last.bottom() - first.y);
     let needed = in_whole_colour_samples(block);
@@ -49,9 +49,9 @@ pub fn as_jpeg(
             let samples = whole.size().reduced_by(shrink).area() as usize;
             plane.resize(plane.len().max(samples), 0);
         }
-        for (tile, &place) in tiles.iter().zip(&block.places) {
-            let corner = (place.x - whole.x, place.y - whole.y);
-            let wanted = part_in(place, needed);
+        for (tile, &bounds) in tiles.iter().zip(&block.tile_bounds) {
+            let corner = (bounds.x - whole.x, bounds.y - whole.y);
+            let wanted = part_in(bounds, needed);
             jpeg::decode_planes(tile, level.tile, wanted, planes, whole.width, corner)?;
         }
         // Outside this, the planes still hold what earlier renders left.

@@ -8,7 +8,7 @@ use vitrine_iiif::{Dimensions, Rect};
 
 use super::level::level_for;
 use crate::resample::Area;
-use crate::source::Recipe;
+use crate::source::DecodePlan;
 use crate::vips::Image;
 use crate::{Pixels, Result};
 
@@ -16,14 +16,19 @@ use crate::{Pixels, Result};
 const EXACT_WINDOW_PIXELS: u64 = 3_000_000;
 
 /// `region` of the source at `path`, scaled to `size`.
-pub fn from_source(path: &Path, recipe: &Recipe, region: Rect, size: Dimensions) -> Result<Pixels> {
-    let level = level_for(region, size, recipe.level_count());
-    let reading = recipe.reading_of(level, region);
-    let image = recipe.open(path, level, &reading)?;
+pub fn from_source(
+    path: &Path,
+    plan: &DecodePlan,
+    region: Rect,
+    size: Dimensions,
+) -> Result<Pixels> {
+    let level = level_for(region, size, plan.level_count());
+    let options = plan.options_for(level, region);
+    let image = plan.open(path, level, &options)?;
     let pixels_on_level = region.size().area() >> (2 * level);
     // On the full-size level a region is whole pixels, so there are no fractions to keep.
     if level > 0 && pixels_on_level <= EXACT_WINDOW_PIXELS {
-        let area = recipe.place_on(level, image.size(), region, size);
+        let area = plan.area_on_level(level, image.size(), region, size);
         resample_exactly(&image, area, size)
     } else {
         resample_whole_pixels(&image, level, region, size)
@@ -70,11 +75,11 @@ fn resample_whole_pixels(
         let has_alpha = image.bands().is_multiple_of(2);
         // Otherwise the colours of transparent pixels would leak into their neighbours.
         if has_alpha {
-            image = image.call(c"premultiply").image()?;
+            image = image.operation(c"premultiply").image()?;
         }
         image = image.stretched(reduced)?;
         if has_alpha {
-            image = image.call(c"unpremultiply").image()?.to_u8(1.0, 0.0)?;
+            image = image.operation(c"unpremultiply").image()?.to_u8(1.0, 0.0)?;
         }
     }
     image.to_pixels()?.scaled_to(size)

@@ -43,10 +43,10 @@ impl Order {
         let path = directory.join(INPUT);
         let mut file = File::create(&path)?;
         let mut parts = Vec::new();
-        for (tile, &place) in tiles.into_iter().zip(&block.places) {
+        for (tile, &bounds) in tiles.into_iter().zip(&block.tile_bounds) {
             let jpeg = level.complete(tile);
             file.write_all(&jpeg)?;
-            parts.push((jpeg.len(), part_in(place, block.window)));
+            parts.push((jpeg.len(), part_in(bounds, block.window)));
         }
         Ok(Self {
             tiles: path,

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use vitrine_iiif::{Dimensions, Rect};
 
-use super::{Finish, finish, from_source};
+use super::{FinishOptions, finish, from_source};
 use crate::Result;
-use crate::source::Recipe;
+use crate::source::DecodePlan;
 
 /// The name of the response's body in the order's directory.
 pub const OUTPUT: &str = "rendered";
@@ -16,10 +16,10 @@ pub const OUTPUT: &str = "rendered";
 pub struct Order {
     pub source: PathBuf,
     pub directory: PathBuf,
-    pub recipe: Recipe,
+    pub recipe: DecodePlan,
     pub region: Rect,
     pub size: Dimensions,
-    pub finish: Finish,
+    pub finish: FinishOptions,
 }
 
 pub fn render(order: &Order) -> Result<()> {

@@ -6,10 +6,10 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use vitrine_iiif::Dimensions;
 
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 use crate::{Error, Result, vips};
 
-/// The format of a source file. The encoding of stored recipes numbers these, so a new one goes at
+/// The format of a source file. The encoding of stored decode plans numbers these, so a new one goes at
 /// the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Container {
@@ -28,7 +28,7 @@ pub enum Container {
 impl Container {
     /// Identifies a file by its first bytes, and refuses one in any other format.
     pub fn of(path: &Path) -> Result<Self> {
-        let head = Extent::of_file(path)?.head(1024)?;
+        let head = FileSlice::of_file(path)?.head(1024)?;
         Self::of_head(&head).ok_or_else(|| Error::Unsuitable(describe_other(&head)))
     }
 
@@ -107,7 +107,7 @@ impl Container {
 
     /// The size in the header, for formats that can claim more than their loader will open.
     pub(super) fn claimed_size(self, path: &Path) -> Option<Dimensions> {
-        let file = Extent::of_file(path).ok().filter(|_| self == Self::Png)?;
+        let file = FileSlice::of_file(path).ok().filter(|_| self == Self::Png)?;
         // The `IHDR` chunk always comes first, and starts with the width and the height.
         Some(Dimensions::new(file.be32(16)?, file.be32(20)?))
     }

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::jp2::Jp2;
 use super::jpeg_damage::Frame;
-use super::{Container, Conversion, Reading, Source, bmp, declared_colour, lossless_jpeg};
-use crate::extent::Extent;
+use super::{Container, Conversion, ReadOptions, Source, bmp, declared_colour, lossless_jpeg};
+use crate::file_slice::FileSlice;
 use crate::limits::check_size;
-use crate::vips::{Image, Sample};
+use crate::vips::{Image, SampleType};
 use crate::{Error, Result, av, file_copy};
 
 /// The name of the converted file in an order's directory.
@@ -37,7 +37,7 @@ impl Source {
         match self.container {
             Container::Bmp => Some(Conversion::Bmp),
             Container::Jpeg => {
-                let head = Extent::of_file(&self.path).ok()?.head(JPEG_HEAD_BYTES).ok()?;
+                let head = FileSlice::of_file(&self.path).ok()?.head(JPEG_HEAD_BYTES).ok()?;
                 let frame = Frame::of(&head)?;
                 (frame.is_lossless || frame.bits == 12).then_some(Conversion::RareJpeg)
             }
@@ -52,11 +52,11 @@ impl Source {
     }
 
     /// This source, converted into `directory` if it needs that.
-    pub(crate) fn made_readable(self, directory: &Path, max_pixels: u64) -> Result<Self> {
+    pub(crate) fn converted_if_needed(self, directory: &Path, max_pixels: u64) -> Result<Self> {
         match self.needed_conversion() {
             Some(conversion) => self
                 .converted(conversion, &directory.join(CONVERTED), max_pixels)
-                .map_err(|error| self.with_loss(error, None)),
+                .map_err(|error| self.explain_loss(error, None)),
             None => Ok(self),
         }
     }
@@ -75,26 +75,27 @@ impl Conversion {
 }
 
 fn save_tiff(image: &Image, to: &Path) -> Result<()> {
-    image.call(c"tiffsave").file(to).set(c"tile", true).set(c"bigtiff", true).run()
+    image.operation(c"tiffsave").file(to).set(c"tile", true).set(c"bigtiff", true).run()
 }
 
 fn bmp(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
     let pixels = bmp::decode(std::fs::read(from)?, max_pixels)?;
-    let profile = declared_colour::of_bmp(&Extent::of_file(from)?);
+    let profile = declared_colour::of_bmp(&FileSlice::of_file(from)?);
     let image = Image::from_pixels(pixels)?.with_profile(profile.as_deref())?;
     save_tiff(&image, to)
 }
 
-/// Only recipes of format version 1 name this. They expect 16 bits of a source that has more than 8.
+/// Only decode plans of format version 1 name this. They expect 16 bits of a source that has more
+/// than 8.
 fn jpeg_2000(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
-    let reading = Reading::default();
-    let stored = Jp2::open(&Extent::of_file(from)?)?.stored(0, &reading)?.image;
-    let mut recipe = Source::open(from)?.inspect(0, max_pixels)?;
-    recipe.size = stored.size();
-    let mut image = recipe.open(from, 0, &reading)?.with_profile(None)?;
-    if stored.sample() != Sample::U8 {
+    let options = ReadOptions::default();
+    let stored = Jp2::open(&FileSlice::of_file(from)?)?.read_raw(0, &options)?.image;
+    let mut plan = Source::open(from)?.inspect(0, max_pixels)?;
+    plan.size = stored.size();
+    let mut image = plan.open(from, 0, &options)?.with_profile(None)?;
+    if stored.sample() != SampleType::U8 {
         // 255 × 257 is 65,535.
-        image = image.linear(257.0, 0.0)?.call(c"cast").set(c"format", "ushort").image()?;
+        image = image.linear(257.0, 0.0)?.operation(c"cast").set(c"format", "ushort").image()?;
     }
     save_tiff(&image, to)
 }

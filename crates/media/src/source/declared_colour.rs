@@ -6,8 +6,8 @@ use std::path::Path;
 
 use super::Container;
 use super::profiles::{self, Curve, Primaries};
-use crate::extent::Extent;
-use crate::vips::{Image, Space};
+use crate::file_slice::FileSlice;
+use crate::vips::{ColourSpace, Image};
 
 /// What EXIF calls a file of a camera that was set to Adobe RGB.
 pub const ADOBE_RGB_INDEX: &str = "R03";
@@ -16,11 +16,13 @@ const MAX_PROFILE_BYTES: u64 = 32 << 20;
 /// The ICC profile of `image`, which a libvips loader has read from `path`.
 pub fn profile(path: &Path, container: Container, image: &Image) -> Option<Vec<u8>> {
     let embedded = image.profile();
-    let is_grey = image.space() == Space::Grey;
+    let is_grey = image.space() == ColourSpace::Grey;
     match container {
         Container::Png => of_png(path, embedded, is_grey),
-        Container::Heif if !is_grey => embedded.or_else(|| of_heif(&Extent::of_file(path).ok()?)),
-        _ => embedded.or_else(|| of_exif(image).filter(|_| image.space() == Space::Rgb)),
+        Container::Heif if !is_grey => {
+            embedded.or_else(|| of_heif(&FileSlice::of_file(path).ok()?))
+        }
+        _ => embedded.or_else(|| of_exif(image).filter(|_| image.space() == ColourSpace::Rgb)),
     }
 }
 
@@ -72,7 +74,7 @@ fn is_near_srgb(primaries: Primaries) -> bool {
 }
 
 /// The `nclx` colour property of the primary item, or else any, since a grid leaves it to its tiles.
-fn of_heif(file: &Extent) -> Option<Vec<u8>> {
+fn of_heif(file: &FileSlice) -> Option<Vec<u8>> {
     // The content of `meta`, `pitm` and `ipma` starts with a version and flags.
     let meta = file.find_box(b"meta")?.after(4);
     let properties = meta.find_box(b"iprp")?;
@@ -87,9 +89,9 @@ fn of_heif(file: &Extent) -> Option<Vec<u8>> {
 }
 
 /// The numbers, from 1, of the properties that the `ipma` box gives to the primary item.
-fn primary_properties(meta: &Extent, properties: &Extent) -> Option<Vec<usize>> {
+fn primary_properties(meta: &FileSlice, properties: &FileSlice) -> Option<Vec<usize>> {
     // An item's id has 2 bytes in version 0 of a box, and 4 in later ones.
-    let item_at = |list: &Extent, position: u64| match list.byte(0)? {
+    let item_at = |list: &FileSlice, position: u64| match list.byte(0)? {
         0 => Some((u32::from(list.be16(position)?), 2)),
         _ => Some((list.be32(position)?, 4)),
     };
@@ -114,7 +116,7 @@ fn primary_properties(meta: &Extent, properties: &Extent) -> Option<Vec<usize>> 
 }
 
 /// From version 4, the header of a BMP can hold primaries, and from version 5 a profile.
-pub fn of_bmp(file: &Extent) -> Option<Vec<u8>> {
+pub fn of_bmp(file: &FileSlice) -> Option<Vec<u8>> {
     let header = file.after(14);
     if header.le32(0)? < 108 {
         return None;

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use super::container::Container;
 use super::conversion::Conversion;
 use super::loaders::RowsRead;
-use super::recipe::Recipe;
-use super::stored::Reading;
+use super::plan::DecodePlan;
+use super::raw_image::ReadOptions;
 use super::{jp2, loaders, pdf, tiff};
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 use crate::tile_layout::TileLayout;
 use crate::{Error, Result};
 
@@ -60,14 +60,15 @@ impl Source {
 
     /// Whether reading any part of it means holding more than `bytes`, because its format must be
     /// decoded whole.
-    pub(crate) fn is_decoded_whole_in_more_than(&self, bytes: u64) -> Result<bool> {
-        let header = || loaders::load(&self.path, self.container, 1, false, &Reading::default());
+    pub(crate) fn whole_decode_exceeds(&self, bytes: u64) -> Result<bool> {
+        let header =
+            || loaders::load(&self.path, self.container, 1, false, &ReadOptions::default());
         let is_whole = match self.container {
             Container::Jpeg => header()?.int(c"jpeg-multiscan") == Some(1),
             Container::Png => header()?.int(c"interlaced") == Some(1),
             Container::Webp | Container::Gif | Container::Heif | Container::Jxl => true,
             Container::Jp2 => {
-                let jp2 = jp2::Jp2::open(&Extent::of_file(&self.path)?)?;
+                let jp2 = jp2::Jp2::open(&FileSlice::of_file(&self.path)?)?;
                 return Ok(jp2.bytes_decoded_at_once() > bytes);
             }
             Container::Tiff | Container::Bmp | Container::Pdf => false,
@@ -76,13 +77,13 @@ impl Source {
         Ok(is_whole && header()?.size().area() * 6 > bytes)
     }
 
-    /// The page's own JPEG tiles, when their pixels are already what `recipe` would make of them.
-    pub(crate) fn servable_tiles(&self, page: usize, recipe: &Recipe) -> Option<TileLayout> {
+    /// The page's own JPEG tiles, when their pixels are already what `plan` would make of them.
+    pub(crate) fn servable_tiles(&self, page: usize, plan: &DecodePlan) -> Option<TileLayout> {
         let page = self.tiff_pages.get(page)?;
-        let is_as_stored = recipe.conversion.is_none()
-            && recipe.orientation == 1
-            && recipe.size == page.size()
-            && recipe.colour.is_as_stored();
+        let is_as_stored = plan.conversion.is_none()
+            && plan.orientation == 1
+            && plan.size == page.size()
+            && plan.colour.is_as_stored();
         if !is_as_stored {
             return None;
         }
@@ -90,12 +91,12 @@ impl Source {
     }
 
     /// Once all of a page has been read: fails if its reader made up part of it.
-    pub(crate) fn check_complaints(&self, reading: &Reading) -> Result<()> {
-        loaders::check_complaints(&self.path, self.container, reading)
+    pub(crate) fn check_complaints(&self, options: &ReadOptions) -> Result<()> {
+        loaders::check_complaints(&self.path, self.container, options)
     }
 
     /// Adds to an error how much is missing, where its reader has not said.
-    pub(crate) fn with_loss(&self, error: Error, rows: Option<RowsRead>) -> Error {
+    pub(crate) fn explain_loss(&self, error: Error, rows: Option<RowsRead>) -> Error {
         match (error, self.container) {
             // The readers of these formats have already said it.
             (error, Container::Tiff | Container::Jp2 | Container::Pdf) => error,

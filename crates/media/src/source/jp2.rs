@@ -17,11 +17,11 @@ use self::boxes::ColourBox;
 use self::channels::Channels;
 use self::codestream::Codestream;
 use self::read_ahead::ReadAhead;
-use super::range::Range;
-use super::stored::{Reading, Stored, interpreted, largest_sample};
-use crate::extent::Extent;
+use super::range::SampleRange;
+use super::raw_image::{RawImage, ReadOptions, interpreted, largest_sample};
+use crate::file_slice::FileSlice;
 use crate::openjpeg::Decoder;
-use crate::vips::{Format, Grid, Image};
+use crate::vips::{BlockGrid, Image, SampleFormat};
 use crate::warnings::percent;
 use crate::{Error, Result};
 
@@ -43,7 +43,7 @@ pub struct Jp2 {
 
 impl Jp2 {
     /// `file` is a JP2, JPX or JPH file, or a bare codestream.
-    pub fn open(file: &Extent) -> Result<Self> {
+    pub fn open(file: &FileSlice) -> Result<Self> {
         let (boxes, bytes) = boxes::read(file)?;
         let codestream = Codestream::read(&bytes)?;
         let channels = Channels::new(&boxes, &codestream.components)?;
@@ -93,27 +93,27 @@ impl Jp2 {
     }
 
     /// The samples of `level`, which are decoded when they are first looked at.
-    pub fn stored(self, level: u32, reading: &Reading) -> Result<Stored> {
+    pub fn read_raw(self, level: u32, options: &ReadOptions) -> Result<RawImage> {
         match self.codestream.loss() {
-            Some(loss) if !reading.tolerates_damage => return Err(Error::Codec(loss)),
+            Some(loss) if !options.tolerates_damage => return Err(Error::Codec(loss)),
             None if !self.codestream.has_end_marker => {
-                reading.warnings.add("the file lacks its end marker, but its tiles are whole")
+                options.warnings.add("the file lacks its end marker, but its tiles are whole")
             }
             _ => {}
         }
         if self.channels.has_unused_colour_box {
-            reading.warnings.add(super::colour::DROPPED_PROFILE);
+            options.warnings.add(super::colour::DROPPED_PROFILE_WARNING);
         }
 
         if let count @ 1.. = self.channels.unused_count {
-            reading.warnings.add(format!("it has channels that are not shown: {count}"));
+            options.warnings.add(format!("it has channels that are not shown: {count}"));
         }
 
         let area = self.area_at(level);
         // Only the window is decoded. It is set into an image of the full size further down.
-        let window = reading.window.and_then(|window| window.clipped_to(area.size()));
+        let window = options.window.and_then(|window| window.clipped_to(area.size()));
         let window = window.unwrap_or(Rect::whole(area.size()));
-        let grid = Grid {
+        let grid = BlockGrid {
             size: window.size(),
             block: self.block_size(level, window.size()),
             bands: self.channels.band_count(),
@@ -121,7 +121,7 @@ impl Jp2 {
             is_forward_only: false,
         };
         let jp2 = Arc::new(self);
-        let mut blocks = Blocks::new(jp2.clone(), level, reading.tolerates_damage);
+        let mut blocks = Blocks::new(jp2.clone(), level, options.tolerates_damage);
         let mut reader = ReadAhead::start(grid, move |block| {
             let x = area.x + window.x + block.x;
             let y = area.y + window.y + block.y;
@@ -133,8 +133,8 @@ impl Jp2 {
         }
 
         let Channels { colours, opacity, is_signed, ref profile, .. } = jp2.channels;
-        let full = Range { low: 0.0, high: largest_sample(grid.format).into() };
-        Ok(Stored {
+        let full = SampleRange { low: 0.0, high: largest_sample(grid.format).into() };
+        Ok(RawImage {
             image: interpreted(image, grid, colours, opacity)?,
             profile: profile.clone(),
             usual_ranges: if is_signed { vec![full] } else { Vec::new() },
@@ -143,7 +143,11 @@ impl Jp2 {
 }
 
 /// The samples of a tile of a TIFF, as they stand, and how many of them a row has.
-pub fn tile_samples(bytes: &Extent, bands: usize, format: Format) -> Result<(Vec<u8>, usize)> {
+pub fn tile_samples(
+    bytes: &FileSlice,
+    bands: usize,
+    format: SampleFormat,
+) -> Result<(Vec<u8>, usize)> {
     let (_, codestream_bytes) = boxes::read(bytes)?;
     let codestream = Codestream::read(&codestream_bytes)?;
     // The TIFF says what the samples mean, so they are read as plain grey (17) or sRGB (16).

@@ -15,8 +15,8 @@ const ZEROED_BYTES: usize = 512;
 
 /// How much of a JPEG's picture is there.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Verdict {
-    Sound,
+pub enum Integrity {
+    Intact,
     /// It can be served, with this warning.
     Doubtful(String),
     /// Part of the picture is missing, as this says.
@@ -32,7 +32,7 @@ pub fn means_loss(complaint: &str) -> bool {
 
 /// A JPEG with only the segments that decoding needs.
 #[derive(Default)]
-struct Tidied {
+struct StrippedJpeg {
     bytes: Vec<u8>,
     /// The marker of its frame header, which names the process that coded it.
     process: u8,
@@ -51,31 +51,31 @@ struct Tidied {
     reads_zeros_as_detail: bool,
 }
 
-impl Tidied {
+impl StrippedJpeg {
     fn new(jpeg: &[u8]) -> Self {
-        let mut tidied = Self { bytes: b"\xFF\xD8".into(), ..Self::default() };
+        let mut stripped = Self { bytes: b"\xFF\xD8".into(), ..Self::default() };
         let mut rest = jpeg.get(2..).unwrap_or_default();
         while let Some(at) = next_marker(rest) {
             let marker = rest[at + 1];
             rest = &rest[at + 2..];
             if marker == END {
-                tidied.has_end_marker = true;
+                stripped.has_end_marker = true;
                 break;
             }
             let length = rest.first_chunk().map(|&length| usize::from(u16::from_be_bytes(length)));
             let Some(segment) = length.and_then(|length| rest.split_off(..length.max(2))) else {
                 break;
             };
-            tidied.add(marker, segment.into());
+            stripped.add(marker, segment.into());
             // A scan's data follows its header, and has no stated length.
             if marker == START_OF_SCAN {
                 let length = next_marker(rest).unwrap_or(rest.len());
-                tidied.bytes.extend_from_slice(&rest[..length]);
+                stripped.bytes.extend_from_slice(&rest[..length]);
                 rest = &rest[length..];
             }
         }
-        tidied.bytes.extend([0xFF, END]);
-        tidied
+        stripped.bytes.extend([0xFF, END]);
+        stripped
     }
 
     fn is_progressive(&self) -> bool {
@@ -196,8 +196,8 @@ pub struct Frame {
 
 impl Frame {
     pub fn of(jpeg: &[u8]) -> Option<Self> {
-        let Tidied { size, bits, process, finished, has_restarts, drops_bits, .. } =
-            Tidied::new(jpeg);
+        let StrippedJpeg { size, bits, process, finished, has_restarts, drops_bits, .. } =
+            StrippedJpeg::new(jpeg);
         Some(Self {
             size: size?,
             bits,
@@ -210,39 +210,41 @@ impl Frame {
 }
 
 /// Decodes the JPEG to find out whether any of its picture is missing.
-pub fn examine(jpeg: &[u8]) -> Verdict {
-    let tidied = Tidied::new(jpeg);
-    let Some(size) = tidied.size.filter(|_| tidied.scans > 0) else {
-        return Verdict::Lost("it ends within its header, so all of the picture is missing".into());
+pub fn examine(jpeg: &[u8]) -> Integrity {
+    let stripped = StrippedJpeg::new(jpeg);
+    let Some(size) = stripped.size.filter(|_| stripped.scans > 0) else {
+        return Integrity::Lost(
+            "it ends within its header, so all of the picture is missing".into(),
+        );
     };
-    let is_cmyk = tidied.finished.len() == 4;
+    let is_cmyk = stripped.finished.len() == 4;
     let complaint_in = |bytes: &[u8]| jpeg::first_complaint(bytes, size, is_cmyk);
-    let lacks_scans = !tidied.has_end_marker && tidied.unfinished().0 > 0;
-    let stop = match complaint_in(&tidied.bytes) {
+    let lacks_scans = !stripped.has_end_marker && stripped.unfinished().0 > 0;
+    let stop = match complaint_in(&stripped.bytes) {
         Some(stop) => stop,
-        None if lacks_scans => return Verdict::Lost(tidied.describe_loss(0, size)),
-        None if tidied.has_end_marker => return Verdict::Sound,
+        None if lacks_scans => return Integrity::Lost(stripped.describe_loss(0, size)),
+        None if stripped.has_end_marker => return Integrity::Intact,
         None => {
-            return Verdict::Doubtful(
+            return Integrity::Doubtful(
                 "the file lacks its end marker, but its picture is whole".into(),
             );
         }
     };
 
     // Zeros are damage if the picture needs more than came before them.
-    let at_zeros = tidied.before_zeros().and_then(|before| complaint_in(&before));
+    let at_zeros = stripped.before_zeros().and_then(|before| complaint_in(&before));
     let loss = at_zeros.iter().chain([&stop]).find(|stop| means_loss(&stop.complaint));
     if let Some(loss) = loss {
-        return Verdict::Lost(tidied.describe_loss(loss.good_rows, size));
+        return Integrity::Lost(stripped.describe_loss(loss.good_rows, size));
     }
     if lacks_scans {
-        return Verdict::Lost(tidied.describe_loss(0, size));
+        return Integrity::Lost(stripped.describe_loss(0, size));
     }
     // The decoder stopped before the end of a file that has no proper end.
-    if !tidied.has_end_marker && stop.good_rows + 32 < size.height {
-        return Verdict::Lost(tidied.describe_loss(stop.good_rows, size));
+    if !stripped.has_end_marker && stop.good_rows + 32 < size.height {
+        return Integrity::Lost(stripped.describe_loss(stop.good_rows, size));
     }
-    Verdict::Doubtful(format!(
+    Integrity::Doubtful(format!(
         "its data has stray bytes, and part of it may be spoiled ({})",
         stop.complaint
     ))
@@ -265,8 +267,8 @@ mod tests {
     #[test]
     fn only_the_end_marker_can_go_without_a_loss() {
         let jpeg = noisy_jpeg();
-        assert_eq!(examine(&jpeg), Verdict::Sound);
-        assert!(matches!(examine(&jpeg[..jpeg.len() - 2]), Verdict::Doubtful(_)));
+        assert_eq!(examine(&jpeg), Integrity::Intact);
+        assert!(matches!(examine(&jpeg[..jpeg.len() - 2]), Integrity::Doubtful(_)));
     }
 
     proptest! {
@@ -284,7 +286,7 @@ mod tests {
             if is_zero_filled {
                 cut.resize(whole.len() + ZEROED_BYTES, 0);
             }
-            prop_assert!(matches!(examine(&cut), Verdict::Lost(_)));
+            prop_assert!(matches!(examine(&cut), Integrity::Lost(_)));
         }
     }
 }

@@ -7,23 +7,23 @@
 use lcms2::{Profile, Tag, TagSignature, ToneCurve};
 use vitrine_iiif::Dimensions;
 
-use super::stored::packed;
+use super::raw_image::packed;
 use crate::Result;
-use crate::vips::{Format, Grid, Image};
+use crate::vips::{BlockGrid, Image, SampleFormat};
 
 const SCREEN_EXPONENT: f64 = 2.2;
 /// A curve with a lower exponent than this is too steep near black.
 const STEEP_BELOW: f64 = 1.6;
 
 /// A table that gives the samples a screen's curve, and the profile that then describes them.
-pub struct Recoding {
+pub struct GammaRecoding {
     pub profile: Vec<u8>,
     /// The new 16-bit samples of each band, for every old one.
     table: Vec<u16>,
     bands: usize,
 }
 
-impl Recoding {
+impl GammaRecoding {
     /// There is none for a profile that does not need it.
     pub fn of(profile: &[u8], bands: usize) -> Option<Self> {
         let tags = match bands {
@@ -64,14 +64,14 @@ impl Recoding {
     pub fn apply(&self, colours: &Image) -> Result<Image> {
         // libvips takes a table as an image of one row, with a column for each value.
         let size = Dimensions::new(1 << 16, 1);
-        let grid = Grid {
+        let grid = BlockGrid {
             size,
             block: size,
             bands: self.bands,
-            format: Format::U16,
+            format: SampleFormat::U16,
             is_forward_only: false,
         };
-        let bytes = packed(&self.table, Format::U16);
+        let bytes = packed(&self.table, SampleFormat::U16);
         let table = Image::from_blocks(grid, move |_| Ok(bytes.clone()))?;
         colours.looked_up_in(&table)
     }

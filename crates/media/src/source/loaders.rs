@@ -1,14 +1,15 @@
-//! Reads the formats that are left to the loaders of libvips, and says how much of a damaged one is lost.
+//! Reads the formats that are left to the loaders of libvips, and says how much of a damaged one is
+//! lost.
 
 use std::fs::File;
 use std::io::BufReader;
 use std::path::Path;
 
-use super::jpeg_damage::{self, Frame, Verdict};
-use super::range::Range;
-use super::stored::{Reading, Stored};
+use super::jpeg_damage::{self, Frame, Integrity};
+use super::range::SampleRange;
+use super::raw_image::{RawImage, ReadOptions};
 use super::{Container, declared_colour};
-use crate::vips::{self, Call, Image, Sample};
+use crate::vips::{self, Image, OperationBuilder, SampleType};
 use crate::warnings::percent;
 use crate::{Error, Result, stated_length};
 
@@ -26,11 +27,11 @@ pub fn load(
     container: Container,
     shrink: u32,
     is_random: bool,
-    reading: &Reading,
+    options: &ReadOptions,
 ) -> Result<Image> {
     // libjpeg's complaints are judged afterwards, by `check_complaints`.
-    let goes_on = reading.tolerates_damage || container == Container::Jpeg;
-    let mut call = Call::new(container.loader()?)
+    let goes_on = options.tolerates_damage || container == Container::Jpeg;
+    let mut call = OperationBuilder::new(container.loader()?)
         .file(path)
         .set(c"fail_on", if goes_on { "none" } else { "error" })
         .set(c"access", if is_random { "random" } else { "sequential" });
@@ -44,36 +45,36 @@ pub fn load(
     call.image()
 }
 
-pub fn stored(
+pub fn read_raw(
     path: &Path,
     container: Container,
     shrink: u32,
     is_random: bool,
-    reading: &Reading,
-) -> Result<Stored> {
-    let image = load(path, container, shrink, is_random, reading)?;
+    options: &ReadOptions,
+) -> Result<RawImage> {
+    let image = load(path, container, shrink, is_random, options)?;
     if let Some(count @ 2..) = image.int(c"n-pages") {
-        reading.warnings.add(format!("it holds {count} frames or pictures, and one is served"));
+        options.warnings.add(format!("it holds {count} frames or pictures, and one is served"));
     }
     let usual_ranges = match image.sample() {
-        Sample::U8 | Sample::U16 => Vec::new(),
-        Sample::Float | Sample::Other => Range::USUAL_FOR_FLOATS.into(),
+        SampleType::U8 | SampleType::U16 => Vec::new(),
+        SampleType::Float | SampleType::Other => SampleRange::USUAL_FOR_FLOATS.into(),
     };
     let profile = declared_colour::profile(path, container, &image);
-    Ok(Stored { image, profile, usual_ranges })
+    Ok(RawImage { image, profile, usual_ranges })
 }
 
 /// After a loader has read all of its file without failing: whether it made up part of it.
-pub fn check_complaints(path: &Path, container: Container, reading: &Reading) -> Result<()> {
+pub fn check_complaints(path: &Path, container: Container, options: &ReadOptions) -> Result<()> {
     // They are taken whatever the format, so that none is left for the next page.
-    let said = vips::take_messages();
-    if reading.tolerates_damage || container != Container::Jpeg || !said.contains("VipsJpeg") {
+    let messages = vips::take_messages();
+    if options.tolerates_damage || container != Container::Jpeg || !messages.contains("VipsJpeg") {
         return Ok(());
     }
     match jpeg_damage::examine(&std::fs::read(path)?) {
-        Verdict::Sound => {}
-        Verdict::Doubtful(doubt) => reading.warnings.add(doubt),
-        Verdict::Lost(loss) => return Err(Error::Codec(loss)),
+        Integrity::Intact => {}
+        Integrity::Doubtful(doubt) => options.warnings.add(doubt),
+        Integrity::Lost(loss) => return Err(Error::Codec(loss)),
     }
     Ok(())
 }
@@ -89,7 +90,7 @@ pub fn describe_loss(
     if container == Container::Jpeg
         && let Ok(bytes) = std::fs::read(path)
         && Frame::of(&bytes).is_none_or(|frame| !frame.is_lossless && frame.bits == 8)
-        && let Verdict::Lost(loss) = jpeg_damage::examine(&bytes)
+        && let Integrity::Lost(loss) = jpeg_damage::examine(&bytes)
     {
         return loss;
     }

@@ -4,8 +4,8 @@ use jpeg_decoder::Decoder;
 use vitrine_iiif::Dimensions;
 
 use super::jpeg_damage::Frame;
-use super::stored::{format_for, packed, rescaled};
-use crate::vips::{Grid, Image};
+use super::raw_image::{format_for, packed, rescaled};
+use crate::vips::{BlockGrid, Image};
 use crate::{Error, Result};
 
 /// The JPEG's samples, interleaved, with the values that were coded.
@@ -35,7 +35,7 @@ pub fn image(jpeg: &[u8], frame: Frame) -> Result<Image> {
     let samples = samples(jpeg, frame)?;
     let format = format_for(frame.bits);
     let row_length = frame.size.width as usize * frame.components;
-    let grid = Grid {
+    let grid = BlockGrid {
         size: frame.size,
         block: Dimensions::new(frame.size.width, 1),
         bands: frame.components,

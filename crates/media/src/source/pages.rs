@@ -1,13 +1,13 @@
-//! Looks at each page of a source, and decides its recipe. A plain image has one page.
+//! Looks at each page of a source, and decides its decode plan. A plain image has one page.
 
 use vitrine_iiif::Dimensions;
 
-use super::colour::Colour;
+use super::colour::ColourPlan;
 use super::jp2::Jp2;
 use super::pdf::Pdf;
-use super::recipe::{Layer, Recipe};
-use super::{Container, Reading, Source, loaders, tiff};
-use crate::extent::Extent;
+use super::plan::{DecodePlan, Layer};
+use super::{Container, ReadOptions, Source, loaders, tiff};
+use crate::file_slice::FileSlice;
 use crate::limits::check_size;
 use crate::vips::Image;
 use crate::{Error, Result};
@@ -42,7 +42,7 @@ impl Source {
     }
 
     /// [`Pages::inspect`], for a caller that wants one page.
-    pub fn inspect(&self, page: usize, max_pixels: u64) -> Result<Recipe> {
+    pub fn inspect(&self, page: usize, max_pixels: u64) -> Result<DecodePlan> {
         self.pages()?.inspect(page, max_pixels)
     }
 }
@@ -66,38 +66,48 @@ impl<'a> Pages<'a> {
     }
 
     /// Looks at the page counted from 0. A size over `max_pixels` is refused from the header alone.
-    pub fn inspect(&self, page: usize, max_pixels: u64) -> Result<Recipe> {
-        self.recipe(page, max_pixels, &Reading::default())
+    pub fn inspect(&self, page: usize, max_pixels: u64) -> Result<DecodePlan> {
+        self.plan_page(page, max_pixels, &ReadOptions::default())
     }
 
-    pub(crate) fn recipe(&self, page: usize, max_pixels: u64, reading: &Reading) -> Result<Recipe> {
-        let Some(pdf) = &self.pdf else { return self.image_recipe(page, max_pixels, reading) };
+    pub(crate) fn plan_page(
+        &self,
+        page: usize,
+        max_pixels: u64,
+        options: &ReadOptions,
+    ) -> Result<DecodePlan> {
+        let Some(pdf) = &self.pdf else { return self.plan_image(page, max_pixels, options) };
         let page = page as u32;
-        let (dpi, size) = pdf.choose_resolution(page, &reading.warnings)?;
+        let (dpi, size) = pdf.choose_resolution(page, &options.warnings)?;
         check_size(size, max_pixels)?;
-        Ok(Recipe {
+        Ok(DecodePlan {
             conversion: None,
             container: Container::Pdf,
             layers: vec![Layer::Pdf { page, dpi }],
             seekable: false,
             orientation: 1,
-            colour: Colour::SRGB,
+            colour: ColourPlan::SRGB,
             size,
         })
     }
 
-    /// The page that `recipe` describes, at its full size.
-    pub(crate) fn image(&self, recipe: &Recipe, reading: &Reading) -> Result<Image> {
-        match (&self.pdf, recipe.layers[0]) {
-            (Some(pdf), Layer::Pdf { page, dpi }) => pdf.draw(page, dpi, &reading.warnings),
-            _ => recipe.open(&self.source.path, 0, reading),
+    /// The page that `plan` describes, at its full size.
+    pub(crate) fn image(&self, plan: &DecodePlan, options: &ReadOptions) -> Result<Image> {
+        match (&self.pdf, plan.layers[0]) {
+            (Some(pdf), Layer::Pdf { page, dpi }) => pdf.draw(page, dpi, &options.warnings),
+            _ => plan.open(&self.source.path, 0, options),
         }
     }
 
-    fn image_recipe(&self, page: usize, max_pixels: u64, reading: &Reading) -> Result<Recipe> {
+    fn plan_image(
+        &self,
+        page: usize,
+        max_pixels: u64,
+        options: &ReadOptions,
+    ) -> Result<DecodePlan> {
         let Source { ref path, container, conversion, .. } = *self.source;
         let Header { size: stored, mut layers, is_seekable, orientation, resolution } =
-            self.header(page, max_pixels, reading)?;
+            self.header(page, max_pixels, options)?;
         let size = resolution.map_or(stored, |resolution| with_square_pixels(stored, resolution));
         check_size(size, max_pixels)?;
         let is_stretched = size != stored;
@@ -106,31 +116,31 @@ impl<'a> Pages<'a> {
         layers.truncate(halvings as usize + 1);
 
         let first = layers[0];
-        let read = || first.stored(path, container, false, reading);
+        let read = || first.read_raw(path, container, false, options);
         let orientation = if (1..=8).contains(&orientation) { orientation as u8 } else { 1 };
-        let colour = Colour::decide(read, &reading.warnings)?;
+        let colour = ColourPlan::decide(read, &options.warnings)?;
         let seekable = is_seekable && !(is_stretched && container == Container::Jp2);
         // Orientations 5 to 8 turn the picture on its side.
         let size = if orientation > 4 { Dimensions::new(size.height, size.width) } else { size };
-        Ok(Recipe { conversion, container, layers, seekable, orientation, colour, size })
+        Ok(DecodePlan { conversion, container, layers, seekable, orientation, colour, size })
     }
 
-    fn header(&self, page: usize, max_pixels: u64, reading: &Reading) -> Result<Header> {
+    fn header(&self, page: usize, max_pixels: u64, options: &ReadOptions) -> Result<Header> {
         let Source { ref path, container, ref tiff_pages, .. } = *self.source;
         if let Some(page) = tiff_pages.get(page) {
             check_size(page.size(), max_pixels)?;
             let offsets: Vec<_> = page.offsets().collect();
-            let placement = tiff::placement(path, offsets[0], reading)?;
+            let display = tiff::display_info(path, offsets[0], options)?;
             return Ok(Header {
                 size: page.size(),
                 layers: offsets.into_iter().map(Layer::Directory).collect(),
-                is_seekable: placement.is_tiled,
-                orientation: placement.orientation,
-                resolution: placement.resolution,
+                is_seekable: display.is_tiled,
+                orientation: display.orientation,
+                resolution: display.resolution,
             });
         }
         if container == Container::Jp2 {
-            let jp2 = Jp2::open(&Extent::of_file(path)?)?;
+            let jp2 = Jp2::open(&FileSlice::of_file(path)?)?;
             return Ok(Header {
                 size: jp2.size(),
                 layers: (0..jp2.level_count()).map(Layer::Wavelet).collect(),
@@ -142,7 +152,7 @@ impl<'a> Pages<'a> {
         if let Some(claimed) = container.claimed_size(path) {
             check_size(claimed, max_pixels)?;
         }
-        let image = loaders::load(path, container, 1, false, reading)?;
+        let image = loaders::load(path, container, 1, false, options)?;
         Ok(Header {
             size: image.size(),
             layers: match container {

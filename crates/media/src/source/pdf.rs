@@ -6,10 +6,10 @@ use std::process::Command;
 
 use vitrine_iiif::Dimensions;
 
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 use crate::vips::Image;
 use crate::warnings::{Warnings, percent};
-use crate::{Error, Result, overheard, poppler, tool};
+use crate::{Error, Result, poppler, program, stderr_capture};
 
 const DPI: f64 = 300.0;
 /// A page that would be larger than this at that resolution is drawn at a lower one.
@@ -63,7 +63,7 @@ impl Pdf {
         let mut command = Command::new("pdfimages");
         // Joined to `.`, a relative path cannot be taken for an option.
         command.arg("-list").arg(Path::new(".").join(path));
-        let listed = match tool::run(&mut command, "poppler-utils") {
+        let listed = match program::run(&mut command, "poppler-utils") {
             // Without the list, every page is drawn at the usual resolution.
             Err(Error::Codec(_)) => Vec::new(),
             listed => listed?,
@@ -104,8 +104,8 @@ impl Pdf {
     pub fn draw(&self, page: u32, dpi: f64, warnings: &Warnings) -> Result<Image> {
         let drawing = self.document.page(page)?;
         // Poppler does not pass on what libjpeg says of a scan.
-        let ((pixels, complaint), said) = overheard::capture(|| drawing.draw(dpi))?;
-        let of_scan = said.lines().find(|line| line.starts_with("Corrupt JPEG data"));
+        let ((pixels, complaint), stderr) = stderr_capture::capture(|| drawing.draw(dpi))?;
+        let of_scan = stderr.lines().find(|line| line.starts_with("Corrupt JPEG data"));
         if let Some(complaint) = complaint.as_deref().or(of_scan) {
             warnings.add(format!("part of it may not have been drawn ({complaint})"));
         }
@@ -125,7 +125,7 @@ fn scan_dpi(images: &[PlacedImage], page_inches: [f64; 2]) -> Option<f64> {
     Some(if (exact - scan.finest_dpi()).abs() <= 0.5 { exact } else { scan.finest_dpi() })
 }
 
-fn has_end_marker(file: &Extent) -> bool {
+fn has_end_marker(file: &FileSlice) -> bool {
     // Some programs pad a file after its end.
     let tail = file.after(file.len().saturating_sub(64 << 10)).head(u64::MAX).unwrap_or_default();
     let after_marker = memchr::memmem::rfind(&tail, b"%%EOF").map(|at| &tail[at..]);
@@ -134,7 +134,7 @@ fn has_end_marker(file: &Extent) -> bool {
 }
 
 /// The length that a PDF for the web states at its start.
-fn stated_length(file: &Extent) -> Option<u64> {
+fn stated_length(file: &FileSlice) -> Option<u64> {
     let head = file.head(1024).ok()?;
     let head = String::from_utf8_lossy(&head);
     let (_, parameters) = head.split_once("/Linearized")?;
@@ -144,7 +144,7 @@ fn stated_length(file: &Extent) -> Option<u64> {
 
 /// Says what is missing, if the file has been cut short.
 pub fn loss(path: &Path) -> Option<String> {
-    let file = Extent::of_file(path).ok()?;
+    let file = FileSlice::of_file(path).ok()?;
     if has_end_marker(&file) {
         return None;
     }

@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::vips::{Image, Sample};
+use crate::vips::{Image, SampleType};
 
 /// At most twice this many values are looked at, spread over the image.
 const SAMPLED_VALUES: u64 = 500_000;
@@ -17,12 +17,12 @@ const NEAREST_MARK: f64 = 999.0;
 
 /// The sample values that stand for nothing and for full strength.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Range {
+pub struct SampleRange {
     pub low: f64,
     pub high: f64,
 }
 
-impl Range {
+impl SampleRange {
     pub const UNIT: Self = Self::up_to(1.0);
     pub const BYTE: Self = Self::up_to(255.0);
     pub const WORD: Self = Self::up_to(65535.0);
@@ -37,11 +37,11 @@ impl Range {
     }
 
     /// All of a type of whole numbers without a sign.
-    pub fn of_type(sample: Sample) -> Option<Self> {
+    pub fn of_type(sample: SampleType) -> Option<Self> {
         match sample {
-            Sample::U8 => Some(Self::BYTE),
-            Sample::U16 => Some(Self::WORD),
-            Sample::Float | Sample::Other => None,
+            SampleType::U8 => Some(Self::BYTE),
+            SampleType::U16 => Some(Self::WORD),
+            SampleType::Float | SampleType::Other => None,
         }
     }
 
@@ -127,22 +127,22 @@ impl Range {
     }
 
     pub fn to_u8(self, image: Image) -> Result<Image> {
-        if self == Self::BYTE && image.sample() == Sample::U8 {
+        if self == Self::BYTE && image.sample() == SampleType::U8 {
             return Ok(image);
         }
         // Several times faster than scaling.
-        if self == Self::WORD && image.sample() == Sample::U16 {
-            return image.call(c"cast").set(c"format", "uchar").set(c"shift", true).image();
+        if self == Self::WORD && image.sample() == SampleType::U16 {
+            return image.operation(c"cast").set(c"format", "uchar").set(c"shift", true).image();
         }
         self.counted_from_low(image)?.to_u8(255.0 / self.width(), 0.0)
     }
 
     pub fn to_u16(self, image: Image) -> Result<Image> {
-        if self == Self::WORD && image.sample() == Sample::U16 {
+        if self == Self::WORD && image.sample() == SampleType::U16 {
             return Ok(image);
         }
         let scaled = self.counted_from_low(image)?.linear(65535.0 / self.width(), 0.5)?;
-        scaled.call(c"cast").set(c"format", "ushort").image()
+        scaled.operation(c"cast").set(c"format", "ushort").image()
     }
 
     /// A step of its own, because libvips scales in single precision. That would lose a narrow
@@ -179,28 +179,28 @@ mod tests {
     use super::*;
 
     /// The range for a ramp of a thousand values, with `extra` ones beside it.
-    fn chosen(low: f64, high: f64, extra: &[f64]) -> Range {
+    fn chosen(low: f64, high: f64, extra: &[f64]) -> SampleRange {
         let ramp = (0..=1000).map(|step| low + (high - low) * f64::from(step) / 1000.0);
         let mut values: Vec<_> = ramp.chain(extra.iter().copied()).collect();
         values.sort_by(f64::total_cmp);
-        Range::chosen(without_marks(&values), &Range::USUAL_FOR_FLOATS)
+        SampleRange::chosen(without_marks(&values), &SampleRange::USUAL_FOR_FLOATS)
     }
 
     #[test]
     fn a_picture_keeps_its_usual_range_whatever_stands_beside_it() {
-        assert_eq!(chosen(0.1, 0.9, &[]), Range::UNIT);
-        assert_eq!(chosen(0.1, 0.9, &[2.0]), Range::UNIT);
-        assert_eq!(chosen(0.1, 0.9, &[60.0; 50]), Range::UNIT);
-        assert_eq!(chosen(30.0, 235.0, &[-9999.0; 3000]), Range::BYTE);
-        assert_eq!(chosen(30.0, 235.0, &[32767.0; 3000]), Range::BYTE);
-        assert_eq!(chosen(0.5, 0.5, &[]), Range::UNIT);
+        assert_eq!(chosen(0.1, 0.9, &[]), SampleRange::UNIT);
+        assert_eq!(chosen(0.1, 0.9, &[2.0]), SampleRange::UNIT);
+        assert_eq!(chosen(0.1, 0.9, &[60.0; 50]), SampleRange::UNIT);
+        assert_eq!(chosen(30.0, 235.0, &[-9999.0; 3000]), SampleRange::BYTE);
+        assert_eq!(chosen(30.0, 235.0, &[32767.0; 3000]), SampleRange::BYTE);
+        assert_eq!(chosen(0.5, 0.5, &[]), SampleRange::UNIT);
     }
 
     #[test]
     fn measurements_are_spread_from_black_to_white() {
-        assert_eq!(chosen(0.0, 0.001, &[]), Range { low: 0.0, high: 0.001 });
-        assert_eq!(chosen(280.0, 300.0, &[1e6]), Range { low: 280.0, high: 300.0 });
-        assert_eq!(chosen(-40.0, 40.0, &[]), Range { low: -40.0, high: 40.0 });
-        assert_eq!(chosen(0.0, 0.0, &[5000.0]), Range { low: 0.0, high: 5000.0 });
+        assert_eq!(chosen(0.0, 0.001, &[]), SampleRange { low: 0.0, high: 0.001 });
+        assert_eq!(chosen(280.0, 300.0, &[1e6]), SampleRange { low: 280.0, high: 300.0 });
+        assert_eq!(chosen(-40.0, 40.0, &[]), SampleRange { low: -40.0, high: 40.0 });
+        assert_eq!(chosen(0.0, 0.0, &[5000.0]), SampleRange { low: 0.0, high: 5000.0 });
     }
 }

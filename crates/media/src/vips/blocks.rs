@@ -20,14 +20,14 @@ const MAX_BLOCK_EDGE: u32 = 1_000_000;
 
 /// One sample, in this machine's byte order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
+pub enum SampleFormat {
     U8,
     U16,
     F32,
     F64,
 }
 
-impl Format {
+impl SampleFormat {
     pub fn bytes(self) -> usize {
         match self {
             Self::U8 => 1,
@@ -49,11 +49,11 @@ impl Format {
 
 /// How an image is cut into blocks. Those on the right and at the bottom may be smaller.
 #[derive(Clone, Copy, Debug)]
-pub struct Grid {
+pub struct BlockGrid {
     pub size: Dimensions,
     pub block: Dimensions,
     pub bands: usize,
-    pub format: Format,
+    pub format: SampleFormat,
     /// Whether going back to an earlier block means starting again.
     pub is_forward_only: bool,
 }
@@ -61,14 +61,14 @@ pub struct Grid {
 type ReadBlock = dyn FnMut(Rect) -> Result<Vec<u8>> + Send;
 
 struct Reader {
-    grid: Grid,
+    grid: BlockGrid,
     read: Mutex<Box<ReadBlock>>,
 }
 
 impl Reader {
     /// Hands `write` each piece of a row of `area`, with the place of its first pixel.
     fn fill(&self, area: Rect, mut write: impl FnMut(u32, u32, &[u8])) -> Result<()> {
-        let Grid { size, block, bands, format, .. } = self.grid;
+        let BlockGrid { size, block, bands, format, .. } = self.grid;
         let pixel_bytes = bands * format.bytes();
         let mut read = self.read.lock().unwrap_or_else(PoisonError::into_inner);
         for row in area.y / block.height..area.bottom().div_ceil(block.height) {
@@ -126,10 +126,10 @@ unsafe extern "C" fn generate(
 impl Image {
     /// `read` gives the interleaved samples of one block of `grid`. Recent blocks are cached.
     pub fn from_blocks(
-        grid: Grid,
+        grid: BlockGrid,
         read: impl FnMut(Rect) -> Result<Vec<u8>> + Send + 'static,
     ) -> Result<Self> {
-        let Grid { size, block, .. } = grid;
+        let BlockGrid { size, block, .. } = grid;
         if size.longer_edge() >= MAX_EDGE {
             return Err(Error::Unsuitable(format!(
                 "the image is {size}, and the limit for one edge is {MAX_EDGE} pixels"
@@ -156,7 +156,7 @@ impl Image {
                 1.0,
             );
             let style = ffi::VipsDemandStyle_VIPS_DEMAND_STYLE_THINSTRIP;
-            check(ffi::vips_image_pipelinev(pointer, style, super::END))?;
+            check(ffi::vips_image_pipelinev(pointer, style, super::END_OF_OPTIONS))?;
             let unused = std::ptr::null_mut();
             check(ffi::vips_image_generate(pointer, None, Some(generate), None, reader, unused))?;
             image
@@ -165,15 +165,15 @@ impl Image {
     }
 
     /// Puts a cache in front, since libvips asks for a few rows at a time and a block has many.
-    fn cached(&self, Grid { size, block, is_forward_only, .. }: Grid) -> Result<Self> {
+    fn cached(&self, BlockGrid { size, block, is_forward_only, .. }: BlockGrid) -> Result<Self> {
         let height = block.height.min(size.height).min(MAX_BLOCK_EDGE);
         if block.width >= size.width {
             let cache = if is_forward_only { c"sequential" } else { c"linecache" };
-            return self.call(cache).set(c"tile_height", height).image();
+            return self.operation(cache).set(c"tile_height", height).image();
         }
         // Two rows of blocks, since threads work on either side of a seam.
         let count = 2 * (size.width.div_ceil(block.width) + 1);
-        self.call(c"tilecache")
+        self.operation(c"tilecache")
             .set(c"tile_width", block.width.min(MAX_BLOCK_EDGE))
             .set(c"tile_height", height)
             .set(c"max_tiles", count.min(MAX_BLOCK_EDGE))
@@ -181,7 +181,7 @@ impl Image {
     }
 
     /// Computes the image into a temporary file, from which any part can be read in any order.
-    pub fn spooled(&self) -> Result<Self> {
+    pub fn spooled_to_disk(&self) -> Result<Self> {
         // SAFETY: the name is NUL-terminated, and both images are live.
         unsafe {
             let file = Self::own(ffi::vips_image_new_temp_file(c"%s.v".as_ptr()))?;

@@ -33,7 +33,7 @@ pub fn take_messages() -> String {
 }
 
 /// Drops what earlier work left behind, so that the next error is about its own file.
-pub fn forget_messages() {
+pub fn clear_pending_errors() {
     take_reader_failure();
     // A libvips that has not started has no messages.
     if has_started() {
@@ -54,7 +54,7 @@ pub(super) fn last_error() -> Error {
         }
     }
     // A full disk must not be blamed on the source.
-    crate::tool::local_fault(&text).unwrap_or_else(|| Error::from_library(&lines.join("; ")))
+    crate::program::local_fault(&text).unwrap_or_else(|| Error::from_library(&lines.join("; ")))
 }
 
 /// Turns the status of a libvips call into a result. A cache of libvips can paint over a reader's

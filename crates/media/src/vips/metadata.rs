@@ -13,7 +13,7 @@ const ICC_PROFILE: &CStr = c"icc-profile-data";
 
 /// The type of an image's samples, in as much detail as choosing their range needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sample {
+pub enum SampleType {
     U8,
     U16,
     Float,
@@ -22,7 +22,7 @@ pub enum Sample {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Space {
+pub enum ColourSpace {
     Grey,
     Rgb,
     Cmyk,
@@ -61,30 +61,32 @@ impl Image {
         self.int(c"bands").unwrap_or(1) as usize
     }
 
-    pub fn sample(&self) -> Sample {
+    pub fn sample(&self) -> SampleType {
         // SAFETY: the image is live.
         match unsafe { ffi::vips_image_get_format(self.0.as_ptr()) } {
-            ffi::VipsBandFormat_VIPS_FORMAT_UCHAR => Sample::U8,
-            ffi::VipsBandFormat_VIPS_FORMAT_USHORT => Sample::U16,
+            ffi::VipsBandFormat_VIPS_FORMAT_UCHAR => SampleType::U8,
+            ffi::VipsBandFormat_VIPS_FORMAT_USHORT => SampleType::U16,
             ffi::VipsBandFormat_VIPS_FORMAT_FLOAT | ffi::VipsBandFormat_VIPS_FORMAT_DOUBLE => {
-                Sample::Float
+                SampleType::Float
             }
-            _ => Sample::Other,
+            _ => SampleType::Other,
         }
     }
 
-    pub fn space(&self) -> Space {
+    pub fn space(&self) -> ColourSpace {
         // SAFETY: the image is live.
         match unsafe { ffi::vips_image_get_interpretation(self.0.as_ptr()) } {
-            _ if self.bands() < 3 => Space::Grey,
+            _ if self.bands() < 3 => ColourSpace::Grey,
             ffi::VipsInterpretation_VIPS_INTERPRETATION_B_W
-            | ffi::VipsInterpretation_VIPS_INTERPRETATION_GREY16 => Space::Grey,
-            ffi::VipsInterpretation_VIPS_INTERPRETATION_CMYK if self.bands() > 3 => Space::Cmyk,
+            | ffi::VipsInterpretation_VIPS_INTERPRETATION_GREY16 => ColourSpace::Grey,
+            ffi::VipsInterpretation_VIPS_INTERPRETATION_CMYK if self.bands() > 3 => {
+                ColourSpace::Cmyk
+            }
             ffi::VipsInterpretation_VIPS_INTERPRETATION_LAB
             | ffi::VipsInterpretation_VIPS_INTERPRETATION_LABQ
             | ffi::VipsInterpretation_VIPS_INTERPRETATION_LABS
-            | ffi::VipsInterpretation_VIPS_INTERPRETATION_XYZ => Space::Absolute,
-            _ => Space::Rgb,
+            | ffi::VipsInterpretation_VIPS_INTERPRETATION_XYZ => ColourSpace::Absolute,
+            _ => ColourSpace::Rgb,
         }
     }
 
@@ -107,7 +109,7 @@ impl Image {
 
     /// A copy with this ICC profile, or with none.
     pub fn with_profile(&self, profile: Option<&[u8]>) -> Result<Self> {
-        let copy = self.call(c"copy").image()?;
+        let copy = self.operation(c"copy").image()?;
         // SAFETY: nothing else refers to the copy yet, so its metadata may change.
         unsafe {
             ffi::vips_image_remove(copy.0.as_ptr(), ICC_PROFILE.as_ptr());

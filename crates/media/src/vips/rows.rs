@@ -5,7 +5,7 @@ use std::ffi::{c_int, c_void};
 use libvips::bindings as ffi;
 
 use super::messages::check;
-use super::{Image, Sample};
+use super::{Image, SampleType};
 use crate::{Error, Pixels, Result};
 
 type Sink<'a> = dyn FnMut(&[u8]) -> Result<()> + Send + 'a;
@@ -26,7 +26,7 @@ impl Image {
     /// Computes an 8-bit image from top to bottom in little memory. `sink` runs on another thread,
     /// beside the computing of later rows.
     pub fn for_each_row(&self, sink: &mut Sink<'_>) -> Result<()> {
-        if self.sample() != Sample::U8 {
+        if self.sample() != SampleType::U8 {
             return Err(Error::codec("the image is not 8-bit"));
         }
         self.sink(1, sink)
@@ -34,7 +34,7 @@ impl Image {
 
     /// Hands on every sample, of any type, in reading order.
     pub fn for_each_value(&self, sink: &mut (dyn FnMut(f64) + Send)) -> Result<()> {
-        let doubles = self.call(c"cast").set(c"format", "double").image()?;
+        let doubles = self.operation(c"cast").set(c"format", "double").image()?;
         doubles.sink(size_of::<f64>(), &mut |row| {
             row.as_chunks().0.iter().for_each(|&bytes| sink(f64::from_ne_bytes(bytes)));
             Ok(())

@@ -12,7 +12,7 @@ use crate::{Error, Result};
 static THREADS: AtomicI32 = AtomicI32::new(1);
 
 /// Sets how many threads one libvips pipeline uses. It has effect only before the first one.
-pub fn use_threads(count: usize) {
+pub fn set_thread_count(count: usize) {
     THREADS.store(count as i32, Ordering::Relaxed);
 }
 

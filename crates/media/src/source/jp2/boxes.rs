@@ -4,7 +4,7 @@
 //! or looked up in one column of a palette.
 
 use super::codestream;
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 use crate::{Error, Result};
 
 const MAX_PROFILE_BYTES: u64 = 32 << 20;
@@ -60,7 +60,7 @@ pub struct Boxes {
 }
 
 /// The boxes, of which a bare codestream has none, and the codestream.
-pub fn read(file: &Extent) -> Result<(Boxes, Extent)> {
+pub fn read(file: &FileSlice) -> Result<(Boxes, FileSlice)> {
     if file.has(0, codestream::START) {
         return Ok((Boxes::default(), file.clone()));
     }
@@ -81,7 +81,7 @@ pub fn read(file: &Extent) -> Result<(Boxes, Extent)> {
     let layer = file.find_box(b"jplh");
     let layer_colours = layer.as_ref().and_then(|layer| layer.find_box(b"cgrp"));
     let headers = [file.find_box(b"jp2h"), file.find_box(b"jpch"), layer, layer_colours];
-    for found in headers.iter().flatten().flat_map(Extent::boxes) {
+    for found in headers.iter().flatten().flat_map(FileSlice::boxes) {
         let content = &found.content;
         match &found.kind {
             b"colr" => colours.extend(colour(content)),
@@ -102,7 +102,7 @@ fn spoiled(subject: &str) -> Error {
 }
 
 /// Reads a `colr` box. Returns its precedence, of which the highest wins, and what it says.
-fn colour(content: &Extent) -> Option<(i8, ColourBox)> {
+fn colour(content: &FileSlice) -> Option<(i8, ColourBox)> {
     // The box starts with a method, a precedence and an approximation.
     let colour = match content.byte(0)? {
         1 => {
@@ -121,7 +121,7 @@ fn colour(content: &Extent) -> Option<(i8, ColourBox)> {
     Some((content.byte(1)?.cast_signed(), colour))
 }
 
-fn palette(content: &Extent) -> Option<Vec<PaletteColumn>> {
+fn palette(content: &FileSlice) -> Option<Vec<PaletteColumn>> {
     // The standard allows 1,024 entries of 255 columns.
     let bytes = content.head(2 << 20).ok()?;
     let (&[high, low, column_count], rest) = bytes.split_first_chunk()?;
@@ -138,7 +138,7 @@ fn palette(content: &Extent) -> Option<Vec<PaletteColumn>> {
     columns.iter().all(|column| column.bits <= 32 && !column.entries.is_empty()).then_some(columns)
 }
 
-fn mappings(content: &Extent) -> Vec<Mapping> {
+fn mappings(content: &FileSlice) -> Vec<Mapping> {
     let mapping = |index: u64| {
         let [high, low, is_mapped, column] = content.array(4 * index)?;
         let component = u16::from_be_bytes([high, low]).into();
@@ -147,7 +147,7 @@ fn mappings(content: &Extent) -> Vec<Mapping> {
     (0..256).map_while(mapping).collect()
 }
 
-fn purposes(content: &Extent) -> Option<Vec<(usize, Purpose)>> {
+fn purposes(content: &FileSlice) -> Option<Vec<(usize, Purpose)>> {
     let purpose = |index: u64| {
         let field = |number: u64| content.be16(2 + 6 * index + 2 * number);
         let purpose = match field(1)? {
@@ -162,7 +162,7 @@ fn purposes(content: &Extent) -> Option<Vec<(usize, Purpose)>> {
 }
 
 /// The resolution for display, or else that of the capture.
-fn resolution(content: &Extent) -> Option<[f64; 2]> {
+fn resolution(content: &FileSlice) -> Option<[f64; 2]> {
     let fields = content.find_box(b"resd").or_else(|| content.find_box(b"resc"))?;
     let along = |axis: u64| {
         let fraction = f64::from(fields.be16(4 * axis)?) / f64::from(fields.be16(4 * axis + 2)?);

@@ -6,10 +6,12 @@ use super::boxes::{Boxes, ColourBox, Mapping, Purpose};
 use super::codestream::Component;
 use crate::openjpeg::Plane;
 use crate::source::profiles;
-use crate::source::range::Range;
-use crate::source::stored::{Colours, Opacity, format_for, largest_sample, packed, rescaled};
+use crate::source::range::SampleRange;
+use crate::source::raw_image::{
+    ColourBands, Opacity, format_for, largest_sample, packed, rescaled,
+};
 use crate::source::ycbcr::{REC_601, REC_709, REC_2020, YCbCr};
-use crate::vips::Format;
+use crate::vips::SampleFormat;
 use crate::{Error, Result};
 
 /// OpenJPEG decodes no more.
@@ -18,21 +20,21 @@ const MAX_BITS: u8 = 31;
 const MAX_TABLE_BITS: u8 = 16;
 
 /// A colour space that a file names, and what it takes to decode it.
-struct Space {
-    colours: Colours,
+struct NamedSpace {
+    colours: ColourBands,
     profile: Option<Vec<u8>>,
     ycbcr: Option<YCbCr>,
     /// Whether the largest sample stands for none of the colour.
     is_inverted: bool,
 }
 
-impl Space {
-    fn plain(colours: Colours) -> Self {
+impl NamedSpace {
+    fn plain(colours: ColourBands) -> Self {
         Self { colours, profile: None, ycbcr: None, is_inverted: false }
     }
 
     fn coded(ycbcr: YCbCr) -> Self {
-        Self { ycbcr: Some(ycbcr), ..Self::plain(Colours::Rgb) }
+        Self { ycbcr: Some(ycbcr), ..Self::plain(ColourBands::Rgb) }
     }
 
     fn of(colour: &ColourBox, bits: u8) -> Option<Self> {
@@ -41,9 +43,9 @@ impl Space {
             ColourBox::Profile(profile) => {
                 // These bytes of a profile's header name the colour space that it is for.
                 let colours = match profile.get(16..20)? {
-                    b"GRAY" => Colours::Grey,
-                    b"RGB " => Colours::Rgb,
-                    b"CMYK" => Colours::Cmyk,
+                    b"GRAY" => ColourBands::Grey,
+                    b"RGB " => ColourBands::Rgb,
+                    b"CMYK" => ColourBands::Cmyk,
                     _ => return None,
                 };
                 Some(Self { profile: Some(profile.clone()), ..Self::plain(colours) })
@@ -60,7 +62,7 @@ impl Space {
                     false => YCbCr::limited_range(shares),
                 });
                 let profile = profiles::of_code_points(primaries, transfer);
-                Some(Self { profile, ycbcr, ..Self::plain(Colours::Rgb) })
+                Some(Self { profile, ycbcr, ..Self::plain(ColourBands::Rgb) })
             }
         }
     }
@@ -69,17 +71,17 @@ impl Space {
     fn numbered(number: u32, parameters: &[u32], bits: u8) -> Option<Self> {
         Some(match number {
             // Bilevel, with 1 for black.
-            0 => Self { is_inverted: true, ..Self::plain(Colours::Grey) },
+            0 => Self { is_inverted: true, ..Self::plain(ColourBands::Grey) },
             1 => Self::coded(YCbCr::limited_range(REC_709)),
             3 | 18 => Self::coded(YCbCr::full_range(REC_601, bits)),
             4 => Self::coded(YCbCr::limited_range(REC_601)),
             // Cyan, magenta and yellow.
-            11 => Self { is_inverted: true, ..Self::plain(Colours::Rgb) },
-            12 => Self::plain(Colours::Cmyk),
-            14 => Self::plain(Colours::Lab(lab_ranges(parameters, bits))),
-            15 | 17 => Self::plain(Colours::Grey),
-            16 => Self::plain(Colours::Rgb),
-            21 => Self { profile: profiles::romm_rgb(), ..Self::plain(Colours::Rgb) },
+            11 => Self { is_inverted: true, ..Self::plain(ColourBands::Rgb) },
+            12 => Self::plain(ColourBands::Cmyk),
+            14 => Self::plain(ColourBands::Lab(lab_ranges(parameters, bits))),
+            15 | 17 => Self::plain(ColourBands::Grey),
+            16 => Self::plain(ColourBands::Rgb),
+            21 => Self { profile: profiles::romm_rgb(), ..Self::plain(ColourBands::Rgb) },
             _ => return None,
         })
     }
@@ -88,17 +90,17 @@ impl Space {
     /// at a lower resolution than the first component.
     fn guessed(components: &[Component], colour_count: usize) -> Self {
         match components {
-            _ if colour_count < 3 => Self::plain(Colours::Grey),
+            _ if colour_count < 3 => Self::plain(ColourBands::Grey),
             [first, second, ..] if second.step != first.step => {
                 Self::coded(YCbCr::full_range(REC_601, first.bits))
             }
-            _ => Self::plain(Colours::Rgb),
+            _ => Self::plain(ColourBands::Rgb),
         }
     }
 }
 
 /// `parameters` are a width and the sample that means zero, for each of L*, a* and b*.
-fn lab_ranges(parameters: &[u32], bits: u8) -> [Range; 3] {
+fn lab_ranges(parameters: &[u32], bits: u8) -> [SampleRange; 3] {
     let values = 2_f64.powi(bits.into());
     let defaults = [100.0, 0.0, 170.0, values / 2.0, 200.0, values * 0.375];
     let given = parameters.first_chunk::<6>().map(|given| given.map(f64::from));
@@ -106,7 +108,7 @@ fn lab_ranges(parameters: &[u32], bits: u8) -> [Range; 3] {
     std::array::from_fn(|band| {
         let width = fields[2 * band];
         let low = -width * fields[2 * band + 1] / (values - 1.0);
-        Range { low, high: low + width }
+        SampleRange { low, high: low + width }
     })
 }
 
@@ -118,9 +120,9 @@ struct Band {
 }
 
 pub struct Channels {
-    pub colours: Colours,
+    pub colours: ColourBands,
     pub opacity: Option<Opacity>,
-    pub format: Format,
+    pub format: SampleFormat,
     pub profile: Option<Vec<u8>>,
     /// Whether the file names its colours in a way that was not used.
     pub has_unused_colour_box: bool,
@@ -162,10 +164,10 @@ impl Channels {
         let first = mappings[*first];
 
         let mut spaces =
-            boxes.colours.iter().filter_map(|colour| Space::of(colour, bits_of(&first)));
+            boxes.colours.iter().filter_map(|colour| NamedSpace::of(colour, bits_of(&first)));
         let named = spaces.find(|space| space.colours.count() <= colour_channels.len());
         let has_unused_colour_box = named.is_none() && !boxes.colours.is_empty();
-        let space = named.unwrap_or_else(|| Space::guessed(components, colour_channels.len()));
+        let space = named.unwrap_or_else(|| NamedSpace::guessed(components, colour_channels.len()));
 
         let stated_opacity = (0..mappings.len()).find_map(|channel| match purpose_of(channel)? {
             Purpose::Opacity => Some((channel, Opacity::Straight)),
@@ -248,7 +250,7 @@ impl Channels {
             planes.get(band.component).filter(holds_area).filter(|_| is_plain)
         };
         let [red, green, blue] = &self.bands[..] else { return None };
-        if self.format != Format::U8 || self.ycbcr.is_some() {
+        if self.format != SampleFormat::U8 || self.ycbcr.is_some() {
             return None;
         }
         let reds = plane_of(red)?.samples;
@@ -282,7 +284,7 @@ fn mappings(boxes: &Boxes, component_count: usize) -> Result<Vec<Mapping>> {
 }
 
 impl Band {
-    fn new(mapping: Mapping, component: Component, boxes: &Boxes, format: Format) -> Self {
+    fn new(mapping: Mapping, component: Component, boxes: &Boxes, format: SampleFormat) -> Self {
         let bits = component.bits.min(MAX_TABLE_BITS);
         let sample = |value: u32| match mapping.column.map(|column| &boxes.palette[column]) {
             Some(column) => {

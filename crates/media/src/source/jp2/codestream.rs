@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use vitrine_iiif::{Dimensions, Rect};
 
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 use crate::warnings::percent;
 use crate::{Error, Result, openjpeg};
 
@@ -40,7 +40,7 @@ pub struct Component {
 /// A tile's data comes in one or more parts, which may lie among those of other tiles.
 struct TilePart {
     tile: u32,
-    bytes: Extent,
+    bytes: FileSlice,
 }
 
 pub struct Codestream {
@@ -72,7 +72,7 @@ fn bad_header() -> Error {
 }
 
 impl Codestream {
-    pub fn read(bytes: &Extent) -> Result<Self> {
+    pub fn read(bytes: &FileSlice) -> Result<Self> {
         if !bytes.has(0, START) {
             return Err(bad_header());
         }
@@ -83,7 +83,7 @@ impl Codestream {
     }
 
     /// `segment` starts at the SIZ marker.
-    fn read_size(segment: &Extent) -> Option<Self> {
+    fn read_size(segment: &FileSlice) -> Option<Self> {
         // The words are the image's far and near corners, then a tile's size and the first tile's corner.
         let word = |index: u64| segment.be32(6 + 4 * index);
         let left = word(2)?;
@@ -121,7 +121,7 @@ impl Codestream {
     }
 
     /// Returns the position of the first tile part.
-    fn read_main_header(&mut self, bytes: &Extent) -> Result<u64> {
+    fn read_main_header(&mut self, bytes: &FileSlice) -> Result<u64> {
         let mut header = START[..2].to_vec();
         let mut position = 2;
         loop {
@@ -161,7 +161,7 @@ impl Codestream {
         Ok(position)
     }
 
-    fn read_tile_parts(&mut self, mut rest: Extent) {
+    fn read_tile_parts(&mut self, mut rest: FileSlice) {
         let tile_count = self.tile_grid().area() as usize;
         let mut found = vec![0_u64; tile_count];
         let mut announced = vec![1_u64; tile_count];
@@ -262,7 +262,7 @@ impl Codestream {
 
 struct SelectedPart {
     start: u64,
-    bytes: Extent,
+    bytes: FileSlice,
     /// The true number of its tile's parts, in place of the one in the last byte of its header.
     count: u8,
 }

@@ -8,11 +8,11 @@ use std::thread::JoinHandle;
 
 use vitrine_iiif::Rect;
 
-use crate::vips::Grid;
+use crate::vips::BlockGrid;
 use crate::{Error, Result};
 
 pub struct ReadAhead {
-    grid: Grid,
+    grid: BlockGrid,
     /// The thread ends when it is sent no block.
     requests: Sender<Option<Rect>>,
     answers: Receiver<Result<Vec<u8>>>,
@@ -23,7 +23,7 @@ pub struct ReadAhead {
 
 impl ReadAhead {
     pub fn start(
-        grid: Grid,
+        grid: BlockGrid,
         mut decode: impl FnMut(Rect) -> Result<Vec<u8>> + Send + 'static,
     ) -> Result<Self> {
         let (requests, asked) = channel();
@@ -62,7 +62,7 @@ impl ReadAhead {
 
     /// The block that follows `last` in reading order, which is the likeliest to be asked for next.
     fn block_after(&self, last: Rect) -> Option<Rect> {
-        let Grid { size, block, .. } = self.grid;
+        let BlockGrid { size, block, .. } = self.grid;
         let beside = Rect::new(last.right(), last.y, block.width, block.height);
         let below = Rect::new(0, last.bottom(), block.width, block.height);
         beside.clipped_to(size).or_else(|| below.clipped_to(size))

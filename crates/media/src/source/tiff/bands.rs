@@ -6,13 +6,15 @@
 use vitrine_iiif::Dimensions;
 
 use super::directory::{Directory, tag};
-use super::layout::{Layout, Number, Opened, photometric};
+use super::layout::{Layout, NumberKind, OpenDirectory, photometric};
 use super::numbers;
-use crate::libtiff::Short;
-use crate::source::range::Range;
-use crate::source::stored::{Colours, Opacity, format_for, largest_sample, packed, rescaled};
+use crate::libtiff::ShortField;
+use crate::source::range::SampleRange;
+use crate::source::raw_image::{
+    ColourBands, Opacity, format_for, largest_sample, packed, rescaled,
+};
 use crate::source::ycbcr::{REC_601, YCbCr};
-use crate::vips::Format;
+use crate::vips::SampleFormat;
 use crate::{Error, Result};
 
 /// One band of the result.
@@ -24,9 +26,9 @@ struct Band {
 }
 
 pub struct Bands {
-    pub colours: Colours,
+    pub colours: ColourBands,
     pub opacity: Option<Opacity>,
-    pub format: Format,
+    pub format: SampleFormat,
     layout: Layout,
     bands: Vec<Band>,
     ycbcr: Option<YCbCr>,
@@ -39,23 +41,24 @@ pub struct Bands {
 }
 
 impl Bands {
-    pub fn new(Opened { directory, handle, layout }: &Opened) -> Result<Self> {
-        let is_process_ink = handle.short(Short::InkSet).is_none_or(|inks| inks == 1);
+    pub fn new(OpenDirectory { directory, handle, layout }: &OpenDirectory) -> Result<Self> {
+        let is_process_ink = handle.short(ShortField::InkSet).is_none_or(|inks| inks == 1);
         let (colours, is_inverted) = colours_of(layout, is_process_ink)?;
         let is_palette = layout.photometric == photometric::PALETTE;
-        let is_lab = matches!(colours, Colours::Lab(_));
+        let is_lab = matches!(colours, ColourBands::Lab(_));
         // Some writers mark Lab as signed, since two of its three samples are.
         let is_picture = layout.bits <= 16
-            && (layout.number == Number::Unsigned || is_lab && layout.number == Number::Signed);
+            && (layout.number == NumberKind::Unsigned
+                || is_lab && layout.number == NumberKind::Signed);
         if !is_picture && (is_palette || layout.photometric == photometric::YCBCR) {
             return Err(Error::unsupported("it has a palette or YCbCr with samples of this type"));
         }
         let format = match layout.bits {
             bits if is_picture => format_for(bits),
             // A float of 32 bits holds whole numbers of up to 24 exactly.
-            ..=24 => Format::F32,
-            32 if layout.number == Number::Float => Format::F32,
-            _ => Format::F64,
+            ..=24 => SampleFormat::F32,
+            32 if layout.number == NumberKind::Float => SampleFormat::F32,
+            _ => SampleFormat::F64,
         };
 
         let plain = |sample: usize| {
@@ -77,7 +80,7 @@ impl Bands {
                 band.table.rotate_left(half);
             }
         }
-        let colours = if bands.len() == 1 { Colours::Grey } else { colours };
+        let colours = if bands.len() == 1 { ColourBands::Grey } else { colours };
         let colour_samples = if is_palette { 1 } else { colours.count() };
         let opacity = opacity_of(directory, colour_samples, layout.samples);
         bands.extend(opacity.map(|(sample, _)| plain(sample)));
@@ -106,21 +109,23 @@ impl Bands {
     }
 
     pub fn is_measurement(&self) -> bool {
-        matches!(self.format, Format::F32 | Format::F64)
+        matches!(self.format, SampleFormat::F32 | SampleFormat::F64)
     }
 
     /// Empty unless the samples are measurements.
-    pub fn usual_ranges(&self) -> Vec<Range> {
+    pub fn usual_ranges(&self) -> Vec<SampleRange> {
         let values = 2_f64.powi(self.layout.bits.into());
         match self.layout.number {
             _ if !self.is_measurement() => Vec::new(),
-            Number::Float => Range::USUAL_FOR_FLOATS.into(),
-            Number::Unsigned => vec![Range::BYTE, Range::WORD, Range::up_to(values - 1.0)],
-            Number::Signed => {
-                let positive = Range::up_to(values / 2.0 - 1.0);
-                let narrower = [Range::BYTE, Range::WORD].into_iter();
+            NumberKind::Float => SampleRange::USUAL_FOR_FLOATS.into(),
+            NumberKind::Unsigned => {
+                vec![SampleRange::BYTE, SampleRange::WORD, SampleRange::up_to(values - 1.0)]
+            }
+            NumberKind::Signed => {
+                let positive = SampleRange::up_to(values / 2.0 - 1.0);
+                let narrower = [SampleRange::BYTE, SampleRange::WORD].into_iter();
                 let narrower = narrower.filter(|range| range.high < positive.high);
-                narrower.chain([positive, Range { low: -values / 2.0, ..positive }]).collect()
+                narrower.chain([positive, SampleRange { low: -values / 2.0, ..positive }]).collect()
             }
         }
     }
@@ -170,7 +175,7 @@ impl Bands {
     }
 
     /// The plane that holds a band's samples, and the place of the first in a row of it.
-    fn place_of(&self, band: &Band) -> (usize, usize) {
+    fn position_of(&self, band: &Band) -> (usize, usize) {
         if self.layout.is_planar { (band.sample, 0) } else { (0, band.sample) }
     }
 
@@ -179,7 +184,7 @@ impl Bands {
         let mut stored = vec![0; width * step];
         let mut result = vec![0; width * self.count()];
         for (number, band) in self.bands.iter().enumerate() {
-            let (plane, first) = self.place_of(band);
+            let (plane, first) = self.position_of(band);
             // An interleaved row is unpacked once, and serves every band.
             if number == 0 || self.layout.is_planar {
                 numbers::unpack(rows[plane], self.layout.bits, &mut stored);
@@ -197,7 +202,7 @@ impl Bands {
         let Layout { bits, number, .. } = self.layout;
         for x in 0..width {
             for (band_number, band) in self.bands.iter().enumerate() {
-                let (plane, first) = self.place_of(band);
+                let (plane, first) = self.position_of(band);
                 let index = x * self.layout.samples_in_plane() + first;
                 let value = numbers::value_at(rows[plane], bits, number, index);
                 let shown = match value {
@@ -207,7 +212,7 @@ impl Bands {
                     _ => value,
                 };
                 match self.format {
-                    Format::F32 => pixels.extend((shown as f32).to_ne_bytes()),
+                    SampleFormat::F32 => pixels.extend((shown as f32).to_ne_bytes()),
                     _ => pixels.extend(shown.to_ne_bytes()),
                 }
             }
@@ -221,29 +226,33 @@ impl Bands {
 }
 
 /// Also says whether the largest sample stands for none of the colour.
-fn colours_of(layout: &Layout, is_process_ink: bool) -> Result<(Colours, bool)> {
-    let lab = |a: Range, b: Range| Colours::Lab([Range::up_to(100.0), a, b]);
+fn colours_of(layout: &Layout, is_process_ink: bool) -> Result<(ColourBands, bool)> {
+    let lab = |a: SampleRange, b: SampleRange| ColourBands::Lab([SampleRange::up_to(100.0), a, b]);
     Ok(match (layout.photometric, layout.samples) {
-        (photometric::MIN_IS_WHITE, _) | (photometric::INKS, 1) => (Colours::Grey, true),
+        (photometric::MIN_IS_WHITE, _) | (photometric::INKS, 1) => (ColourBands::Grey, true),
         (photometric::PALETTE, _) | (photometric::RGB | photometric::YCBCR, 3..) => {
-            (Colours::Rgb, false)
+            (ColourBands::Rgb, false)
         }
-        (photometric::INKS, 4..) if is_process_ink => (Colours::Cmyk, false),
-        (photometric::INKS, 3) => (Colours::Rgb, true),
+        (photometric::INKS, 4..) if is_process_ink => (ColourBands::Cmyk, false),
+        (photometric::INKS, 3) => (ColourBands::Rgb, true),
         (photometric::INKS, _) => return Err(Error::unsupported("its inks are not CMYK")),
-        (photometric::CIE_LAB | photometric::ICC_LAB, 3..) if layout.number == Number::Float => {
-            (Colours::Lab([Range::UNIT; 3]), false)
+        (photometric::CIE_LAB | photometric::ICC_LAB, 3..)
+            if layout.number == NumberKind::Float =>
+        {
+            (ColourBands::Lab([SampleRange::UNIT; 3]), false)
         }
         (photometric::CIE_LAB | photometric::ICC_LAB, 3..) => {
             let is_fine = layout.photometric == photometric::CIE_LAB && layout.bits > 8;
-            let differences = Range { low: -128.0, high: if is_fine { 128.0 } else { 127.0 } };
+            let differences =
+                SampleRange { low: -128.0, high: if is_fine { 128.0 } else { 127.0 } };
             (lab(differences, differences), false)
         }
-        (photometric::ITU_LAB, 3..) => {
-            (lab(Range { low: -85.0, high: 85.0 }, Range { low: -75.0, high: 125.0 }), false)
-        }
+        (photometric::ITU_LAB, 3..) => (
+            lab(SampleRange { low: -85.0, high: 85.0 }, SampleRange { low: -75.0, high: 125.0 }),
+            false,
+        ),
         (..=photometric::ITU_LAB, ..=2) | (photometric::MIN_IS_BLACK | photometric::MASK, _) => {
-            (Colours::Grey, false)
+            (ColourBands::Grey, false)
         }
         (other, _) => {
             return Err(Error::unsupported(format!("its colours are of photometric type {other}")));
@@ -252,7 +261,7 @@ fn colours_of(layout: &Layout, is_process_ink: bool) -> Result<(Colours, bool)> 
 }
 
 /// One band if every entry is grey, and otherwise three.
-fn palette_bands(directory: &Directory, bits: u8, format: Format) -> Result<Vec<Band>> {
+fn palette_bands(directory: &Directory, bits: u8, format: SampleFormat) -> Result<Vec<Band>> {
     let entries = directory.numbers(tag::COLOUR_MAP);
     if entries.len() < 3 {
         return Err(Error::codec("its palette is missing, and with it all of its colours"));
@@ -262,7 +271,7 @@ fn palette_bands(directory: &Directory, bits: u8, format: Format) -> Result<Vec<
     let band = |column: &[u64]| {
         let shown = |&entry: &u64| match (entry_bits, format) {
             // Writers fill the lower byte with zeros as often as with a copy of the upper.
-            (16, Format::U8) => (entry >> 8 & 0xFF) as u16,
+            (16, SampleFormat::U8) => (entry >> 8 & 0xFF) as u16,
             _ => rescaled(entry as u32, entry_bits, format),
         };
         let mut table: Vec<_> = column.iter().map(shown).collect();

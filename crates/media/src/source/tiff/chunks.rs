@@ -5,12 +5,12 @@
 use vitrine_iiif::{Dimensions, Rect};
 
 use super::directory::tag;
-use super::layout::{Layout, Opened, compression};
+use super::layout::{Layout, OpenDirectory, compression};
 use super::{numbers, subsampled};
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 use crate::libtiff::Handle;
-use crate::source::jpeg_damage::{self, Frame, Verdict};
-use crate::source::stored::{Reading, format_for};
+use crate::source::jpeg_damage::{self, Frame, Integrity};
+use crate::source::raw_image::{ReadOptions, format_for};
 use crate::source::{jp2, lossless_jpeg};
 use crate::warnings::percent;
 use crate::{Error, Result};
@@ -27,10 +27,10 @@ const BLANK: u8 = 0x80;
 pub struct Chunks {
     handle: Handle,
     layout: Layout,
-    file: Extent,
+    file: FileSlice,
     jpeg_tables: Vec<u8>,
     is_lossless_jpeg: bool,
-    reading: Reading,
+    options: ReadOptions,
     /// The sample in a chunk that the file leaves out on purpose.
     absent_sample: Vec<u8>,
     /// When reading row by row, the one that libtiff is at.
@@ -38,21 +38,21 @@ pub struct Chunks {
 }
 
 impl Chunks {
-    pub fn new(opened: Opened, absent_sample: Vec<u8>, reading: &Reading) -> Self {
-        let Opened { directory, handle, layout } = opened;
+    pub fn new(opened: OpenDirectory, absent_sample: Vec<u8>, options: &ReadOptions) -> Self {
+        let OpenDirectory { directory, handle, layout } = opened;
         let mut chunks = Self {
             handle,
             layout,
             file: directory.file().bytes.clone(),
             jpeg_tables: directory.bytes(tag::JPEG_TABLES).unwrap_or_default(),
             is_lossless_jpeg: false,
-            reading: reading.clone(),
+            options: options.clone(),
             absent_sample,
             next_row: None,
         };
         chunks.next_row = chunks.is_better_read_by_rows().then_some(0);
         if layout.compression == compression::JPEG {
-            let head = chunks.stored(0).head(JPEG_HEADER_BYTES).unwrap_or_default();
+            let head = chunks.compressed_bytes(0).head(JPEG_HEADER_BYTES).unwrap_or_default();
             chunks.is_lossless_jpeg = Frame::of(&head).is_some_and(|frame| frame.is_lossless);
         }
         chunks
@@ -60,7 +60,7 @@ impl Chunks {
 
     fn is_better_read_by_rows(&self) -> bool {
         let Layout { chunk, is_tiled, is_planar, compression, .. } = self.layout;
-        let is_whole = |number| (1..=self.file.len()).contains(&self.handle.place_of(number).end);
+        let is_whole = |number| (1..=self.file.len()).contains(&self.handle.byte_range(number).end);
         // What these codecs complain of can be judged only for a whole strip.
         let decodes_rows = ![compression::OLD_JPEG, compression::JPEG, compression::JBIG]
             .contains(&compression)
@@ -87,16 +87,16 @@ impl Chunks {
     }
 
     /// Finds from the directory alone that chunks are missing, so that such a file fails at once.
-    pub fn check_places(&self) -> Result<()> {
+    pub fn check_byte_ranges(&self) -> Result<()> {
         // Its offsets often mean nothing, and libtiff finds the data in another way.
-        if self.layout.compression == compression::OLD_JPEG || self.reading.tolerates_damage {
+        if self.layout.compression == compression::OLD_JPEG || self.options.tolerates_damage {
             return Ok(());
         }
-        let places = || (0..self.layout.chunk_count()).map(|number| self.handle.place_of(number));
-        if places().all(|place| place.is_empty()) {
+        let ranges = || (0..self.layout.chunk_count()).map(|number| self.handle.byte_range(number));
+        if ranges().all(|range| range.is_empty()) {
             return Err(Error::codec("its directory points to no data, so all of it is missing"));
         }
-        if places().any(|place| !place.is_empty() && place.start >= self.file.len()) {
+        if ranges().any(|range| !range.is_empty() && range.start >= self.file.len()) {
             return Err(Error::Codec(self.describe_early_end()));
         }
         Ok(())
@@ -106,10 +106,10 @@ impl Chunks {
         let mut stated = 0_u64;
         let mut missing = 0_u64;
         for number in 0..self.layout.chunk_count() {
-            let place = self.handle.place_of(number);
-            stated = stated.saturating_add(place.end - place.start);
+            let range = self.handle.byte_range(number);
+            stated = stated.saturating_add(range.end - range.start);
             missing =
-                missing.saturating_add(place.end.saturating_sub(place.start.max(self.file.len())));
+                missing.saturating_add(range.end.saturating_sub(range.start.max(self.file.len())));
         }
         let share = percent(missing, stated);
         format!("it ends {missing} bytes early, so {share} of the picture is missing")
@@ -131,7 +131,7 @@ impl Chunks {
                 let start = rows.len();
                 rows.resize(start + self.chunk_bytes(number), 0);
                 match self.decode(number, &mut rows[start..]) {
-                    Err(Error::Codec(_)) if self.reading.tolerates_damage => {}
+                    Err(Error::Codec(_)) if self.options.tolerates_damage => {}
                     Err(Error::Codec(cause)) => return Err(self.explain(number, &cause)),
                     decoded => decoded?,
                 }
@@ -145,9 +145,10 @@ impl Chunks {
         self.layout.row_bytes() * self.layout.rows_in(number) as usize
     }
 
-    /// The error for a directory in which the chunk `failed`. It tries all others, to say how many are lost.
+    /// The error for a directory in which the chunk `failed`. It tries all others, to say how many
+    /// are lost.
     fn explain(&mut self, failed: u32, cause: &str) -> Error {
-        if self.handle.place_of(failed).end > self.file.len() {
+        if self.handle.byte_range(failed).end > self.file.len() {
             return Error::Codec(self.describe_early_end());
         }
         let count = self.layout.chunk_count();
@@ -178,7 +179,7 @@ impl Chunks {
         for y in resumable.unwrap_or(strip_top)..block.bottom() {
             let is_read = self.handle.read_row(y, &mut row);
             let complaints = self.handle.take_complaints();
-            if !is_read && !self.reading.tolerates_damage {
+            if !is_read && !self.options.tolerates_damage {
                 let end = (y + 1).next_multiple_of(chunk.height).min(size.height);
                 let share = percent((end - y).into(), size.height.into());
                 let cause = complaints.last().map_or("", String::as_str);
@@ -198,10 +199,11 @@ impl Chunks {
     /// After a failure, `output` holds whatever could be decoded.
     fn decode(&mut self, number: u32, output: &mut [u8]) -> Result<()> {
         let layout = self.layout;
-        if self.handle.place_of(number).is_empty() && layout.compression != compression::OLD_JPEG {
+        if self.handle.byte_range(number).is_empty() && layout.compression != compression::OLD_JPEG
+        {
             // Sparse files leave out tiles. With strips it is as likely that the writer stopped.
             if !layout.is_tiled {
-                self.reading.warnings.add("some of its strips are absent, and are shown empty");
+                self.options.warnings.add("some of its strips are absent, and are shown empty");
             }
             output
                 .iter_mut()
@@ -225,8 +227,8 @@ impl Chunks {
         outcome
     }
 
-    fn stored(&self, number: u32) -> Extent {
-        self.file.part(self.handle.place_of(number))
+    fn compressed_bytes(&self, number: u32) -> FileSlice {
+        self.file.part(self.handle.byte_range(number))
     }
 
     fn decode_jpeg_2000(&self, number: u32, output: &mut [u8]) -> Result<()> {
@@ -235,8 +237,11 @@ impl Chunks {
             return Err(Error::unsupported(format!("it has JPEG 2000 tiles of {bits} bits")));
         }
         let format = format_for(bits);
-        let (samples, in_row) =
-            jp2::tile_samples(&self.stored(number), self.layout.samples_in_plane(), format)?;
+        let (samples, in_row) = jp2::tile_samples(
+            &self.compressed_bytes(number),
+            self.layout.samples_in_plane(),
+            format,
+        )?;
         let rows = samples.chunks_exact(in_row * format.bytes());
         for (to, from) in output.chunks_exact_mut(self.layout.row_bytes()).zip(rows) {
             let length = to.len().min(from.len());
@@ -269,19 +274,19 @@ impl Chunks {
     fn whole_jpeg(&self, number: u32) -> Result<Vec<u8>> {
         // The tables are a JPEG of their own, whose end marker goes, as does the chunk's start marker.
         let tables = self.jpeg_tables.strip_suffix(b"\xFF\xD9").unwrap_or(b"\xFF\xD8");
-        Ok([tables, &self.stored(number).after(2).head(u64::MAX)?].concat())
+        Ok([tables, &self.compressed_bytes(number).after(2).head(u64::MAX)?].concat())
     }
 
     fn decompress(&mut self, number: u32, output: &mut [u8]) -> Result<()> {
         let codec = self.layout.compression;
-        if self.reading.tolerates_damage && self.layout.bits > 1 {
+        if self.options.tolerates_damage && self.layout.bits > 1 {
             // Whatever the decoder does not reach stays blank.
             output.fill(BLANK);
         }
         // libtiff refuses a chunk that claims bytes beyond the end, even if it does not need them.
-        let overhangs = self.handle.place_of(number).end > self.file.len();
+        let overhangs = self.handle.byte_range(number).end > self.file.len();
         let is_read = if overhangs && codec != compression::OLD_JPEG {
-            let input = self.stored(number).head(u64::MAX)?;
+            let input = self.compressed_bytes(number).head(u64::MAX)?;
             if codec == compression::NONE {
                 output.iter_mut().zip(&input).for_each(|(to, from)| *to = *from);
             }
@@ -297,7 +302,7 @@ impl Chunks {
             }
             _ if codec == compression::JPEG => self.judge_jpeg(number),
             _ if compression::FAX.contains(&codec) => self.judge_fax(number, &complaints),
-            _ => match complaints.iter().find(|said| jpeg_damage::means_loss(said)) {
+            _ => match complaints.iter().find(|complaint| jpeg_damage::means_loss(complaint)) {
                 Some(complaint) => Err(Error::codec(complaint)),
                 None => Ok(()),
             },
@@ -307,8 +312,8 @@ impl Chunks {
     /// libjpeg reports only its first complaint, which may be a harmless one.
     fn judge_jpeg(&self, number: u32) -> Result<()> {
         match jpeg_damage::examine(&self.whole_jpeg(number)?) {
-            Verdict::Lost(loss) => Err(Error::Codec(loss)),
-            Verdict::Sound | Verdict::Doubtful(_) => Ok(()),
+            Integrity::Lost(loss) => Err(Error::Codec(loss)),
+            Integrity::Intact | Integrity::Doubtful(_) => Ok(()),
         }
     }
 
@@ -316,11 +321,12 @@ impl Chunks {
     /// codes each row by the one before, so there a bad code spoils all that follow.
     fn judge_fax(&self, number: u32, complaints: &[String]) -> Result<()> {
         let rows = self.layout.rows_in(number);
-        let is_fatal = |said: &&String| {
-            said.starts_with("Premature EOF") || self.layout.compression == compression::GROUP_4
+        let is_fatal = |complaint: &&String| {
+            complaint.starts_with("Premature EOF")
+                || self.layout.compression == compression::GROUP_4
         };
-        let row_of = |said: &String| {
-            let (_, rest) = said.split_once("at line ")?;
+        let row_of = |complaint: &String| {
+            let (_, rest) = complaint.split_once("at line ")?;
             rest.split(' ').next()?.parse::<u32>().ok()
         };
         match complaints.iter().filter(is_fatal).find_map(row_of) {
@@ -329,7 +335,7 @@ impl Chunks {
                 percent((rows - row).into(), rows.into())
             ))),
             _ => {
-                self.reading.warnings.add("some rows of the fax coding are spoiled");
+                self.options.warnings.add("some rows of the fax coding are spoiled");
                 Ok(())
             }
         }

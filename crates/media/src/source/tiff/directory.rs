@@ -3,7 +3,7 @@
 //! They are read here, and not by libtiff, which refuses a directory whole and cannot say where a
 //! chain of them breaks off.
 
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 
 /// The most bytes of one field that are read.
 const MAX_FIELD_BYTES: u64 = 32 << 20;
@@ -33,7 +33,7 @@ pub mod tag {
 
 #[derive(Clone)]
 pub struct TiffFile {
-    pub bytes: Extent,
+    pub bytes: FileSlice,
     is_big_endian: bool,
     /// Of an offset or a count: 4, or 8 in a BigTIFF.
     word_bytes: usize,
@@ -56,7 +56,7 @@ pub struct Directory {
 }
 
 impl TiffFile {
-    pub fn new(bytes: Extent) -> Self {
+    pub fn new(bytes: FileSlice) -> Self {
         let is_big_endian = bytes.has(0, b"MM");
         let word_bytes = if bytes.has(0, b"II+") || bytes.has(0, b"MM\0+") { 8 } else { 4 };
         Self { bytes, is_big_endian, word_bytes }

@@ -5,10 +5,10 @@ use std::path::Path;
 use vitrine_domain::outputs::Span;
 
 use super::directory::tag;
-use super::layout::{Opened, compression, photometric};
+use super::layout::{OpenDirectory, compression, photometric};
 use super::pages::Page;
-use crate::jpeg::{self, Space};
-use crate::libtiff::Short;
+use crate::jpeg::{self, Components};
+use crate::libtiff::ShortField;
 use crate::tile_layout::{Codec, Level, TileLayout};
 
 const MAX_TILE_EDGE: u32 = 2048;
@@ -33,11 +33,11 @@ pub fn layout(path: &Path, page: &Page) -> Option<TileLayout> {
 /// The number of bands and the tiles of the directory at `offset`. libtiff forgives more than a
 /// browser or our renderer does, so each tile is tried.
 fn level(path: &Path, offset: u64) -> Option<(u8, Level)> {
-    let Opened { directory, handle, layout } = Opened::new(path, offset).ok()?;
-    let (space, marker) = match (handle.short(Short::Photometric)?, layout.samples) {
-        (photometric::MIN_IS_BLACK, 1) => (Space::Grey, &[][..]),
-        (photometric::YCBCR, 3) => (Space::YCbCr, &[][..]),
-        (photometric::RGB, 3) => (Space::Rgb, ADOBE_RGB_MARKER),
+    let OpenDirectory { directory, handle, layout } = OpenDirectory::new(path, offset).ok()?;
+    let (components, marker) = match (handle.short(ShortField::Photometric)?, layout.samples) {
+        (photometric::MIN_IS_BLACK, 1) => (Components::Grey, &[][..]),
+        (photometric::YCBCR, 3) => (Components::YCbCr, &[][..]),
+        (photometric::RGB, 3) => (Components::Rgb, ADOBE_RGB_MARKER),
         _ => return None,
     };
     let is_interleaved_jpeg = layout.compression == compression::JPEG && !layout.is_planar;
@@ -52,9 +52,9 @@ fn level(path: &Path, offset: u64) -> Option<(u8, Level)> {
         .and_then(|rest| rest.strip_suffix(b"\xFF\xD9"))
         .unwrap_or_default();
     let span = |number: u32| {
-        let place = handle.place_of(number);
-        let length = place.end - place.start;
-        let span = Span { offset: place.start, length: length as u32 };
+        let range = handle.byte_range(number);
+        let length = range.end - range.start;
+        let span = Span { offset: range.start, length: length as u32 };
         (4..=MAX_TILE_BYTES).contains(&length).then_some(span)
     };
     let level = Level {
@@ -63,10 +63,10 @@ fn level(path: &Path, offset: u64) -> Option<(u8, Level)> {
         jpeg_head: [b"\xFF\xD8", marker, tables].concat(),
         spans: (0..layout.chunk_count()).map(span).collect::<Option<_>>()?,
     };
-    let is_sound = |span: &Span| {
+    let decodes_cleanly = |span: &Span| {
         let mut tile = vec![0; span.length as usize];
         directory.file().bytes.fill(span.offset, &mut tile).is_ok()
-            && jpeg::is_sound(&level.complete(tile.into()), level.tile, space)
+            && jpeg::decodes_cleanly(&level.complete(tile.into()), level.tile, components)
     };
-    level.spans.iter().all(is_sound).then_some((layout.samples as u8, level))
+    level.spans.iter().all(decodes_cleanly).then_some((layout.samples as u8, level))
 }

@@ -5,8 +5,8 @@ use std::path::Path;
 use vitrine_iiif::Dimensions;
 
 use super::directory::{Directory, TiffFile, tag};
-use crate::extent::Extent;
-use crate::libtiff::{self, Handle, Long, Setting, Short};
+use crate::file_slice::FileSlice;
+use crate::libtiff::{self, DecodeSetting, Handle, LongField, ShortField};
 use crate::{Error, Result};
 
 const MAX_CHUNK_BYTES: u64 = 16 << 30;
@@ -45,7 +45,7 @@ pub mod photometric {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Number {
+pub enum NumberKind {
     Unsigned,
     Signed,
     Float,
@@ -62,7 +62,7 @@ pub struct Layout {
     pub is_planar: bool,
     pub samples: usize,
     pub bits: u8,
-    pub number: Number,
+    pub number: NumberKind,
     pub compression: u16,
     pub photometric: u16,
     /// Whether the directory does not say, so that `photometric` is the likeliest.
@@ -72,15 +72,15 @@ pub struct Layout {
 }
 
 /// One directory, ready to be decoded.
-pub struct Opened {
+pub struct OpenDirectory {
     pub directory: Directory,
     pub handle: Handle,
     pub layout: Layout,
 }
 
-impl Opened {
+impl OpenDirectory {
     pub fn new(path: &Path, offset: u64) -> Result<Self> {
-        let directory = TiffFile::new(Extent::of_file(path)?).directory(offset);
+        let directory = TiffFile::new(FileSlice::of_file(path)?).directory(offset);
         let directory = directory.ok_or_else(|| Error::codec("a directory cannot be read"))?;
         let mut handle = Handle::open(path, offset)?;
         let mut layout = Layout::read(&handle, &directory)?;
@@ -101,21 +101,21 @@ impl Layout {
     fn read(handle: &Handle, directory: &Directory) -> Result<Self> {
         let short = |field| handle.short(field).unwrap_or(1);
         let long = |field| handle.long(field).unwrap_or(0);
-        let size = Dimensions::new(long(Long::Width), long(Long::Height));
+        let size = Dimensions::new(long(LongField::Width), long(LongField::Height));
         let chunk = match handle.is_tiled() {
-            true => Dimensions::new(long(Long::TileWidth), long(Long::TileHeight)),
+            true => Dimensions::new(long(LongField::TileWidth), long(LongField::TileHeight)),
             // A file of one strip may state any larger number of rows. The default is 2³² - 1.
-            false => Dimensions::new(size.width, long(Long::RowsPerStrip).min(size.height)),
+            false => Dimensions::new(size.width, long(LongField::RowsPerStrip).min(size.height)),
         };
-        let number = match short(Short::SampleFormat) {
-            2 => Number::Signed,
-            3 => Number::Float,
+        let number = match short(ShortField::SampleFormat) {
+            2 => NumberKind::Signed,
+            3 => NumberKind::Float,
             5 | 6 => return Err(Error::unsupported("its samples are complex numbers")),
-            _ => Number::Unsigned,
+            _ => NumberKind::Unsigned,
         };
-        let samples = usize::from(short(Short::SamplesPerPixel));
-        let compression = short(Short::Compression);
-        let mut stated = handle.short(Short::Photometric);
+        let samples = usize::from(short(ShortField::SamplesPerPixel));
+        let compression = short(ShortField::Compression);
+        let mut stated = handle.short(ShortField::Photometric);
         // libvips stores YCbCr here and calls it RGB. Other writers of this kind give their name.
         if compression == compression::JPEG_2000_LOSSY
             && stated == Some(photometric::RGB)
@@ -136,9 +136,9 @@ impl Layout {
             size,
             chunk,
             is_tiled: handle.is_tiled(),
-            is_planar: samples > 1 && short(Short::PlanarConfiguration) == 2,
+            is_planar: samples > 1 && short(ShortField::PlanarConfiguration) == 2,
             samples,
-            bits: short(Short::BitsPerSample).min(255) as u8,
+            bits: short(ShortField::BitsPerSample).min(255) as u8,
             number,
             compression,
             photometric: stated.unwrap_or(likeliest),
@@ -158,29 +158,29 @@ impl Layout {
             }
             _ if compression::JPEG_2000.contains(&self.compression) => {}
             photometric::YCBCR if self.samples < 3 => {
-                handle.set(Setting::Photometric, photometric::MIN_IS_BLACK.into());
+                handle.set(DecodeSetting::Photometric, photometric::MIN_IS_BLACK.into());
                 self.photometric = photometric::MIN_IS_BLACK;
             }
             photometric::YCBCR if is_interleaved_jpeg && self.samples == 3 => {
-                handle.set(Setting::Photometric, photometric::YCBCR.into());
-                handle.set(Setting::JpegColourMode, JPEG_TO_RGB);
+                handle.set(DecodeSetting::Photometric, photometric::YCBCR.into());
+                handle.set(DecodeSetting::JpegColourMode, JPEG_TO_RGB);
                 self.photometric = photometric::RGB;
             }
             // libtiff takes YCbCr only with three samples. As RGB, it hands them on untouched.
             photometric::YCBCR if self.samples > 3 => {
-                handle.set(Setting::Photometric, photometric::RGB.into());
+                handle.set(DecodeSetting::Photometric, photometric::RGB.into());
             }
             photometric::YCBCR => {
                 let [across, down] = handle.subsampling();
                 self.subsampling = Dimensions::new(across.into(), down.into());
             }
             photometric::LOG_L | photometric::LOG_LUV => {
-                handle.set(Setting::LogLuvFormat, LOG_LUV_TO_8_BITS);
+                handle.set(DecodeSetting::LogLuvFormat, LOG_LUV_TO_8_BITS);
                 let is_grey = self.photometric == photometric::LOG_L;
                 self.photometric =
                     if is_grey { photometric::MIN_IS_BLACK } else { photometric::RGB };
                 self.bits = 8;
-                self.number = Number::Unsigned;
+                self.number = NumberKind::Unsigned;
             }
             _ => {}
         }
@@ -198,7 +198,7 @@ impl Layout {
             return Err(Error::unsupported(format!("it uses compression {compression}{name}")));
         }
         let is_known_depth = match self.number {
-            Number::Float => [16, 24, 32, 64].contains(&bits),
+            NumberKind::Float => [16, 24, 32, 64].contains(&bits),
             _ => (1..=32).contains(&bits) || bits == 64,
         };
         if !is_known_depth {

@@ -3,7 +3,7 @@
 //! libtiff has put samples of 16, 24, 32 and 64 bits into this machine's byte order. All others are
 //! packed from the highest bit of each byte.
 
-use super::layout::Number;
+use super::layout::NumberKind;
 
 /// Fills `samples` with the first of `row`, which have up to 16 bits.
 pub fn unpack(row: &[u8], bits: u8, samples: &mut [u16]) {
@@ -50,16 +50,16 @@ fn bits_at(row: &[u8], bits: u8, index: usize) -> u64 {
 }
 
 /// The sample with this index, as a number.
-pub fn value_at(row: &[u8], bits: u8, number: Number, index: usize) -> f64 {
+pub fn value_at(row: &[u8], bits: u8, number: NumberKind, index: usize) -> f64 {
     let raw = bits_at(row, bits, index);
     match (number, bits) {
-        (Number::Unsigned, _) => raw as f64,
+        (NumberKind::Unsigned, _) => raw as f64,
         // Shifting up and back down extends the sign.
-        (Number::Signed, _) => ((raw << (64 - bits)).cast_signed() >> (64 - bits)) as f64,
-        (Number::Float, 16) => short_float(raw, 5, 10),
-        (Number::Float, 24) => short_float(raw, 7, 16),
-        (Number::Float, 32) => f32::from_bits(raw as u32).into(),
-        (Number::Float, _) => f64::from_bits(raw),
+        (NumberKind::Signed, _) => ((raw << (64 - bits)).cast_signed() >> (64 - bits)) as f64,
+        (NumberKind::Float, 16) => short_float(raw, 5, 10),
+        (NumberKind::Float, 24) => short_float(raw, 7, 16),
+        (NumberKind::Float, 32) => f32::from_bits(raw as u32).into(),
+        (NumberKind::Float, _) => f64::from_bits(raw),
     }
 }
 
@@ -80,11 +80,11 @@ fn short_float(raw: u64, exponent_bits: u32, fraction_bits: u32) -> f64 {
 }
 
 /// The bytes of one sample with this value, for the depths in which maps are written.
-pub fn sample_bytes(value: f64, bits: u8, number: Number) -> Option<Vec<u8>> {
+pub fn sample_bytes(value: f64, bits: u8, number: NumberKind) -> Option<Vec<u8>> {
     Some(match (number, bits) {
-        (Number::Float, 32) => (value as f32).to_ne_bytes().into(),
-        (Number::Float, 64) => value.to_ne_bytes().into(),
-        (Number::Float, _) => return None,
+        (NumberKind::Float, 32) => (value as f32).to_ne_bytes().into(),
+        (NumberKind::Float, 64) => value.to_ne_bytes().into(),
+        (NumberKind::Float, _) => return None,
         (_, 8) => vec![value as i64 as u8],
         (_, 16) => (value as i64 as u16).to_ne_bytes().into(),
         (_, 32) => (value as i64 as u32).to_ne_bytes().into(),
@@ -101,14 +101,14 @@ mod tests {
 
     #[test]
     fn short_floats_and_signed_numbers_have_their_values() {
-        let half = |raw: u16| value_at(&raw.to_ne_bytes(), 16, Number::Float, 0);
+        let half = |raw: u16| value_at(&raw.to_ne_bytes(), 16, NumberKind::Float, 0);
         assert_eq!(
             [0x3C00, 0xC000, 0x7BFF, 0x0001].map(half),
             [1.0, -2.0, 65504.0, 2_f64.powi(-24)]
         );
         assert_eq!(short_float(0x3F_8000, 7, 16), 1.5);
-        assert_eq!(value_at(&[0xFF, 0xE0, 0x05], 12, Number::Signed, 0), -2.0);
-        assert_eq!(value_at(&[0xFF, 0xE0, 0x05], 12, Number::Signed, 1), 5.0);
+        assert_eq!(value_at(&[0xFF, 0xE0, 0x05], 12, NumberKind::Signed, 0), -2.0);
+        assert_eq!(value_at(&[0xFF, 0xE0, 0x05], 12, NumberKind::Signed, 1), 5.0);
     }
 
     proptest! {

@@ -6,8 +6,8 @@ use std::path::Path;
 use vitrine_iiif::{Dimensions, Rect};
 
 use super::directory::{Directory, TiffFile, tag};
-use crate::extent::Extent;
-use crate::source::stored::Reading;
+use crate::file_slice::FileSlice;
+use crate::source::raw_image::ReadOptions;
 use crate::vips::Image;
 use crate::{Error, Result};
 
@@ -82,14 +82,14 @@ impl Page {
 }
 
 /// The pages that were found by following the chain of directories.
-pub struct Pages {
+pub struct FoundPages {
     pub pages: Vec<Page>,
     /// Says what is missing, if the chain of directories breaks off.
     pub loss: Option<String>,
 }
 
-pub fn read(path: &Path) -> Result<Pages> {
-    let file = TiffFile::new(Extent::of_file(path)?);
+pub fn read(path: &Path) -> Result<FoundPages> {
+    let file = TiffFile::new(FileSlice::of_file(path)?);
     let mut pages: Vec<Page> = Vec::new();
     let mut seen = HashSet::new();
     let mut stated_count = None;
@@ -108,7 +108,7 @@ pub fn read(path: &Path) -> Result<Pages> {
             }
             // Some writers leave rubbish in place of the end of the chain.
             let has_all = stated_count == Some(pages.len() as u64);
-            return Ok(Pages { pages, loss: Some(loss).filter(|_| !has_all) });
+            return Ok(FoundPages { pages, loss: Some(loss).filter(|_| !has_all) });
         };
         next = directory.next;
         // The field's second number is the count of pages.
@@ -120,7 +120,7 @@ pub fn read(path: &Path) -> Result<Pages> {
     if pages.is_empty() {
         return Err(Error::codec("none of its directories describes a picture"));
     }
-    Ok(Pages { pages, loss: None })
+    Ok(FoundPages { pages, loss: None })
 }
 
 /// Adds what was `found` as a new page, or as a level of the last one.
@@ -168,7 +168,7 @@ fn shows_the_same(path: &Path, page: &Page, half: Entry) -> bool {
     let in_half = Rect::new(x, y, size.width, size.height);
     let in_whole = Rect::new(2 * x, 2 * y, 2 * size.width, 2 * size.height);
     let cells = |entry: Entry, area: Rect| {
-        let image = super::stored(path, entry.offset, &Reading::default()).ok()?.image;
+        let image = super::read_raw(path, entry.offset, &ReadOptions::default()).ok()?.image;
         cell_means(&image, area.clipped_to(entry.size)?, size).ok()
     };
     let (Some(ours), Some(theirs)) = (cells(half, in_half), cells(whole, in_whole)) else {
@@ -184,7 +184,7 @@ fn shows_the_same(path: &Path, page: &Page, half: Entry) -> bool {
 /// `area` of `image`, reduced to a few cells, and to no more than `limit`.
 fn cell_means(image: &Image, area: Rect, limit: Dimensions) -> Result<Vec<f64>> {
     let scale = |limit: u32, length: u32| f64::from(COMPARED_CELLS.min(limit)) / f64::from(length);
-    let call = image.crop(area)?.call(c"resize").set(c"kernel", "linear");
+    let call = image.crop(area)?.operation(c"resize").set(c"kernel", "linear");
     let call = call.set(c"scale", scale(limit.width, area.width));
     let cells = call.set(c"vscale", scale(limit.height, area.height)).image()?;
     let mut values = Vec::new();
@@ -194,7 +194,7 @@ fn cell_means(image: &Image, area: Rect, limit: Dimensions) -> Result<Vec<f64>> 
 
 /// The offset of a directory, by its place in the chain and below the one that is there.
 pub fn offset_of(path: &Path, number: u32, sub_directory: Option<u32>) -> Result<u64> {
-    let file = TiffFile::new(Extent::of_file(path)?);
+    let file = TiffFile::new(FileSlice::of_file(path)?);
     let first = file.first_offset().and_then(|offset| file.directory(offset));
     let mut chain = std::iter::successors(first, |directory| file.directory(directory.next?));
     let found = chain.nth(number as usize).and_then(|directory| match sub_directory {

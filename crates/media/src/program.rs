@@ -1,4 +1,5 @@
-//! Runs the other programs that read sources, such as ffmpeg and Tesseract, and explains their failures.
+//! Runs the other programs that read sources, such as ffmpeg and Tesseract, and explains their
+//! failures.
 
 use std::io::{ErrorKind, Write};
 use std::os::unix::process::ExitStatusExt;
@@ -21,7 +22,7 @@ pub(crate) fn not_started(command: &Command, package: &str, error: std::io::Erro
 }
 
 /// A fault of this machine, if a program or a library says that it met one. libtiff gives no cause.
-pub(crate) fn local_fault(said: &str) -> Option<Error> {
+pub(crate) fn local_fault(log: &str) -> Option<Error> {
     let known = [
         "No space left on device",
         "Disk quota exceeded",
@@ -29,16 +30,16 @@ pub(crate) fn local_fault(said: &str) -> Option<Error> {
         "Write error at scanline",
         "Error writing directory",
     ];
-    let words = known.into_iter().find(|words| said.contains(words))?;
+    let words = known.into_iter().find(|words| log.contains(words))?;
     let kind = if words == known[0] { ErrorKind::StorageFull } else { ErrorKind::Other };
     Some(std::io::Error::new(kind, words).into())
 }
 
 /// Turns a program's exit status and log into a result. Several exit with 0 although they could not
 /// write their output, and Tesseract does not say why it failed, so the disk is then tried too.
-pub(crate) fn outcome(status: ExitStatus, said: &[u8]) -> Result<()> {
-    let said = String::from_utf8_lossy(said);
-    if let Some(fault) = local_fault(&said) {
+pub(crate) fn outcome(status: ExitStatus, log: &[u8]) -> Result<()> {
+    let log = String::from_utf8_lossy(log);
+    if let Some(fault) = local_fault(&log) {
         return Err(fault);
     }
     if status.success() {
@@ -49,18 +50,18 @@ pub(crate) fn outcome(status: ExitStatus, said: &[u8]) -> Result<()> {
     }
     // If this fails too, the disk is at fault and not the source.
     tempfile::tempfile()?.write_all(&[0; 64 << 10])?;
-    Err(Error::Codec(last_lines(&said)))
+    Err(Error::Codec(last_lines(&log)))
 }
 
 /// The end of a program's log, on one line and without the addresses that ffmpeg puts in it.
-pub(crate) fn last_lines(said: &str) -> String {
+pub(crate) fn last_lines(log: &str) -> String {
     let without_address = |line: &str| match line.split_once(" @ 0x") {
         Some((name, rest)) => {
             name.to_owned() + rest.trim_start_matches(|c: char| c.is_ascii_hexdigit())
         }
         None => line.to_owned(),
     };
-    let lines = said.lines().map(str::trim);
+    let lines = log.lines().map(str::trim);
     let lines =
         lines.filter(|line| !line.is_empty() && !NOISE.iter().any(|noise| line.contains(noise)));
     let mut lines: Vec<_> = lines.map(without_address).collect();
@@ -69,21 +70,24 @@ pub(crate) fn last_lines(said: &str) -> String {
 }
 
 /// What a program wrote before it ended well.
-pub(crate) struct Written {
+pub(crate) struct ProgramOutput {
     pub output: Vec<u8>,
     pub log: String,
 }
 
-pub(crate) fn run_with_log(command: &mut Command, package: &str) -> Result<Written> {
+pub(crate) fn run_with_log(command: &mut Command, package: &str) -> Result<ProgramOutput> {
     let finished = command
         .stdin(Stdio::null())
         .output()
         .map_err(|error| not_started(command, package, error))?;
     outcome(finished.status, &finished.stderr)?;
-    Ok(Written { output: finished.stdout, log: String::from_utf8_lossy(&finished.stderr).into() })
+    Ok(ProgramOutput {
+        output: finished.stdout,
+        log: String::from_utf8_lossy(&finished.stderr).into(),
+    })
 }
 
 /// Runs `command` to its end, and returns its output.
 pub(crate) fn run(command: &mut Command, package: &str) -> Result<Vec<u8>> {
-    run_with_log(command, package).map(|written| written.output)
+    run_with_log(command, package).map(|ran| ran.output)
 }

@@ -1,19 +1,19 @@
 //! How to read one page of a source: which image of the file, its orientation, and its colours.
 //!
-//! A recipe is decided at ingest. Under `use-original` it is stored in the tile index, and every later
-//! render follows it. *Format version 1* is the first release's way of writing recipes, which must
-//! go on being read.
+//! A decode plan is decided at ingest. Under `use-original` it is stored in the tile index, and
+//! every later render follows it. *Format version 1* is the first release's way of writing decode
+//! plans, which must go on being read.
 
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use vitrine_iiif::{Dimensions, Rect};
 
-use super::colour::Colour;
+use super::colour::ColourPlan;
 use super::jp2::Jp2;
-use super::stored::{Reading, Stored};
+use super::raw_image::{RawImage, ReadOptions};
 use super::{Container, Conversion, loaders, tiff};
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 use crate::resample::Area;
 use crate::vips::Image;
 use crate::{Error, Result};
@@ -22,9 +22,9 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Layer {
     Only,
-    /// In recipes of format version 1: a TIFF directory by its number, or a JPEG 2000 level.
+    /// In decode plans of format version 1: a TIFF directory by its number, or a JPEG 2000 level.
     Page(u32),
-    /// In recipes of format version 1: a TIFF directory below another.
+    /// In decode plans of format version 1: a TIFF directory below another.
     SubIfd {
         page: u32,
         index: u32,
@@ -51,20 +51,20 @@ impl Layer {
     }
 
     /// The samples as the file has them. With `is_random`, they may be asked for in any order.
-    pub(super) fn stored(
+    pub(super) fn read_raw(
         self,
         path: &Path,
         container: Container,
         is_random: bool,
-        reading: &Reading,
-    ) -> Result<Stored> {
+        options: &ReadOptions,
+    ) -> Result<RawImage> {
         // Format version 1 published damaged sources, and what it served goes on being served.
-        let tolerates_damage = reading.tolerates_damage || self.is_of_version_1(container);
-        let reading = &Reading { tolerates_damage, ..reading.clone() };
-        let directory = |offset| tiff::stored(path, offset, reading);
+        let tolerates_damage = options.tolerates_damage || self.is_of_version_1(container);
+        let options = &ReadOptions { tolerates_damage, ..options.clone() };
+        let directory = |offset| tiff::read_raw(path, offset, options);
         match (container, self) {
             (Container::Jp2, Self::Wavelet(level) | Self::Page(level)) => {
-                Jp2::open(&Extent::of_file(path)?)?.stored(level, reading)
+                Jp2::open(&FileSlice::of_file(path)?)?.read_raw(level, options)
             }
             (_, Self::Directory(offset)) => directory(offset),
             (Container::Tiff, Self::Only) => directory(tiff::pages::offset_of(path, 0, None)?),
@@ -73,16 +73,16 @@ impl Layer {
                 directory(tiff::pages::offset_of(path, page, Some(index))?)
             }
             (_, Self::Shrink(factor)) => {
-                loaders::stored(path, container, factor, is_random, reading)
+                loaders::read_raw(path, container, factor, is_random, options)
             }
-            _ => loaders::stored(path, container, 1, is_random, reading),
+            _ => loaders::read_raw(path, container, 1, is_random, options),
         }
     }
 }
 
 /// Everything that is decided once about a page, so that every crop of it agrees.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Recipe {
+pub struct DecodePlan {
     /// What the source must go through first. The rest describes the result.
     pub conversion: Option<Conversion>,
     pub(super) container: Container,
@@ -93,20 +93,20 @@ pub struct Recipe {
     pub(super) seekable: bool,
     /// The EXIF orientation, from 1 to 8.
     pub(super) orientation: u8,
-    pub(super) colour: Colour,
+    pub(super) colour: ColourPlan,
     /// Upright, and with square pixels. A page whose stored pixels are not square has one layer.
     pub size: Dimensions,
 }
 
-impl Recipe {
+impl DecodePlan {
     pub(crate) fn level_count(&self) -> usize {
         self.layers.len()
     }
 
     /// Forgets the reduced levels that cannot be read, since an ingest reads only the full size.
     pub(crate) fn drop_damaged_levels(&mut self, path: &Path) -> Result<()> {
-        let is_sound = |recipe: &Self, level: usize| {
-            let image = recipe.open(path, level, &Reading::default());
+        let is_readable = |plan: &Self, level: usize| {
+            let image = plan.open(path, level, &ReadOptions::default());
             match image.and_then(|image| image.for_each_row(&mut |_| Ok(()))) {
                 Err(Error::Codec(_) | Error::Unsupported(_)) => Ok(false),
                 read => read.map(|()| true),
@@ -115,7 +115,7 @@ impl Recipe {
         match self.container {
             Container::Tiff => {
                 for level in 1..self.layers.len() {
-                    if !is_sound(self, level)? {
+                    if !is_readable(self, level)? {
                         self.layers.truncate(level);
                         break;
                     }
@@ -123,7 +123,7 @@ impl Recipe {
             }
             // Its levels share their data, but a tile may have fewer than the header says.
             Container::Jp2 => {
-                while self.layers.len() > 1 && !is_sound(self, self.layers.len() - 1)? {
+                while self.layers.len() > 1 && !is_readable(self, self.layers.len() - 1)? {
                     self.layers.pop();
                 }
             }
@@ -137,7 +137,7 @@ impl Recipe {
     }
 
     /// Where `region` lies on a level of `extent`, for drawing it at `size`.
-    pub(crate) fn place_on(
+    pub(crate) fn area_on_level(
         &self,
         level: usize,
         extent: Dimensions,
@@ -169,13 +169,13 @@ impl Recipe {
     }
 
     /// The page in the file at `path`, reduced by 2 to the power of `level`.
-    pub(crate) fn open(&self, path: &Path, level: usize, reading: &Reading) -> Result<Image> {
+    pub(crate) fn open(&self, path: &Path, level: usize, options: &ReadOptions) -> Result<Image> {
         let layer = self.layers[level];
         // Orientations 1 and 2 keep the rows in their order.
         let is_turned = self.orientation > 2;
-        let stored = layer.stored(path, self.container, is_turned, reading)?.image;
+        let stored = layer.read_raw(path, self.container, is_turned, options)?.image;
         let mut image = match (self.container, layer) {
-            // Those recipes expect samples with empty low bits, which this reader fills.
+            // Those decode plans expect samples with empty low bits, which this reader fills.
             (Container::Jp2, Layer::Page(_)) => {
                 self.colour.for_all_of(stored.sample()).apply(&stored)?
             }
@@ -183,7 +183,7 @@ impl Recipe {
         };
         // Turning reads strips many times over. libvips's loaders see to that themselves.
         if is_turned && self.container == Container::Tiff && !self.seekable {
-            image = image.spooled()?;
+            image = image.spooled_to_disk()?;
         }
         image = upright(image, self.orientation)?;
         // The stored pixels are not square.
@@ -194,7 +194,7 @@ impl Recipe {
     }
 
     /// How to read a level of which only what lies under `region` will be looked at.
-    pub(crate) fn reading_of(&self, level: usize, region: Rect) -> Reading {
+    pub(crate) fn options_for(&self, level: usize, region: Rect) -> ReadOptions {
         // More than any filter reaches.
         const MARGIN: u32 = 8;
         let start = |position: u32| (position >> level).saturating_sub(MARGIN);
@@ -202,7 +202,7 @@ impl Recipe {
         let x = start(region.x);
         let y = start(region.y);
         let window = Rect::new(x, y, end(region.right()) - x, end(region.bottom()) - y);
-        Reading { window: self.seekable.then_some(window), ..Reading::default() }
+        ReadOptions { window: self.seekable.then_some(window), ..ReadOptions::default() }
     }
 }
 
@@ -219,10 +219,10 @@ fn upright(mut image: Image, orientation: u8) -> Result<Image> {
         _ => ("d0", false),
     };
     if angle != "d0" {
-        image = image.call(c"rot").set(c"angle", angle).image()?;
+        image = image.operation(c"rot").set(c"angle", angle).image()?;
     }
     if is_flipped {
-        image = image.call(c"flip").set(c"direction", "horizontal").image()?;
+        image = image.operation(c"flip").set(c"direction", "horizontal").image()?;
     }
     Ok(image)
 }
@@ -240,12 +240,12 @@ mod tests {
         let name = std::thread::current().name().unwrap().to_owned();
         let mut command = std::process::Command::new(std::env::current_exe().unwrap());
         let output = command.args(["--exact", &name]).env(IS_ALONE, "1").output().unwrap();
-        let said = String::from_utf8_lossy(&output.stdout);
-        assert!(said.contains("ok. 1 passed"), "{said}");
+        let stdout = String::from_utf8_lossy(&output.stdout);
+        assert!(stdout.contains("ok. 1 passed"), "{stdout}");
     }
 
     #[test]
-    fn recipes_of_version_1_open_a_tiff_that_is_damaged_or_has_fewer_bands_than_they_say() {
+    fn plans_of_version_1_open_a_tiff_that_is_damaged_or_has_fewer_bands_than_they_say() {
         if std::env::var_os(IS_ALONE).is_none() {
             return run_again_alone();
         }
@@ -253,23 +253,23 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("grey.tif");
         let grey = Image::from_pixels(Pixels::from_data(size, 1, vec![70; 64 * 1024])).unwrap();
-        grey.call(c"tiffsave").file(&path).set(c"compression", "deflate").run().unwrap();
+        grey.operation(c"tiffsave").file(&path).set(c"compression", "deflate").run().unwrap();
         // The first strip follows the header.
         let mut bytes = std::fs::read(&path).unwrap();
         bytes[8..16].fill(0xFF);
         std::fs::write(&path, bytes).unwrap();
 
         let pixels_of = |layer: Layer| {
-            let recipe = Recipe {
+            let plan = DecodePlan {
                 conversion: None,
                 container: Container::Tiff,
                 layers: vec![layer],
                 seekable: false,
                 orientation: 1,
-                colour: Colour::SRGB,
+                colour: ColourPlan::SRGB,
                 size,
             };
-            recipe.open(&path, 0, &Reading::default())?.to_pixels()
+            plan.open(&path, 0, &ReadOptions::default())?.to_pixels()
         };
 
         for layer in [Layer::Only, Layer::Page(0)] {

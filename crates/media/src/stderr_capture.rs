@@ -11,14 +11,14 @@ pub fn capture<T>(work: impl FnOnce() -> T) -> std::io::Result<(T, String)> {
     let (mut reader, writer) = std::io::pipe()?;
     // What does not fit the pipe is dropped, and nothing waits.
     fcntl_setfl(&writer, OFlags::NONBLOCK)?;
-    let usual = std::io::stderr().as_fd().try_clone_to_owned()?;
+    let original = std::io::stderr().as_fd().try_clone_to_owned()?;
     dup2_stderr(&writer)?;
     let outcome = work();
-    dup2_stderr(&usual)?;
+    dup2_stderr(&original)?;
     // The read below ends only when no descriptor for writing is left.
     drop(writer);
 
-    let mut said = Vec::new();
-    reader.read_to_end(&mut said)?;
-    Ok((outcome, String::from_utf8_lossy(&said).into()))
+    let mut captured = Vec::new();
+    reader.read_to_end(&mut captured)?;
+    Ok((outcome, String::from_utf8_lossy(&captured).into()))
 }

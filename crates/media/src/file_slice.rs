@@ -16,13 +16,13 @@ const MAX_BOXES: usize = 1_000_000;
 
 /// A run of bytes in a file. Positions count from its own start.
 #[derive(Clone)]
-pub(crate) struct Extent {
+pub(crate) struct FileSlice {
     file: Arc<File>,
     start: u64,
     length: u64,
 }
 
-impl Extent {
+impl FileSlice {
     pub fn of_file(path: &Path) -> Result<Self> {
         let file = File::open(path)?;
         let length = file.metadata()?.len();
@@ -74,7 +74,8 @@ impl Extent {
         self.array(position).map(u8::from_be_bytes)
     }
 
-    /// This and the following read a big-endian (`be`) or little-endian (`le`) number of that many bits.
+    /// This and the following read a big-endian (`be`) or little-endian (`le`) number of that many
+    /// bits.
     pub fn be16(&self, position: u64) -> Option<u16> {
         self.array(position).map(u16::from_be_bytes)
     }
@@ -126,7 +127,7 @@ impl Extent {
 /// A length, a kind of four letters, and content that may be more boxes.
 pub(crate) struct IsoBox {
     pub kind: [u8; 4],
-    pub content: Extent,
+    pub content: FileSlice,
     /// The bytes that its length claims beyond the end of what holds it.
     pub missing: u64,
 }

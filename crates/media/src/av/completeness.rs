@@ -1,6 +1,6 @@
 //! Finds out whether a recording has lost any of its content.
 
-use super::ffmpeg::{self, Decoded, Finished, Input};
+use super::ffmpeg::{self, Input, Report, StreamCounts};
 use super::probe::Probe;
 use crate::Result;
 use crate::stated_length::Shortfall;
@@ -22,7 +22,7 @@ pub fn loss(
     input: &Input,
     source: &Probe,
     stated: Option<f64>,
-    transcode: &Finished,
+    transcode: &Report,
     seconds: f64,
 ) -> Result<Option<String>> {
     let has_errors = transcode.complaint.is_some();
@@ -47,7 +47,7 @@ pub fn loss(
 }
 
 /// Some demuxers step over a lost stretch without an error.
-fn missing_samples(source: &Probe, transcode: &Finished) -> Option<String> {
+fn missing_samples(source: &Probe, transcode: &Report) -> Option<String> {
     let track = source.tracks.first().filter(|_| !source.may_have_gaps)?;
     let stated = track.end? - track.delay;
     let samples = transcode.decoded.get(&track.stream)?.samples;
@@ -56,9 +56,9 @@ fn missing_samples(source: &Probe, transcode: &Finished) -> Option<String> {
 }
 
 /// A recording of a broadcast starts with pictures that cannot be decoded. It states no length.
-fn failed_frames(source: &Probe, transcode: &Finished) -> Option<String> {
+fn failed_frames(source: &Probe, transcode: &Report) -> Option<String> {
     let video = source.video.as_ref().filter(|_| source.states_its_length)?;
-    let Decoded { packets, failed_packets, .. } = *transcode.decoded.get(&video.stream)?;
+    let StreamCounts { packets, failed_packets, .. } = *transcode.decoded.get(&video.stream)?;
     let share = percent(failed_packets, packets);
     (failed_packets > TOLERATED_FRAMES).then(|| {
         format!("{failed_packets} of its {packets} frames cannot be decoded, which is {share}")
@@ -86,7 +86,7 @@ fn gaps(input: &Input, source: &Probe) -> Result<Option<String>> {
     let [span, filled] = filters.map(|filter| {
         let mut command = input.command("ffmpeg", &[]);
         command.args(["-map", &format!("0:{stream}"), option, filter]);
-        ffmpeg::run_without_output(command).map(|finished| finished.seconds)
+        ffmpeg::run_without_output(command).map(|report| report.seconds)
     });
     let span = span?;
     let missing = span - filled?;
