@@ -138,3 +138,44 @@ fn line(element: Node<'_, '_>, page: usize, across: f64, down: f64) -> Option<Li
     let is_empty = words.is_empty() || area.size().area() == 0;
     (!is_empty).then(|| Line { page, area, text: words.join(" ") })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn page(content: &str) -> String {
+        format!(
+            r#"<alto><Layout><Page WIDTH="1000" HEIGHT="2000">{content}</Page></Layout></alto>"#
+        )
+    }
+
+    #[test]
+    fn a_line_is_its_words_in_the_pixels_of_its_page() {
+        let alto = page(
+            r#"<TextLine HPOS="100" VPOS="200" WIDTH="300" HEIGHT="40">
+                 <String CONTENT="Dear"/><SP/><String CONTENT=" Sir "/>
+               </TextLine>
+               <TextLine HPOS="1" VPOS="1" WIDTH="9" HEIGHT="9"><String CONTENT=" "/></TextLine>"#,
+        );
+        let cases = [
+            (None, Rect::new(100, 200, 300, 40)),
+            (Some(Dimensions::new(500, 500)), Rect::new(50, 50, 150, 10)),
+        ];
+        for (size, area) in cases {
+            let expected = Line { page: 1, area, text: "Dear Sir".into() };
+            assert_eq!(lines(&alto, |_| size).unwrap(), [expected]);
+        }
+    }
+
+    #[test]
+    fn xml_that_is_not_sound_alto_is_refused() {
+        let cases = [
+            ("<html/>".to_owned(), "the source is XML, but not ALTO"),
+            (page("<Page/>"), "the ALTO has a Page inside a Page"),
+            ("<a>".repeat(101), "the ALTO is nested more than 100 levels deep"),
+        ];
+        for (xml, reason) in cases {
+            assert_eq!(lines(&xml, |_| None).unwrap_err().to_string(), reason);
+        }
+    }
+}

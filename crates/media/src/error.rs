@@ -87,3 +87,23 @@ impl Error {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_words_of_a_library_decide_what_the_customer_is_told() {
+        let cases = [
+            ("Bad code", "the source is a truncated or damaged TIFF file: Bad code"),
+            ("Sorry, no", "the source is an unsupported kind of TIFF file: Sorry, no"),
+            (
+                "Sorry, Out Of Memory",
+                "decoding needs more memory than the limit VITRINE_ENGINE__DECODE_MEMORY_MB allows",
+            ),
+        ];
+        for (message, expected) in cases {
+            assert_eq!(Error::from_library(message).about("TIFF").to_string(), expected);
+        }
+    }
+}

@@ -72,3 +72,30 @@ impl TileIndex {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A postcard encoding has the fields in their order, with each number and variant as a varint.
+    #[test]
+    fn a_stored_index_keeps_its_bytes() {
+        let tile = ReadyTile {
+            region: Rect::new(1, 2, 3, 4),
+            size: Dimensions::new(5, 6),
+            holder: StoredIn::Master { level: 7 },
+            span: Span { offset: 8, length: 9 },
+        };
+        let index = TileIndex { ready: vec![tile], tiles: None, original: None };
+        let bytes = [1, 1, 1, 2, 3, 4, 5, 6, 1, 7, 8, 9, 0, 0];
+
+        assert_eq!(index.encode().unwrap(), bytes);
+        assert_eq!(TileIndex::decode(&bytes).unwrap(), index);
+    }
+
+    #[test]
+    fn an_index_of_a_later_format_is_refused() {
+        assert!(TileIndex::decode(&[1, 0, 0, 0]).is_ok());
+        assert!(TileIndex::decode(&[2, 0, 0, 0]).is_err());
+    }
+}

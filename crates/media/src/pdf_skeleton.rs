@@ -223,3 +223,20 @@ fn document(order: &Order) -> Result<(Document, Vec<u32>)> {
     document.reference_table.cross_reference_type = XrefType::CrossReferenceTable;
     Ok((document, images))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_is_wrapped_between_words() {
+        let word = "x".repeat(25);
+        let lines = wrap(&[&*word; 3].join(" "));
+        assert_eq!(lines, [format!("{word} {word} "), format!("{word} ")]);
+    }
+
+    #[test]
+    fn a_letter_that_helvetica_lacks_is_a_question_mark() {
+        assert_eq!(['A', 'é', '€', 'Ж'].map(windows_1252), [0x41, 0xE9, 0x80, b'?']);
+    }
+}

@@ -154,3 +154,36 @@ fn average<const BANDS: usize>(four: [&[u8; BANDS]; 4]) -> [u8; BANDS] {
         ((weighted + opacity / 2) / opacity) as u8
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn halved(upper: &[u8], lower: &[u8], bands: usize) -> Vec<u8> {
+        let mut out = Vec::new();
+        halve_rows(upper, lower, bands, &mut out);
+        out
+    }
+
+    #[test]
+    fn halving_averages_four_pixels_and_keeps_an_odd_last_column() {
+        assert_eq!(halved(&[0, 10, 200], &[20, 32, 100], 1), [16, 150]);
+    }
+
+    #[test]
+    fn a_transparent_pixel_lends_no_colour_to_its_neighbours() {
+        assert_eq!(halved(&[10, 255, 250, 0], &[10, 255, 250, 0], 2), [10, 128]);
+    }
+
+    #[test]
+    fn padding_repeats_the_last_column_and_row() {
+        let pixels = Pixels::from_data(Dimensions::square(2), 1, vec![1, 2, 3, 4]);
+        assert_eq!(pixels.padded_to(Dimensions::square(3)).data(), [1, 2, 2, 3, 4, 4, 3, 4, 4]);
+    }
+
+    #[test]
+    fn flattening_puts_white_behind_what_is_transparent() {
+        let pixels = Pixels::from_data(Dimensions::new(3, 1), 2, vec![0, 255, 0, 51, 0, 0]);
+        assert_eq!(pixels.flattened().data(), [0, 204, 255]);
+    }
+}

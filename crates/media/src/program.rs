@@ -91,3 +91,26 @@ pub(crate) fn run_with_log(command: &mut Command, package: &str) -> Result<Progr
 pub(crate) fn run(command: &mut Command, package: &str) -> Result<Vec<u8>> {
     run_with_log(command, package).map(|ran| ran.output)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_log_is_cut_to_its_last_three_lines_that_say_something() {
+        let cases = [
+            ("a\nb\nc\nd\n", "b; c; d"),
+            ("a\na\n\n  Last message repeated 3 times\n", "a"),
+            ("[h264 @ 0x55d0c8] no frame!", "[h264] no frame!"),
+        ];
+        for (log, expected) in cases {
+            assert_eq!(last_lines(log), expected);
+        }
+    }
+
+    #[test]
+    fn a_full_disk_is_our_fault_even_if_the_program_succeeds() {
+        let result = outcome(ExitStatus::default(), b"write: No space left on device");
+        assert!(matches!(result, Err(Error::Io(cause)) if cause.kind() == ErrorKind::StorageFull));
+    }
+}

@@ -141,6 +141,18 @@ mod tests {
 
     use super::*;
 
+    #[test]
+    fn every_number_of_bands_is_resampled_to_a_flat_colour_from_a_flat_one() {
+        for pixel in [&[90][..], &[90, 255], &[10, 90, 200], &[10, 90, 200, 255]] {
+            let source =
+                Pixels::from_data(Dimensions::new(40, 30), pixel.len(), pixel.repeat(1200));
+
+            let scaled = source.scaled_to(Dimensions::new(7, 50)).unwrap();
+
+            assert_eq!(scaled.data(), pixel.repeat(350));
+        }
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 

@@ -78,3 +78,32 @@ impl<F: FnMut(RawTile) -> Result<()>> PyramidTiler<F> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_level_is_cut_into_unpadded_tiles() {
+        let sizes = [Dimensions::new(600, 513), Dimensions::new(300, 257)];
+        let mut tiles = Vec::new();
+        let mut tiler = PyramidTiler::new(&sizes, 1, |tile: RawTile| {
+            let Dimensions { width, height } = tile.pixels.size();
+            tiles.push((tile.level, [tile.column, tile.row], [width, height]));
+            Ok(())
+        });
+
+        for _ in 0..513 {
+            tiler.push(&[7; 600]).unwrap();
+        }
+
+        let expected = [
+            (0, [0, 0], [512, 512]),
+            (0, [1, 0], [88, 512]),
+            (0, [0, 1], [512, 1]),
+            (0, [1, 1], [88, 1]),
+            (1, [0, 0], [300, 257]),
+        ];
+        assert_eq!(tiles, expected);
+    }
+}

@@ -187,3 +187,19 @@ fn from_pyramid(
     }
     mosaic.finish()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pyramid_gets_the_tiles_of_each_service_that_are_not_too_small() {
+        assert_eq!(stored_tile_edges(&[5000, 300, 512, 40], true, false), [256, 512]);
+    }
+
+    #[test]
+    fn a_source_that_is_served_itself_gets_at_most_the_full_tiles() {
+        assert_eq!(stored_tile_edges(&[5000, 300], false, true), [512]);
+        assert!(stored_tile_edges(&[5000, 300], false, false).is_empty());
+    }
+}

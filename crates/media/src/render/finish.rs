@@ -131,3 +131,24 @@ fn rotate(pixels: Pixels, rotation: Rotation, transparent: bool) -> Result<Pixel
     };
     turned.to_pixels()
 }
+
+#[cfg(test)]
+mod tests {
+    use vitrine_iiif::Dimensions;
+
+    use super::*;
+
+    #[test]
+    fn grey_has_the_weights_of_rec_709_and_keeps_alpha() {
+        let colours = vec![255, 0, 0, 1, 0, 255, 0, 2, 255, 255, 255, 3];
+        let pixels = Pixels::from_data(Dimensions::new(3, 1), 4, colours);
+        assert_eq!(grey(pixels).data(), [54, 1, 182, 2, 255, 3]);
+    }
+
+    #[test]
+    fn a_webp_loses_its_exif_chunk_and_the_flag_for_it() {
+        let with = b"RIFF\x1A\0\0\0WEBPVP8X\x02\0\0\0\x18\0EXIF\x03\0\0\0abc\0";
+        let without = b"RIFF\x0E\0\0\0WEBPVP8X\x02\0\0\0\x10\0";
+        assert_eq!(without_exif(with.into()), without);
+    }
+}

@@ -132,3 +132,47 @@ fn describe_other(head: &[u8]) -> String {
         "the source is {what}, not a JPEG, TIFF, PNG, JPEG 2000, WebP, GIF, HEIC, AVIF, JPEG XL, BMP or PDF"
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_format_is_known_by_its_signature() {
+        let cases: [(&[u8], _); 14] = [
+            (b"\xFF\xD8\xFF\xE0", Some(Container::Jpeg)),
+            (b"II*\0", Some(Container::Tiff)),
+            (b"MM\0+", Some(Container::Tiff)),
+            (b"\x89PNG\r\n\x1A\n", Some(Container::Png)),
+            (b"\0\0\0\x0CjP  \r\n", Some(Container::Jp2)),
+            (b"RIFF\0\0\0\0WEBP", Some(Container::Webp)),
+            (b"GIF89a", Some(Container::Gif)),
+            (b"\0\0\0\x1Cftypavif", Some(Container::Heif)),
+            (b"\xFF\x0A", Some(Container::Jxl)),
+            (b"BM\0\0\0\0\0\0\0\0\0\0\0\0\x28\0\0\0", Some(Container::Bmp)),
+            (b"junk\n%PDF-1.7", Some(Container::Pdf)),
+            (b"\0\0\0\x1Cftypisom", None),
+            (b"RIFF\0\0\0\0WAVE", None),
+            (b"BMW is a maker of cars", None),
+        ];
+        for (head, expected) in cases {
+            assert_eq!(Container::of_head(head), expected, "{}", head.escape_ascii());
+        }
+    }
+
+    #[test]
+    fn a_refusal_says_what_the_file_is_instead() {
+        let cases: [(&[u8], _); 6] = [
+            (b"", "empty"),
+            (b"<?xml?><svg/>", "an SVG drawing"),
+            (b"\xEF\xBB\xBF <!DOCTYPE HTML>", "an HTML page"),
+            (b"<Error/>", "an XML document"),
+            (b"{}", "a JSON document"),
+            (b"PK\x03\x04", "a zip archive"),
+        ];
+        for (head, what) in cases {
+            let message = describe_other(head);
+            assert!(message.starts_with(&format!("the source is {what}, not")), "{message}");
+        }
+    }
+}

@@ -178,3 +178,23 @@ fn with_square_pixels(stored: Dimensions, [across, down]: [f64; 2]) -> Dimension
         lengthened(stored.height, across / down),
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pixels_are_made_square_unless_the_resolutions_differ_by_very_little_or_very_much() {
+        let stored = Dimensions::square(1000);
+        let cases = [
+            ([200.0, 100.0], Dimensions::new(1000, 2000)),
+            ([100.0, 150.0], Dimensions::new(1500, 1000)),
+            ([300.0, 299.0], stored),
+            ([300.0, 1.0], stored),
+            ([0.0, 0.0], stored),
+        ];
+        for (resolution, expected) in cases {
+            assert_eq!(with_square_pixels(stored, resolution), expected);
+        }
+    }
+}

@@ -165,3 +165,27 @@ pub fn loss(path: &Path) -> Option<String> {
         )),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_row_of_pdfimages_gives_an_image_and_its_heading_gives_none() {
+        let row = "   3     0 image    2480  3508  rgb     3   8  jpeg   no   9  0   300   150  512K 2.0%";
+        let (page, image) = PlacedImage::parse(row).unwrap();
+        assert_eq!((page, image.size, image.dpi), (3, Dimensions::new(2480, 3508), [300.0, 150.0]));
+
+        let heading =
+            "page num type width height color comp bpc enc interp object ID x-ppi y-ppi size ratio";
+        assert!(PlacedImage::parse(heading).is_none());
+    }
+
+    #[test]
+    fn a_small_sharp_logo_does_not_set_the_resolution_of_a_scan() {
+        let logo = PlacedImage { size: Dimensions::square(1200), dpi: [1200.0; 2] };
+        let scan = PlacedImage { size: Dimensions::new(3200, 4000), dpi: [400.0; 2] };
+        assert_eq!(scan_dpi(&[logo, scan], [8.0, 10.0]), Some(400.0));
+        assert_eq!(scan_dpi(&[logo], [8.0, 10.0]), None);
+    }
+}

@@ -118,3 +118,22 @@ pub fn interpreted(
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sample_of_any_depth_is_stretched_to_its_format() {
+        let cases = [
+            (1, 1, SampleFormat::U8, 255),
+            (5, 4, SampleFormat::U8, 85),
+            (0, 12, SampleFormat::U16, 0),
+            (4095, 12, SampleFormat::U16, 65535),
+            (9999, 12, SampleFormat::U16, 65535),
+        ];
+        for (value, bits, format, expected) in cases {
+            assert_eq!(rescaled(value, bits, format), expected);
+        }
+    }
+}
