@@ -21,25 +21,29 @@ use vitrine_runtime::settings::Megabytes;
 use self::usage::Usage;
 use crate::protocol::Work;
 
-const PERIOD: Duration = Duration::from_millis(25);
+/// The least time between two measurements.
+const MEASURE_INTERVAL: Duration = Duration::from_millis(25);
 /// Of the limit. The rest is for the kernel, and for what is taken between two measurements.
 const CEILING_PERCENT: u64 = 85;
 /// Of the limit. Above it no decoder is kept warm.
-const SHORT_PERCENT: u64 = 70;
+const SHORTAGE_PERCENT: u64 = 70;
 
+/// What is set aside for the service itself.
 const SERVICE_BYTES: u64 = 128 << 20;
+/// The first reservation for each kind of work, where the limit has room for it.
 const RECORDING_BYTES: u64 = 1 << 30;
 const IMAGE_BYTES: u64 = 384 << 20;
 const RENDER_BYTES: u64 = 128 << 20;
 
-struct Decode {
+struct RunningDecode {
     reserved: u64,
     began: Instant,
     /// What it was using when it was evicted.
     evicted_at: Option<u64>,
 }
 
-pub struct Memory {
+/// The memory that all decoders of this process share.
+pub struct MemoryBudget {
     pub limit: Megabytes,
     /// The most that one decode can reserve.
     pub capacity: u64,
@@ -50,23 +54,28 @@ pub struct Memory {
     /// them in `shares` would hold up every small one behind it.
     large_shares: FairShare<CustomerId>,
     /// By process group.
-    decodes: Mutex<HashMap<u32, Decode>>,
+    decodes: Mutex<HashMap<u32, RunningDecode>>,
+    /// Wakes the pools when memory is short, so that they stop their idle decoders.
     pub is_short: Notify,
 }
 
 /// The limit in the settings, or else the container's.
 pub fn memory_limit(settings: &Settings) -> Option<Megabytes> {
-    let detected = || u32::try_from(usage::container_limit()? >> 20).ok().map(Megabytes);
+    let detected = || {
+        let bytes = usage::container_limit()?;
+        u32::try_from(bytes >> 20).ok().map(Megabytes)
+    };
     settings.limits.memory_mb.or_else(detected)
 }
 
-impl Memory {
+impl MemoryBudget {
     /// The one of this process, whose pools all share it. Absent when there is no limit.
     pub fn shared(settings: &Settings) -> Option<&'static Self> {
-        static SHARED: OnceLock<Option<Memory>> = OnceLock::new();
+        static SHARED: OnceLock<Option<MemoryBudget>> = OnceLock::new();
         let start = || {
             let limit = memory_limit(settings)?;
             tracing::info!("decoders are kept within a memory limit of {limit}");
+            // The thread waits until this closure has returned and the value is in place.
             std::thread::spawn(|| SHARED.wait().as_ref().map(Self::watch));
             Some(Self::new(limit))
         };
@@ -89,7 +98,7 @@ impl Memory {
         }
     }
 
-    fn decodes(&self) -> MutexGuard<'_, HashMap<u32, Decode>> {
+    fn decodes(&self) -> MutexGuard<'_, HashMap<u32, RunningDecode>> {
         self.decodes.lock().expect("no holder panics")
     }
 
@@ -112,13 +121,14 @@ impl Memory {
     }
 
     /// Lets the decoder that leads `group` be evicted, until the result is dropped.
-    pub fn enlist(&'static self, group: Pid, reserved: u64) -> Enlisted {
+    pub fn watch_decoder(&'static self, group: Pid, reserved: u64) -> EvictionGuard {
         let group = group.as_raw_pid().cast_unsigned();
-        self.decodes().insert(group, Decode { reserved, began: Instant::now(), evicted_at: None });
-        Enlisted { memory: self, group }
+        self.decodes()
+            .insert(group, RunningDecode { reserved, began: Instant::now(), evicted_at: None });
+        EvictionGuard { memory: self, group }
     }
 
-    /// Runs for ever.
+    /// Measures and enforces, for ever.
     fn watch(&self) {
         loop {
             let started = Instant::now();
@@ -126,17 +136,19 @@ impl Memory {
                 self.enforce(&usage::measure());
             }
             // Measuring is slower where there are thousands of processes.
-            std::thread::sleep(PERIOD.max(10 * started.elapsed()));
+            std::thread::sleep(MEASURE_INTERVAL.max(10 * started.elapsed()));
         }
     }
 
+    /// Evicts one decoder if `usage` is over the ceiling.
     fn enforce(&self, usage: &Usage) {
         let percent = self.limit.bytes() / 100;
-        if usage.total > SHORT_PERCENT * percent {
+        if usage.total > SHORTAGE_PERCENT * percent {
             self.is_short.notify_waiters();
         }
         let used = |group: &u32| usage.by_group.get(group).copied().unwrap_or(0);
         let mut decodes = self.decodes();
+        // A decoder that has been killed takes a moment to go, and must not cost a second one.
         let dying = decodes.iter().filter(|(_, decode)| decode.evicted_at.is_some());
         let freed_soon: u64 = dying.map(|(group, _)| used(group)).sum();
         if usage.total - freed_soon <= CEILING_PERCENT * percent {
@@ -148,24 +160,27 @@ impl Memory {
             running.max_by_key(|(group, decode)| (used(group) > decode.reserved, decode.began));
         if let Some((group, decode)) = chosen {
             decode.evicted_at = Some(used(group));
-            Pid::from_raw(group.cast_signed()).map(|group| kill_process_group(group, Signal::KILL));
+            if let Some(group) = Pid::from_raw(group.cast_signed()) {
+                let _ = kill_process_group(group, Signal::KILL);
+            }
         }
     }
 }
 
-pub struct Enlisted {
-    memory: &'static Memory,
+/// While it lives, its decoder can be evicted.
+pub struct EvictionGuard {
+    memory: &'static MemoryBudget,
     group: u32,
 }
 
-impl Enlisted {
+impl EvictionGuard {
     /// The bytes that it was using, if it has been evicted.
     pub fn evicted_at(self) -> Option<u64> {
         self.memory.decodes().remove(&self.group)?.evicted_at
     }
 }
 
-impl Drop for Enlisted {
+impl Drop for EvictionGuard {
     fn drop(&mut self) {
         self.memory.decodes().remove(&self.group);
     }
@@ -181,7 +196,7 @@ mod tests {
 
     #[test]
     fn images_pass_a_huge_decode_that_waits_for_a_transcode() {
-        let memory = Memory::new(Megabytes(8192));
+        let memory = MemoryBudget::new(Megabytes(8192));
         let reserve = |customer, bytes| memory.reserve(CustomerId(customer), bytes);
         let transcode = reserve(1, RECORDING_BYTES).now_or_never().unwrap();
         let mut huge = pin!(reserve(2, memory.capacity));

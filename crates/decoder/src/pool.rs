@@ -1,4 +1,4 @@
-//! Decoders that are kept warm.
+//! Runs work in decoders, and keeps them *warm*: running and idle, ready for more.
 //!
 //! Starting libvips takes longer than a small image does, so a process that has done well is kept
 //! for the same customer's next file. It never sees another customer's.
@@ -18,13 +18,14 @@ use vitrine_runtime::Platform;
 use vitrine_runtime::settings::Megabytes;
 
 use crate::Error;
-use crate::memory::{Enlisted, Memory};
+use crate::memory::{EvictionGuard, MemoryBudget};
 use crate::process::Process;
 use crate::protocol::{Answer, Work};
 
-const MAX_IDLE: Duration = Duration::from_secs(20);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(20);
+/// A decoder is replaced after this many pieces of work.
 const MAX_ORDERS: u32 = 200;
-const MAX_KEPT: usize = 8;
+const MAX_IDLE_DECODERS: usize = 8;
 
 /// A limit, with the name by which an error refers to it.
 #[derive(Clone, Copy)]
@@ -33,6 +34,7 @@ pub struct Limit<T> {
     pub name: &'static str,
 }
 
+/// One piece of work for a decoder.
 pub struct Request<'a> {
     pub customer: CustomerId,
     pub work: Work,
@@ -43,15 +45,16 @@ pub struct Request<'a> {
     pub progress: Option<watch::Sender<f64>>,
 }
 
-struct Idle {
+struct IdleDecoder {
     process: Process,
     customer: CustomerId,
     orders_done: u32,
     since: Instant,
 }
 
+/// How one run of a piece of work ended, if it did not fail.
 enum Attempt {
-    Made(Value),
+    Done(Value),
     /// With the bytes that it was using.
     Evicted(u64),
 }
@@ -60,15 +63,17 @@ enum Attempt {
 pub struct Pool {
     platform: Platform,
     memory: Limit<Megabytes>,
-    container: Option<&'static Memory>,
-    idle: Arc<Mutex<Vec<Idle>>>,
+    container: Option<&'static MemoryBudget>,
+    idle: Arc<Mutex<Vec<IdleDecoder>>>,
 }
 
-fn locked(idle: &Mutex<Vec<Idle>>) -> MutexGuard<'_, Vec<Idle>> {
+fn locked(idle: &Mutex<Vec<IdleDecoder>>) -> MutexGuard<'_, Vec<IdleDecoder>> {
     idle.lock().expect("no holder panics")
 }
 
-async fn retire_idle(idle: Weak<Mutex<Vec<Idle>>>, container: Option<&Memory>) {
+/// Stops the decoders that have been idle too long, and all idle ones when memory is short. It ends
+/// when the pool is dropped.
+async fn retire_idle(idle: Weak<Mutex<Vec<IdleDecoder>>>, container: Option<&MemoryBudget>) {
     loop {
         let shortage = async {
             match container {
@@ -76,9 +81,9 @@ async fn retire_idle(idle: Weak<Mutex<Vec<Idle>>>, container: Option<&Memory>) {
                 None => std::future::pending().await,
             }
         };
-        let is_short = tokio::time::timeout(MAX_IDLE / 4, shortage).await.is_ok();
+        let is_short = tokio::time::timeout(IDLE_TIMEOUT / 4, shortage).await.is_ok();
         let Some(idle) = idle.upgrade() else { return };
-        locked(&idle).retain(|decoder| !is_short && decoder.since.elapsed() < MAX_IDLE);
+        locked(&idle).retain(|decoder| !is_short && decoder.since.elapsed() < IDLE_TIMEOUT);
     }
 }
 
@@ -110,7 +115,7 @@ impl Pool {
             tokio::spawn(report_confinement(platform.clone(), memory.value.bytes()));
         });
         let idle = Arc::default();
-        let container = Memory::shared(&platform.settings);
+        let container = MemoryBudget::shared(&platform.settings);
         tokio::spawn(retire_idle(Arc::downgrade(&idle), container));
         Self { platform: platform.clone(), memory, container, idle }
     }
@@ -119,48 +124,53 @@ impl Pool {
     pub async fn run<T: DeserializeOwned>(&self, request: Request<'_>) -> Result<T, Error> {
         let mut reserved =
             self.container.map_or(0, |memory| memory.first_reservation(&request.work));
-        let made = loop {
+        let output = loop {
             let used = match self.attempt(&request, reserved).await? {
-                Attempt::Made(made) => break made,
+                Attempt::Done(output) => break output,
                 Attempt::Evicted(used) => used,
             };
-            let Memory { limit, capacity, .. } = self.container.expect("only it evicts");
+            let MemoryBudget { limit, capacity, .. } = self.container.expect("only it evicts");
             if used.max(reserved) >= *capacity {
                 return Err(Error::Stopped(format!(
                     "the source needs more memory than a decoder can have within the {limit} of \
                      the container, or of VITRINE_LIMITS__MEMORY_MB"
                 )));
             }
+            // Doubling reaches any need in a few attempts.
             reserved = (2 * used.max(reserved)).min(*capacity);
             tracing::info!("memory is short; a decode starts again with {} MB", reserved >> 20);
         };
-        serde_json::from_value(made).map_err(|error| Error::Stopped(error.to_string()))
+        serde_json::from_value(output).map_err(|error| Error::Stopped(error.to_string()))
     }
 
     async fn attempt(&self, request: &Request<'_>, reserved: u64) -> Result<Attempt, Error> {
         let Request { customer, directory, time, .. } = *request;
         let reservation = self.container.map(|memory| memory.reserve(customer, reserved));
         let scratch = &self.platform.scratch;
+        // It is held until this attempt ends. The wait for it can be cut short by the scratch limit.
         let _reservation =
             scratch.within_limit(&[directory], OptionFuture::from(reservation)).await?;
         let (mut process, orders_done) = self.take(customer)?;
         let workspace = process.workspace.clone();
         let lender = workspace.clone();
+        // Lending rewrites the paths, and another attempt needs them as they were.
         let mut work = request.work.clone();
         let lend = spawn_blocking(move || lender.lend(&mut work).map(|()| work));
         let work = lend.await.map_err(io::Error::other)??;
 
-        let enlisted = self.container.map(|memory| memory.enlist(process.group, reserved));
+        let eviction = self.container.map(|memory| memory.watch_decoder(process.group, reserved));
         let asked = tokio::time::timeout(time.value, process.ask(&work, request.progress.as_ref()));
         let asked = scratch.within_limit(&[directory, workspace.root()], asked).await?;
-        if let Some(used) = enlisted.and_then(Enlisted::evicted_at) {
+        // An evicted decoder was killed, so this comes before its silence is blamed on the source.
+        if let Some(used) = eviction.and_then(EvictionGuard::evicted_at) {
             return Ok(Attempt::Evicted(used));
         }
         let answer = asked.map_err(|_| {
             Error::Refused(format!("decoding took more than the {:?} of {}", time.value, time.name))
         })?;
-        let made = match answer {
-            Some(Answer::Done(made)) => made,
+        // Every early return drops the process, so only a decoder that succeeded is used again.
+        let output = match answer {
+            Some(Answer::Done(output)) => output,
             Some(Answer::Refused(reason)) => return Err(Error::Refused(reason)),
             Some(Answer::Killed(reason)) => return Err(Error::Stopped(reason)),
             Some(Answer::LocalFault { cause, is_disk_full }) => {
@@ -179,9 +189,15 @@ impl Pool {
         };
 
         let directory = directory.to_owned();
-        spawn_blocking(move || workspace.collect(&directory)).await.map_err(io::Error::other)??;
-        self.keep(Idle { process, customer, orders_done: orders_done + 1, since: Instant::now() });
-        Ok(Attempt::Made(made))
+        let collect = spawn_blocking(move || workspace.collect(&directory));
+        collect.await.map_err(io::Error::other)??;
+        self.keep(IdleDecoder {
+            process,
+            customer,
+            orders_done: orders_done + 1,
+            since: Instant::now(),
+        });
+        Ok(Attempt::Done(output))
     }
 
     /// A decoder for the customer, and how many orders it has done.
@@ -192,18 +208,20 @@ impl Pool {
             let position = idle.iter().rposition(|decoder| decoder.customer == customer);
             position.map(|position| idle.remove(position))
         };
-        match kept {
-            Some(kept) => Ok((kept.process, kept.orders_done)),
-            None => Ok((Process::start(&self.platform.scratch, self.memory.value.bytes())?, 0)),
+        if let Some(kept) = kept {
+            return Ok((kept.process, kept.orders_done));
         }
+        let process = Process::start(&self.platform.scratch, self.memory.value.bytes())?;
+        Ok((process, 0))
     }
 
-    fn keep(&self, decoder: Idle) {
+    fn keep(&self, decoder: IdleDecoder) {
         let mut idle = locked(&self.idle);
         if decoder.orders_done < MAX_ORDERS {
             idle.push(decoder);
         }
-        if idle.len() > MAX_KEPT {
+        if idle.len() > MAX_IDLE_DECODERS {
+            // The first has been idle the longest.
             idle.remove(0);
         }
     }

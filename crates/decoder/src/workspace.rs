@@ -42,6 +42,7 @@ impl Workspace {
         for (number, path) in work.inputs().into_iter().enumerate() {
             let name = format!("source-{number}");
             let lent = self.inputs().join(&name);
+            // A link costs nothing, but cannot cross file systems.
             if fs::hard_link(&*path, &lent).is_err() {
                 fs::copy(&*path, &lent)?;
             }
@@ -89,9 +90,10 @@ mod tests {
 
     #[test]
     fn a_message_names_no_file_of_a_decoder() {
-        let said = r#"damaged (file:../in/source-0: Invalid data; cannot open "./converted"; 1/2)"#;
+        let message =
+            r#"damaged (file:../in/source-0: Invalid data; cannot open "./converted"; 1/2)"#;
         assert_eq!(
-            without_paths(said),
+            without_paths(message),
             "damaged (the file: Invalid data; cannot open the file; 1/2)"
         );
     }

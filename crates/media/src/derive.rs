@@ -1,42 +1,27 @@
 //! Makes everything that an image is served from, in one pass over its pixels.
+//!
+//! Each page gives a pyramidal TIFF, and a *prepared* file of ready-made tiles and thumbnails that
+//! ends with the tile index.
 
 mod levels;
+mod order;
 mod page;
 mod prepared;
 mod pyramid_file;
-
-use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use vitrine_domain::channel::ImagePolicy;
 use vitrine_domain::outputs::Page;
 
-use crate::source::{Container, Pages, Reading, Source};
+pub use self::order::Order;
+use crate::source::{Container, Pages, ReadOptions, Source};
 use crate::warnings::Warnings;
 use crate::{Error, Result};
 
 /// The most memory that decoding a whole source may take, each time that it is rendered from.
 const MAX_WHOLE_DECODE_BYTES: u64 = 64 << 20;
 
-/// What to make of a source.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Order {
-    pub source: PathBuf,
-    /// Receives each blob under its [`vitrine_domain::outputs::Blob::file_name`].
-    pub directory: PathBuf,
-    /// Absent when only thumbnails are wanted.
-    pub image: Option<ImagePolicy>,
-    pub thumbs_policy: Vec<String>,
-    /// The `maxWidth` of each image service, which decides its tile size.
-    pub service_limits: Vec<u32>,
-    pub max_thumbnail_edge: u32,
-    pub quality: u8,
-    pub max_pixels: u64,
-    pub max_pages: usize,
-    /// Whether a source that has lost content is served with a warning. Otherwise it is refused.
-    pub publishes_damaged: bool,
-}
-
+/// What was made of one image or PDF.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Derived {
     pub pages: Vec<Page>,
@@ -45,13 +30,15 @@ pub struct Derived {
     pub warnings: Vec<String>,
 }
 
+/// Writes the files of every page into the order's directory.
 pub fn derive(order: &Order) -> Result<Derived> {
     let container = Container::of(&order.source)?;
     derive_source(order).map_err(|error| error.about(container.name()))
 }
 
 fn derive_source(order: &Order) -> Result<Derived> {
-    let source = Source::open(&order.source)?.made_readable(&order.directory, order.max_pixels)?;
+    let source =
+        Source::open(&order.source)?.converted_if_needed(&order.directory, order.max_pixels)?;
     let pages = source.pages()?;
     let count = pages.count();
     if count > order.max_pages {
@@ -62,12 +49,12 @@ fn derive_source(order: &Order) -> Result<Derived> {
     }
     let warnings = Warnings::default();
     if let Some(loss) = source.loss() {
-        warnings.admit_damage(loss.into(), order.publishes_damaged)?;
+        warnings.refuse_or_warn(loss.into(), order.publishes_damaged)?;
     }
 
     // A PDF has no pixels to serve from. Nor can a large source that must be decoded whole be
     // rendered within the orchestrator's memory, so it gets a pyramid under every policy.
-    let is_too_large = || match source.is_decoded_whole_in_more_than(MAX_WHOLE_DECODE_BYTES) {
+    let is_too_large = || match source.whole_decode_exceeds(MAX_WHOLE_DECODE_BYTES) {
         // The pass that follows reports the damage, or saves what it can in a pyramid.
         Err(Error::Codec(_)) => Ok(true),
         known => known,
@@ -75,18 +62,19 @@ fn derive_source(order: &Order) -> Result<Derived> {
     let uses_original = order.image == Some(ImagePolicy::UseOriginal)
         && source.container() != Container::Pdf
         && !is_too_large()?;
-    let all = Pass { order, source: &source, pages: &pages, warnings: &warnings, uses_original };
-    match all.run() {
+    let pass =
+        PagePass { order, source: &source, pages: &pages, warnings: &warnings, uses_original };
+    match pass.run() {
         // What could be saved of a damaged source is kept as a pyramid, so no request meets the damage.
         Err(Error::Codec(_)) if uses_original && order.publishes_damaged => {
-            Pass { uses_original: false, ..all }.run()
+            PagePass { uses_original: false, ..pass }.run()
         }
         derived => derived,
     }
 }
 
 /// One pass over all pages.
-struct Pass<'a> {
+struct PagePass<'a> {
     order: &'a Order,
     source: &'a Source,
     pages: &'a Pages<'a>,
@@ -94,7 +82,7 @@ struct Pass<'a> {
     uses_original: bool,
 }
 
-impl Pass<'_> {
+impl PagePass<'_> {
     fn run(&self) -> Result<Derived> {
         let pages = (0..self.pages.count()).map(|page| self.page(page)).collect::<Result<_>>()?;
         Ok(Derived { pages, uses_original: self.uses_original, warnings: self.warnings.texts() })
@@ -108,23 +96,25 @@ impl Pass<'_> {
             false => self.warnings.clone(),
         };
         let attempt = |tolerates_damage| {
-            let reading = Reading { tolerates_damage, warnings: warnings.clone(), window: None };
-            page::derive(order, source, pages, page, uses_original, &reading)
+            let options =
+                ReadOptions { tolerates_damage, warnings: warnings.clone(), window: None };
+            page::derive(order, source, pages, page, uses_original, &options)
         };
+        // The strict attempt comes first, because its error says how much is lost.
         let mut outcome = attempt(false);
         if let Err(Error::Codec(loss)) = &outcome
             && order.publishes_damaged
             && !uses_original
             && let Ok(saved) = attempt(true)
         {
-            warnings.admit_damage(loss.clone(), true)?;
+            warnings.refuse_or_warn(loss.clone(), true)?;
             outcome = Ok(saved);
         }
-        let place = format!("page {} of {}", page + 1, pages.count());
+        let which = format!("page {} of {}", page + 1, pages.count());
         outcome.map_err(|error| match error {
-            Error::Codec(cause) if is_one_of_many => Error::Codec(format!("{place}: {cause}")),
+            Error::Codec(cause) if is_one_of_many => Error::Codec(format!("{which}: {cause}")),
             Error::Unsupported(cause) if is_one_of_many => {
-                Error::Unsupported(format!("{place}: {cause}"))
+                Error::Unsupported(format!("{which}: {cause}"))
             }
             other => other,
         })

@@ -1,7 +1,8 @@
 //! Cuts a part out of a JPEG without decoding it.
 //!
-//! Most of a decoder's time goes on Huffman codes, which it cannot skip. But the stretch after each
-//! restart marker stands alone, so the stretches that are needed can be joined into a smaller JPEG.
+//! Most of a decoder's time goes on Huffman codes, which it cannot skip. But the codes between two
+//! restart markers, which are called a *stretch* here, stand alone. So the stretches that are needed
+//! can be joined into a smaller JPEG.
 
 use std::borrow::Cow;
 
@@ -20,19 +21,20 @@ const RESTART_INTERVAL: u8 = 0xDD;
 
 /// A JPEG that has at least the pixels `wanted` of one of `size`, and where it lies in that one.
 pub fn covering(jpeg: &[u8], size: Dimensions, wanted: Rect) -> (Cow<'_, [u8]>, Rect) {
-    match Head::read(jpeg).filter(|head| head.size == size).and_then(|head| head.cut(jpeg, wanted))
-    {
-        Some((part, place)) => (part.into(), place),
+    let header = Header::read(jpeg).filter(|header| header.size == size);
+    match header.and_then(|header| header.cut(jpeg, wanted)) {
+        Some((part, bounds)) => (part.into(), bounds),
         None => (jpeg.into(), Rect::whole(size)),
     }
 }
 
 /// What comes before the codes of a baseline JPEG whose stretches form a grid.
-struct Head {
+struct Header {
     length: usize,
     /// The offset of the height, which the width follows.
     size_at: usize,
     size: Dimensions,
+    /// The pixels that one stretch covers.
     stretch: Dimensions,
 }
 
@@ -40,9 +42,12 @@ fn number(bytes: &[u8]) -> Option<u32> {
     Some(u16::from_be_bytes(*bytes.first_chunk()?).into())
 }
 
-impl Head {
+impl Header {
     fn read(jpeg: &[u8]) -> Option<Self> {
-        let (mut at, mut frame, mut interval) = (2, None, 0);
+        // Segments follow the two bytes that start a JPEG. Each is a marker, a length and a body.
+        let mut at = 2;
+        let mut frame = None;
+        let mut interval = 0;
         let scan = loop {
             let [0xFF, marker, ref rest @ ..] = *jpeg.get(at..)? else { return None };
             let body = rest.get(2..number(rest)? as usize)?;
@@ -56,13 +61,16 @@ impl Head {
             }
         };
         let (frame_at, frame) = frame?;
+        // A frame header has the precision, the height, the width, a count, and 3 bytes per component.
         let size = Dimensions::new(number(frame.get(3..)?)?, number(frame.get(1..)?)?);
         let components = frame.get(6..)?.as_chunks::<3>().0;
+        // A unit is 8 pixels times the largest sampling factor. A lone component's factor is ignored.
         let edge = |shift: u8| {
             let factors = components.iter().map(|[_, sampling, _]| sampling >> shift & 0xF);
             8 * u32::from(factors.max().filter(|_| components.len() > 1).unwrap_or(1))
         };
         let stretch = Dimensions::new(interval * edge(4), edge(0));
+        // One scan must hold every component, and no stretch may wrap round to the next row.
         let is_grid = usize::from(*scan.first()?) == components.len()
             && stretch.area() > 0
             && size.width.is_multiple_of(stretch.width)
@@ -70,23 +78,28 @@ impl Head {
         is_grid.then_some(Self { length: at, size_at: frame_at + 1, size, stretch })
     }
 
-    /// `None` if that would be all of it, or if its markers are not as the head says.
+    /// The JPEG of the stretches under `wanted`, and where it lies. `None` if that would be all of it,
+    /// or if its markers are not as the head says.
     fn cut(&self, jpeg: &[u8], wanted: Rect) -> Option<(Vec<u8>, Rect)> {
-        let (wanted, Dimensions { width, height }) = (wanted.clipped_to(self.size)?, self.stretch);
+        let wanted = wanted.clipped_to(self.size)?;
+        let Dimensions { width, height } = self.stretch;
         let columns = wanted.x / width..wanted.right().div_ceil(width);
         let rows = wanted.y / height..wanted.bottom().div_ceil(height);
-        let (x, y) = (columns.start * width, rows.start * height);
-        let place = Rect::new(x, y, columns.end * width - x, rows.end * height - y);
-        if place.size() == self.size {
+        let x = columns.start * width;
+        let y = rows.start * height;
+        let bounds = Rect::new(x, y, columns.end * width - x, rows.end * height - y);
+        if bounds.size() == self.size {
             return None;
         }
-        let (head, codes) = jpeg.split_at(self.length);
+        let (header, codes) = jpeg.split_at(self.length);
         let mut part = Vec::with_capacity(jpeg.len());
-        part.extend_from_slice(head);
-        let new_size = [place.height, place.width].map(|edge| (edge as u16).to_be_bytes());
+        part.extend_from_slice(header);
+        let new_size = [bounds.height, bounds.width].map(|edge| (edge as u16).to_be_bytes());
         part[self.size_at..][..4].copy_from_slice(new_size.as_flattened());
 
-        let (mut stretches, across) = (stretches(codes), self.size.width / width);
+        let mut stretches = stretches(codes);
+        let across = self.size.width / width;
+        // Decoders expect the markers to count from 0 to 7 and round again, so they are numbered afresh.
         let mut markers = (FIRST_RESTART..=LAST_RESTART).cycle();
         for (row, column) in (0..rows.end).flat_map(|row| (0..across).map(move |at| (row, at))) {
             let stretch = stretches.next()?;
@@ -95,8 +108,9 @@ impl Head {
                 part.extend([0xFF, markers.next()?]);
             }
         }
+        // The marker after the last stretch ends the image instead.
         *part.last_mut()? = END;
-        Some((part, place))
+        Some((part, bounds))
     }
 }
 
@@ -124,7 +138,7 @@ mod tests {
     fn saved(bands: usize, quality: u8, interval: u32, progressive: bool) -> Vec<u8> {
         let noise = (0..SIZE.area() as u32 * bands as u32).map(|n| (n.wrapping_mul(n) / 7) as u8);
         let image = Image::from_pixels(Pixels::from_data(SIZE, bands, noise.collect())).unwrap();
-        let call = image.call(c"jpegsave_buffer").set(c"Q", quality).set(c"strip", true);
+        let call = image.operation(c"jpegsave_buffer").set(c"Q", quality).set(c"strip", true);
         call.set(c"restart_interval", interval).set(c"interlace", progressive).buffer().unwrap()
     }
 
@@ -155,11 +169,11 @@ mod tests {
         ) {
             let whole = saved(bands, quality, interval, false);
 
-            let (part, place) = covering(&whole, SIZE, wanted);
+            let (part, bounds) = covering(&whole, SIZE, wanted);
             let (pixels, at) = jpeg::decode_part(&whole, SIZE, bands, wanted).unwrap();
 
-            prop_assert!(part.len() < whole.len() && place.height < wanted.height + 2 * unit);
-            prop_assert!(place.width < wanted.width + 2 * unit * interval);
+            prop_assert!(part.len() < whole.len() && bounds.height < wanted.height + 2 * unit);
+            prop_assert!(bounds.width < wanted.width + 2 * unit * interval);
             let found = pixels.crop(Rect { x: wanted.x - at.x, y: wanted.y - at.y, ..wanted });
             prop_assert!(found == jpeg::decode(&whole, SIZE, bands).unwrap().crop(wanted));
         }
@@ -174,10 +188,10 @@ mod tests {
             damage.into_iter().for_each(|(at, byte)| jpeg[at] = byte);
             jpeg.truncate(length);
 
-            let (_, place) = covering(&jpeg, SIZE, wanted);
+            let (_, bounds) = covering(&jpeg, SIZE, wanted);
 
-            prop_assert!(place.x <= wanted.x && (wanted.right()..=SIZE.width).contains(&place.right()));
-            prop_assert!(place.y <= wanted.y && (wanted.bottom()..=SIZE.height).contains(&place.bottom()));
+            prop_assert!(bounds.x <= wanted.x && (wanted.right()..=SIZE.width).contains(&bounds.right()));
+            prop_assert!(bounds.y <= wanted.y && (wanted.bottom()..=SIZE.height).contains(&bounds.bottom()));
         }
     }
 }

@@ -1,13 +1,13 @@
-//! Every step of a request from a source, as work for a decoder process.
+//! Renders a whole image request from a customer's own file, as work for a decoder process.
 
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use vitrine_iiif::{Dimensions, Rect};
 
-use super::{Finish, finish, from_source};
+use super::{FinishOptions, finish, from_source};
 use crate::Result;
-use crate::source::Recipe;
+use crate::source::DecodePlan;
 
 /// The name of the response's body in the order's directory.
 pub const OUTPUT: &str = "rendered";
@@ -16,13 +16,14 @@ pub const OUTPUT: &str = "rendered";
 pub struct Order {
     pub source: PathBuf,
     pub directory: PathBuf,
-    pub recipe: Recipe,
+    pub recipe: DecodePlan,
     pub region: Rect,
     pub size: Dimensions,
-    pub finish: Finish,
+    pub finish: FinishOptions,
 }
 
 pub fn render(order: &Order) -> Result<()> {
     let pixels = from_source(&order.source, &order.recipe, order.region, order.size)?;
-    Ok(std::fs::write(order.directory.join(OUTPUT), finish(pixels, order.finish)?)?)
+    let body = finish(pixels, order.finish)?;
+    Ok(std::fs::write(order.directory.join(OUTPUT), body)?)
 }

@@ -1,4 +1,6 @@
-//! Makes a libvips image of a reader that decodes one block at a time.
+//! Makes a libvips image out of one of our own readers, which decodes one block at a time.
+//!
+//! A *block* is the rectangle that a reader decodes at once, such as a TIFF tile or some strips.
 
 use std::ffi::{c_int, c_void};
 use std::sync::{Mutex, PoisonError};
@@ -6,7 +8,9 @@ use std::sync::{Mutex, PoisonError};
 use libvips::bindings as ffi;
 use vitrine_iiif::{Dimensions, Rect};
 
-use super::{Image, check, messages, start};
+use super::Image;
+use super::messages::{self, check};
+use super::startup::start;
 use crate::{Error, Result};
 
 /// libvips takes no longer edge.
@@ -16,14 +20,14 @@ const MAX_BLOCK_EDGE: u32 = 1_000_000;
 
 /// One sample, in this machine's byte order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
+pub enum SampleFormat {
     U8,
     U16,
     F32,
     F64,
 }
 
-impl Format {
+impl SampleFormat {
     pub fn bytes(self) -> usize {
         match self {
             Self::U8 => 1,
@@ -45,11 +49,11 @@ impl Format {
 
 /// How an image is cut into blocks. Those on the right and at the bottom may be smaller.
 #[derive(Clone, Copy, Debug)]
-pub struct Grid {
+pub struct BlockGrid {
     pub size: Dimensions,
     pub block: Dimensions,
     pub bands: usize,
-    pub format: Format,
+    pub format: SampleFormat,
     /// Whether going back to an earlier block means starting again.
     pub is_forward_only: bool,
 }
@@ -57,14 +61,14 @@ pub struct Grid {
 type ReadBlock = dyn FnMut(Rect) -> Result<Vec<u8>> + Send;
 
 struct Reader {
-    grid: Grid,
+    grid: BlockGrid,
     read: Mutex<Box<ReadBlock>>,
 }
 
 impl Reader {
     /// Hands `write` each piece of a row of `area`, with the place of its first pixel.
     fn fill(&self, area: Rect, mut write: impl FnMut(u32, u32, &[u8])) -> Result<()> {
-        let Grid { size, block, bands, format, .. } = self.grid;
+        let BlockGrid { size, block, bands, format, .. } = self.grid;
         let pixel_bytes = bands * format.bytes();
         let mut read = self.read.lock().unwrap_or_else(PoisonError::into_inner);
         for row in area.y / block.height..area.bottom().div_ceil(block.height) {
@@ -74,6 +78,7 @@ impl Reader {
                 let Some(cell) = cell.clipped_to(size) else { continue };
                 let samples = read(cell)?;
                 let stride = cell.width as usize * pixel_bytes;
+                // The copy into libvips's memory relies on this length.
                 if samples.len() != stride * cell.height as usize {
                     return Err(Error::codec("a part of it has the wrong size"));
                 }
@@ -90,6 +95,7 @@ impl Reader {
     }
 }
 
+/// libvips calls this whenever it needs the pixels of a region.
 unsafe extern "C" fn generate(
     region: *mut ffi::VipsRegion,
     _sequence: *mut c_void,
@@ -120,10 +126,10 @@ unsafe extern "C" fn generate(
 impl Image {
     /// `read` gives the interleaved samples of one block of `grid`. Recent blocks are cached.
     pub fn from_blocks(
-        grid: Grid,
+        grid: BlockGrid,
         read: impl FnMut(Rect) -> Result<Vec<u8>> + Send + 'static,
     ) -> Result<Self> {
-        let Grid { size, block, .. } = grid;
+        let BlockGrid { size, block, .. } = grid;
         if size.longer_edge() >= MAX_EDGE {
             return Err(Error::Unsuitable(format!(
                 "the image is {size}, and the limit for one edge is {MAX_EDGE} pixels"
@@ -150,7 +156,7 @@ impl Image {
                 1.0,
             );
             let style = ffi::VipsDemandStyle_VIPS_DEMAND_STYLE_THINSTRIP;
-            check(ffi::vips_image_pipelinev(pointer, style, super::END))?;
+            check(ffi::vips_image_pipelinev(pointer, style, super::END_OF_OPTIONS))?;
             let unused = std::ptr::null_mut();
             check(ffi::vips_image_generate(pointer, None, Some(generate), None, reader, unused))?;
             image
@@ -158,15 +164,16 @@ impl Image {
         image.cached(grid)
     }
 
-    fn cached(&self, Grid { size, block, is_forward_only, .. }: Grid) -> Result<Self> {
+    /// Puts a cache in front, since libvips asks for a few rows at a time and a block has many.
+    fn cached(&self, BlockGrid { size, block, is_forward_only, .. }: BlockGrid) -> Result<Self> {
         let height = block.height.min(size.height).min(MAX_BLOCK_EDGE);
         if block.width >= size.width {
             let cache = if is_forward_only { c"sequential" } else { c"linecache" };
-            return self.call(cache).set(c"tile_height", height).image();
+            return self.operation(cache).set(c"tile_height", height).image();
         }
         // Two rows of blocks, since threads work on either side of a seam.
         let count = 2 * (size.width.div_ceil(block.width) + 1);
-        self.call(c"tilecache")
+        self.operation(c"tilecache")
             .set(c"tile_width", block.width.min(MAX_BLOCK_EDGE))
             .set(c"tile_height", height)
             .set(c"max_tiles", count.min(MAX_BLOCK_EDGE))
@@ -174,7 +181,7 @@ impl Image {
     }
 
     /// Computes the image into a temporary file, from which any part can be read in any order.
-    pub fn spooled(&self) -> Result<Self> {
+    pub fn spooled_to_disk(&self) -> Result<Self> {
         // SAFETY: the name is NUL-terminated, and both images are live.
         unsafe {
             let file = Self::own(ffi::vips_image_new_temp_file(c"%s.v".as_ptr()))?;

@@ -3,7 +3,7 @@
 //! They are read here, and not by libtiff, which refuses a directory whole and cannot say where a
 //! chain of them breaks off.
 
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 
 /// The most bytes of one field that are read.
 const MAX_FIELD_BYTES: u64 = 32 << 20;
@@ -33,7 +33,7 @@ pub mod tag {
 
 #[derive(Clone)]
 pub struct TiffFile {
-    pub bytes: Extent,
+    pub bytes: FileSlice,
     is_big_endian: bool,
     /// Of an offset or a count: 4, or 8 in a BigTIFF.
     word_bytes: usize,
@@ -56,7 +56,7 @@ pub struct Directory {
 }
 
 impl TiffFile {
-    pub fn new(bytes: Extent) -> Self {
+    pub fn new(bytes: FileSlice) -> Self {
         let is_big_endian = bytes.has(0, b"MM");
         let word_bytes = if bytes.has(0, b"II+") || bytes.has(0, b"MM\0+") { 8 } else { 4 };
         Self { bytes, is_big_endian, word_bytes }
@@ -80,11 +80,13 @@ impl TiffFile {
     }
 
     pub fn first_offset(&self) -> Option<u64> {
+        // It lies at byte 4 of a TIFF, and at byte 8 of a BigTIFF.
         self.number_at(self.word_bytes as u64, self.word_bytes)
     }
 
     pub fn directory(&self, offset: u64) -> Option<Directory> {
         let word = self.word_bytes;
+        // A directory is a count, that many fields, and the offset of the next directory.
         let count_bytes = if word == 8 { 8 } else { 2 };
         let count =
             self.number_at(offset, count_bytes).filter(|count| (1..=4096).contains(count))?;
@@ -150,9 +152,11 @@ impl Directory {
         let fraction =
             |pair: &[u8]| self.file.number(&pair[..4]) as f64 / self.file.number(&pair[4..]) as f64;
         match self.field(tag).map(|field| field.kind) {
+            // RATIONAL and SRATIONAL.
             Some(5 | 10) => {
                 self.bytes(tag).unwrap_or_default().chunks_exact(8).map(fraction).collect()
             }
+            // BYTE, SHORT and LONG.
             Some(1 | 3 | 4) => self.numbers(tag).into_iter().map(|number| number as f64).collect(),
             _ => Vec::new(),
         }
@@ -164,7 +168,7 @@ impl Directory {
     }
 }
 
-/// By the number of a field's type.
+/// The size of one value, by the number that TIFF gives to a field's type.
 fn value_bytes(kind: u16) -> usize {
     match kind {
         3 | 8 => 2,
