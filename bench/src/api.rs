@@ -25,7 +25,8 @@ pub fn fill(stack: &Stack, space: u32, count: u32) {
 fn measure(stack: &Stack, spaces: u32) -> [f64; 4] {
     stack.database.query("VACUUM ANALYZE");
     stack.database.query("CHECKPOINT");
-    let (api, mut dice) = (&stack.api, Dice(1));
+    let api = &stack.api;
+    let mut dice = Dice(1);
     let origin = stack.origin.file("page", "text");
     let batches = (0..9).map(|round| {
         let members: Vec<_> = (0..250).map(|n| json!({ "id": format!("new-{spaces}-{round}-{n}"), "space": 1, "mediaType": "text/plain", "origin": origin, "string1": "new" })).collect();

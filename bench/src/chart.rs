@@ -20,7 +20,8 @@ pub fn write(servers: &[&str; 3], groups: &[(&str, [f64; 3])]) {
         for (y, ((server, colour), rate)) in
             (top + 10..).step_by(22).zip(servers.iter().zip(COLOURS).zip(rates))
         {
-            let (length, line) = (rate / most * LONGEST_BAR, y + 13);
+            let length = rate / most * LONGEST_BAR;
+            let line = y + 13;
             let _ = writeln!(
                 svg,
                 "<text x=\"12\" y=\"{line}\">{server}</text><rect x=\"{LEFT}\" y=\"{y}\" width=\"{length:.1}\" height=\"17\" fill=\"{colour}\"/><text x=\"{:.1}\" y=\"{line}\">{rate:.0}</text>",

@@ -13,9 +13,11 @@ use crate::report::{heading, median, milliseconds, row, timings};
 use crate::serving::{orchestrator, tiles, under};
 
 pub fn files() {
-    let (stack, folder) = (Stack::start(), tempfile::tempdir().unwrap());
-    let (peers, (_process, public), mut dice) =
-        (Peers::start(folder.path()), orchestrator(&stack), Dice(1));
+    let stack = Stack::start();
+    let folder = tempfile::tempdir().unwrap();
+    let peers = Peers::start(folder.path());
+    let (_process, public) = orchestrator(&stack);
+    let mut dice = Dice(1);
     heading(&["`/file`, MB a second", "Vitrine", "nginx, static", "× nginx"]);
     for megabytes in [1, 100] {
         let bytes: Vec<u8> = (0..megabytes << 20).map(|_| dice.below(256) as u8).collect();
@@ -28,7 +30,8 @@ pub fn files() {
         row!("{megabytes} MB", "{vitrine:.0}", "{nginx:.0}", "{ratio:.2}");
     }
 
-    let (server, length) = (&stack.processes[0], 2 << 30);
+    let server = &stack.processes[0];
+    let length = 2 << 30;
     let before = server.memory("VmRSS");
     let body = Body::sized(std::io::repeat(7).take(length), length);
     let seconds = milliseconds(|| {
@@ -39,7 +42,8 @@ pub fn files() {
 }
 
 pub fn named_queries() {
-    let (builder, postgres) = (Stack::builder(), Proxy::to(service("POSTGRES")));
+    let builder = Stack::builder();
+    let postgres = Proxy::to(service("POSTGRES"));
     let watched = builder.database.url_through(postgres.address);
     let mut stack = builder.start();
     stack.ingest("model", Picture::pattern(1500, 2000).png(), json!({}));
@@ -72,7 +76,8 @@ fn logged_in(public: &Client) -> Client {
 }
 
 pub fn access() {
-    let (images, stack) = (Images::make(), Stack::start());
+    let images = Images::make();
+    let stack = Stack::start();
     for id in ["open", "closed"] {
         images.upload(&stack, "large.tif", id);
     }

@@ -59,7 +59,8 @@ fn put_to_served(stack: &Stack, files: &Client, name: &str, id: &str) -> f64 {
 fn batch(stack: &Stack, origin: &str, count: u32) -> (f64, f64) {
     let stored = || stack.api.get("C/storage").stored_bytes() as f64;
     let member = json!({ "space": 1, "mediaType": "image/jpeg", "origin": origin });
-    let (before, body) = (stored(), json!({ "member": vec![member; count as usize] }));
+    let before = stored();
+    let body = json!({ "member": vec![member; count as usize] });
     let time = milliseconds(|| {
         let batch = stack.api.post("C/queue", body).is(201).id();
         stack.api.finished(&batch).has(json!({ "errors": 0 }))
@@ -68,7 +69,8 @@ fn batch(stack: &Stack, origin: &str, count: u32) -> (f64, f64) {
 }
 
 pub fn run() {
-    let (images, mut stack) = (Images::make(), Stack::start());
+    let images = Images::make();
+    let mut stack = Stack::start();
     let files = Peers::start(images.0.path());
     let plain = format!(
         "vips tiffsave large.tif p.tif {PYRAMID}; for edge in 1024 400 200 100; do vips thumbnail p.tif 't.jpg[Q=85]' $edge; done"
@@ -81,8 +83,8 @@ pub fn run() {
             )
         })
         .collect();
-    let (ours, theirs) =
-        (median(rounds.iter().map(|round| round.0)), median(rounds.iter().map(|round| round.1)));
+    let ours = median(rounds.iter().map(|round| round.0));
+    let theirs = median(rounds.iter().map(|round| round.1));
     let ratio = ours / theirs;
     heading(&[
         "43 MP TIFF",
@@ -112,12 +114,14 @@ pub fn run() {
         images
             .shell(&format!("vips replicate large.tif 'huge.tif[bigtiff]' {across} {down}; sync"));
         stack.restart();
-        let (megapixels, mut time) = (f64::from(WIDTH * HEIGHT * across * down) / 1e6, 0.0);
+        let megapixels = f64::from(WIDTH * HEIGHT * across * down) / 1e6;
+        let mut time = 0.0;
         let decoder = peak_of_children(&stack.processes[0], || {
             time = put_to_served(&stack, &files.client, "huge.tif", &format!("{across}x{down}"))
         });
-        let (seconds, each, server) =
-            (time / 1000.0, time / megapixels, stack.processes[0].memory("VmHWM"));
+        let seconds = time / 1000.0;
+        let each = time / megapixels;
+        let server = stack.processes[0].memory("VmHWM");
         row!("{megapixels:.0}", "{seconds:.1}", "{each:.1}", "{decoder:.0}", "{server:.0}");
     }
 }

@@ -13,7 +13,8 @@ const SECONDS: u32 = 3;
 
 /// Runs `work` on the first or second of our cores. The processes that it starts stay there.
 fn on_core<T>(position: usize, work: impl FnOnce() -> T) -> T {
-    let (all, mut one) = (sched_getaffinity(None).unwrap(), CpuSet::new());
+    let all = sched_getaffinity(None).unwrap();
+    let mut one = CpuSet::new();
     one.set(
         (0..CpuSet::MAX_CPU)
             .filter(|&core| all.is_set(core))

@@ -19,9 +19,11 @@ pub struct Peers {
 impl Peers {
     /// `root` holds the pyramids, and receives the static files.
     pub fn start(root: &Path) -> Self {
-        let (address, socket) = (free_address(), root.join("iipsrv.socket"));
+        let address = free_address();
+        let socket = root.join("iipsrv.socket");
         let _ = std::fs::remove_file(&socket);
-        let (folder, upstream) = (root.display(), socket.display());
+        let folder = root.display();
+        let upstream = socket.display();
         let user = if rustix::process::geteuid().is_root() { "user root;" } else { "" };
         let temporary = ["client_body", "fastcgi", "proxy", "scgi", "uwsgi"]
             .map(|kind| format!("{kind}_temp_path {folder}/{kind};"))

@@ -17,18 +17,20 @@ fn book(canvases: u32) -> Value {
 
 fn reading(stack: &Stack, api: &Client) {
     api.put("/2/read", book(500)).is(201);
-    let (address, folder) = (free_address().to_string(), tempfile::tempdir().unwrap());
+    let address = free_address().to_string();
+    let folder = tempfile::tempdir().unwrap();
     let mut server = on_server_core(|| {
         stack.spawn("vitrine-presentation", &[("PRESENTATION__LISTEN", &address)])
     });
     server.until_it_says("has started");
-    let (public, peers) = (Client::new(format!("http://{address}")), Peers::start(folder.path()));
+    let public = Client::new(format!("http://{address}"));
+    let peers = Peers::start(folder.path());
     heading(&["A public Manifest of 500 Canvases", "Vitrine", "nginx, static", "× nginx", "KB"]);
     for coding in ["identity", "gzip"] {
         let ours = Load::looping(&public.header("accept-encoding", coding), vec!["/2/read".into()]);
         let outcomes = compare([ours.clone(), peers.copy_of(&ours)]);
-        let ([vitrine, nginx], size) =
-            (outcomes.map(|outcome| outcome.rate), outcomes[0].kilobytes);
+        let [vitrine, nginx] = outcomes.map(|outcome| outcome.rate);
+        let size = outcomes[0].kilobytes;
         let ratio = vitrine / nginx;
         row!(
             "Requests a second, {coding}",

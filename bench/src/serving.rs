@@ -32,7 +32,8 @@ pub fn under(service: &str, requests: &[String]) -> Vec<String> {
 }
 
 fn with_large_image() -> (Images, Stack, Peers) {
-    let (images, stack) = (Images::make(), Stack::start());
+    let images = Images::make();
+    let stack = Stack::start();
     images.upload(&stack, "large.tif", "large");
     images.shell(&format!("vips tiffsave large.tif large-pyramid.tif {PYRAMID}"));
     let peers = Peers::start(images.0.path());
@@ -69,9 +70,10 @@ pub fn warm() {
             peers.copy_of(&ours),
             Load::looping(&peers.client, under(THEIRS, requests)),
         ]);
-        let ([vitrine, nginx, iip], Outcome { p99, kilobytes, .. }) =
-            (outcomes.map(|outcome| outcome.rate), outcomes[0]);
-        let (of_nginx, of_iip) = (vitrine / nginx, vitrine / iip);
+        let [vitrine, nginx, iip] = outcomes.map(|outcome| outcome.rate);
+        let Outcome { p99, kilobytes, .. } = outcomes[0];
+        let of_nginx = vitrine / nginx;
+        let of_iip = vitrine / iip;
         row!(
             "{name}",
             "{vitrine:.0}",
@@ -89,7 +91,8 @@ pub fn warm() {
 }
 
 pub fn cold() {
-    let (images, stack) = (Images::make(), Stack::start());
+    let images = Images::make();
+    let stack = Stack::start();
     images.shell(&format!("vips tiffsave page.tif 0.tif {PYRAMID}; for n in $(seq {COLD_IMAGES}); do cp 0.tif $n.tif; done"));
     for number in 0..COLD_IMAGES {
         images.upload(&stack, "page.tif", &format!("{number}.tif"));
@@ -102,7 +105,8 @@ pub fn cold() {
     };
     let mut peak = 0.0_f64;
     let [vitrine, iip] = interleaved(|_| {
-        let ((process, public), peers) = (orchestrator(&stack), Peers::start(images.0.path()));
+        let (process, public) = orchestrator(&stack);
+        let peers = Peers::start(images.0.path());
         let outcomes = [
             Load::once(&public, everything("/iiif-img/2/1")).run(),
             Load::once(&peers.client, everything("/iiif")).run(),
@@ -111,7 +115,8 @@ pub fn cold() {
         outcomes
     })
     .map(|outcome| outcome.rate);
-    let (count, ratio) = (COLD_IMAGES * tiles.len(), vitrine / iip);
+    let count = COLD_IMAGES * tiles.len();
+    let ratio = vitrine / iip;
     heading(&["Requests a second", "Vitrine", "IIPImage", "× IIPImage", "Peak memory, MB"]);
     row!(
         "{count} tiles of {COLD_IMAGES} images, once each after a restart",
@@ -124,7 +129,8 @@ pub fn cold() {
 
 fn random_regions(dice: &mut Dice, count: usize) -> Vec<[u32; 4]> {
     let mut region = || {
-        let (width, height) = (900 + dice.below(1101), 900 + dice.below(1101));
+        let width = 900 + dice.below(1101);
+        let height = 900 + dice.below(1101);
         [dice.below(WIDTH - width), dice.below(HEIGHT - height), width, height]
     };
     (0..count).map(|_| region()).collect()
@@ -162,8 +168,9 @@ pub fn regions() {
         })
     })
     .map(|outcome| outcome.rate);
-    let (ratio, our_quality, their_quality) =
-        (vitrine / iip, psnr(&images, &public, OURS), psnr(&images, &peers.client, THEIRS));
+    let ratio = vitrine / iip;
+    let our_quality = psnr(&images, &public, OURS);
+    let their_quality = psnr(&images, &peers.client, THEIRS);
     heading(&["Random regions at `800,`", "Vitrine", &peers.name, "× IIPImage"]);
     row!("Requests a second", "{vitrine:.1}", "{iip:.1}", "{ratio:.2}");
     row!("PSNR, dB", "{our_quality:.2}", "{their_quality:.2}", "");

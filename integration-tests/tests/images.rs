@@ -67,8 +67,10 @@ pub fn make_tiff(kind: &str) -> String {
 /// what the file's own coding loses.
 #[track_caller]
 pub fn check(stack: &Stack, name: &str, file: &[u8], expected: &Picture, slack: f64) {
-    let (flat, (width, height)) = (expected.on_white(), expected.size());
-    let (whole, part) = ([0, 0, width, height], [width / 3, height / 4, width / 2, height / 2]);
+    let flat = expected.on_white();
+    let (width, height) = expected.size();
+    let whole = [0, 0, width, height];
+    let part = [width / 3, height / 4, width / 2, height / 2];
     let region = part.map(|number| number.to_string()).join(",");
     for policy in POLICIES {
         let id = format!("{name}.{policy}");

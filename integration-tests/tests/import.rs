@@ -34,8 +34,10 @@ fn labels(stack: &Stack, path: &str) -> Value {
 
 #[test]
 fn a_folder_becomes_a_book_in_natural_order_and_a_second_run_sends_only_what_changed() {
-    let (repo, home) = (Repository::start(), tempfile::tempdir().unwrap());
-    let (stack, folder) = (&repo.stack, home.path().join("Livre d’heures"));
+    let repo = Repository::start();
+    let home = tempfile::tempdir().unwrap();
+    let stack = &repo.stack;
+    let folder = home.path().join("Livre d’heures");
     for name in ["page 10.PNG", "Page 2.png", "page 009.png", "Étude #1 100%.png", "page.png"] {
         write(&folder, name, small());
     }
@@ -98,8 +100,10 @@ fn a_folder_becomes_a_book_in_natural_order_and_a_second_run_sends_only_what_cha
 
 #[test]
 fn a_second_run_keeps_what_staff_have_done_since() {
-    let (repo, home) = (Repository::start(), tempfile::tempdir().unwrap());
-    let (stack, folder) = (&repo.stack, home.path().join("book"));
+    let repo = Repository::start();
+    let home = tempfile::tempdir().unwrap();
+    let stack = &repo.stack;
+    let folder = home.path().join("book");
     for name in ["1.png", "2.png", "3.png", "5.png"] {
         write(&folder, name, small());
     }
@@ -138,7 +142,8 @@ fn a_second_run_keeps_what_staff_have_done_since() {
 
 #[test]
 fn an_import_overwrites_nothing_of_another_unless_it_is_told_to() {
-    let (stack, home) = (Stack::start(), tempfile::tempdir().unwrap());
+    let stack = Stack::start();
+    let home = tempfile::tempdir().unwrap();
     let refuses = |name: &str, options: &[&str], words: &str| {
         let (outcome, succeeded) = import(&stack, &home.path().join(name), options);
         assert!(!succeeded && outcome.to_string().contains(words), "{outcome}");
@@ -180,8 +185,10 @@ fn an_import_overwrites_nothing_of_another_unless_it_is_told_to() {
 
 #[test]
 fn a_second_run_follows_a_pdf_that_has_shrunk_or_gone() {
-    let (stack, home) = (Stack::start(), tempfile::tempdir().unwrap());
-    let (folder, page) = (home.path().join("book"), Picture::pattern(300, 400));
+    let stack = Stack::start();
+    let home = tempfile::tempdir().unwrap();
+    let folder = home.path().join("book");
+    let page = Picture::pattern(300, 400);
     for name in ["a.png", "b.png", "e.png"] {
         write(&folder, name, small());
     }
@@ -199,7 +206,8 @@ fn a_second_run_follows_a_pdf_that_has_shrunk_or_gone() {
 
 #[test]
 fn a_change_between_its_read_and_its_write_is_kept_and_fails_nothing() {
-    let (listen, home) = (free_address(), tempfile::tempdir().unwrap());
+    let listen = free_address();
+    let home = tempfile::tempdir().unwrap();
     let relay = Proxy::to(listen);
     let stack = Stack::builder()
         .set("PRESENTATION__LISTEN", listen)
@@ -214,7 +222,8 @@ fn a_change_between_its_read_and_its_write_is_kept_and_fails_nothing() {
         ("/2/box/book", "PATCH /2/box/book ", "book/2.png"),
         ("/2/box", "PATCH /2/box ", "book/3.png"),
     ] {
-        let (editor, edit) = (staff.clone(), json!({ "summary": { "none": ["Edited"] } }));
+        let editor = staff.clone();
+        let edit = json!({ "summary": { "none": ["Edited"] } });
         relay.before(request, {
             let edit = edit.clone();
             move || {
@@ -233,7 +242,8 @@ fn a_change_between_its_read_and_its_write_is_kept_and_fails_nothing() {
 
 #[test]
 fn a_pdf_in_a_sheets_book_shows_its_pages() {
-    let (stack, home) = (Stack::start(), tempfile::tempdir().unwrap());
+    let stack = Stack::start();
+    let home = tempfile::tempdir().unwrap();
     let origin = stack.origin.file("report.pdf", pdf_of(&Picture::pattern(300, 400), 2));
     write(home.path(), "reports.csv", format!("origin,label\n{origin},Report"));
     let (outcome, succeeded) = import(&stack, &home.path().join("reports.csv"), &[]);
@@ -243,7 +253,8 @@ fn a_pdf_in_a_sheets_book_shows_its_pages() {
 
 #[test]
 fn subfolders_become_collections_and_a_local_server_needs_no_options() {
-    let (stack, home) = (Stack::start(), tempfile::tempdir().unwrap());
+    let stack = Stack::start();
+    let home = tempfile::tempdir().unwrap();
     let folder = home.path().join("Archive");
     write(&folder, "cover.png", small());
     write(&folder, "Box 10/report.pdf", pdf_of(&Picture::pattern(300, 400), 2));
@@ -336,8 +347,10 @@ fn a_sheet_is_read_as_people_save_it() {
 
 #[test]
 fn a_sheet_is_registered_in_batches_and_published_under_its_labels() {
-    let (stack, home) = (Stack::start(), tempfile::tempdir().unwrap());
-    let (good, path) = (stack.origin.file("page.png", small()), home.path().join("Letters.csv"));
+    let stack = Stack::start();
+    let home = tempfile::tempdir().unwrap();
+    let good = stack.origin.file("page.png", small());
+    let path = home.path().join("Letters.csv");
     let sheet = |title: &str| {
         format!(
             "id,origin,label,string1,space\none,{good},{title},kept,\nlost,{good},Lost,,9\ndead,{},Dead,,\ntwo,{good},Second,,1\n",

@@ -46,7 +46,8 @@ pub fn checked(stack: &Stack, path: &str) -> Reply {
         assert!(status == 200 || restricted && status == 401, "{url} gave {status}");
     }
     if manifest["type"].is_string() {
-        let (own, all) = (tempfile::tempdir().unwrap(), project().join("target/manifests"));
+        let own = tempfile::tempdir().unwrap();
+        let all = project().join("target/manifests");
         std::fs::create_dir_all(&all).unwrap();
         let name = format!("{}{}.json", std::thread::current().name().unwrap(), path)
             .replace(&stack.iiif.base, "")

@@ -81,8 +81,8 @@ fn a_form_needs_its_own_token_and_one_customer_sees_nothing_of_another() {
         .is(201)
         .id();
     repo.attempt("secret", json!({})).is(201);
-    let (own, rival) =
-        (signed_in(stack, &stack.api), signed_in(stack, &stack.new_customer("rival")));
+    let own = signed_in(stack, &stack.api);
+    let rival = signed_in(stack, &stack.new_customer("rival"));
     let [ours, theirs] = [&own, &rival].map(|browser| token(&browser.get("/portal")));
 
     for (browser, token) in [
@@ -171,7 +171,8 @@ fn a_manifest_takes_every_page_of_a_search_and_a_refused_form_keeps_what_was_typ
 
 #[test]
 fn an_upload_replaces_the_file_that_an_import_sent_under_its_name() {
-    let (stack, home) = (Stack::start(), tempfile::tempdir().unwrap());
+    let stack = Stack::start();
+    let home = tempfile::tempdir().unwrap();
     crate::import::write(home.path(), "book/Page 2.png", small());
     assert!(crate::import::import(&stack, &home.path().join("book"), &[]).1);
     let browser = signed_in(&stack, &stack.api);

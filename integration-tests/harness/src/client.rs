@@ -49,7 +49,8 @@ impl Client {
     }
 
     pub fn url(&self, path: &str) -> String {
-        let (base, customer) = (&self.base, self.customer);
+        let base = &self.base;
+        let customer = self.customer;
         match path.split_at_checked(1) {
             Some(("C", rest)) => format!("{base}/customers/{customer}{rest}"),
             Some(("S", rest)) => format!("{base}/customers/{customer}/spaces/1{rest}"),
@@ -71,7 +72,8 @@ impl Client {
     pub fn attempt(&self, method: &str, path: &str, body: Option<Body>) -> reqwest::Result<Reply> {
         let request = self.request(method, path);
         let response = if let Some(body) = body { request.body(body) } else { request }.send()?;
-        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let status = response.status().as_u16();
+        let headers = response.headers().clone();
         Ok(Reply {
             request: format!("{method} {path}"),
             status,

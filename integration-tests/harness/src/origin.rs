@@ -91,7 +91,8 @@ impl Origin {
 
     /// Gives each answer in turn, and the last one from then on.
     pub fn sequence(&self, path: &str, answers: Vec<Answer>) -> String {
-        let (origin, name) = (self.clone(), path.to_owned());
+        let origin = self.clone();
+        let name = path.to_owned();
         self.handle(path, move |_| answers[origin.seen(&name).len().min(answers.len()) - 1].clone())
     }
 
@@ -110,7 +111,8 @@ impl Origin {
     }
 
     fn answer(&self, mut stream: &TcpStream) -> Option<()> {
-        let (mut reader, mut head) = (BufReader::new(stream), Vec::new());
+        let mut reader = BufReader::new(stream);
+        let mut head = Vec::new();
         while !head.ends_with(b"\r\n\r\n") {
             reader.read_until(b'\n', &mut head).ok().filter(|&length| length > 0)?;
         }

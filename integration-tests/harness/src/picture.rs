@@ -34,9 +34,11 @@ impl Picture {
                 .map(|at| 28.0 * (at as f32 / period * std::f32::consts::TAU).sin())
                 .collect::<Vec<_>>()
         };
-        let (across, down) = (ripple(width, 43.0), ripple(height, 37.0));
+        let across = ripple(width, 43.0);
+        let down = ripple(height, 37.0);
         Self::from_fn(width, height, |x, y| {
-            let (u, v) = (x as f32 / width as f32, y as f32 / height as f32);
+            let u = x as f32 / width as f32;
+            let v = y as f32 / height as f32;
             let shade =
                 |share: f32| (60.0 + 135.0 * share + across[x as usize] + down[y as usize]) as u8;
             [shade(u), shade(v), shade(1.0 - (u + v) / 2.0), 255]
@@ -136,7 +138,8 @@ impl Picture {
         let cover = |at: u32, from: f64, to: f64| {
             (f64::from(at + 1).min(to) - f64::from(at).max(from)).max(0.0)
         };
-        let (mut sum, mut area) = ([0.0; 4], 0.0);
+        let mut sum = [0.0; 4];
+        let mut area = 0.0;
         for y in top as u32..(bottom.ceil() as u32).min(self.size().1) {
             for x in left as u32..(right.ceil() as u32).min(self.size().0) {
                 let share = cover(x, left, right) * cover(y, top, bottom);
@@ -152,18 +155,20 @@ impl Picture {
     /// The mean difference, out of 255, from `region` of `source`, on a grid that takes in the edges.
     pub fn distance(&self, source: &Self, [x, y, width, height]: [u32; 4]) -> f64 {
         let axis = |start: u32, length: u32, ours: u32| {
-            let (step, count) = (f64::from(length) / f64::from(ours), SAMPLES_ACROSS.min(ours));
+            let step = f64::from(length) / f64::from(ours);
+            let count = SAMPLES_ACROSS.min(ours);
             (0..count).map(move |index| {
                 let at = index * (ours - 1) / (count - 1).max(1);
                 let centre = f64::from(start) + (f64::from(at) + 0.5) * step;
                 (at, (centre - step.max(1.0) / 2.0).max(0.0), centre + step.max(1.0) / 2.0)
             })
         };
-        let (mut total, mut count) = (0.0, 0.0);
+        let mut total = 0.0;
+        let mut count = 0.0;
         for (row, top, bottom) in axis(y, height, self.size().1) {
             for (column, left, right) in axis(x, width, self.size().0) {
-                let (wanted, found) =
-                    (source.mean([left, top, right, bottom]), self.at(column, row).map(f64::from));
+                let wanted = source.mean([left, top, right, bottom]);
+                let found = self.at(column, row).map(f64::from);
                 let colour: f64 = (0..3).map(|band| (wanted[band] - found[band]).abs()).sum();
                 total += colour / 3.0 * wanted[3] / 255.0 + (wanted[3] - found[3]).abs();
                 count += 1.0;
@@ -177,8 +182,8 @@ impl Picture {
     pub fn shows_part(&self, source: &Self, region: [u32; 4], slack: f64) -> &Self {
         let reduction = (f64::from(region[2]) / f64::from(self.size().0))
             .max(f64::from(region[3]) / f64::from(self.size().1));
-        let (distance, allowed) =
-            (self.distance(source, region), slack + (1.5 + 0.4 * reduction).min(9.0));
+        let distance = self.distance(source, region);
+        let allowed = slack + (1.5 + 0.4 * reduction).min(9.0);
         assert!(
             distance < allowed,
             "{} is {distance:.1} from {region:?} of its source; {allowed:.1} is allowed",
@@ -214,8 +219,9 @@ impl Picture {
 /// Each tile that a viewer derives from an info.json: its region, and its scale factor.
 pub fn viewer_tiles(info: &serde_json::Value) -> Vec<([u32; 4], u32)> {
     let number = |value: &serde_json::Value| value.as_u64().unwrap() as u32;
-    let (width, height, edge) =
-        (number(&info["width"]), number(&info["height"]), number(&info["tiles"][0]["width"]));
+    let width = number(&info["width"]);
+    let height = number(&info["height"]);
+    let edge = number(&info["tiles"][0]["width"]);
     let mut tiles = Vec::new();
     for factor in info["tiles"][0]["scaleFactors"].as_array().unwrap().iter().map(number) {
         let span = edge * factor;

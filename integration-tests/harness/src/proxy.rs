@@ -55,7 +55,8 @@ impl Proxy {
         std::thread::spawn(move || {
             for client in listener.incoming().flatten().filter(|_| !relay.state().cut) {
                 let Ok(server) = TcpStream::connect(target) else { continue };
-                let (client, server) = (Arc::new(client), Arc::new(server));
+                let client = Arc::new(client);
+                let server = Arc::new(server);
                 relay.state().open.push(Arc::downgrade(&client));
                 for (from, to, outward) in
                     [(client.clone(), server.clone(), true), (server, client, false)]

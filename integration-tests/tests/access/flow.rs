@@ -7,7 +7,8 @@ const TILE: &str = "/iiif-img/2/1/a/full/max/0/default.jpg";
 #[test]
 fn descriptions_and_probes_say_how_to_get_in() {
     let stack = Stack::start();
-    let (public, staff) = (&stack.public, add_role(&stack.api, "staff"));
+    let public = &stack.public;
+    let staff = add_role(&stack.api, "staff");
     let url = |path: &str| public.url(path);
     let roles = json!([
         staff,
@@ -31,7 +32,8 @@ fn descriptions_and_probes_say_how_to_get_in() {
     assert_eq!(stack.renders(), 0);
 
     let session = log_in(public, 2, "staff");
-    let (token, secret) = (bearer(public, &session, 2), session.split_once("id=").unwrap().1);
+    let token = bearer(public, &session, 2);
+    let secret = session.split_once("id=").unwrap().1;
     for path in ["/auth/v2/probe/2/1", "/probe/museum/1"] {
         let probe = |caller: &Client, id: &str| {
             caller
@@ -67,7 +69,8 @@ fn a_login_needs_a_gesture_from_another_site_and_adds_to_the_session() {
         .set("CUSTOMERS__2__COOKIE_DOMAINS", "library.example")
         .set("PROXY__TRUSTED_NETWORKS", "127.0.0.0/8")
         .start();
-    let (public, staff) = (&stack.public, add_role(&stack.api, "staff"));
+    let public = &stack.public;
+    let staff = add_role(&stack.api, "staff");
     stack.ingest("a", small(), json!({ "roles": [staff] }));
     let open = |origin: &str| public.get(&format!("/auth/v2/access/2/staff?origin={origin}"));
     public.get(&format!("/auth/v2/access/2/unknown?origin={VIEWER}")).is(404);
@@ -145,7 +148,8 @@ fn a_login_needs_a_gesture_from_another_site_and_adds_to_the_session() {
 #[test]
 fn a_reading_room_is_known_by_its_address_and_only_a_trusted_proxy_can_state_one() {
     let mut stack = Stack::start();
-    let (api, public) = (stack.api.clone(), stack.public.clone());
+    let api = stack.api.clone();
+    let public = stack.public.clone();
     let provider = api.post("C/roleProviders", json!({ "configuration": { "default": { "config": "network", "networks": ["192.0.2.0/24"] } } })).is(201).id();
     api.post("C/authServices", json!({ "name": "room", "profile": "external", "label": { "en": ["Reading room"] }, "roleProvider": provider })).is(201);
     stack.ingest("a", small(), json!({ "roles": [api.post("C/roles", json!({ "name": "room", "authService": "room" })).id()] }));
@@ -194,7 +198,8 @@ fn each_page_has_its_own_probe_and_substitute() {
 #[test]
 fn auth_1_is_per_customer_and_shares_the_sessions() {
     let stack = Stack::builder().set("CUSTOMERS__2__AUTH1", true).start();
-    let (public, info) = (&stack.public, "/iiif-img/v2/2/1/a/info.json");
+    let public = &stack.public;
+    let info = "/iiif-img/v2/2/1/a/info.json";
     stack.ingest("a", small(), json!({ "roles": [stack.api.url("C/roles/clickthrough")] }));
     let inner = json!([{ "@id": public.url("/auth/v1/2/token"), "profile": "http://iiif.io/api/auth/1/token" }, { "profile": "http://iiif.io/api/auth/1/logout" }]);
     let refused = public.get(info).is(401).has(json!({ "service": [{ "type": "AuthProbeService2" }, { "profile": "http://iiif.io/api/auth/1/clickthrough", "label": "Terms of use", "service": inner }] }));

@@ -3,7 +3,9 @@ use crate::prelude::*;
 #[test]
 fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
     let stack = Stack::of(Deployment::Separate).set("TELEMETRY__LOG", "debug").start();
-    let (api, public, source) = (&stack.api, &stack.public, Picture::pattern(900, 700));
+    let api = &stack.api;
+    let public = &stack.public;
+    let source = Picture::pattern(900, 700);
     let fields = json!({ "roles": ["staff"], "maxWidth": 600, "deliveryChannels": ["iiif-img", file_channel()[0]] });
     for id in ["a", "b"] {
         stack.ingest(id, source.png(), fields.clone());
@@ -16,7 +18,8 @@ fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
         api.post("S/images/a/grant", json!({ "expiresIn": seconds })).is(400).says("604800");
     }
     let grant = api.post("S/images/a/grant", json!({})).is(200);
-    let (prefix, service) = (grant.at("/prefix"), grant.at("/imageService"));
+    let prefix = grant.at("/prefix");
+    let service = grant.at("/imageService");
     let under = |path: &str| public.get(&format!("{prefix}{path}"));
 
     public
@@ -53,7 +56,8 @@ fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
     let file = |seconds| {
         api.post("S/images/b/grant", json!({ "expiresIn": seconds })).at("/prefix") + "/file/2/1/b"
     };
-    let (lasting, brief) = (file(600), file(3));
+    let lasting = file(600);
+    let brief = file(3);
     public.soon(&brief, 200);
     public.soon(&brief, 401).says("expired");
     public.get(&lasting).is(200);

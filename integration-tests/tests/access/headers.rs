@@ -45,8 +45,10 @@ fn no_customer_runs_a_script_on_the_shared_origin() {
 #[test]
 fn a_header_for_open_content_lets_no_cdn_keep_restricted_content_or_miss_a_purge() {
     let stack = Stack::builder().set("CUSTOMERS__2__ALLOWED_HEADERS", "x-accel-expires").start();
-    let (api, names) = (&stack.api, ["cdn-cache-control", "surrogate-control", "x-accel-expires"]);
-    let (role, staff) = (api.url("C/roles/clickthrough"), super::add_role(api, "staff"));
+    let api = &stack.api;
+    let names = ["cdn-cache-control", "surrogate-control", "x-accel-expires"];
+    let role = api.url("C/roles/clickthrough");
+    let staff = super::add_role(api, "staff");
     names.iter().for_each(|name| add(&stack, name, "max-age=9", None));
     add(&stack, "Surrogate-Key", "ours", None);
     add(&stack, "Cache-Control", "public", Some(&role));

@@ -76,8 +76,10 @@ fn every_caller_gets_what_the_roles_and_limits_give_on_every_route() {
     let stack = Stack::builder()
         .set("CUSTOMERS__2__PDF_ROLES", "https://any.example/customers/2/roles/staff")
         .start();
-    let (api, public) = (&stack.api, &stack.public);
-    let (staff, _) = (add_role(api, "staff"), add_role(&stack.new_customer("rival"), "staff"));
+    let api = &stack.api;
+    let public = &stack.public;
+    let staff = add_role(api, "staff");
+    add_role(&stack.new_customer("rival"), "staff");
     let session = |customer, service| {
         public.header("cookie", &log_in(public, customer, service).replace("auth2-3", "auth2-2"))
     };
@@ -199,11 +201,9 @@ fn no_spelling_of_a_request_passes_a_limit() {
     };
     let mut served = [0; 2];
     for _ in 0..2500 {
-        let (service, version, customer) = (
-            pick("iiif-img iiif-img substitute thumbs"),
-            pick("/ /v2/ /v3/"),
-            pick("2 museum MUSEUM 02"),
-        );
+        let service = pick("iiif-img iiif-img substitute thumbs");
+        let version = pick("/ /v2/ /v3/");
+        let customer = pick("2 museum MUSEUM 02");
         let region = pick(
             "full full full square 0,0,400,300 0,0,9999,9999 pct:0,0,100,100 pct:0,0,99.9,100 0,0,399,300 1,0,400,300 0,0,100,100 0,0,1,300 0,0,256,256",
         );

@@ -8,7 +8,8 @@ const SECRET: &str = "a secret: with/odd+characters";
 /// Starts an identity provider for the access service `login`, whose role `staff` is on asset `a`.
 /// Returns the provider's configuration.
 pub fn with_provider(stack: &Stack) -> (Process, Value) {
-    let (api, address) = (&stack.api, free_address().to_string());
+    let api = &stack.api;
+    let address = free_address().to_string();
     let script = project().join("integration-tests/browser/identity-provider.mjs");
     let mut process = Process::start(Command::new("node").arg(script).args([
         &address,
@@ -44,8 +45,8 @@ fn sign_in(stack: &Stack, user: &str) -> (String, Client) {
             .all(|part| url.contains(part)),
         "{url}"
     );
-    let (provider, mut jar) =
-        (Client::new(format!("http://{}", between(&url, "//", "/"))), BTreeMap::new());
+    let provider = Client::new(format!("http://{}", between(&url, "//", "/")));
+    let mut jar = BTreeMap::new();
     while !url.starts_with(&stack.public.base) {
         let browser =
             provider.header("cookie", &jar.values().cloned().collect::<Vec<String>>().join("; "));
@@ -117,8 +118,9 @@ fn a_state_works_once_in_its_own_browser_with_its_own_code() {
     let refused = |browser: &Client, url: &str, cause: &str| {
         drop(browser.get(url).says(cause).with_header("set-cookie", ""))
     };
-    let ((first, one), (second, two), (third, three)) =
-        (sign_in(&stack, "curators"), sign_in(&stack, "curators"), sign_in(&stack, "curators"));
+    let (first, one) = sign_in(&stack, "curators");
+    let (second, two) = sign_in(&stack, "curators");
+    let (third, three) = sign_in(&stack, "curators");
     refused(&two, &first, "another browser");
     refused(&one, &first, "already used");
     refused(

@@ -3,7 +3,8 @@ use crate::prelude::*;
 #[test]
 fn a_new_asset_has_every_field() {
     let stack = Stack::start();
-    let (url, origin) = (stack.api.url("S/images/a"), stack.origin.file("a", small()));
+    let url = stack.api.url("S/images/a");
+    let origin = stack.origin.file("a", small());
     let published = |prefix: &str| stack.public.url(&format!("/{prefix}/2/1/a"));
     let made = stack.api.put(&url, json!({ "mediaType": "image/png", "origin": origin })).is(201);
     let expected = json!({
@@ -124,7 +125,8 @@ fn a_client_states_dimensions_only_for_a_file_of_a_type_that_has_them() {
 #[test]
 fn patch_processes_only_when_a_trigger_changes() {
     let stack = Stack::start();
-    let (api, origin) = (&stack.api, stack.origin.file("a", small()));
+    let api = &stack.api;
+    let origin = stack.origin.file("a", small());
     let mut finished = api
         .put("S/images/a", json!({ "mediaType": "image/png", "origin": origin }))
         .is(201)

@@ -23,7 +23,8 @@ const OPEN: [&str; 14] = [
 fn every_route_but_the_open_ones_refuses_a_missing_wrong_or_foreign_key() {
     let stack = Stack::start();
     stack.api.put("S/images/1", inert(json!({}))).is(201);
-    let (api, rival) = (&stack.api, stack.new_customer("rival"));
+    let api = &stack.api;
+    let rival = stack.new_customer("rival");
     let callers = [
         api.anonymous(),
         api.with_key(&api.key.as_ref().unwrap().0, "wrong"),
@@ -79,7 +80,8 @@ fn a_key_is_shown_once_stored_hashed_and_revoked_at_once() {
         .send("POST", "C/keys", "ignored")
         .is(200)
         .has(json!({ "@type": "vocab:Key" }));
-    let (key, secret) = (made.at("/key"), made.at("/secret"));
+    let key = made.at("/key");
+    let secret = made.at("/secret");
     assert!(
         made.id() == api.url(&format!("C/keys/{key}")) && key.len() == 36 && !secret.contains(':')
     );

@@ -127,7 +127,8 @@ fn queues_count_what_waits_and_each_member_completes_once() {
 fn a_backlog_of_a_hundred_thousand_holds_up_nobody() {
     for deployment in BOTH {
         let stack = Stack::of(deployment).set("ENGINE__WORKERS", 1).start();
-        let (api, rival) = (&stack.api, stack.new_customer("rival"));
+        let api = &stack.api;
+        let rival = stack.new_customer("rival");
         stack.origin.hold("bulk");
         submit(api, "C/queue", vec![member(&stack, "bulk")]);
         stack.database.query(

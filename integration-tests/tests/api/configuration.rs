@@ -3,7 +3,8 @@ use crate::prelude::*;
 #[test]
 fn custom_headers_must_be_legal_and_put_replaces_them_whole() {
     let stack = Stack::start();
-    let (api, all) = (&stack.api, "C/customHeaders");
+    let api = &stack.api;
+    let all = "C/customHeaders";
     for (key, value) in [
         ("", "v"),
         ("k", ""),
@@ -34,7 +35,8 @@ fn custom_headers_must_be_legal_and_put_replaces_them_whole() {
 #[test]
 fn only_an_administrator_makes_a_named_query_global() {
     let stack = Stack::start();
-    let (api, all) = (&stack.api, "C/namedQueries");
+    let api = &stack.api;
+    let all = "C/namedQueries";
     let query = json!({ "name": "book", "template": "not = parsed &&" });
     for change in [
         json!({ "name": null }),

@@ -108,10 +108,8 @@ fn what_get_returns_can_be_sent_back_but_not_to_another_resource() {
     let header = api.post("C/customHeaders", json!({ "key": "k", "value": "v" })).id();
     let query = api.post("C/namedQueries", json!({ "name": "q", "template": "s1=p1" })).id();
     let user = api.post("C/portalUsers", json!({ "email": "a@example.org", "password": "p" })).id();
-    let (default, policy) = (
-        api.get("C/defaultDeliveryChannels").at("/member/1/@id"),
-        "C/deliveryChannelPolicies/thumbs/default",
-    );
+    let default = api.get("C/defaultDeliveryChannels").at("/member/1/@id");
+    let policy = "C/deliveryChannelPolicies/thumbs/default";
     let resources: [(&str, &str); 11] = [
         ("PATCH", "C"),
         ("PUT", "S"),
@@ -185,7 +183,8 @@ fn a_nul_deep_nesting_and_an_oversize_body_are_refused_by_name() {
 #[test]
 fn every_text_has_its_length_limit_and_every_long_list_pages() {
     let stack = Stack::start();
-    let (api, long) = (&stack.api, "x".repeat(501));
+    let api = &stack.api;
+    let long = "x".repeat(501);
     for (path, body) in [
         ("C/spaces", json!({ "name": long })),
         ("C/deliveryChannelPolicies/thumbs", json!({ "name": long, "policyData": r#"["9,"]"# })),
@@ -228,7 +227,8 @@ fn every_text_has_its_length_limit_and_every_long_list_pages() {
 #[test]
 fn another_customers_ids_are_not_found_under_ones_own_path() {
     let stack = Stack::start();
-    let (api, rival) = (&stack.api, stack.new_customer("rival"));
+    let api = &stack.api;
+    let rival = stack.new_customer("rival");
     let body = json!({ "regex": "a", "strategy": "s3-ambient", "key": "k", "value": "v", "name": "n", "template": "t", "channel": "file", "policy": "none", "mediaType": "*" });
     for list in ["originStrategies", "customHeaders", "namedQueries", "defaultDeliveryChannels"] {
         let made = api.post(&format!("C/{list}"), body.clone()).is(201).id();

@@ -3,7 +3,8 @@ use crate::prelude::*;
 #[test]
 fn an_administrator_creates_customers_with_unique_legal_names() {
     let stack = Stack::start();
-    let (api, admin) = (&stack.api, &stack.admin);
+    let api = &stack.api;
+    let admin = &stack.admin;
     let named = |name: &str| json!({ "name": name, "displayName": "The Archive" });
     api.post("/customers", named("archive")).is(401);
     for name in ["", "ADMIN", "v2-maps", "123", "..", "a b", "é", &"a".repeat(61)] {
@@ -57,7 +58,8 @@ fn an_administrator_creates_customers_with_unique_legal_names() {
 #[test]
 fn portal_users_keep_only_an_argon2_hash() {
     let stack = Stack::start();
-    let (api, rival) = (&stack.api, stack.new_customer("rival"));
+    let api = &stack.api;
+    let rival = stack.new_customer("rival");
     let user = |email: &str| json!({ "email": email, "password": "open sesame" });
     let one = api
         .post("C/portalUsers", user("a@example.org"))

@@ -116,7 +116,8 @@ fn legacy_mode_guesses_types_and_lets_family_choose() {
         .set("CUSTOMERS__2__LEGACY_EXEMPT_SPACES", "2")
         .set("CUSTOMERS__3__LEGACY_MODE", false)
         .start();
-    let (api, modern) = (&stack.api, stack.new_customer("modern"));
+    let api = &stack.api;
+    let modern = stack.new_customer("modern");
     let cases = [
         (
             json!({ "origin": "x://host/a.TIF?v=1" }),

@@ -82,7 +82,8 @@ fn policies_are_validated_and_kept_as_sent() {
 #[test]
 fn one_call_reprocesses_what_an_older_policy_built_as_batches() {
     let stack = Stack::builder().set("API__MAX_BATCH_SIZE", 2).start();
-    let (api, policy) = (&stack.api, format!("{THUMBS}/default"));
+    let api = &stack.api;
+    let policy = format!("{THUMBS}/default");
     for id in ["a", "b", "c"] {
         stack.ingest(id, small(), json!({}));
     }

@@ -15,8 +15,8 @@ fn the_iiif_validator_passes_level_2_in_both_versions() {
         run(python("validator.py").arg("draw").arg(&path));
         stack.ingest("squares", std::fs::read(path).unwrap(), json!({}));
         for (prefix, version, selection, count) in runs {
-            let (server, prefix) =
-                (stack.public.base.trim_start_matches("http://"), format!("iiif-img/{prefix}2/1"));
+            let server = stack.public.base.trim_start_matches("http://");
+            let prefix = format!("iiif-img/{prefix}2/1");
             let report = run(python("validator.py").env("no_proxy", "*").args([
                 "-s",
                 server,

@@ -110,10 +110,9 @@ fn redirects_keep_the_spelling_and_drop_the_default_version() {
         ("/thumbs/v3/2/1/a/info.json", 302, "/thumbs/2/1/a"),
         ("/thumbs/2/1/a/pages/1", 303, "/thumbs/2/1/a/pages/1"),
     ] {
-        let (id, redirect) = (
-            stack.public.url(target),
-            stack.public.get(path).is(status).with_header("access-control-allow-origin", "*"),
-        );
+        let id = stack.public.url(target);
+        let redirect =
+            stack.public.get(path).is(status).with_header("access-control-allow-origin", "*");
         assert_eq!(redirect.header("location"), format!("{id}/info.json"));
         stack.public.get(redirect.header("location")).is(200).says(&format!("id\":\"{id}\""));
     }
@@ -122,10 +121,8 @@ fn redirects_keep_the_spelling_and_drop_the_default_version() {
 #[test]
 fn odd_ids_work_on_every_route() {
     let stack = Stack::start();
-    let (public, channels) = (
-        &stack.public,
-        json!({ "deliveryChannels": ["iiif-img", "thumbs", { "channel": "file", "policy": "none" }] }),
-    );
+    let public = &stack.public;
+    let channels = json!({ "deliveryChannels": ["iiif-img", "thumbs", { "channel": "file", "policy": "none" }] });
     for (id, encoded) in [
         ("a+b", "a+b"),
         ("100%", "100%25"),

@@ -186,7 +186,8 @@ fn a_file_is_served_by_range_from_both_stores() {
 fn the_most_specific_custom_header_replaces_ours_on_every_channel() {
     let stack = Stack::start();
     stack.ingest("a", small(), every_channel());
-    let (api, public) = (&stack.api, &stack.public);
+    let api = &stack.api;
+    let public = &stack.public;
     let add = |key: &str, value: &str, scope| {
         api.post("C/customHeaders", merged(json!({ "key": key, "value": value }), scope))
             .is(201)

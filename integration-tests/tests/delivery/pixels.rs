@@ -81,7 +81,8 @@ fn mirroring_comes_before_any_rotation() {
         assert!(width.abs_diff(360) <= 1 && height.abs_diff(323) <= 1, "{width}x{height}");
         assert_eq!((turned.at(1, 1)[3], turned.on_white().at(1, 1)), (corner, [255; 4]));
         for (x, y) in [(20, 20), (280, 30), (150, 100), (40, 180)] {
-            let (dx, dy) = (f64::from(x) - 149.5, f64::from(y) - 99.5);
+            let dx = f64::from(x) - 149.5;
+            let dy = f64::from(y) - 99.5;
             let found = turned.at(
                 (f64::from(width) / 2.0 + dx * cosine - dy * sine) as u32,
                 (f64::from(height) / 2.0 + dx * sine + dy * cosine) as u32,

@@ -84,8 +84,9 @@ fn use_original_stores_no_pyramid_and_downloads_each_source_once_into_a_bounded_
 
 #[test]
 fn a_source_cache_on_a_disk_smaller_than_its_budget_makes_room() {
-    let (stack, source, disk) =
-        (Stack::builder().on_s3().start(), Picture::pattern(700, 600), Disk::of(3));
+    let stack = Stack::builder().on_s3().start();
+    let source = Picture::pattern(700, 600);
+    let disk = Disk::of(3);
     let (process, public) =
         stack.replica_with(&[("VITRINE_STORAGE__SCRATCH_DIR", &disk.path("scratch"))]);
 
@@ -117,8 +118,12 @@ fn a_region_cut_from_tiles_has_nothing_of_the_render_before_it() {
         get("red", &format!("{round},0,1050,1100/1000,")).is(200);
         // Each edge is within two pixels of where a tile can be cut.
         let mut near = |least: u32| 128 * (least + dice.below(4)) + dice.below(5) - 2;
-        let (x, y, right, bottom) = (near(1), near(1), near(5), near(5));
-        let (width, height) = (65 + dice.below(60), 65 + dice.below(60));
+        let x = near(1);
+        let y = near(1);
+        let right = near(5);
+        let bottom = near(5);
+        let width = 65 + dice.below(60);
+        let height = 65 + dice.below(60);
 
         let request = format!("{x},{y},{},{}/{width},{height}", right - x, bottom - y);
         let region = get("blue", &request).picture();

@@ -221,7 +221,8 @@ fn alpha_is_white_in_jpeg_and_kept_in_png_and_webp() {
         ],
     );
 
-    let (stack, grey) = (Stack::start(), source.grey());
+    let stack = Stack::start();
+    let grey = source.grey();
     check(&stack, "grey", &grey.through("vips extract_band in.png out.png 2 --n 2"), &grey, 0.5);
     stack.public.get("/iiif-img/2/1/grey.default/full/350,/0/default.webp").picture().shows(&grey);
     check(&stack, "infrared", &base.through(&make_tiff("infrared")), &base, 0.0);
@@ -229,7 +230,8 @@ fn alpha_is_white_in_jpeg_and_kept_in_png_and_webp() {
 
 #[test]
 fn all_eight_orientations_come_out_upright_and_without_metadata() {
-    let (stack, stored) = (Stack::start(), pattern());
+    let stack = Stack::start();
+    let stored = pattern();
     let [quarter, half] = [stored.turned(), stored.turned().turned()];
     let upright = [
         stored.clone(),

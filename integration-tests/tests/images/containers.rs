@@ -112,7 +112,8 @@ fn lossless_and_twelve_bit_jpeg_are_read() {
 
 #[test]
 fn pages_that_halve_are_not_taken_for_levels() {
-    let (stack, source) = (Stack::start(), pattern());
+    let stack = Stack::start();
+    let source = pattern();
     check(&stack, "book", &source.through(&make_tiff("halving-pages")), &source, 0.0);
     let second = Picture::from_fn(350, 281, |x, y| source.at(2 * x, 2 * y))
         .map(|[red, green, blue, _]| [!red, !green, !blue, 255]);
@@ -127,7 +128,8 @@ fn pages_that_halve_are_not_taken_for_levels() {
 
 #[test]
 fn a_jpeg_pyramid_is_served_from_its_own_tiles_under_use_original() {
-    let (stack, source) = (Stack::start(), Picture::pattern(2101, 1301));
+    let stack = Stack::start();
+    let source = Picture::pattern(2101, 1301);
     // From quality 90 the tiles are RGB, and below it YCbCr.
     for (id, edge, quality) in [("ycbcr", 512, 85), ("rgb", 512, 92), ("small-tiles", 256, 85)] {
         let file = source.saved_as(&format!(
@@ -163,7 +165,8 @@ fn a_pyramid_with_tiles_that_only_libtiff_reads_or_a_damaged_level_is_served_rig
 #[test]
 fn a_reduction_far_beyond_the_last_level_shows_the_whole_region() {
     let source = Picture::from_fn(6000, 600, |x, y| [(x / 24) as u8, (y / 3) as u8, 90, 255]);
-    let (stack, flat) = (Stack::start(), source.saved_as(".tif[tile,compression=jpeg,Q=89]"));
+    let stack = Stack::start();
+    let flat = source.saved_as(".tif[tile,compression=jpeg,Q=89]");
     for policy in ["default", "use-original"] {
         stack.ingest(policy, flat.clone(), image_channels(policy));
         for (across, width, height) in [(6000, 1, 1), (6000, 20, 2), (6000, 7, 600), (2048, 3, 599)]
@@ -180,7 +183,8 @@ fn a_reduction_far_beyond_the_last_level_shows_the_whole_region() {
 fn colour_stays_in_place_at_an_odd_size_that_ends_with_a_tile() {
     let stripe =
         |x: u32| if (x / 16).is_multiple_of(2) { [200, 60, 60, 255] } else { [60, 110, 170, 255] };
-    let (stack, source) = (Stack::start(), Picture::from_fn(1100, 600, |x, _| stripe(x)));
+    let stack = Stack::start();
+    let source = Picture::from_fn(1100, 600, |x, _| stripe(x));
     stack.ingest("stripes", source.png(), json!({}));
 
     let [even, odd] = [300, 301].map(|edge| {
@@ -196,7 +200,8 @@ fn colour_stays_in_place_at_an_odd_size_that_ends_with_a_tile() {
 
 #[test]
 fn the_tile_renderer_agrees_with_libvips_on_seeded_requests() {
-    let (stack, source) = (Stack::start(), Picture::pattern(2609, 1777));
+    let stack = Stack::start();
+    let source = Picture::pattern(2609, 1777);
     for policy in ["default", "lossless", "use-original"] {
         stack.ingest(policy, source.saved_as(".tif[tile]"), image_channels(policy));
     }
@@ -204,7 +209,8 @@ fn the_tile_renderer_agrees_with_libvips_on_seeded_requests() {
     let mut numbers = bytes.chunks(2).map(|pair| u32::from(pair[0]) << 8 | u32::from(pair[1]));
     let mut below = |limit: u32| numbers.next().unwrap() % limit;
     for _ in 0..60 {
-        let (x, y) = (below(2600), below(1770));
+        let x = below(2600);
+        let y = below(1770);
         let region @ [_, _, w, h] = [x, y, 4 + below(2606 - x), 4 + below(1774 - y)];
         let width = (w * (8 + below(110)) / 100).max(4);
         let height = (h * width / w).max(4);

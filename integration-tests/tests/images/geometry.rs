@@ -33,8 +33,10 @@ fn awkward_sizes_line_up_and_take_the_fast_path() {
     for (width, height) in
         [(1, 1), (300, 200), (513, 513), (1025, 1025), (3073, 3073), (2609, 3424), (40_000, 300)]
     {
-        let (id, source) = (format!("{width}x{height}"), Picture::pattern(width, height));
-        let (file, before) = (source.png(), stack.renders());
+        let id = format!("{width}x{height}");
+        let source = Picture::pattern(width, height);
+        let file = source.png();
+        let before = stack.renders();
         stack.ingest(&id, file.clone(), json!({}));
         check_every_spelling(&stack, &id, &source, 1.0);
         assert_eq!(stack.renders(), before, "{id}");

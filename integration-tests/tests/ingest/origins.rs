@@ -79,7 +79,8 @@ fn passing_failures_are_retried() {
 
 #[test]
 fn the_network_rule_holds_for_names_literals_and_redirects() {
-    let (allowed, other) = (Origin::start(), Origin::start());
+    let allowed = Origin::start();
+    let other = Origin::start();
     let stack = Stack::builder()
         .set("ORIGINS__ALLOW_NETWORKS", format!("{}/32", allowed.address.ip()))
         .start();

@@ -17,7 +17,8 @@ fn put(api: &Client, id: &str, origin: &str) -> Reply {
 #[test]
 fn strategies_are_validated_and_hide_their_credentials() {
     let stack = Stack::start();
-    let (api, all) = (&stack.api, "C/originStrategies");
+    let api = &stack.api;
+    let all = "C/originStrategies";
     let kinds = api.anonymous().get("/originStrategies");
     assert_eq!(kinds.each("requiresCredentials"), json!([true, true, false]));
     let sftp = api
@@ -73,7 +74,9 @@ fn strategies_are_validated_and_hide_their_credentials() {
 #[test]
 fn basic_credentials_reach_only_the_host_that_they_are_for() {
     let mut stack = Stack::builder().set("TELEMETRY__LOG", "debug").start();
-    let (api, origin, elsewhere) = (stack.api.clone(), stack.origin.clone(), Origin::start());
+    let api = stack.api.clone();
+    let origin = stack.origin.clone();
+    let elsewhere = Origin::start();
     let expected = format!("Basic {}", base64(format!("reader:{PASSWORD}")));
     let wanted = expected.clone();
     let guarded = origin.handle("Private/page", move |seen| {
@@ -135,7 +138,9 @@ fn a_regex_that_backtracks_for_ever_fails_one_asset() {
 
 #[test]
 fn sftp_pins_the_host_key_and_withholds_the_password_from_another() {
-    let (stack, root, address) = (Stack::start(), tempfile::tempdir().unwrap(), free_address());
+    let stack = Stack::start();
+    let root = tempfile::tempdir().unwrap();
+    let address = free_address();
     std::fs::write(root.path().join("a page.png"), small()).unwrap();
     let server = || {
         let mut server = Process::start(
@@ -150,7 +155,8 @@ fn sftp_pins_the_host_key_and_withholds_the_password_from_another() {
             server.log().lines().find(|line| line.starts_with("SHA256:")).unwrap().to_owned();
         (server, json!({ "hostKeys": { address.to_string(): fingerprint } }))
     };
-    let (api, url) = (&stack.api, format!("sftp://{address}/a%20page.png"));
+    let api = &stack.api;
+    let url = format!("sftp://{address}/a%20page.png");
     let (first, first_keys) = server();
     put(api, "page", &url).is(500).says("without a matching sftp");
     let strategy = api
@@ -179,7 +185,8 @@ fn s3_ambient_copies_an_original_unless_it_is_optimised() {
     let bucket = Bucket::create();
     let stack =
         Stack::of(Deployment::Separate).set("CUSTOMERS__2__S3_BUCKETS", &bucket.name).start();
-    let (api, source) = (&stack.api, Picture::pattern(700, 600));
+    let api = &stack.api;
+    let source = Picture::pattern(700, 600);
     let origin = bucket.put("scans/a b+c.png", source.png());
     let strategy = api
         .post("C/originStrategies", json!({ "regex": "*", "strategy": "s3-ambient" }))
@@ -210,7 +217,8 @@ fn s3_ambient_copies_an_original_unless_it_is_optimised() {
 
 #[test]
 fn s3_ambient_cannot_read_another_customers_content() {
-    let (shared, builder) = (Bucket::create(), Stack::of(Deployment::Separate));
+    let shared = Bucket::create();
+    let builder = Stack::of(Deployment::Separate);
     let platform = builder.bucket.as_ref().unwrap().name.clone();
     // Even a grant of the platform's own bucket opens nothing that Vitrine stored there.
     let stack = builder

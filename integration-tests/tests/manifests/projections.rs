@@ -43,7 +43,8 @@ fn book(stack: &Stack, template: &str) {
 fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
     for deployment in BOTH {
         let stack = Stack::of(deployment).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
-        let (public, cover) = (&stack.public, "covers/b%C3%B6%20ok");
+        let public = &stack.public;
+        let cover = "covers/b%C3%B6%20ok";
         stack.origin.file(cover, pdf_of(&Picture::plain(600, 900, RED), 2));
         book(
             &stack,
@@ -52,8 +53,9 @@ fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
                 stack.origin.url("covers/")
             ),
         );
-        let (path, control, blobs) =
-            ("/pdf/2/q/bö ok", "/pdf-control/2/q/bö ok", stack.blobs().len());
+        let path = "/pdf/2/q/bö ok";
+        let control = "/pdf-control/2/q/bö ok";
+        let blobs = stack.blobs().len();
         let untouched = json!({ "key": "", "exists": false, "inProcess": false, "created": "0001-01-01T00:00:00", "itemCount": 0, "sizeBytes": 0, "roles": [], "pageCount": 0 });
         assert_eq!(*public.get(control).with_header("cache-control", "no-store").json(), untouched);
 

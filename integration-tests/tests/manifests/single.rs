@@ -88,7 +88,8 @@ fn every_mix_of_channels_has_its_body() {
         stack.ingest(id, bytes, json!({ "mediaType": media_type, "deliveryChannels": channels }));
         checked(&stack, &format!("/iiif-manifest/2/1/{id}"))
     };
-    let (picture, file) = (|| Picture::pattern(900, 600).png(), file_channel()[0].clone());
+    let picture = || Picture::pattern(900, 600).png();
+    let file = file_channel()[0].clone();
 
     let bare = manifest("bare", picture(), "image/png", json!(["iiif-img", file]))
         .has(json!({ "@context": CONTEXT, "thumbnail": null }));

@@ -41,7 +41,8 @@ fn adjuncts_are_validated() {
 fn each_kind_is_stored_delivered_counted_and_freed() {
     for deployment in BOTH {
         let stack = Stack::of(deployment).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
-        let (api, public) = (&stack.api, &stack.public);
+        let api = &stack.api;
+        let public = &stack.public;
         api.put("S/images/a", inert(json!({ "origin": stack.origin.file("a", noise(1234)) })))
             .is(201);
         let published = |id: &str| public.url(&format!("/adjuncts/2/1/a/{id}"));
@@ -201,8 +202,8 @@ fn ocr_reads_a_page_and_its_annotations_lie_on_the_words() {
         .with_header("content-type", "application/xml")
         .says("CONTENT=\"herring\"");
     let annotations = stack.public.get("/adjuncts/museum/1/a/words").has(json!({ "id": stack.public.url("/adjuncts/museum/1/a/words"), "items": lines.map(|(words, ..)| json!({ "body": { "value": words } })) }));
-    let (canvas, picture) =
-        (checked(&stack, "/iiif-manifest/2/1/a").at("/items/0/id"), Picture::decode(&page));
+    let canvas = checked(&stack, "/iiif-manifest/2/1/a").at("/items/0/id");
+    let picture = Picture::decode(&page);
     let ink = |[x, y, w, h]: [u32; 4]| {
         (x..x + w)
             .flat_map(|x| (y..y + h).map(move |y| (x, y)))

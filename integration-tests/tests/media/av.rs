@@ -235,8 +235,8 @@ fn a_transcode_plays_and_seeks_in_chromium_and_its_poster_is_not_the_black_openi
 fn ffmpeg_opens_nothing_but_the_source_and_bad_sources_say_why() {
     let stack = Stack::start();
     let clip = ffmpeg(&format!("{} -f mpegts out.ts", bars("320x240")));
-    let (url, path) =
-        (stack.origin.file("clip.ts", clip.clone()), stack.directory.path().join("clip.ts"));
+    let url = stack.origin.file("clip.ts", clip.clone());
+    let path = stack.directory.path().join("clip.ts");
     std::fs::write(&path, clip).unwrap();
     let playlist = |target: &str| {
         format!("#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{target}\n#EXT-X-ENDLIST\n")

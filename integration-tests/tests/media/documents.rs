@@ -5,7 +5,8 @@ use crate::prelude::*;
 
 #[test]
 fn each_page_of_a_pdf_is_an_image_service_and_a_canvas() {
-    let (stack, page) = (Stack::start(), Picture::pattern(900, 1200));
+    let stack = Stack::start();
+    let page = Picture::pattern(900, 1200);
     stack
         .ingest("book", pdf_of(&page, 3), as_pages())
         .has(json!({ "pageCount": 3, "width": 900, "height": 1200 }));

@@ -21,7 +21,8 @@ fn md5(bytes: &[u8]) -> String {
 fn put_post_get_and_delete_manage_source_images() {
     for deployment in BOTH {
         let stack = Stack::of(deployment).start();
-        let (public, api) = (&stack.public, &stack.api);
+        let public = &stack.public;
+        let api = &stack.api;
         api.patch("S", json!({ "defaultTags": ["sent"] })).is(200);
         api.delete(&api.get("C/defaultDeliveryChannels").at("/member/2/@id")).is(204);
         public.get("/iiif-img/2/1").has(json!({ "@id": public.url("/iiif-img/2/1"), "http_get": "true", "http_head": "true", "http_put": "true", "http_post": "true", "http_delete": "true" }));
@@ -90,12 +91,11 @@ fn a_failed_upload_changes_nothing() {
         .set("STORAGE_POLICIES__ROOMY__MAX_BYTES", 100_000_000)
         .set("CUSTOMERS__3__STORAGE_POLICY", "roomy")
         .start();
-    let (public, rival) = (&stack.public, stack.new_customer("rival"));
+    let public = &stack.public;
+    let rival = stack.new_customer("rival");
     png(&stack).send("PUT", BASE, small()).is(201);
-    let (before, etag) = (
-        stack.api.get("S/images").json().clone(),
-        keyed(&stack).get(BASE).header("etag").to_owned(),
-    );
+    let before = stack.api.get("S/images").json().clone();
+    let etag = keyed(&stack).get(BASE).header("etag").to_owned();
 
     for (method, path) in [("PUT", BASE), ("POST", "/iiif-img/2/1"), ("DELETE", BASE)] {
         public

@@ -33,7 +33,8 @@ fn issued(key: &str, seconds: u64) -> Answer {
 
 impl Cloud {
     fn start() -> Self {
-        let (stack, issuer) = (Stack::builder().on_s3().start(), Origin::start());
+        let stack = Stack::builder().on_s3().start();
+        let issuer = Origin::start();
         stack.ingest("notes", "some words", json!({ "mediaType": "text/plain" }));
         issuer.file(TOKEN, "of-the-instance");
         issuer.file(ROLES, "node");
@@ -85,8 +86,8 @@ fn web_identity_pod_identity_a_program_and_the_instance_each_give_credentials() 
         expiry(3600)
     );
     cloud.issuer.file("sts/", answer);
-    let (agent, token) =
-        (cloud.issuer.sequence("agent", vec![issued("POD", 3600)]), cloud.write("token", "jwt"));
+    let agent = cloud.issuer.sequence("agent", vec![issued("POD", 3600)]);
+    let token = cloud.write("token", "jwt");
     let printed =
         cloud.write("printed", std::str::from_utf8(&issued("PROCESS", 3600).body).unwrap());
     let config = cloud.write("config", &format!("[default]\ncredential_process = cat {printed}\n"));

@@ -11,8 +11,9 @@ fn the_example_nginx_serves_the_urls_that_vitrine_writes() {
         example.lines().filter_map(|line| line.strip_prefix("#   VITRINE_")?.split_once('='));
     let stack =
         settings.fold(Stack::builder(), |builder, (name, value)| builder.set(name, value)).start();
-    let (address, folder, source) =
-        (free_address(), stack.directory.path().display(), Picture::pattern(700, 600));
+    let address = free_address();
+    let folder = stack.directory.path().display();
+    let source = Picture::pattern(700, 600);
     let server = example
         .replace("listen 80", &format!("listen {address}"))
         .replace("http://127.0.0.1:8080", &stack.public.base);
@@ -147,8 +148,8 @@ fn a_crawler_runs_out_of_renders_and_nobody_else_does() {
 
 #[test]
 fn clients_that_stall_are_disconnected() {
-    let (stack, length) =
-        (Stack::builder().set("PROXY__CLIENT_STALL_SECONDS", 1).start(), 40 << 20);
+    let stack = Stack::builder().set("PROXY__CLIENT_STALL_SECONDS", 1).start();
+    let length = 40 << 20;
     stack.ingest("big", noise(length), json!({ "mediaType": "application/zip" }));
     let send = |text: &str| {
         let mut stream =
@@ -157,15 +158,14 @@ fn clients_that_stall_are_disconnected() {
         stream.write_all(text.as_bytes()).unwrap();
         stream
     };
-    let (mut unread, mut unfinished, mut second) = (
-        send("GET /file/2/1/big HTTP/1.1\r\nhost: a\r\n\r\n"),
-        send("GET /file/2/1/big HTTP/1.1\r\nhost"),
-        send("GET /healthz HTTP/1.1\r\nhost: a\r\n\r\n"),
-    );
+    let mut unread = send("GET /file/2/1/big HTTP/1.1\r\nhost: a\r\n\r\n");
+    let mut unfinished = send("GET /file/2/1/big HTTP/1.1\r\nhost");
+    let mut second = send("GET /healthz HTTP/1.1\r\nhost: a\r\n\r\n");
     second.peek(&mut [0]).unwrap();
     second.write_all(b"GET /healthz HTTP/1.1\r\nhost").unwrap();
 
-    let (mut answer, mut received) = (String::new(), Vec::new());
+    let mut answer = String::new();
+    let mut received = Vec::new();
     unfinished.read_to_string(&mut answer).unwrap();
     let _ = unread.read_to_end(&mut received);
 
@@ -178,7 +178,8 @@ fn clients_that_stall_are_disconnected() {
 #[test]
 fn sigterm_lets_the_requests_in_flight_finish() {
     let mut stack = Stack::of(Deployment::Separate).start();
-    let (bytes, api) = (noise(30 << 20), stack.api.clone());
+    let bytes = noise(30 << 20);
+    let api = stack.api.clone();
     stack.ingest("big", bytes.clone(), json!({ "mediaType": "application/zip" }));
     let mut download = stack.public.request("GET", "/file/2/1/big").send().unwrap();
     let origin = stack.origin.file("slow", small());

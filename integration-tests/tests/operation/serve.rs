@@ -89,7 +89,8 @@ fn the_printed_request_gives_a_tile_and_ctrl_c_stops_everything() {
 
 #[test]
 fn a_restart_keeps_data_and_accepted_work_after_any_kill() {
-    let (data, origin) = (tempfile::tempdir().unwrap(), Origin::start());
+    let data = tempfile::tempdir().unwrap();
+    let origin = Origin::start();
     let mut served = Served::start(data.path());
     let key = served.api.key.clone();
     served.api.put("S", json!({ "name": "first" })).is(201);

@@ -2,7 +2,8 @@ use super::*;
 
 /// The statuses of `count` requests that start together, in order of size.
 fn together(count: usize, request: impl Fn(usize) -> Reply + Sync) -> Vec<u16> {
-    let (start, request) = (&std::sync::Barrier::new(count), &request);
+    let start = &std::sync::Barrier::new(count);
+    let request = &request;
     let mut statuses: Vec<_> = std::thread::scope(|scope| {
         let run = |number| {
             scope.spawn(move || {
@@ -67,10 +68,8 @@ fn crossing_moves_never_make_a_cycle() {
 #[test]
 fn another_replica_stops_serving_what_has_become_private() {
     let repo = Repository::start();
-    let (flat, address) = (
-        repo.attempt("m", json!({ "summary": label(&"long ".repeat(900)) })).at("/id"),
-        free_address().to_string(),
-    );
+    let flat = repo.attempt("m", json!({ "summary": label(&"long ".repeat(900)) })).at("/id");
+    let address = free_address().to_string();
     let mut replica =
         repo.stack.spawn("vitrine-presentation", &[("PRESENTATION__LISTEN", &address)]);
     replica.until_it_says("has started");

@@ -48,11 +48,9 @@ fn a_body_that_a_client_takes_over_keeps_its_services_and_is_waited_for() {
 #[test]
 fn odd_targets_bodies_and_orders_survive() {
     let repo = Repository::with_images(&["a"]);
-    let (mut first, mut second, late) = (
-        external("one"),
-        external("two"),
-        repo.stack.public.url("/iiif-img/2/1/late/full/max/0/default.jpg"),
-    );
+    let mut first = external("one");
+    let mut second = external("two");
+    let late = repo.stack.public.url("/iiif-img/2/1/late/full/max/0/default.jpg");
     let annotation = &mut first["items"][0]["items"][0];
     annotation["body"] = json!([{ "type": "Choice", "label": label("kept"), "items": [annotation["body"], { "id": late, "type": "Image" }] }]);
     annotation["target"] = json!("https://library.example/canvas/one#region");

@@ -14,7 +14,8 @@ fn posting_one_asset_makes_a_space_and_a_canvas_once_it_is_ingested() {
         .post(&format!("{flat}/paintedResources"), json!({ "asset": repo.new_asset("leaf.png") }))
         .is(202);
 
-    let (canvas, images) = (pending.at("/items/0/id"), |rest: &str| repo.stack.public.url(rest));
+    let canvas = pending.at("/items/0/id");
+    let images = |rest: &str| repo.stack.public.url(rest);
     let pending = pending.has(json!({
         "ingesting": { "total": 1, "finished": 0, "errors": 0 }, "space": repo.stack.api.url("C/spaces/2"),
         "items": [{ "items": [{ "items": [{ "behavior": ["processing"], "body": null }] }] }], "paintedResources": [{ "asset": { "ingesting": true, "space": 2 } }],
@@ -232,9 +233,10 @@ fn an_asset_can_stand_inline_as_a_body() {
 #[test]
 fn a_bad_entry_refuses_the_whole_write() {
     let repo = Repository::with_images(&["a"]);
-    let (new, on) = (repo.new_asset("new"), |order: i32, choice: Option<i32>| {
+    let new = repo.new_asset("new");
+    let on = |order: i32, choice: Option<i32>| {
         entry("a", json!({ "canvasId": "c", "canvasOrder": order, "choiceOrder": choice }))
-    });
+    };
     for (entries, name) in [
         (json!([on(0, Some(0))]), "ValidationFailed"),
         (json!([on(0, Some(1)), on(0, Some(1))]), "ValidationFailed"),

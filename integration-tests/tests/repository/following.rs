@@ -5,12 +5,11 @@ use super::*;
 #[test]
 fn generated_canvases_follow_their_assets_and_a_clients_json_does_not() {
     let repo = Repository::with_images(&["a"]);
-    let (stack, flat) = (
-        &repo.stack,
-        repo.attempt("m", json!({ "paintedResources": vec![entry("a", json!({})); 2] }))
-            .is(201)
-            .at("/id"),
-    );
+    let stack = &repo.stack;
+    let flat = repo
+        .attempt("m", json!({ "paintedResources": vec![entry("a", json!({})); 2] }))
+        .is(201)
+        .at("/id");
     let mut edited = repo.public.get("/2/m").json().clone();
     edited["items"][0]["summary"] = label("still generated");
     edited["items"][1]["items"][0]["items"][0]["body"]["x-mine"] = json!(true);

@@ -16,7 +16,8 @@ fn every_customer_has_a_root_in_both_views() {
         .with_header("access-control-allow-origin", "*")
         .with_header("access-control-expose-headers", "ETag, Location");
 
-    let (flat, user) = (repo.url("/collections/root"), repo.stack.api.url("/users/museum"));
+    let flat = repo.url("/collections/root");
+    let user = repo.stack.api.url("/users/museum");
     let page = format!("{flat}?page=1&pageSize=100");
     let view = repo.api.get(&flat).is(200).has(json!({
         "@context": [API_CONTEXT, CONTEXT], "id": flat, "publicId": repo.url(""), "flatId": "root", "createdBy": user, "modifiedBy": user,
@@ -56,8 +57,8 @@ fn every_customer_has_a_root_in_both_views() {
 fn each_view_has_one_url_and_the_other_redirects_to_it() {
     let repo = Repository::start();
     let flat = repo.create("maps", storage("maps"));
-    let (path, wrong_value) =
-        (repo.url("/maps"), repo.public.header("X-IIIF-CS-Show-Extras", "all"));
+    let path = repo.url("/maps");
+    let wrong_value = repo.public.header("X-IIIF-CS-Show-Extras", "all");
     for client in [&repo.public, &repo.plain, &wrong_value] {
         client.get(&format!("{flat}?a=b")).is(303).with_header("location", &format!("{path}?a=b"));
         client
@@ -155,7 +156,8 @@ fn only_the_customer_and_the_administrator_get_past_what_is_public() {
 #[test]
 fn every_way_of_placing_a_resource_gives_the_same_place() {
     let repo = Repository::start();
-    let (shelf, mut number) = (repo.create("shelf", storage("shelf")), 0);
+    let shelf = repo.create("shelf", storage("shelf"));
+    let mut number = 0;
     let elsewhere = |path: &str| format!("https://other.example/2{path}");
     for base in [storage("s"), manifest("m"), json!({ "type": "Collection", "label": label("c") })]
     {
@@ -163,8 +165,8 @@ fn every_way_of_placing_a_resource_gives_the_same_place() {
         for way in 0..12 {
             number += 1;
             let slug = format!("r{number}");
-            let (flat, path) =
-                (repo.url(&format!("{list}/id{number}")), repo.url(&format!("/shelf/{slug}")));
+            let flat = repo.url(&format!("{list}/id{number}"));
+            let path = repo.url(&format!("/shelf/{slug}"));
             let (method, url, fields, chooses_id) = match way {
                 0 => (
                     "POST",
@@ -228,7 +230,8 @@ fn every_way_of_placing_a_resource_gives_the_same_place() {
 #[test]
 fn too_little_or_contradictory_placing_is_refused_and_changes_nothing() {
     let repo = Repository::start();
-    let (shelf, root) = (repo.create("shelf", storage("shelf")), repo.url("/collections/root"));
+    let shelf = repo.create("shelf", storage("shelf"));
+    let root = repo.url("/collections/root");
     let book = repo.create("book", manifest("book"));
     let before = repo.api.get(&root).text();
     for (method, path, fields, status, name) in [
@@ -360,10 +363,8 @@ fn a_move_takes_the_descendants_along_and_keeps_their_flat_urls() {
     let repo = Repository::start();
     let [a, b, other] = ["a", "a/b", "other"].map(|path| repo.create(path, storage(path)));
     let book = repo.create("a/b/book", manifest("book"));
-    let (tag, documents) = (
-        repo.public.get("/2/a/b/book").header("etag").to_owned(),
-        "SELECT xmin FROM iiif_documents WHERE published IS NOT NULL",
-    );
+    let tag = repo.public.get("/2/a/b/book").header("etag").to_owned();
+    let documents = "SELECT xmin FROM iiif_documents WHERE published IS NOT NULL";
     let written = repo.stack.database.query(documents);
 
     repo.update("PATCH", &b, json!({ "parent": other })).is(202);

@@ -12,7 +12,8 @@ fn entries_that_add_are_merged_and_entries_that_contradict_are_refused() {
     let entries =
         ["a", "b"].map(|id| entry(id, json!({ "canvasId": id, "canvasLabel": label(id) })));
     let view = repo.attempt("m", json!({ "paintedResources": entries })).is(201);
-    let (flat, items) = (view.at("/id"), &view["items"]);
+    let flat = view.at("/id");
+    let items = &view["items"];
     let put = |items: &Value, entries: Value| {
         repo.update(
             "PUT",

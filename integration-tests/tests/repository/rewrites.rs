@@ -16,8 +16,9 @@ fn templates_shape_ids_and_redirects_and_are_read_back() {
     let proxied = |client: &Client| {
         client.header("x-forwarded-host", "museum.example").header("x-forwarded-proto", "https")
     };
-    let (api, public, canvas) =
-        (proxied(&repo.api), proxied(&repo.public), "https://ids.example/canvas/leaf.json");
+    let api = proxied(&repo.api);
+    let public = proxied(&repo.public);
+    let canvas = "https://ids.example/canvas/leaf.json";
     api.put(
         "/2/collections/s",
         merged(storage("s"), json!({ "publicId": "https://museum.example/iiif/shelf" })),

@@ -85,8 +85,8 @@ fn what_is_not_presentation_3_or_is_too_large_is_refused() {
 #[test]
 fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
     let repo = Repository::with_images(&["ours"]);
-    let (service, one) =
-        (repo.stack.public.url("/iiif-img/v2/2/1/ours"), "https://library.example/canvas/one");
+    let service = repo.stack.public.url("/iiif-img/v2/2/1/ours");
+    let one = "https://library.example/canvas/one";
     let mut second = external("two");
     second["items"][0]["items"][0]["body"] = json!({ "type": "Choice", "items": [
         { "id": "https://library.example/copy.jpg", "type": "Image", "label": label("ours"), "service": [{ "@id": service, "@type": "ImageService2" }] },
@@ -100,7 +100,8 @@ fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
 
     let view = repo.attempt("m", sent.clone()).is(201);
 
-    let (internal, entries) = (view.at("/items/0/id"), &view["paintedResources"]);
+    let internal = view.at("/items/0/id");
+    let entries = &view["paintedResources"];
     assert!(internal.starts_with(&repo.url("/canvases/")));
     assert_has(
         view.json(),
