@@ -29,9 +29,21 @@ fn measure(stack: &Stack, spaces: u32) -> [f64; 4] {
     let mut dice = Dice(1);
     let origin = stack.origin.file("page", "text");
     let batches = (0..9).map(|round| {
-        let members: Vec<_> = (0..250).map(|n| json!({ "id": format!("new-{spaces}-{round}-{n}"), "space": 1, "mediaType": "text/plain", "origin": origin, "string1": "new" })).collect();
+        let members: Vec<_> = (0..250)
+            .map(|n| {
+                json!({
+                    "id": format!("new-{spaces}-{round}-{n}"),
+                    "space": 1,
+                    "mediaType": "text/plain",
+                    "origin": origin,
+                    "string1": "new",
+                })
+            })
+            .collect();
         let mut batch = String::new();
-        let time = timings(1, |_| batch = api.post("C/queue", json!({ "member": members })).is(201).id())[0];
+        let time =
+            timings(1, |_| batch = api.post("C/queue", json!({ "member": members })).is(201).id())
+                [0];
         api.finished(&batch).has(json!({ "errors": 0 }));
         time
     });

@@ -23,8 +23,17 @@ fn measure(stack: &Stack, name: &str, paths: &[String]) {
 fn add_annotation_page(stack: &Stack) {
     let body = json!({ "type": "TextualBody", "value": "a line" });
     let target = "https://library.example/canvas#xywh=1,1,5,5";
-    let note = json!({ "type": "Annotation", "motivation": "supplementing", "body": body, "target": target });
-    let adjunct = json!({ "@type": "AnnotationPage", "mediaType": "application/json", "iiifLink": "annotations" });
+    let note = json!({
+        "type": "Annotation",
+        "motivation": "supplementing",
+        "body": body,
+        "target": target,
+    });
+    let adjunct = json!({
+        "@type": "AnnotationPage",
+        "mediaType": "application/json",
+        "iiifLink": "annotations",
+    });
     let content = stack.api.put("S/images/model/adjuncts/page", adjunct).is(201).at("/content");
     stack
         .api

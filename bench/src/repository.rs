@@ -11,8 +11,17 @@ use crate::report::{heading, median, row, timings};
 const MANIFESTS: u32 = 100_000;
 
 fn book(canvases: u32) -> Value {
-    let entry = |number| json!({ "asset": { "id": format!("page-{number}"), "space": 2 }, "canvasPainting": { "label": { "none": [format!("p. {number}")] } } });
-    json!({ "type": "Manifest", "label": { "en": ["A book"] }, "paintedResources": (1..=canvases).map(entry).collect::<Vec<_>>() })
+    let entry = |number| {
+        json!({
+            "asset": { "id": format!("page-{number}"), "space": 2 },
+            "canvasPainting": { "label": { "none": [format!("p. {number}")] } },
+        })
+    };
+    json!({
+        "type": "Manifest",
+        "label": { "en": ["A book"] },
+        "paintedResources": (1..=canvases).map(entry).collect::<Vec<_>>(),
+    })
 }
 
 fn reading(stack: &Stack, api: &Client) {

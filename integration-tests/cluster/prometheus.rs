@@ -21,7 +21,10 @@ impl Prometheus {
         let config = json!({
             "global": { "scrape_interval": "1s", "evaluation_interval": "1s" },
             "rule_files": [project().join("deploy/monitoring/alerts.yaml")],
-            "scrape_configs": [{ "job_name": "vitrine", "static_configs": [{ "targets": targets }] }],
+            "scrape_configs": [{
+                "job_name": "vitrine",
+                "static_configs": [{ "targets": targets }],
+            }],
         });
         fs::write(directory.path().join("prometheus.yml"), config.to_string()).unwrap();
 

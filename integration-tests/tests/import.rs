@@ -50,7 +50,11 @@ fn a_folder_becomes_a_book_in_natural_order_and_a_second_run_sends_only_what_cha
     assert!(!succeeded && outcome["notes"][0].as_str().unwrap().contains("notes.txt"), "{outcome}");
     assert_has(
         &outcome,
-        json!({ "imported": 5, "failures": [{ "source": "page 3.jpg" }], "published": [{ "url": repo.url("/livre-d-heures") }] }),
+        json!({
+            "imported": 5,
+            "failures": [{ "source": "page 3.jpg" }],
+            "published": [{ "url": repo.url("/livre-d-heures") }],
+        }),
     );
     assert_eq!(
         labels(stack, "/2/livre-d-heures"),
@@ -112,7 +116,13 @@ fn a_second_run_keeps_what_staff_have_done_since() {
     std::thread::sleep(std::time::Duration::from_secs(1));
     let flat = repo.api.get("/2/book").header("location").to_owned();
     let items = repo.api.get(&flat)["items"].clone();
-    let insert = json!({ "id": "https://museum.example/insert", "type": "Canvas", "label": { "none": ["Insert"] }, "width": 9, "height": 9 });
+    let insert = json!({
+        "id": "https://museum.example/insert",
+        "type": "Canvas",
+        "label": { "none": ["Insert"] },
+        "width": 9,
+        "height": 9,
+    });
     let shelf = json!({ "type": "Collection", "behavior": ["storage-collection", "public-iiif"] });
     let shelf = repo.api.put("/2/shelf", shelf).is(201).at("/id");
     let edits = json!({ "parent": shelf, "items": [items[3], insert, items[2], items[0]] });
@@ -307,7 +317,14 @@ fn a_sheet_is_read_as_people_save_it() {
     };
     let clean =
         "id,origin,label,number1,tags\na,https://scans.example/a.tif,\"Café, côté\",12,\"x, y\"\n";
-    let wanted = json!([{ "id": "a", "origin": "https://scans.example/a.tif", "number1": 12, "tags": ["x", "y"], "mediaType": "image/tiff", "label": "Café, côté" }]);
+    let wanted = json!([{
+        "id": "a",
+        "origin": "https://scans.example/a.tif",
+        "number1": 12,
+        "tags": ["x", "y"],
+        "mediaType": "image/tiff",
+        "label": "Café, côté",
+    }]);
     let saved = "sep=;\r\nScans, 2026;;\r\n\r\n ID ;Origin;LABEL;Number 1;Tags;\r\n;;;;\r\n a\u{a0};https://scans.example/a.tif;Café, côté;12,0;x, y;\r\n\r\n";
     let utf16: Vec<_> = format!("\u{feff}{}", saved.replace(';', "\t"))
         .encode_utf16()
@@ -364,7 +381,13 @@ fn a_sheet_is_registered_in_batches_and_published_under_its_labels() {
     assert!(!succeeded);
     assert_has(
         &outcome,
-        json!({ "imported": 2, "failures": [{ "source": "row 3", "reason": "space 9 does not exist" }, { "source": "row 4", "reason": "the origin answered 404 Not Found" }] }),
+        json!({
+            "imported": 2,
+            "failures": [
+                { "source": "row 3", "reason": "space 9 does not exist" },
+                { "source": "row 4", "reason": "the origin answered 404 Not Found" },
+            ],
+        }),
     );
     assert_eq!(labels(&stack, "/2/letters"), json!(["First", "Dead", "Second"]));
     stack.api.get("C/spaces/2/images/one").has(json!({ "string1": "kept", "width": 60 }));
@@ -395,6 +418,10 @@ fn warnings_are_reported_and_the_names_of_archival_formats_are_known() {
     let warning = "the file lacks its end marker, but its picture is whole";
     assert_has(
         &outcome,
-        json!({ "imported": 5, "notes": [], "warnings": [{ "source": "a.jpg", "warning": warning }] }),
+        json!({
+            "imported": 5,
+            "notes": [],
+            "warnings": [{ "source": "a.jpg", "warning": warning }],
+        }),
     );
 }

@@ -209,8 +209,21 @@ fn a_person_uploads_retries_edits_and_publishes_and_every_page_is_accessible() {
     std::fs::write(files.path().join("reel.mxf"), ffmpeg("-loop 1 -i in.png -t 1 out.mxf"))
         .unwrap();
     let flaky = stack.origin.sequence("flaky", vec![Answer::status(404), Answer::ok(small())]);
-    let member = |id: &str, origin: &str| json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": origin });
-    let batch = json!({ "member": [member("first", &stack.origin.file("first", small())), member("flaky", &flaky)] }).to_string();
+    let member = |id: &str, origin: &str| {
+        json!({
+            "id": id,
+            "space": 1,
+            "mediaType": "image/png",
+            "origin": origin,
+        })
+    };
+    let batch = json!({
+        "member": [
+            member("first", &stack.origin.file("first", small())),
+            member("flaky", &flaky),
+        ],
+    })
+    .to_string();
     let (key, secret) = stack.api.key.clone().unwrap();
 
     let seen = browser(
@@ -226,7 +239,13 @@ fn a_person_uploads_retries_edits_and_publishes_and_every_page_is_accessible() {
 
     assert_has(
         &seen,
-        json!({ "violations": [], "problems": [], "overflowing": [], "batchOrder": ["flaky", "first"], "playing": 2 }),
+        json!({
+            "violations": [],
+            "problems": [],
+            "overflowing": [],
+            "batchOrder": ["flaky", "first"],
+            "playing": 2,
+        }),
     );
     stack.api.get("S/images/flaky").has(json!({ "error": "", "width": 60 }));
     stack.api.finished("C/spaces/2/images/reel.mxf").has(json!({ "error": "", "width": 64 }));

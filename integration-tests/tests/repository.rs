@@ -30,7 +30,11 @@ pub fn label(text: &str) -> Value {
 }
 
 pub fn storage(slug: &str) -> Value {
-    json!({ "type": "Collection", "behavior": ["storage-collection", "public-iiif"], "label": label(slug) })
+    json!({
+        "type": "Collection",
+        "behavior": ["storage-collection", "public-iiif"],
+        "label": label(slug),
+    })
 }
 
 pub fn manifest(title: &str) -> Value {
@@ -40,9 +44,27 @@ pub fn manifest(title: &str) -> Value {
 /// A Canvas that paints an image of someone else's.
 pub fn external(name: &str) -> Value {
     let id = format!("https://library.example/canvas/{name}");
-    let body = json!({ "id": format!("https://library.example/{name}.jpg"), "type": "Image", "width": 30, "height": 20 });
-    let annotation = json!({ "id": format!("{id}/a"), "type": "Annotation", "motivation": "painting", "body": body, "target": id });
-    json!({ "id": id, "type": "Canvas", "label": label(name), "width": 30, "height": 20, "items": [{ "id": format!("{id}/p"), "type": "AnnotationPage", "items": [annotation] }] })
+    let body = json!({
+        "id": format!("https://library.example/{name}.jpg"),
+        "type": "Image",
+        "width": 30,
+        "height": 20,
+    });
+    let annotation = json!({
+        "id": format!("{id}/a"),
+        "type": "Annotation",
+        "motivation": "painting",
+        "body": body,
+        "target": id,
+    });
+    json!({
+        "id": id,
+        "type": "Canvas",
+        "label": label(name),
+        "width": 30,
+        "height": 20,
+        "items": [{ "id": format!("{id}/p"), "type": "AnnotationPage", "items": [annotation] }],
+    })
 }
 
 /// An entry for an asset of space 1.
@@ -107,7 +129,11 @@ impl Repository {
 
     /// An asset that is not registered yet.
     pub fn new_asset(&self, id: &str) -> Value {
-        json!({ "id": id, "mediaType": "image/png", "origin": self.stack.origin.file(id, Picture::pattern(600, 400).png()) })
+        json!({
+            "id": id,
+            "mediaType": "image/png",
+            "origin": self.stack.origin.file(id, Picture::pattern(600, 400).png()),
+        })
     }
 
     /// Creates a resource at a hierarchical path, and returns its flat URL.

@@ -5,18 +5,46 @@ fn roles_services_and_providers_link_to_each_other() {
     let stack = Stack::start();
     let api = &stack.api;
     let customer = api.get("C");
-    api.get(&customer.at("/roles")).has(json!({ "member": [{ "@type": "vocab:Role", "id": "clickthrough", "authService": api.url("C/authServices/clickthrough") }] }));
-    api.get(&customer.at("/authServices")).has(json!({ "member": [{ "@type": "vocab:AuthService", "profile": "active", "roleProvider": api.url("C/roleProviders/clickthrough") }] }));
-    api.get(&customer.at("/roleProviders")).has(json!({ "member": [{ "@type": "vocab:RoleProvider", "configuration": { "default": { "config": "clickthrough" } } }] }));
+    api.get(&customer.at("/roles")).has(json!({
+        "member": [{
+            "@type": "vocab:Role",
+            "id": "clickthrough",
+            "authService": api.url("C/authServices/clickthrough"),
+        }],
+    }));
+    api.get(&customer.at("/authServices")).has(json!({
+        "member": [{
+            "@type": "vocab:AuthService",
+            "profile": "active",
+            "roleProvider": api.url("C/roleProviders/clickthrough"),
+        }],
+    }));
+    api.get(&customer.at("/roleProviders")).has(json!({
+        "member": [{
+            "@type": "vocab:RoleProvider",
+            "configuration": { "default": { "config": "clickthrough" } },
+        }],
+    }));
 
-    let oidc = json!({ "config": "oidc", "domain": "id.example", "clientId": "c", "clientSecret": "tiger", "claimType": "groups", "scopes": "a,b", "mapping": { "x": ["r"] } });
+    let oidc = json!({
+        "config": "oidc",
+        "domain": "id.example",
+        "clientId": "c",
+        "clientSecret": "tiger",
+        "claimType": "groups",
+        "scopes": "a,b",
+        "mapping": { "x": ["r"] },
+    });
     let label = json!({ "en": ["Staff"] });
     for (list, body, cause) in [
         ("roles", json!({ "id": "r" }), "name"),
         ("roles", json!({ "name": "r", "authService": "missing" }), "authService"),
         (
             "roles",
-            json!({ "name": "r", "authService": api.url("/customers/1/authServices/clickthrough") }),
+            json!({
+                "name": "r",
+                "authService": api.url("/customers/1/authServices/clickthrough"),
+            }),
             "authService",
         ),
         ("authServices", json!({ "name": "s" }), "label"),
@@ -27,7 +55,12 @@ fn roles_services_and_providers_link_to_each_other() {
         ("roleProviders", json!({ "configuration": { "host.example": oidc } }), "default"),
         (
             "roleProviders",
-            json!({ "configuration": { "default": { "config": "clickthrough" }, "host.example": oidc } }),
+            json!({
+                "configuration": {
+                    "default": { "config": "clickthrough" },
+                    "host.example": oidc,
+                },
+            }),
             "mixes clickthrough",
         ),
         (
@@ -42,7 +75,11 @@ fn roles_services_and_providers_link_to_each_other() {
         ),
         (
             "roleProviders",
-            json!({ "configuration": { "default": merged(oidc.clone(), json!({ "unknownValueBehaviour": "Guess" })) } }),
+            json!({
+                "configuration": {
+                    "default": merged(oidc.clone(), json!({ "unknownValueBehaviour": "Guess" })),
+                },
+            }),
             "unknownValueBehaviour",
         ),
         (
@@ -56,8 +93,26 @@ fn roles_services_and_providers_link_to_each_other() {
 
     let provider =
         api.post("C/roleProviders", json!({ "configuration": { "default": oidc } })).is(201);
-    let provider = provider.has(json!({ "configuration": { "default": { "clientSecret": null, "scopes": ["a", "b"], "unknownValueBehaviour": "Throw" } } }));
-    let service = api.post("C/authServices", json!({ "name": "staff", "label": label, "profile": "kiosk", "roleProvider": provider.id() })).is(201);
+    let provider = provider.has(json!({
+        "configuration": {
+            "default": {
+                "clientSecret": null,
+                "scopes": ["a", "b"],
+                "unknownValueBehaviour": "Throw",
+            },
+        },
+    }));
+    let service = api
+        .post(
+            "C/authServices",
+            json!({
+                "name": "staff",
+                "label": label,
+                "profile": "kiosk",
+                "roleProvider": provider.id(),
+            }),
+        )
+        .is(201);
     let role = api
         .post("C/roles", json!({ "name": "READING room 2", "authService": service.id() }))
         .is(201)
@@ -78,7 +133,11 @@ fn roles_services_and_providers_link_to_each_other() {
         api.get(&made.id()).is(404);
     }
     stack.public.get("/iiif-img/2/1/a/full/max/0/default.jpg").is(401);
-    let stand_in = json!({ "id": null, "profile": "external", "service": [{ "type": "AuthAccessTokenService2" }] });
+    let stand_in = json!({
+        "id": null,
+        "profile": "external",
+        "service": [{ "type": "AuthAccessTokenService2" }],
+    });
     stack
         .public
         .get("/iiif-img/2/1/a/info.json")

@@ -18,7 +18,11 @@ fn xml(fields: Value) -> Value {
 }
 
 fn annotate(stack: &Stack, fields: Value) -> Reply {
-    let lines = json!({ "creator": "pipeline:annotationsFromOCR", "iiifLink": "annotations", "source": "alto" });
+    let lines = json!({
+        "creator": "pipeline:annotationsFromOCR",
+        "iiifLink": "annotations",
+        "source": "alto",
+    });
     stack.api.finished(&stack.api.put(&format!("{ADJUNCTS}/lines"), merged(lines, fields)).id())
 }
 

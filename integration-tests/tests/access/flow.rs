@@ -15,14 +15,41 @@ fn descriptions_and_probes_say_how_to_get_in() {
         "https://elsewhere.example/customer/2/roles/staff",
         stack.api.url("C/roles/clickthrough")
     ]);
-    stack.ingest("a", Picture::pattern(1200, 800).png(), json!({ "roles": roles, "openMaxWidth": 400, "deliveryChannels": ["iiif-img", "thumbs", file_channel()[0]] }));
+    stack.ingest(
+        "a",
+        Picture::pattern(1200, 800).png(),
+        json!({
+            "roles": roles,
+            "openMaxWidth": 400,
+            "deliveryChannels": ["iiif-img", "thumbs", file_channel()[0]],
+        }),
+    );
     stack.ingest("open", small(), json!({}));
 
-    let inner = json!([{ "id": url("/auth/v2/access/2/token"), "type": "AuthAccessTokenService2" }, { "id": url("/auth/v2/access/2/staff/logout"), "type": "AuthLogoutService2" }]);
-    let services = json!([{ "id": url("/auth/v2/access/2/staff"), "type": "AuthAccessService2", "profile": "active", "label": { "en": ["staff"] }, "service": inner }, { "confirmLabel": { "en": ["Accept"] } }]);
+    let inner = json!([
+        { "id": url("/auth/v2/access/2/token"), "type": "AuthAccessTokenService2" },
+        { "id": url("/auth/v2/access/2/staff/logout"), "type": "AuthLogoutService2" },
+    ]);
+    let services = json!([
+        {
+            "id": url("/auth/v2/access/2/staff"),
+            "type": "AuthAccessService2",
+            "profile": "active",
+            "label": { "en": ["staff"] },
+            "service": inner,
+        },
+        { "confirmLabel": { "en": ["Accept"] } },
+    ]);
     for (prefix, version) in [("", 3), ("v2/", 2)] {
-        let probe = json!({ "id": url("/auth/v2/probe/2/1/a"), "type": "AuthProbeService2", "service": services });
-        public.get(&format!("/iiif-img/{prefix}museum/1/a/info.json")).is(200).has(json!({ "@context": [CONTEXT, format!("http://iiif.io/api/image/{version}/context.json")], "service": [probe] }));
+        let probe = json!({
+            "id": url("/auth/v2/probe/2/1/a"),
+            "type": "AuthProbeService2",
+            "service": services,
+        });
+        public.get(&format!("/iiif-img/{prefix}museum/1/a/info.json")).is(200).has(json!({
+            "@context": [CONTEXT, format!("http://iiif.io/api/image/{version}/context.json")],
+            "service": [probe],
+        }));
     }
     let substitute = public.get("/iiif-img/2/1/a/substitute/info.json").has(
         json!({ "width": 1200, "maxWidth": 400, "service": null, "tiles": [{ "width": 256 }] }),
@@ -47,8 +74,18 @@ fn descriptions_and_probes_say_how_to_get_in() {
             public.header("cookie", &session),
             public.header("authorization", &format!("Bearer {secret}")),
         ] {
-            let substitute = json!([{ "id": url(&format!("/iiif-img/{}/1/a/substitute", if path.contains("museum") { "museum" } else { "2" })), "type": "ImageService3" }]);
-            let refusal = probe(&caller, "a").has(json!({ "@context": CONTEXT, "id": url(&format!("{path}/a")), "type": "AuthProbeResult2", "status": 401, "substitute": substitute, "location": null }));
+            let substitute = json!([{
+                "id": url(&format!("/iiif-img/{}/1/a/substitute", if path.contains("museum") { "museum" } else { "2" })),
+                "type": "ImageService3",
+            }]);
+            let refusal = probe(&caller, "a").has(json!({
+                "@context": CONTEXT,
+                "id": url(&format!("{path}/a")),
+                "type": "AuthProbeResult2",
+                "status": 401,
+                "substitute": substitute,
+                "location": null,
+            }));
             assert!(refusal["heading"].is_object() && refusal["note"].is_object());
         }
         probe(&token, "a").has(json!({ "status": 200, "substitute": null }));
@@ -150,9 +187,26 @@ fn a_reading_room_is_known_by_its_address_and_only_a_trusted_proxy_can_state_one
     let mut stack = Stack::start();
     let api = stack.api.clone();
     let public = stack.public.clone();
-    let provider = api.post("C/roleProviders", json!({ "configuration": { "default": { "config": "network", "networks": ["192.0.2.0/24"] } } })).is(201).id();
-    api.post("C/authServices", json!({ "name": "room", "profile": "external", "label": { "en": ["Reading room"] }, "roleProvider": provider })).is(201);
-    stack.ingest("a", small(), json!({ "roles": [api.post("C/roles", json!({ "name": "room", "authService": "room" })).id()] }));
+    let provider = api.post("C/roleProviders", json!({
+        "configuration": { "default": { "config": "network", "networks": ["192.0.2.0/24"] } },
+    })).is(201).id();
+    api.post(
+        "C/authServices",
+        json!({
+            "name": "room",
+            "profile": "external",
+            "label": { "en": ["Reading room"] },
+            "roleProvider": provider,
+        }),
+    )
+    .is(201);
+    stack.ingest(
+        "a",
+        small(),
+        json!({
+            "roles": [api.post("C/roles", json!({ "name": "room", "authService": "room" })).id()],
+        }),
+    );
     stack.ingest("b", small(), json!({ "roles": [api.url("C/roles/clickthrough")] }));
     let from = |addresses: &str| public.header("x-forwarded-for", addresses);
     public
@@ -176,7 +230,13 @@ fn a_reading_room_is_known_by_its_address_and_only_a_trusted_proxy_can_state_one
     assert_has(&token_message(&from("192.0.2.7"), 2), json!({ "type": "AuthAccessToken2" }));
     assert_has(&token_message(&from("198.51.100.1"), 2), json!({ "profile": "missingAspect" }));
     let room = |networks| json!({ "config": "network", "networks": networks });
-    api.put(&provider, json!({ "configuration": { "default": room("198.51.100.1"), "iiif.example": room("192.0.2.7") } })).is(200);
+    api.put(
+        &provider,
+        json!({
+            "configuration": { "default": room("198.51.100.1"), "iiif.example": room("192.0.2.7") },
+        }),
+    )
+    .is(200);
     from("192.0.2.7").soon(TILE, 401);
     for host in ["iiif.example", "IIIF.example:443", "iiif.example."] {
         from("192.0.2.7").header("x-forwarded-host", host).get(TILE).is(200);
@@ -186,11 +246,19 @@ fn a_reading_room_is_known_by_its_address_and_only_a_trusted_proxy_can_state_one
 #[test]
 fn each_page_has_its_own_probe_and_substitute() {
     let stack = Stack::start();
-    let fields = json!({ "mediaType": "application/pdf", "deliveryChannels": [{ "channel": "iiif-img", "policy": "default" }], "roles": ["staff"], "openMaxWidth": 256 });
+    let fields = json!({
+        "mediaType": "application/pdf",
+        "deliveryChannels": [{ "channel": "iiif-img", "policy": "default" }],
+        "roles": ["staff"],
+        "openMaxWidth": 256,
+    });
     stack.ingest("a", crate::media::pdf_of(&Picture::pattern(300, 400), 2), fields);
     let public = &stack.public;
     let probe = public.get("/iiif-img/2/1/a/pages/2/info.json").at("/service/0/id");
-    public.get(&probe).has(json!({ "status": 401, "substitute": [{ "id": public.url("/iiif-img/2/1/a/pages/2/substitute") }] }));
+    public.get(&probe).has(json!({
+        "status": 401,
+        "substitute": [{ "id": public.url("/iiif-img/2/1/a/pages/2/substitute") }],
+    }));
     public.get("/iiif-manifest/2/1/a").says(&probe);
     public.get("/auth/v2/probe/2/1/a/pages/3").has(json!({ "status": 404 }));
 }
@@ -201,8 +269,20 @@ fn auth_1_is_per_customer_and_shares_the_sessions() {
     let public = &stack.public;
     let info = "/iiif-img/v2/2/1/a/info.json";
     stack.ingest("a", small(), json!({ "roles": [stack.api.url("C/roles/clickthrough")] }));
-    let inner = json!([{ "@id": public.url("/auth/v1/2/token"), "profile": "http://iiif.io/api/auth/1/token" }, { "profile": "http://iiif.io/api/auth/1/logout" }]);
-    let refused = public.get(info).is(401).has(json!({ "service": [{ "type": "AuthProbeService2" }, { "profile": "http://iiif.io/api/auth/1/clickthrough", "label": "Terms of use", "service": inner }] }));
+    let inner = json!([
+        { "@id": public.url("/auth/v1/2/token"), "profile": "http://iiif.io/api/auth/1/token" },
+        { "profile": "http://iiif.io/api/auth/1/logout" },
+    ]);
+    let refused = public.get(info).is(401).has(json!({
+        "service": [
+            { "type": "AuthProbeService2" },
+            {
+                "profile": "http://iiif.io/api/auth/1/clickthrough",
+                "label": "Terms of use",
+                "service": inner,
+            },
+        ],
+    }));
     public.get("/auth/v1/2/token").is(401).has(json!({ "error": "missingCredentials" }));
     public.get("/auth/v1/1/token").is(404);
 

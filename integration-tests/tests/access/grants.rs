@@ -6,12 +6,24 @@ fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
     let api = &stack.api;
     let public = &stack.public;
     let source = Picture::pattern(900, 700);
-    let fields = json!({ "roles": ["staff"], "maxWidth": 600, "deliveryChannels": ["iiif-img", file_channel()[0]] });
+    let fields = json!({
+        "roles": ["staff"],
+        "maxWidth": 600,
+        "deliveryChannels": ["iiif-img", file_channel()[0]],
+    });
     for id in ["a", "b"] {
         stack.ingest(id, source.png(), fields.clone());
     }
     for (id, roles) in [("inherits", Value::Null), ("own", json!(["curator"]))] {
-        let adjunct = api.put(&format!("S/images/a/adjuncts/{id}"), json!({ "@type": "Text", "mediaType": "text/plain", "iiifLink": "seeAlso", "roles": roles }));
+        let adjunct = api.put(
+            &format!("S/images/a/adjuncts/{id}"),
+            json!({
+                "@type": "Text",
+                "mediaType": "text/plain",
+                "iiifLink": "seeAlso",
+                "roles": roles,
+            }),
+        );
         api.send("POST", &adjunct.at("/content"), "words").is(200);
     }
     for seconds in [0, 604_801] {

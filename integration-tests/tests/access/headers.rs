@@ -53,7 +53,15 @@ fn a_header_for_open_content_lets_no_cdn_keep_restricted_content_or_miss_a_purge
     add(&stack, "Surrogate-Key", "ours", None);
     add(&stack, "Cache-Control", "public", Some(&role));
     stack.ingest("a", small(), json!({ "roles": [role], "openFullMax": 30 }));
-    let adjunct = api.put("S/images/a/adjuncts/notes", json!({ "@type": "Text", "mediaType": "text/plain", "iiifLink": "seeAlso", "roles": [staff] }));
+    let adjunct = api.put(
+        "S/images/a/adjuncts/notes",
+        json!({
+            "@type": "Text",
+            "mediaType": "text/plain",
+            "iiifLink": "seeAlso",
+            "roles": [staff],
+        }),
+    );
     api.send("POST", &adjunct.at("/content"), "words").is(200);
     let holder = stack.public.header("cookie", &log_in(&stack.public, 2, "clickthrough"));
 

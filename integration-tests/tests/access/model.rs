@@ -58,7 +58,12 @@ fn path(asset: &str) -> String {
 
 fn body(origin: &str, roles: &Value) -> Value {
     let channels = json!(["iiif-img", "thumbs", { "channel": "file", "policy": "none" }]);
-    json!({ "mediaType": "image/png", "origin": origin, "roles": roles, "deliveryChannels": channels })
+    json!({
+        "mediaType": "image/png",
+        "origin": origin,
+        "roles": roles,
+        "deliveryChannels": channels,
+    })
 }
 
 impl Model {

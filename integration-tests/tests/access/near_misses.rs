@@ -38,7 +38,12 @@ fn an_asset_or_a_space_with_a_misspelt_restriction_is_refused() {
 #[test]
 fn a_manifest_with_a_misspelt_restriction_is_not_published() {
     let repo = Repository::start();
-    let asset = json!({ "id": "a", "mediaType": "image/png", "origin": repo.stack.origin.url("a"), "role": "x" });
+    let asset = json!({
+        "id": "a",
+        "mediaType": "image/png",
+        "origin": repo.stack.origin.url("a"),
+        "role": "x",
+    });
 
     for (slip, meant) in [
         (json!({ "behaviour": ["private-iiif"] }), "behavior"),

@@ -17,8 +17,24 @@ pub fn with_provider(stack: &Stack) -> (Process, Value) {
         &stack.public.url("/auth/v2/access/2/login/oauth2/callback"),
     ]));
     let staff = api.url("C/roles/staff");
-    let configuration = json!({ "config": "oidc", "domain": format!("http://{address}/"), "clientId": "vitrine", "scopes": ["groups"], "claimType": "groups", "mapping": { "curators": [staff] } });
-    api.post("C/roleProviders", json!({ "id": "idp", "configuration": { "default": merged(configuration.clone(), json!({ "clientSecret": SECRET })) } })).is(201);
+    let configuration = json!({
+        "config": "oidc",
+        "domain": format!("http://{address}/"),
+        "clientId": "vitrine",
+        "scopes": ["groups"],
+        "claimType": "groups",
+        "mapping": { "curators": [staff] },
+    });
+    api.post(
+        "C/roleProviders",
+        json!({
+            "id": "idp",
+            "configuration": {
+                "default": merged(configuration.clone(), json!({ "clientSecret": SECRET })),
+            },
+        }),
+    )
+    .is(201);
     api.post(
         "C/authServices",
         json!({ "name": "login", "label": { "en": ["Staff login"] }, "roleProvider": "idp" }),

@@ -9,8 +9,21 @@ const MARKUP: &str = "</script><img src=x onerror=alert(1)>\"'&amp;\u{2028}";
 fn check_flow(stack: &Stack, user: &[&str]) -> Value {
     let seen =
         browser("auth-flow.mjs", &[&[&stack.public.url("/iiif-img/2/1/a"), MARKUP], user].concat());
-    let outside = json!({ "message": { "type": "AuthAccessTokenError2", "profile": "missingAspect", "messageId": MARKUP }, "status": 401, "substitute": 256, "width": 0 });
-    let inside = json!({ "message": { "type": "AuthAccessToken2", "messageId": MARKUP }, "status": 200, "width": 900 });
+    let outside = json!({
+        "message": {
+            "type": "AuthAccessTokenError2",
+            "profile": "missingAspect",
+            "messageId": MARKUP,
+        },
+        "status": 401,
+        "substitute": 256,
+        "width": 0,
+    });
+    let inside = json!({
+        "message": { "type": "AuthAccessToken2", "messageId": MARKUP },
+        "status": 200,
+        "width": 900,
+    });
     assert_has(
         &seen,
         json!({ "before": outside, "during": inside, "after": outside, "dialogs": [] }),
@@ -21,12 +34,26 @@ fn check_flow(stack: &Stack, user: &[&str]) -> Value {
 #[test]
 fn the_whole_flow_works_by_clickthrough_and_markup_stays_text() {
     let stack = Stack::start();
-    let texts = json!({ "config": "clickthrough", "gestureTitle": MARKUP, "gestureMessage": "<b>Read this</b>" });
+    let texts = json!({
+        "config": "clickthrough",
+        "gestureTitle": MARKUP,
+        "gestureMessage": "<b>Read this</b>",
+    });
     stack
         .api
         .put("C/roleProviders/clickthrough", json!({ "configuration": { "default": texts } }))
         .is(200);
-    stack.api.put("C/authServices/clickthrough", json!({ "roleProvider": "clickthrough", "label": { "en": [MARKUP] }, "confirmLabel": { "en": ["<i>Yes</i>"] } })).is(200);
+    stack
+        .api
+        .put(
+            "C/authServices/clickthrough",
+            json!({
+                "roleProvider": "clickthrough",
+                "label": { "en": [MARKUP] },
+                "confirmLabel": { "en": ["<i>Yes</i>"] },
+            }),
+        )
+        .is(200);
     stack.ingest(
         "a",
         Picture::pattern(900, 600).png(),

@@ -8,29 +8,71 @@ fn a_new_asset_has_every_field() {
     let published = |prefix: &str| stack.public.url(&format!("/{prefix}/2/1/a"));
     let made = stack.api.put(&url, json!({ "mediaType": "image/png", "origin": origin })).is(201);
     let expected = json!({
-        "@context": "https://dlcs.github.io/vocab/context/future.json", "@id": url, "@type": "vocab:Image",
-        "id": "a", "space": 1, "mediaType": "image/png", "origin": origin, "family": "I",
-        "created": made.at("/created"), "finished": made.at("/finished"), "ingesting": false, "error": "", "warnings": [],
-        "width": 60, "height": 40, "duration": 0, "pageCount": 1,
+        "@context": "https://dlcs.github.io/vocab/context/future.json",
+        "@id": url,
+        "@type": "vocab:Image",
+        "id": "a",
+        "space": 1,
+        "mediaType": "image/png",
+        "origin": origin,
+        "family": "I",
+        "created": made.at("/created"),
+        "finished": made.at("/finished"),
+        "ingesting": false,
+        "error": "",
+        "warnings": [],
+        "width": 60,
+        "height": 40,
+        "duration": 0,
+        "pageCount": 1,
         "deliveryChannels": [
             { "@type": "vocab:DeliveryChannel", "channel": "iiif-img", "policy": "default" },
-            { "@type": "vocab:DeliveryChannel", "channel": "thumbs", "policy": stack.api.url("C/deliveryChannelPolicies/thumbs/default") },
+            {
+                "@type": "vocab:DeliveryChannel",
+                "channel": "thumbs",
+                "policy": stack.api.url("C/deliveryChannelPolicies/thumbs/default"),
+            },
         ],
-        "imageService": published("iiif-img"), "thumbnailImageService": published("thumbs"), "manifest": published("iiif-manifest"),
-        "manifests": [], "roles": [], "tags": [], "maxWidth": 0, "openFullMax": 0, "openMaxWidth": 0, "maxUnauthorised": -1,
-        "string1": "", "string2": "", "string3": "", "number1": 0, "number2": 0, "number3": 0,
-        "adjuncts": format!("{url}/adjuncts"), "metadata": format!("{url}/metadata"), "storage": format!("{url}/storage"), "usedBy": format!("{url}/usedBy"),
+        "imageService": published("iiif-img"),
+        "thumbnailImageService": published("thumbs"),
+        "manifest": published("iiif-manifest"),
+        "manifests": [],
+        "roles": [],
+        "tags": [],
+        "maxWidth": 0,
+        "openFullMax": 0,
+        "openMaxWidth": 0,
+        "maxUnauthorised": -1,
+        "string1": "",
+        "string2": "",
+        "string3": "",
+        "number1": 0,
+        "number2": 0,
+        "number3": 0,
+        "adjuncts": format!("{url}/adjuncts"),
+        "metadata": format!("{url}/metadata"),
+        "storage": format!("{url}/storage"),
+        "usedBy": format!("{url}/usedBy"),
     });
     assert_eq!((made.json(), stack.api.get(&url).json()), (&expected, &expected));
     stack.api.get("S/images/a/metadata").is(404);
-    stack.api.put("S/images/b", inert(json!({}))).has(json!({ "imageService": stack.public.url("/iiif-img/2/1/b"), "thumbnailImageService": null }));
+    stack.api.put("S/images/b", inert(json!({}))).has(json!({
+        "imageService": stack.public.url("/iiif-img/2/1/b"),
+        "thumbnailImageService": null,
+    }));
 }
 
 #[test]
 fn put_merges_post_creates_and_delete_ends_delivery() {
     let stack = Stack::start();
     let api = &stack.api;
-    let kept = json!({ "tags": ["z", "a", "z"], "string3": "s", "number2": i32::MIN, "manifests": ["m"], "width": 60 });
+    let kept = json!({
+        "tags": ["z", "a", "z"],
+        "string3": "s",
+        "number2": i32::MIN,
+        "manifests": ["m"],
+        "width": 60,
+    });
     stack.ingest("a", small(), merged(kept.clone(), json!({ "width": 0 })));
     api.put("S/images/a", json!({ "string1": "x" })).is(400).says("mediaType is required");
     api.post(
@@ -134,12 +176,24 @@ fn patch_processes_only_when_a_trigger_changes() {
     let fetches = || stack.origin.seen("a").len() + stack.origin.seen("b").len();
     for (change, processes) in [
         (
-            json!({ "string1": "s", "number1": 1, "tags": ["t"], "roles": ["r"], "manifests": ["m"], "mediaType": "image/tiff" }),
+            json!({
+                "string1": "s",
+                "number1": 1,
+                "tags": ["t"],
+                "roles": ["r"],
+                "manifests": ["m"],
+                "mediaType": "image/tiff",
+            }),
             false,
         ),
         (json!({ "origin": origin, "maxWidth": 0, "openFullMax": -1, "width": 60 }), false),
         (
-            json!({ "deliveryChannels": ["thumbnail", { "channel": "iiif-img", "policy": "default" }] }),
+            json!({
+                "deliveryChannels": [
+                    "thumbnail",
+                    { "channel": "iiif-img", "policy": "default" },
+                ],
+            }),
             false,
         ),
         (json!({ "deliveryChannels": ["default"] }), true),
@@ -174,16 +228,24 @@ fn patch_processes_only_when_a_trigger_changes() {
 fn every_way_of_writing_checks_the_id_url_and_reads_only_its_path() {
     let stack = Stack::start();
     let api = &stack.api;
-    let elsewhere = inert(
-        json!({ "id": "x", "space": 1, "@id": "https://api.example/customers/9/spaces/3/images/y" }),
-    );
+    let elsewhere = inert(json!({
+        "id": "x",
+        "space": 1,
+        "@id": "https://api.example/customers/9/spaces/3/images/y",
+    }));
     api.post("S/images", elsewhere.clone()).is(400).says("different resource");
     api.post("C/queue", json!({ "member": [elsewhere] })).is(400).says("different resource");
     api.patch("S/images", json!({ "member": [{ "id": "x", "@id": elsewhere["@id"] }] }))
         .is(400)
         .says("different resource");
 
-    api.post("C/queue", json!({ "member": [inert(json!({ "space": 1, "@id": api.url("S/images/y?noCache=true") }))] })).is(201);
+    api.post(
+        "C/queue",
+        json!({
+            "member": [inert(json!({ "space": 1, "@id": api.url("S/images/y?noCache=true") }))],
+        }),
+    )
+    .is(201);
     let batch = api.get("S/images/y").is(200)["batch"].clone();
     api.call("POST", "S/images/y/reingest")
         .is(200)

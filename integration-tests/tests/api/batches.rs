@@ -1,7 +1,12 @@
 use crate::prelude::*;
 
 fn member(stack: &Stack, id: &str) -> Value {
-    json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": stack.origin.file(id, small()) })
+    json!({
+        "id": id,
+        "space": 1,
+        "mediaType": "image/png",
+        "origin": stack.origin.file(id, small()),
+    })
 }
 
 fn submit(api: &Client, queue: &str, members: Vec<Value>) -> String {
@@ -41,7 +46,13 @@ fn a_batch_is_accepted_whole_or_not_at_all() {
         inert(json!({ "space": 1 })),
     ];
     let batch = api.post("C/queue", json!({ "@type": "Collection", "member": members })).is(201);
-    let batch = batch.has(json!({ "@type": "vocab:Batch", "count": 4, "completed": 4, "errors": 0, "superseded": false }));
+    let batch = batch.has(json!({
+        "@type": "vocab:Batch",
+        "count": 4,
+        "completed": 4,
+        "errors": 0,
+        "superseded": false,
+    }));
     assert!(
         batch.at("/finished") >= batch.at("/submitted") && batch.header("location") == batch.id()
     );
@@ -72,12 +83,26 @@ fn queues_count_what_waits_and_each_member_completes_once() {
     eventually("two are running", || stack.origin.seen("p").len() == 1);
 
     api.get("S/images/c").has(json!({ "ingesting": true, "finished": null, "batch": first }));
-    let shared = json!({ "@type": "vocab:CustomerQueue", "batchesWaiting": 2, "imagesWaiting": 4, "active": api.url("C/queue/active"), "priority": api.url("C/queue/priority") });
+    let shared = json!({
+        "@type": "vocab:CustomerQueue",
+        "batchesWaiting": 2,
+        "imagesWaiting": 4,
+        "active": api.url("C/queue/active"),
+        "priority": api.url("C/queue/priority"),
+    });
     api.get("C/queue").has(shared.clone()).has(json!({ "@id": api.url("C/queue"), "size": 4 }));
     api.get("C/queue/priority")
         .has(shared)
         .has(json!({ "@id": api.url("C/queue/priority"), "size": 2 }));
-    api.anonymous().get("/queue").has(json!({ "incoming": 2, "priority": 1, "file": 1, "timebased": 0, "transcodeComplete": 0, "failed": 0, "success": 0 }));
+    api.anonymous().get("/queue").has(json!({
+        "incoming": 2,
+        "priority": 1,
+        "file": 1,
+        "timebased": 0,
+        "transcodeComplete": 0,
+        "failed": 0,
+        "success": 0,
+    }));
     assert_eq!(api.get("C/queue/active").each("@id"), json!([first, urgent]));
     api.call("POST", &format!("{first}/test")).has(json!({ "success": false }));
 

@@ -5,7 +5,13 @@ use crate::prelude::*;
 fn channels_are_taken_in_every_form_and_returned_in_one() {
     let stack = Stack::start();
     let api = &stack.api;
-    let full = |channel: &str, policy: &str| json!({ "@type": "vocab:DeliveryChannel", "channel": channel, "policy": policy });
+    let full = |channel: &str, policy: &str| {
+        json!({
+            "@type": "vocab:DeliveryChannel",
+            "channel": channel,
+            "policy": policy,
+        })
+    };
     let elsewhere =
         "https://api.elsewhere.example/customers/2/deliveryChannelPolicies/thumbnail/default";
     let cases = [
@@ -133,7 +139,9 @@ fn each_level_addresses_only_its_own_defaults() {
         starters.each("channel"),
         json!(["file", "iiif-av", "iiif-img", "thumbs", "iiif-av"])
     );
-    api.get("C/defaultDeliveryChannels?pageSize=2&page=3").has(json!({ "member": [{ "policy": api.url("C/deliveryChannelPolicies/iiif-av/default-video") }] }));
+    api.get("C/defaultDeliveryChannels?pageSize=2&page=3").has(json!({
+        "member": [{ "policy": api.url("C/deliveryChannelPolicies/iiif-av/default-video") }],
+    }));
 
     let entry = json!({ "channel": "iiif-img", "policy": "default", "mediaType": "image/*" });
     api.post("C/defaultDeliveryChannels", entry.clone()).is(409);

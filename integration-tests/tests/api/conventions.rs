@@ -58,7 +58,13 @@ fn every_failure_is_a_hydra_error_that_lists_all_its_causes() {
             "S/images/a",
         ),
     ] {
-        let expected = json!({ "@type": "Error", "status": status, "statusCode": status, "instance": api.url(path), "description": reply.at("/detail") });
+        let expected = json!({
+            "@type": "Error",
+            "status": status,
+            "statusCode": status,
+            "instance": api.url(path),
+            "description": reply.at("/detail"),
+        });
         assert!(!reply.is(status).has(expected).at("/title").is_empty());
     }
 }
@@ -67,7 +73,15 @@ fn every_failure_is_a_hydra_error_that_lists_all_its_causes() {
 fn input_is_read_leniently() {
     let stack = Stack::start();
     let api = &stack.api;
-    let body = json!({ "MEDIATYPE": "image/png", "DeliveryChannels": [{ "Channel": "none" }], "number1": "-12", "String1": "Café", "string2": null, "shoeSize": [9] }).to_string();
+    let body = json!({
+        "MEDIATYPE": "image/png",
+        "DeliveryChannels": [{ "Channel": "none" }],
+        "number1": "-12",
+        "String1": "Café",
+        "string2": null,
+        "shoeSize": [9],
+    })
+    .to_string();
     let utf16 = |order: fn(u16) -> [u8; 2]| {
         format!("\u{feff}{body}").encode_utf16().flat_map(order).collect::<Vec<_>>()
     };
@@ -149,11 +163,30 @@ fn collections_page_with_a_view_that_carries_the_query() {
         api.url(&format!("S/images?page={page}&pageSize=3&string1=x%20%26%20y&orderByDescending=id&include=adjuncts"))
     };
 
-    let view = json!({ "@id": url(1), "@type": "PartialCollectionView", "page": 1, "pageSize": 3, "totalPages": 3, "first": null, "previous": null, "next": url(2), "last": url(3) });
-    let first = api.get(&url(0)).has(json!({ "@id": api.url("S/images"), "@type": "Collection", "totalItems": 7, "pageSize": 3, "view": view }));
+    let view = json!({
+        "@id": url(1),
+        "@type": "PartialCollectionView",
+        "page": 1,
+        "pageSize": 3,
+        "totalPages": 3,
+        "first": null,
+        "previous": null,
+        "next": url(2),
+        "last": url(3),
+    });
+    let first = api.get(&url(0)).has(json!({
+        "@id": api.url("S/images"),
+        "@type": "Collection",
+        "totalItems": 7,
+        "pageSize": 3,
+        "view": view,
+    }));
     assert_eq!(first.each("id"), json!(["a6", "a5", "a4"]));
     assert_eq!(api.get(&url(2)).each("id"), json!(["a3", "a2", "a1"]));
-    api.get(&url(3)).has(json!({ "member": [{ "id": "a0", "@context": null }], "view": { "first": url(1), "previous": url(2), "next": null, "last": null } }));
+    api.get(&url(3)).has(json!({
+        "member": [{ "id": "a0", "@context": null }],
+        "view": { "first": url(1), "previous": url(2), "next": null, "last": null },
+    }));
     api.get(&url(4)).is(200).has(json!({ "totalItems": 7, "member": [] }));
     api.get("S/images?page=9223372036854775807").is(200).has(json!({ "member": [] }));
     for query in ["pageSize=0", "pageSize=501", "pageSize=many&page=first"] {
@@ -194,7 +227,9 @@ fn every_text_has_its_length_limit_and_every_long_list_pages() {
         ("C/namedQueries", json!({ "name": long, "template": "t" })),
         (
             "C/allImages",
-            json!({ "member": (0..501).map(|n| json!({ "id": format!("2/1/{n}") })).collect::<Vec<_>>() }),
+            json!({
+                "member": (0..501).map(|n| json!({ "id": format!("2/1/{n}") })).collect::<Vec<_>>(),
+            }),
         ),
     ] {
         api.post(path, body).is(400).says("500");
@@ -229,7 +264,17 @@ fn another_customers_ids_are_not_found_under_ones_own_path() {
     let stack = Stack::start();
     let api = &stack.api;
     let rival = stack.new_customer("rival");
-    let body = json!({ "regex": "a", "strategy": "s3-ambient", "key": "k", "value": "v", "name": "n", "template": "t", "channel": "file", "policy": "none", "mediaType": "*" });
+    let body = json!({
+        "regex": "a",
+        "strategy": "s3-ambient",
+        "key": "k",
+        "value": "v",
+        "name": "n",
+        "template": "t",
+        "channel": "file",
+        "policy": "none",
+        "mediaType": "*",
+    });
     for list in ["originStrategies", "customHeaders", "namedQueries", "defaultDeliveryChannels"] {
         let made = api.post(&format!("C/{list}"), body.clone()).is(201).id();
         for method in ["GET", "PUT", "DELETE"] {

@@ -96,7 +96,15 @@ fn portal_users_keep_only_an_argon2_hash() {
 fn spaces_take_free_ids_and_unique_names() {
     let stack = Stack::start();
     let api = &stack.api;
-    let fresh = json!({ "@type": "vocab:Space", "id": 2, "defaultTags": [], "defaultRoles": [], "maxUnauthorised": -1, "approximateNumberOfImages": 0, "images": api.url("C/spaces/2/images") });
+    let fresh = json!({
+        "@type": "vocab:Space",
+        "id": 2,
+        "defaultTags": [],
+        "defaultRoles": [],
+        "maxUnauthorised": -1,
+        "approximateNumberOfImages": 0,
+        "images": api.url("C/spaces/2/images"),
+    });
     api.put("C/spaces/2", json!({})).is(400).says("name");
     api.put("C/spaces/2", json!({ "name": "z", "id": 7 })).is(201).has(fresh);
     api.post("C/spaces", json!({ "name": "a", "id": 2 }))

@@ -14,12 +14,19 @@ fn legacy_fields_mean_channels_for_every_customer() {
         ),
         (
             "image/png",
-            json!({ "imageOptimisationPolicy": "https://api.example/imageOptimisationPolicies/use-original", "thumbnailPolicy": "tiny" }),
+            json!({
+                "imageOptimisationPolicy": "https://api.example/imageOptimisationPolicies/use-original",
+                "thumbnailPolicy": "tiny",
+            }),
             "iiif-img:use-original thumbs:/tiny",
         ),
         (
             "image/png",
-            json!({ "imageOptimisationPolicy": "faster-higher", "thumbnailPolicy": "https://api.example/thumbnailPolicies/", "family": "F" }),
+            json!({
+                "imageOptimisationPolicy": "faster-higher",
+                "thumbnailPolicy": "https://api.example/thumbnailPolicies/",
+                "family": "F",
+            }),
             "iiif-img:default thumbs:/default",
         ),
         (
@@ -29,7 +36,12 @@ fn legacy_fields_mean_channels_for_every_customer() {
         ),
         (
             "image/png",
-            json!({ "deliveryChannels": ["thumbs"], "deliveryChannel": "file", "imageOptimisationPolicy": "unknown", "thumbnailPolicy": "tiny" }),
+            json!({
+                "deliveryChannels": ["thumbs"],
+                "deliveryChannel": "file",
+                "imageOptimisationPolicy": "unknown",
+                "thumbnailPolicy": "tiny",
+            }),
             "thumbs:/default",
         ),
         (
@@ -66,7 +78,13 @@ fn legacy_fields_mean_channels_for_every_customer() {
     api.patch("S/images/0", json!({ "family": "T" })).is(400).says("family");
 
     let open = api.anonymous();
-    open.get("/thumbnailPolicies").has(json!({ "member": [{ "@type": "vocab:ThumbnailPolicy", "name": "default", "sizes": [1024, 400, 200, 100] }] }));
+    open.get("/thumbnailPolicies").has(json!({
+        "member": [{
+            "@type": "vocab:ThumbnailPolicy",
+            "name": "default",
+            "sizes": [1024, 400, 200, 100],
+        }],
+    }));
     open.get("/thumbnailPolicies/default").is(200);
     open.get("/thumbnailPolicies/tiny").is(404);
     for (client, list) in

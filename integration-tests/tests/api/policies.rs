@@ -55,7 +55,12 @@ fn policies_are_validated_and_kept_as_sent() {
             merged(policy("p", data), json!({ "displayName": "P" })),
         )
         .is(201);
-    let made = made.has(json!({ "@id": api.url(&format!("{THUMBS}/p")), "@type": "vocab:DeliveryChannelPolicy", "channel": "thumbs", "policyData": data }));
+    let made = made.has(json!({
+        "@id": api.url(&format!("{THUMBS}/p")),
+        "@type": "vocab:DeliveryChannelPolicy",
+        "channel": "thumbs",
+        "policyData": data,
+    }));
     api.post(THUMBS, policy("p", data)).is(409);
     let changed = api
         .patch(&made.id(), json!({ "policyData": r#"["1,"]"# }))
@@ -115,7 +120,12 @@ fn one_call_reprocesses_what_an_older_policy_built_as_batches() {
 fn an_ingest_that_a_policy_edit_overtakes_is_made_again() {
     let stack = Stack::start();
     stack.origin.hold("a");
-    let member = json!({ "id": "a", "space": 1, "mediaType": "image/png", "origin": stack.origin.file("a", small()) });
+    let member = json!({
+        "id": "a",
+        "space": 1,
+        "mediaType": "image/png",
+        "origin": stack.origin.file("a", small()),
+    });
     let batch = stack.api.post("C/queue", json!({ "member": [member] })).id();
     eventually("the download has begun", || !stack.origin.seen("a").is_empty());
     stack.api.patch(&format!("{THUMBS}/default"), json!({ "policyData": r#"["30,"]"# })).is(200);

@@ -6,9 +6,33 @@ fn queries_filter_and_order_every_list_of_assets() {
     let api = &stack.api;
     api.post("C/spaces", json!({ "name": "second" })).is(201);
     let members = [
-        json!({ "space": 1, "id": "b", "string1": "x", "string2": "'; --", "number1": 3, "tags": ["t", "u"], "manifests": ["m"] }),
-        json!({ "space": 1, "id": "a", "string1": "X", "string3": "%", "number1": 3, "number3": -1, "roles": ["r"] }),
-        json!({ "space": 2, "id": "c", "string1": "x", "number1": 10, "number2": 5, "tags": ["u"], "manifests": ["n"] }),
+        json!({
+            "space": 1,
+            "id": "b",
+            "string1": "x",
+            "string2": "'; --",
+            "number1": 3,
+            "tags": ["t", "u"],
+            "manifests": ["m"],
+        }),
+        json!({
+            "space": 1,
+            "id": "a",
+            "string1": "X",
+            "string3": "%",
+            "number1": 3,
+            "number3": -1,
+            "roles": ["r"],
+        }),
+        json!({
+            "space": 2,
+            "id": "c",
+            "string1": "x",
+            "number1": 10,
+            "number2": 5,
+            "tags": ["u"],
+            "manifests": ["n"],
+        }),
         json!({ "space": 2, "id": "a" }),
     ]
     .map(inert);

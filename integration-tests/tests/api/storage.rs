@@ -12,7 +12,14 @@ fn the_totals_are_the_bytes_in_the_store_and_deleting_frees_them() {
             });
             counted
         };
-        let zeros = json!({ "@type": "vocab:CustomerStorage", "numberOfStoredImages": 0, "totalSizeOfStoredImages": 0, "totalSizeOfThumbnails": 0, "numberOfStoredAdjuncts": 0, "totalSizeOfStoredAdjuncts": 0 });
+        let zeros = json!({
+            "@type": "vocab:CustomerStorage",
+            "numberOfStoredImages": 0,
+            "totalSizeOfStoredImages": 0,
+            "totalSizeOfThumbnails": 0,
+            "numberOfStoredAdjuncts": 0,
+            "totalSizeOfStoredAdjuncts": 0,
+        });
         api.get("S/storage")
             .has(zeros.clone())
             .has(json!({ "storagePolicy": api.url("/storagePolicies/default") }))
@@ -20,12 +27,31 @@ fn the_totals_are_the_bytes_in_the_store_and_deleting_frees_them() {
         api.get("C/spaces/9/storage").is(404);
 
         let png = Picture::pattern(700, 600).png();
-        stack.ingest("a", png.clone(), json!({ "deliveryChannels": ["iiif-img", "thumbs", { "channel": "file", "policy": "none" }] }));
+        stack.ingest(
+            "a",
+            png.clone(),
+            json!({
+                "deliveryChannels": ["iiif-img", "thumbs", { "channel": "file", "policy": "none" }],
+            }),
+        );
         api.post("C/spaces", json!({ "name": "second" })).is(201);
         api.send("PUT", "C/spaces/2/images/b/source", noise(1000)).is(201);
-        let one = api.get("S/images/a/storage").has(json!({ "@type": "vocab:ImageStorage", "adjunctSize": 0, "checkingInProgress": false, "sizeByChannel": { "file": png.len(), "iiif-av": 0 } }));
-        api.get("S/storage").has(json!({ "numberOfStoredImages": 1, "totalSizeOfStoredImages": one["size"], "totalSizeOfThumbnails": one["thumbnailSize"], "sizeByChannel": one["sizeByChannel"] }));
-        api.get("C/storage").has(json!({ "numberOfStoredImages": 2, "totalSizeOfStoredImages": one["size"].as_u64().unwrap() + 1000 }));
+        let one = api.get("S/images/a/storage").has(json!({
+            "@type": "vocab:ImageStorage",
+            "adjunctSize": 0,
+            "checkingInProgress": false,
+            "sizeByChannel": { "file": png.len(), "iiif-av": 0 },
+        }));
+        api.get("S/storage").has(json!({
+            "numberOfStoredImages": 1,
+            "totalSizeOfStoredImages": one["size"],
+            "totalSizeOfThumbnails": one["thumbnailSize"],
+            "sizeByChannel": one["sizeByChannel"],
+        }));
+        api.get("C/storage").has(json!({
+            "numberOfStoredImages": 2,
+            "totalSizeOfStoredImages": one["size"].as_u64().unwrap() + 1000,
+        }));
         let all = agree();
 
         api.patch("S/images/a", json!({ "deliveryChannels": ["iiif-img", "thumbs"] })).is(200);
@@ -47,7 +73,13 @@ fn a_storage_policy_limits_assets_and_bytes() {
         .set("ENGINE__SWEEP_DELAY_SECONDS", 0)
         .start();
     let api = &stack.api;
-    let limits = |assets: u64, bytes: u64| json!({ "@type": "vocab:StoragePolicy", "maximumNumberOfStoredImages": assets, "maximumTotalSizeOfStoredImages": bytes });
+    let limits = |assets: u64, bytes: u64| {
+        json!({
+            "@type": "vocab:StoragePolicy",
+            "maximumNumberOfStoredImages": assets,
+            "maximumTotalSizeOfStoredImages": bytes,
+        })
+    };
     api.anonymous()
         .get("/storagePolicies")
         .has(json!({ "member": [limits(1_000_000_000, 1_000_000_000_000_000), limits(4, 1000)] }));

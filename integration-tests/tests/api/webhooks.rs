@@ -43,7 +43,10 @@ fn a_finished_batch_is_announced_signed_and_retried() {
     assert_eq!(call.headers["webhook-id"], failed.headers["webhook-id"]);
     assert_has(
         &serde_json::from_slice(&call.body).unwrap(),
-        json!({ "type": "batch.finished", "data": { "@id": batch, "count": 1, "completed": 1, "errors": 1 } }),
+        json!({
+            "type": "batch.finished",
+            "data": { "@id": batch, "count": 1, "completed": 1, "errors": 1 },
+        }),
     );
     eventually("the job is done", || {
         stack.database.query("SELECT count(*) FROM jobs WHERE lane = 'hooks'") == "0"

@@ -12,16 +12,36 @@ fn info_json_describes_each_service_in_each_version() {
     let stack = Stack::start();
     stack.ingest("a", Picture::pattern(1500, 600).png(), json!({ "maxWidth": 2000 }));
     let public = &stack.public;
-    let sizes = json!([{ "width": 1024, "height": 409 }, { "width": 400, "height": 160 }, { "width": 200, "height": 80 }, { "width": 100, "height": 40 }]);
-    let level_0 = json!({ "protocol": "http://iiif.io/api/image", "width": 1024, "height": 409, "sizes": sizes });
+    let sizes = json!([
+        { "width": 1024, "height": 409 },
+        { "width": 400, "height": 160 },
+        { "width": 200, "height": 80 },
+        { "width": 100, "height": 40 },
+    ]);
+    let level_0 = json!({
+        "protocol": "http://iiif.io/api/image",
+        "width": 1024,
+        "height": 409,
+        "sizes": sizes,
+    });
     let level_2 = merged(
         level_0.clone(),
-        json!({ "width": 1500, "height": 600, "tiles": [{ "width": 512, "height": 512, "scaleFactors": [1, 2, 4] }] }),
+        json!({
+            "width": 1500,
+            "height": 600,
+            "tiles": [{ "width": 512, "height": 512, "scaleFactors": [1, 2, 4] }],
+        }),
     );
     let abilities = json!({
         "formats": ["jpg", "png", "gif", "tif", "webp", "jp2"],
         "qualities": ["default", "color", "gray", "bitonal"],
-        "supports": ["mirroring", "profileLinkHeader", "regionSquare", "rotationArbitrary", "sizeAboveFull"],
+        "supports": [
+            "mirroring",
+            "profileLinkHeader",
+            "regionSquare",
+            "rotationArbitrary",
+            "sizeAboveFull",
+        ],
         "maxWidth": 2000,
     });
     for (prefix, profile, common, own) in [
@@ -30,8 +50,16 @@ fn info_json_describes_each_service_in_each_version() {
             "3/level2",
             &level_2,
             json!({
-                "profile": "level2", "maxWidth": 2000, "extraFormats": ["gif", "tif", "webp", "jp2"], "extraQualities": ["color", "gray", "bitonal"],
-                "extraFeatures": ["mirroring", "profileLinkHeader", "rotationArbitrary", "sizeUpscaling"],
+                "profile": "level2",
+                "maxWidth": 2000,
+                "extraFormats": ["gif", "tif", "webp", "jp2"],
+                "extraQualities": ["color", "gray", "bitonal"],
+                "extraFeatures": [
+                    "mirroring",
+                    "profileLinkHeader",
+                    "rotationArbitrary",
+                    "sizeUpscaling",
+                ],
             }),
         ),
         (
@@ -44,14 +72,25 @@ fn info_json_describes_each_service_in_each_version() {
             "thumbs",
             "3/level0",
             &level_0,
-            json!({ "profile": "level0", "preferredFormats": ["jpg"], "extraFeatures": ["profileLinkHeader", "jsonldMediaType"] }),
+            json!({
+                "profile": "level0",
+                "preferredFormats": ["jpg"],
+                "extraFeatures": ["profileLinkHeader", "jsonldMediaType"],
+            }),
         ),
         (
             "thumbs/v2",
             "2/level0",
             &level_0,
             json!({
-                "profile": ["http://iiif.io/api/image/2/level0.json", { "formats": ["jpg"], "qualities": ["color"], "supports": ["sizeByWhListed"] }],
+                "profile": [
+                    "http://iiif.io/api/image/2/level0.json",
+                    {
+                        "formats": ["jpg"],
+                        "qualities": ["color"],
+                        "supports": ["sizeByWhListed"],
+                    },
+                ],
             }),
         ),
     ] {
@@ -122,7 +161,9 @@ fn redirects_keep_the_spelling_and_drop_the_default_version() {
 fn odd_ids_work_on_every_route() {
     let stack = Stack::start();
     let public = &stack.public;
-    let channels = json!({ "deliveryChannels": ["iiif-img", "thumbs", { "channel": "file", "policy": "none" }] });
+    let channels = json!({
+        "deliveryChannels": ["iiif-img", "thumbs", { "channel": "file", "policy": "none" }],
+    });
     for (id, encoded) in [
         ("a+b", "a+b"),
         ("100%", "100%25"),

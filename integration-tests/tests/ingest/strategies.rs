@@ -7,7 +7,10 @@ fn credentials(password: &str) -> String {
 }
 
 fn put(api: &Client, id: &str, origin: &str) -> Reply {
-    let channels = json!([{ "channel": "iiif-img", "policy": "use-original" }, { "channel": "file", "policy": "none" }]);
+    let channels = json!([
+        { "channel": "iiif-img", "policy": "use-original" },
+        { "channel": "file", "policy": "none" },
+    ]);
     api.put(
         &format!("S/images/{id}"),
         json!({ "mediaType": "image/png", "origin": origin, "deliveryChannels": channels }),
@@ -42,15 +45,38 @@ fn strategies_are_validated_and_hide_their_credentials() {
             "no credentials",
         ),
         (
-            json!({ "regex": "a", "strategy": "sftp", "credentials": credentials("p"), "optimised": true }),
+            json!({
+                "regex": "a",
+                "strategy": "sftp",
+                "credentials": credentials("p"),
+                "optimised": true,
+            }),
             "optimised",
         ),
     ] {
         api.post(all, body).is(400).says(cause);
     }
 
-    let made = api.post(all, json!({ "regex": "a", "strategy": sftp, "credentials": credentials(PASSWORD), "order": 2 })).is(201);
-    let one = made.clone().has(json!({ "@type": "vocab:CustomerOriginStrategy", "strategy": sftp, "credentials": "xxx", "optimised": false })).id();
+    let made = api
+        .post(
+            all,
+            json!({
+                "regex": "a",
+                "strategy": sftp,
+                "credentials": credentials(PASSWORD),
+                "order": 2,
+            }),
+        )
+        .is(201);
+    let one = made
+        .clone()
+        .has(json!({
+            "@type": "vocab:CustomerOriginStrategy",
+            "strategy": sftp,
+            "credentials": "xxx",
+            "optimised": false,
+        }))
+        .id();
     let other = api
         .post(all, json!({ "regex": "*", "strategy": "s3-ambient", "optimised": true }))
         .is(201)
@@ -87,7 +113,14 @@ fn basic_credentials_reach_only_the_host_that_they_are_for() {
         }
     });
     put(&api, "page", &guarded).is(500).says("401");
-    let strategy = |regex: &str, password, order| json!({ "regex": regex, "strategy": "basic-http-authentication", "credentials": credentials(password), "order": order });
+    let strategy = |regex: &str, password, order| {
+        json!({
+            "regex": regex,
+            "strategy": "basic-http-authentication",
+            "credentials": credentials(password),
+            "order": order,
+        })
+    };
     api.post("C/originStrategies", strategy("private", "wrong", 1)).is(201);
     api.post("C/originStrategies", strategy(r"(?<=\/)PRIVATE\/(?!not)", PASSWORD, 0)).is(201);
     api.post("C/originStrategies", strategy("private/", "younger", 0)).is(201);

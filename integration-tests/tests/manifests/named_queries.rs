@@ -11,7 +11,11 @@ fn templates_filter_and_order() {
         json!({ "space": 1, "id": "b", "string1": "x/y", "string2": "z", "number1": 1 }),
     ];
     api.post("C/queue", json!({ "member": first.map(inert) })).is(201);
-    api.post("C/queue", json!({ "member": [inert(json!({ "space": 2, "id": "c", "string1": "x/y", "number1": 2, "number2": 5, "manifests": ["n"] }))] })).is(201);
+    api.post("C/queue", json!({
+        "member": [
+            inert(json!({ "space": 2, "id": "c", "string1": "x/y", "number1": 2, "number2": 5, "manifests": ["n"] })),
+        ],
+    })).is(201);
     stack.new_customer("rival").put("S/images/z", inert(json!({ "string1": "x/y" }))).is(201);
     let query = api.post("C/namedQueries", json!({ "name": "q", "template": "t" })).id();
 
@@ -79,11 +83,23 @@ fn a_named_query_is_a_book_that_mirador_opens() {
         .post("C/namedQueries", json!({ "name": "manifest", "template": "s1=p1&assetOrder=n1" }))
         .is(201);
     let canvases = |name: &str| {
-        [("c", 1), ("b", 2), ("a", 3)].map(|(id, number)| json!({ name: stack.public.url(&format!("/iiif-img/2/1/{id}/canvas/c/{number}")) }))
+        [("c", 1), ("b", 2), ("a", 3)].map(|(id, number)| {
+            json!({
+                name: stack.public.url(&format!("/iiif-img/2/1/{id}/canvas/c/{number}")),
+            })
+        })
     };
 
-    let book = checked(&stack, "/iiif-resource/2/manifest/book").has(json!({ "label": { "en": ["Generated from 'manifest' named query"] }, "items": canvases("id") }));
-    checked(&stack, "/iiif-resource/v2/2/manifest/book").has(json!({ "sequences": [{ "@id": stack.public.url("/iiif-query/sequence/0"), "canvases": canvases("@id") }] }));
+    let book = checked(&stack, "/iiif-resource/2/manifest/book").has(json!({
+        "label": { "en": ["Generated from 'manifest' named query"] },
+        "items": canvases("id"),
+    }));
+    checked(&stack, "/iiif-resource/v2/2/manifest/book").has(json!({
+        "sequences": [{
+            "@id": stack.public.url("/iiif-query/sequence/0"),
+            "canvases": canvases("@id"),
+        }],
+    }));
 
     let seen = browser("mirador.mjs", &[&book.at("/id"), "mirador-book", "3"]);
     assert!(seen["text"].as_str().unwrap().contains("3 of 3"), "{seen}");

@@ -56,7 +56,16 @@ fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
         let path = "/pdf/2/q/bö ok";
         let control = "/pdf-control/2/q/bö ok";
         let blobs = stack.blobs().len();
-        let untouched = json!({ "key": "", "exists": false, "inProcess": false, "created": "0001-01-01T00:00:00", "itemCount": 0, "sizeBytes": 0, "roles": [], "pageCount": 0 });
+        let untouched = json!({
+            "key": "",
+            "exists": false,
+            "inProcess": false,
+            "created": "0001-01-01T00:00:00",
+            "itemCount": 0,
+            "sizeBytes": 0,
+            "roles": [],
+            "pageCount": 0,
+        });
         assert_eq!(*public.get(control).with_header("cache-control", "no-store").json(), untouched);
 
         stack.origin.hold(cover);
@@ -90,7 +99,14 @@ fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
         }
         assert!(contains(&pdf.body, &public.get("/thumbs/2/1/a/full/max/0/default.jpg").body));
         assert!(pdf.header("content-disposition").ends_with("b%C3%B6%20ok.pdf"));
-        public.get(control).has(json!({ "key": "2/pdf/q/bö ok/bö ok.pdf", "exists": true, "inProcess": false, "itemCount": 3, "pageCount": 3, "sizeBytes": pdf.body.len() }));
+        public.get(control).has(json!({
+            "key": "2/pdf/q/bö ok/bö ok.pdf",
+            "exists": true,
+            "inProcess": false,
+            "itemCount": 3,
+            "pageCount": 3,
+            "sizeBytes": pdf.body.len(),
+        }));
         public.header("range", "bytes=0-3").get(&format!("{path}/unused")).is(206).says("%PDF");
         assert_eq!(stack.origin.seen(cover).len(), 1);
 

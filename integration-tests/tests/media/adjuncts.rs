@@ -47,10 +47,20 @@ fn each_kind_is_stored_delivered_counted_and_freed() {
             .is(201);
         let published = |id: &str| public.url(&format!("/adjuncts/2/1/a/{id}"));
 
-        let external = text(
-            json!({ "id": "external", "externalId": stack.origin.url("never"), "size": 7, "label": { "en": ["Far"] }, "language": ["en"] }),
-        );
-        let one = api.post(ALL, external.clone()).is(201).has(external.clone()).has(json!({ "totalItems": 1, "member": [external], "publicId": external["externalId"], "content": null, "ingesting": false }));
+        let external = text(json!({
+            "id": "external",
+            "externalId": stack.origin.url("never"),
+            "size": 7,
+            "label": { "en": ["Far"] },
+            "language": ["en"],
+        }));
+        let one = api.post(ALL, external.clone()).is(201).has(external.clone()).has(json!({
+            "totalItems": 1,
+            "member": [external],
+            "publicId": external["externalId"],
+            "content": null,
+            "ingesting": false,
+        }));
         api.post(ALL, external).is(409);
         api.put(&one.id(), one.json().clone())
             .is(200)
@@ -58,16 +68,25 @@ fn each_kind_is_stored_delivered_counted_and_freed() {
         public.get(&published("external")).is(404);
 
         stack.origin.hold("hosted");
-        let hosted = text(
-            json!({ "id": "hosted", "origin": stack.origin.file("hosted", "<p>words</p>"), "mediaType": "text/html", "size": 1 }),
-        );
+        let hosted = text(json!({
+            "id": "hosted",
+            "origin": stack.origin.file("hosted", "<p>words</p>"),
+            "mediaType": "text/html",
+            "size": 1,
+        }));
         let test =
             json!({ "id": "count", "creator": "pipeline:test/1.0", "iiifLink": "rendering" });
         let three = api
             .post(ALL, json!({ "member": [hosted, text(json!({ "id": "uploaded" })), test] }))
             .is(201)
             .has(json!({ "@type": "Collection" }));
-        three.has(json!({ "member": [{ "ingesting": true, "size": null, "publicId": published("hosted") }, { "size": 0, "publicId": null }, { "@type": "Text", "mediaType": "text/plain" }] }));
+        three.has(json!({
+            "member": [
+                { "ingesting": true, "size": null, "publicId": published("hosted") },
+                { "size": 0, "publicId": null },
+                { "@type": "Text", "mediaType": "text/plain" },
+            ],
+        }));
         public.get(&published("hosted")).is(404);
         stack.origin.release("hosted");
         api.finished(&format!("{ALL}/hosted")).has(json!({ "size": 12, "error": "" }));
@@ -102,7 +121,11 @@ fn each_kind_is_stored_delivered_counted_and_freed() {
             api.get(ALL)["member"]
         );
         assert_eq!(api.get(ALL).each("id"), json!(["count", "external", "hosted", "uploaded"]));
-        api.get("C/storage").has(json!({ "numberOfStoredAdjuncts": 3, "totalSizeOfStoredAdjuncts": 23, "totalSizeOfStoredImages": 0 }));
+        api.get("C/storage").has(json!({
+            "numberOfStoredAdjuncts": 3,
+            "totalSizeOfStoredAdjuncts": 23,
+            "totalSizeOfStoredImages": 0,
+        }));
         api.get("S/images/a/storage").has(json!({ "adjunctSize": 23 }));
         eventually("only what is counted is stored", || {
             stack.blobs().iter().map(|(_, size)| size).sum::<u64>() == 23
@@ -189,19 +212,34 @@ fn ocr_reads_a_page_and_its_annotations_lie_on_the_words() {
     let page = Picture::plain(1, 1, RED)
         .through(&format!("vips black page.v 1400 1000; {draw} vips invert page.v out.png"));
     stack.origin.hold("page");
-    let member = json!({ "id": "a", "space": 1, "mediaType": "image/png", "origin": stack.origin.file("page", page.clone()) });
+    let member = json!({
+        "id": "a",
+        "space": 1,
+        "mediaType": "image/png",
+        "origin": stack.origin.file("page", page.clone()),
+    });
     stack.api.post("C/queue", json!({ "member": [member] })).is(201);
-    let generated = json!([{ "id": "words", "creator": "pipeline:annotationsFromOCR", "iiifLink": "annotations" }, { "id": "alto", "creator": "pipeline:OCR", "iiifLink": "seeAlso" }]);
+    let generated = json!([
+        { "id": "words", "creator": "pipeline:annotationsFromOCR", "iiifLink": "annotations" },
+        { "id": "alto", "creator": "pipeline:OCR", "iiifLink": "seeAlso" },
+    ]);
     stack.api.post(ALL, generated).is(201);
     stack.origin.release("page");
 
-    stack.api.finished(&format!("{ALL}/words")).has(json!({ "error": "", "@type": "AnnotationPage", "source": stack.api.url(&format!("{ALL}/alto")) }));
+    stack.api.finished(&format!("{ALL}/words")).has(json!({
+        "error": "",
+        "@type": "AnnotationPage",
+        "source": stack.api.url(&format!("{ALL}/alto")),
+    }));
     stack
         .public
         .get("/adjuncts/2/1/a/alto")
         .with_header("content-type", "application/xml")
         .says("CONTENT=\"herring\"");
-    let annotations = stack.public.get("/adjuncts/museum/1/a/words").has(json!({ "id": stack.public.url("/adjuncts/museum/1/a/words"), "items": lines.map(|(words, ..)| json!({ "body": { "value": words } })) }));
+    let annotations = stack.public.get("/adjuncts/museum/1/a/words").has(json!({
+        "id": stack.public.url("/adjuncts/museum/1/a/words"),
+        "items": lines.map(|(words, ..)| json!({ "body": { "value": words } })),
+    }));
     let canvas = checked(&stack, "/iiif-manifest/2/1/a").at("/items/0/id");
     let picture = Picture::decode(&page);
     let ink = |[x, y, w, h]: [u32; 4]| {
@@ -234,7 +272,19 @@ fn annotations_can_be_made_from_a_customers_own_alto() {
     let stack = Stack::start();
     stack.ingest("a", Picture::pattern(600, 400).png(), json!({}));
     let generate = || {
-        stack.api.finished(&stack.api.put(&format!("{ALL}/words"), json!({ "creator": "pipeline:annotationsFromOCR", "iiifLink": "annotations", "source": "theirs" })).id())
+        stack.api.finished(
+            &stack
+                .api
+                .put(
+                    &format!("{ALL}/words"),
+                    json!({
+                        "creator": "pipeline:annotationsFromOCR",
+                        "iiifLink": "annotations",
+                        "source": "theirs",
+                    }),
+                )
+                .id(),
+        )
     };
     generate().says("no ALTO");
 

@@ -99,14 +99,25 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
             .public
             .get(&format!("/iiif-av/2/1/{id}/{VIDEO}"))
             .with_header("content-type", "video/mp4");
-        let mut streams = vec![
-            json!({ "codec_name": "h264", "pix_fmt": "yuv420p", "width": width, "height": height, "sample_aspect_ratio": "1:1", "field_order": "progressive", "color_transfer": "bt709" }),
-        ];
+        let mut streams = vec![json!({
+            "codec_name": "h264",
+            "pix_fmt": "yuv420p",
+            "width": width,
+            "height": height,
+            "sample_aspect_ratio": "1:1",
+            "field_order": "progressive",
+            "color_transfer": "bt709",
+        })];
         streams.extend(sound.then(|| json!({ "codec_name": "aac" })));
         assert_has(&probe(&served), json!({ "streams": streams }));
         let position = |name: &[u8]| served.body.windows(4).position(|window| window == name);
         assert!(position(b"moov") < position(b"mdat"), "{id}");
-        let output = json!({ "preset": "video-mp4-720p", "width": width, "height": height, "size": served.body.len() });
+        let output = json!({
+            "preset": "video-mp4-720p",
+            "width": width,
+            "height": height,
+            "size": served.body.len(),
+        });
         stack
             .api
             .get(&asset.at("/metadata"))
@@ -129,7 +140,10 @@ fn a_phone_video_is_turned_upright_and_interlacing_is_removed() {
     let served = stack.public.get(&format!("/iiif-av/2/1/phone/{VIDEO}"));
     assert_has(
         &probe(&served),
-        json!({ "streams": [{ "side_data_list": null }], "format": { "tags": { "location": null } } }),
+        json!({
+            "streams": [{ "side_data_list": null }],
+            "format": { "tags": { "location": null } },
+        }),
     );
     frame(&served).sized(180, 320).shows_part(&source.turned(), [0, 0, 180, 320], 2.5);
 
@@ -164,7 +178,10 @@ fn every_kind_of_audio_becomes_stereo_mp3_and_aac() {
             "44100",
         ),
     ] {
-        let fields = json!({ "mediaType": "audio/wav", "deliveryChannels": [{ "channel": "iiif-av", "policy": "both" }] });
+        let fields = json!({
+            "mediaType": "audio/wav",
+            "deliveryChannels": [{ "channel": "iiif-av", "policy": "both" }],
+        });
         let asset =
             stack.ingest(id, ffmpeg(&arguments), fields).has(json!({ "width": 0, "height": 0 }));
         assert!(asset["duration"].as_u64().unwrap().abs_diff(1000) < 100);
@@ -172,7 +189,14 @@ fn every_kind_of_audio_becomes_stereo_mp3_and_aac() {
         let mp3 = get("full/max/default.mp3").with_header("content-type", "audio/mpeg");
         assert_has(
             &probe(&mp3),
-            json!({ "streams": [{ "codec_name": "mp3", "bit_rate": "128000", "channels": channels, "sample_rate": rate }] }),
+            json!({
+                "streams": [{
+                    "codec_name": "mp3",
+                    "bit_rate": "128000",
+                    "channels": channels,
+                    "sample_rate": rate,
+                }],
+            }),
         );
         for extension in ["m4a", "mp4", "aac"] {
             let aac = get(&format!("full/max/default.{extension}"))
@@ -206,7 +230,10 @@ fn a_transcode_plays_and_seeks_in_chromium_and_its_poster_is_not_the_black_openi
         )
         .is(201);
     let scenes = "-f lavfi -i color=black:s=320x180:r=10:d=4 -f lavfi -i testsrc=s=320x180:r=10:d=4 -f lavfi -i color=0x2040c0:s=320x180:r=10:d=4 -f lavfi -i sine=440:d=12";
-    let channels = json!([{ "channel": "iiif-av", "policy": "two" }, { "channel": "thumbs", "policy": "default" }]);
+    let channels = json!([
+        { "channel": "iiif-av", "policy": "two" },
+        { "channel": "thumbs", "policy": "default" },
+    ]);
     stack.ingest(
         "film",
         ffmpeg(&format!("{scenes} -filter_complex concat=n=3 -pix_fmt yuv420p out.mp4")),

@@ -25,7 +25,14 @@ fn put_post_get_and_delete_manage_source_images() {
         let api = &stack.api;
         api.patch("S", json!({ "defaultTags": ["sent"] })).is(200);
         api.delete(&api.get("C/defaultDeliveryChannels").at("/member/2/@id")).is(204);
-        public.get("/iiif-img/2/1").has(json!({ "@id": public.url("/iiif-img/2/1"), "http_get": "true", "http_head": "true", "http_put": "true", "http_post": "true", "http_delete": "true" }));
+        public.get("/iiif-img/2/1").has(json!({
+            "@id": public.url("/iiif-img/2/1"),
+            "http_get": "true",
+            "http_head": "true",
+            "http_put": "true",
+            "http_post": "true",
+            "http_delete": "true",
+        }));
 
         let made = png(&stack)
             .header("content-md5", &md5(&small()))
@@ -36,7 +43,12 @@ fn put_post_get_and_delete_manage_source_images() {
             .with_header("content-md5", &md5(&small()))
             .with_header("cache-control", "no-store")
             .has(json!({ "id": public.url(BASE), "width": 60 }));
-        api.get("S/images/a").has(json!({ "mediaType": "image/png", "tags": ["sent"], "ingesting": false, "deliveryChannels": [{ "channel": "iiif-img" }, { "channel": "thumbs" }] }));
+        api.get("S/images/a").has(json!({
+            "mediaType": "image/png",
+            "tags": ["sent"],
+            "ingesting": false,
+            "deliveryChannels": [{ "channel": "iiif-img" }, { "channel": "thumbs" }],
+        }));
 
         public.get(BASE).is(303).with_header("vary", "Authorization");
         let source = keyed(&stack)

@@ -27,7 +27,15 @@ fn profile(key: &str) -> String {
 }
 
 fn issued(key: &str, seconds: u64) -> Answer {
-    let body = json!({ "Version": 1, "SessionToken": format!("token-of-{key}"), "Code": "Success", "AccessKeyId": key, "SecretAccessKey": "sesame", "Token": format!("token-of-{key}"), "Expiration": expiry(seconds) });
+    let body = json!({
+        "Version": 1,
+        "SessionToken": format!("token-of-{key}"),
+        "Code": "Success",
+        "AccessKeyId": key,
+        "SecretAccessKey": "sesame",
+        "Token": format!("token-of-{key}"),
+        "Expiration": expiry(seconds),
+    });
     Answer::ok(body.to_string())
 }
 

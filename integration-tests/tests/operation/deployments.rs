@@ -16,7 +16,18 @@ fn a_batch_with_one_dead_origin_finishes_on_both_deployments() {
             .map(|(n, (source, format))| stack.origin.file(&n.to_string(), source.saved_as(format)))
             .collect();
         origins.push(stack.origin.url("gone"));
-        let members: Vec<_> = origins.iter().enumerate().map(|(n, origin)| json!({ "id": format!("p{n}"), "space": 1, "mediaType": "image/jpeg", "origin": origin })).collect();
+        let members: Vec<_> = origins
+            .iter()
+            .enumerate()
+            .map(|(n, origin)| {
+                json!({
+                    "id": format!("p{n}"),
+                    "space": 1,
+                    "mediaType": "image/jpeg",
+                    "origin": origin,
+                })
+            })
+            .collect();
 
         let batch = stack.api.post("C/queue", json!({ "member": members })).is(201).id();
 
@@ -185,7 +196,14 @@ fn work_outlives_its_engine_and_the_broker() {
         .set("BROKER__URL", format!("amqp://guest:guest@{}", rabbitmq.address));
     let mut stack =
         builder.set("ENGINE__LEASE_SECONDS", 2).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
-    let member = |id: &str| json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": stack.origin.file(id, small()) });
+    let member = |id: &str| {
+        json!({
+            "id": id,
+            "space": 1,
+            "mediaType": "image/png",
+            "origin": stack.origin.file(id, small()),
+        })
+    };
     stack.origin.hold("running");
     let first = stack.api.post("C/queue", json!({ "member": [member("running")] })).is(201).id();
     eventually("the download has begun", || stack.origin.seen("running").len() == 1);

@@ -38,7 +38,10 @@ fn the_example_nginx_serves_the_urls_that_vitrine_writes() {
     edge.get(&service).is(303).with_header("location", &format!("{service}/info.json"));
     edge.get(&format!("{service}/info.json")).has(json!({ "id": service }));
     check_tiles(&edge, &service, &source, 0.0);
-    let manifest = edge.get("/iiif-manifest/2/1/a%23b").has(json!({ "id": edge.url("/iiif-manifest/2/1/a%23b"), "items": [{ "id": edge.url("/iiif-img/2/1/a%23b/canvas/c/1") }] }));
+    let manifest = edge.get("/iiif-manifest/2/1/a%23b").has(json!({
+        "id": edge.url("/iiif-manifest/2/1/a%23b"),
+        "items": [{ "id": edge.url("/iiif-img/2/1/a%23b/canvas/c/1") }],
+    }));
     let body = &manifest["items"][0]["items"][0]["items"][0]["body"];
     assert_has(
         &body["service"],

@@ -12,7 +12,14 @@ fn a_silent_origin_holds_up_no_other_customer() {
         let neighbour = stack.new_customer("neighbour");
         stack.origin.hold("silent");
         let origin = stack.origin.file("silent", small());
-        let member = |id: usize, origin: &str| json!({ "id": id.to_string(), "space": 1, "mediaType": "image/png", "origin": origin });
+        let member = |id: usize, origin: &str| {
+            json!({
+                "id": id.to_string(),
+                "space": 1,
+                "mediaType": "image/png",
+                "origin": origin,
+            })
+        };
         let stuck: Vec<_> = (0..30).map(|id| member(id, &origin)).collect();
         let waiting = neighbour.post("C/queue", json!({ "member": stuck })).is(201).id();
         eventually("its workers are waiting", || stack.origin.seen("silent").len() >= 2);

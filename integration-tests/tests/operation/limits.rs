@@ -19,7 +19,11 @@ fn a_sign_in_form_is_small() {
 fn large_annotation_pages_reach_many_slow_readers_whole() {
     let stack = Stack::start();
     stack.ingest("a", small(), json!({}));
-    let adjunct = json!({ "@type": "AnnotationPage", "mediaType": "application/json", "iiifLink": "annotations" });
+    let adjunct = json!({
+        "@type": "AnnotationPage",
+        "mediaType": "application/json",
+        "iiifLink": "annotations",
+    });
     let content = stack.api.put("S/images/a/adjuncts/page", adjunct).is(201).at("/content");
     let items = vec![json!({ "id": "inner", "body": "é".repeat(5000) }); 1000];
     let page = |id: &str| json!({ "type": "AnnotationPage", "id": id, "items": items }).to_string();

@@ -98,7 +98,12 @@ fn a_restart_keeps_data_and_accepted_work_after_any_kill() {
 
     for (id, with_database) in [("alone", false), ("together", true)] {
         origin.hold(id);
-        let member = json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": origin.file(id, small()) });
+        let member = json!({
+            "id": id,
+            "space": 1,
+            "mediaType": "image/png",
+            "origin": origin.file(id, small()),
+        });
         served.api.post("C/queue", json!({ "member": [member] })).is(201);
         eventually("the download has begun", || !origin.seen(id).is_empty());
         served.process.kill();

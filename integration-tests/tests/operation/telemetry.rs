@@ -33,8 +33,12 @@ fn one_trace_runs_from_the_request_through_rabbitmq_to_the_engines_steps() {
     assert_has(
         &spans,
         json!({
-            "request": { "service": "vitrine-api" }, "publish": step("vitrine-engine", "request"), "job": step("vitrine-engine", "request"),
-            "fetch": step("vitrine-engine", "job"), "decode": step("vitrine-engine", "job"), "store": step("vitrine-engine", "job"),
+            "request": { "service": "vitrine-api" },
+            "publish": step("vitrine-engine", "request"),
+            "job": step("vitrine-engine", "request"),
+            "fetch": step("vitrine-engine", "job"),
+            "decode": step("vitrine-engine", "job"),
+            "store": step("vitrine-engine", "job"),
         }),
     );
     let lines: Vec<Value> =
@@ -42,7 +46,10 @@ fn one_trace_runs_from_the_request_through_rabbitmq_to_the_engines_steps() {
     let answered = lines.iter().find(|line| line["spans"][0]["request_id"] == "ticket-7").unwrap();
     assert_has(
         answered,
-        json!({ "message": "answered", "spans": [{ "http.request.method": "PUT", "http.response.status_code": 201 }] }),
+        json!({
+            "message": "answered",
+            "spans": [{ "http.request.method": "PUT", "http.response.status_code": 201 }],
+        }),
     );
 }
 

@@ -9,8 +9,15 @@ const PAGE: &str = "/portal/spaces/1/assets/a";
 /// Posts the form of `page` for an asset without metadata or roles, with these fields typed in.
 fn save(browser: &Client, page: &Reply, typed: Value) -> Reply {
     let untouched = json!({
-        "token": token(page), "action": "save", "shown": between(&page.text(), "name=\"shown\" value=\"", "\""),
-        "number1": "0", "number2": "0", "number3": "0", "maxWidth": "0", "openFullMax": "0", "openMaxWidth": "0",
+        "token": token(page),
+        "action": "save",
+        "shown": between(&page.text(), "name=\"shown\" value=\"", "\""),
+        "number1": "0",
+        "number2": "0",
+        "number3": "0",
+        "maxWidth": "0",
+        "openFullMax": "0",
+        "openMaxWidth": "0",
     });
     let fields = merged(untouched, typed);
     let pair = |(name, value): (&String, &Value)| format!("{name}={}", value.as_str().unwrap());

@@ -3,7 +3,12 @@ use super::*;
 #[test]
 fn a_storage_collection_lists_counts_and_pages_its_children() {
     let repo = Repository::start();
-    let fields = json!({ "tags": "a, b", "itemsOrder": 3, "summary": label("dropped"), "thumbnail": [{ "id": "https://library.example/t.jpg", "type": "Image" }] });
+    let fields = json!({
+        "tags": "a, b",
+        "itemsOrder": 3,
+        "summary": label("dropped"),
+        "thumbnail": [{ "id": "https://library.example/t.jpg", "type": "Image" }],
+    });
     let shelf = repo.create("shelf", merged(storage("shelf"), fields));
     let flat = [
         ("e", manifest("Éloge")),
@@ -14,7 +19,13 @@ fn a_storage_collection_lists_counts_and_pages_its_children() {
     ]
     .map(|(path, body)| repo.create(&format!("shelf/{path}"), body));
 
-    let public = repo.public.get("/2/shelf").has(json!({ "summary": null, "tags": null, "totals": null, "view": null, "thumbnail": [{ "type": "Image" }] }));
+    let public = repo.public.get("/2/shelf").has(json!({
+        "summary": null,
+        "tags": null,
+        "totals": null,
+        "view": null,
+        "thumbnail": [{ "type": "Image" }],
+    }));
     assert_eq!(
         public["items"][1],
         json!({ "id": repo.url("/shelf/B"), "type": "Collection", "label": label("b") })
@@ -28,12 +39,33 @@ fn a_storage_collection_lists_counts_and_pages_its_children() {
 
     let link = |page| format!("{shelf}?page={page}&pageSize=1&orderByDescending=created");
     repo.api.get(&link(3)).has(json!({
-        "tags": "a, b", "itemsOrder": 3, "totalItems": 4, "items": [{ "id": flat[1], "behavior": ["storage-collection", "public-iiif"] }],
+        "tags": "a, b",
+        "itemsOrder": 3,
+        "totalItems": 4,
+        "items": [{ "id": flat[1], "behavior": ["storage-collection", "public-iiif"] }],
         "partOf": [{ "id": repo.url("/collections/root") }],
-        "view": { "id": link(3), "first": link(1), "previous": link(2), "next": link(4), "last": link(4), "totalPages": 4 },
-        "totals": { "childStorageCollections": 1, "childIIIFCollections": 1, "childManifests": 2, "descendantStorageCollections": 1, "descendantIIIFCollections": 1, "descendantManifests": 3 },
+        "view": {
+            "id": link(3),
+            "first": link(1),
+            "previous": link(2),
+            "next": link(4),
+            "last": link(4),
+            "totalPages": 4,
+        },
+        "totals": {
+            "childStorageCollections": 1,
+            "childIIIFCollections": 1,
+            "childManifests": 2,
+            "descendantStorageCollections": 1,
+            "descendantIIIFCollections": 1,
+            "descendantManifests": 3,
+        },
     }));
-    repo.api.get(&format!("{shelf}?page=9&pageSize=5000&orderBy=colour")).has(json!({ "items": [], "totalItems": 4, "view": { "id": format!("{shelf}?page=9&pageSize=1000") } }));
+    repo.api.get(&format!("{shelf}?page=9&pageSize=5000&orderBy=colour")).has(json!({
+        "items": [],
+        "totalItems": 4,
+        "view": { "id": format!("{shelf}?page=9&pageSize=1000") },
+    }));
     repo.api
         .get(&format!("{shelf}?page=0&pageSize=-1"))
         .has(json!({ "view": { "page": 1, "pageSize": 100, "first": null } }));
@@ -53,7 +85,11 @@ fn a_storage_collection_lists_counts_and_pages_its_children() {
         .is(400)
         .says("items");
 
-    repo.plain.get("/2/manifests?pageSize=2").is(200).has(json!({ "type": "Collection", "totalItems": 3, "items": [{ "id": flat[3] }, { "id": flat[4] }] }));
+    repo.plain.get("/2/manifests?pageSize=2").is(200).has(json!({
+        "type": "Collection",
+        "totalItems": 3,
+        "items": [{ "id": flat[3] }, { "id": flat[4] }],
+    }));
     repo.api.get("/2/collections").has(json!({ "totalItems": 4 }));
     repo.api
         .get("/2/collections/root/search?label=%C3%89LOGE&orderBy=created")
@@ -72,14 +108,28 @@ fn a_storage_collection_lists_counts_and_pages_its_children() {
 #[test]
 fn a_iiif_collection_follows_its_children_until_it_is_edited() {
     let repo = Repository::start();
-    let series = repo.create("series", json!({ "type": "Collection", "label": label("series"), "behavior": ["multi-part"], "x-own": 1 }));
+    let series = repo.create(
+        "series",
+        json!({
+            "type": "Collection",
+            "label": label("series"),
+            "behavior": ["multi-part"],
+            "x-own": 1,
+        }),
+    );
     let [two, one] =
         ["two", "one"].map(|slug| repo.create(&format!("series/{slug}"), manifest(slug)));
     let cousin = repo.create("cousin", manifest("cousin"));
     let listed = || each(&repo.public.get("/2/series")["items"], "/id");
     let edit =
         |items: Value| drop(repo.update("PATCH", &series, json!({ "items": items })).is(202));
-    repo.api.get(&series).has(json!({ "x-own": 1, "totals": { "childManifests": 2 }, "view": null, "totalItems": null, "items": [{ "id": one }, { "id": two }] }));
+    repo.api.get(&series).has(json!({
+        "x-own": 1,
+        "totals": { "childManifests": 2 },
+        "view": null,
+        "totalItems": null,
+        "items": [{ "id": one }, { "id": two }],
+    }));
     repo.round_trip(&series);
     repo.update("PUT", &series, repo.public.get("/2/series").json().clone()).is(200);
     repo.create("series/a-first", manifest("first"));
@@ -88,7 +138,12 @@ fn a_iiif_collection_follows_its_children_until_it_is_edited() {
         json!(["/series/a-first", "/series/one", "/series/two"].map(|path| repo.url(path)))
     );
 
-    let outside = json!({ "id": "https://library.example/m", "type": "Manifest", "label": label("theirs"), "x-note": [1] });
+    let outside = json!({
+        "id": "https://library.example/m",
+        "type": "Manifest",
+        "label": label("theirs"),
+        "x-note": [1],
+    });
     let ours =
         |url: String| json!({ "id": url, "type": "Manifest", "label": label("my own words") });
     edit(json!([
@@ -139,7 +194,17 @@ fn nothing_private_or_unpublished_shows_to_the_public() {
     let book = repo.create("book", merged(merged(manifest(""), private), items.clone()));
     repo.create("vault/open", storage("open"));
     repo.stack.origin.hold("slow");
-    repo.attempt("pending", json!({ "label": label("secret"), "paintedResources": [{ "asset": repo.new_asset("slow"), "canvasPainting": { "canvasId": "unborn" } }] })).is(202);
+    repo.attempt(
+        "pending",
+        json!({
+            "label": label("secret"),
+            "paintedResources": [{
+                "asset": repo.new_asset("slow"),
+                "canvasPainting": { "canvasId": "unborn" },
+            }],
+        }),
+    )
+    .is(202);
     let listed = [&vault, &series, &book, &repo.url("/pending")]
         .map(|id| json!({ "id": id, "type": "Manifest", "label": label("secret") }));
     repo.create("list", json!({ "type": "Collection", "label": label("list"), "items": listed }));

@@ -37,7 +37,13 @@ fn fifty_posts_all_land() {
     let repo = Repository::start();
     let flat = repo.attempt("m", json!({})).at("/id");
     let origin = repo.stack.origin.file("page", small());
-    let asset = |number: usize| json!({ "id": number.to_string(), "mediaType": "image/png", "origin": origin });
+    let asset = |number: usize| {
+        json!({
+            "id": number.to_string(),
+            "mediaType": "image/png",
+            "origin": origin,
+        })
+    };
 
     assert_eq!(
         together(50, |number| repo.plain.post(&format!("{flat}/paintedResources"), asset(number))),

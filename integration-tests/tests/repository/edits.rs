@@ -6,11 +6,29 @@ use super::*;
 fn while_a_new_version_ingests_the_old_one_keeps_its_canvases_and_its_privacy() {
     let repo = Repository::with_images(&["a"]);
     repo.stack.origin.hold("slow");
-    let [open, closed] = [("open", json!([])), ("closed", json!(["private-iiif"]))].map(|(id, behavior)| {
-        let flat = repo.attempt(id, json!({ "behavior": behavior, "paintedResources": [entry("a", json!({ "canvasId": id }))] })).is(201).at("/id");
-        repo.update("PUT", &flat, merged(manifest("new"), json!({ "paintedResources": [{ "asset": repo.new_asset("slow") }] }))).is(202);
-        flat
-    });
+    let [open, closed] =
+        [("open", json!([])), ("closed", json!(["private-iiif"]))].map(|(id, behavior)| {
+            let flat = repo
+                .attempt(
+                    id,
+                    json!({
+                        "behavior": behavior,
+                        "paintedResources": [entry("a", json!({ "canvasId": id }))],
+                    }),
+                )
+                .is(201)
+                .at("/id");
+            repo.update(
+                "PUT",
+                &flat,
+                merged(
+                    manifest("new"),
+                    json!({ "paintedResources": [{ "asset": repo.new_asset("slow") }] }),
+                ),
+            )
+            .is(202);
+            flat
+        });
     repo.public.get("/2/closed").is(404);
     repo.public.get("/2/canvases/open/painting").is(200);
 
@@ -39,9 +57,22 @@ fn a_body_that_a_client_takes_over_keeps_its_services_and_is_waited_for() {
 
     repo.update("PUT", &flat, view.clone()).is(200);
 
-    repo.public.get("/2/m").has(json!({ "@context": ["http://iiif.io/api/auth/2/context.json", CONTEXT], "services": view["services"] }));
+    repo.public.get("/2/m").has(json!({
+        "@context": ["http://iiif.io/api/auth/2/context.json", CONTEXT],
+        "services": view["services"],
+    }));
     repo.round_trip(&flat);
-    repo.update("PUT", &flat, merged(view, json!({ "paintedResources": [merged(entry("a", json!({})), json!({ "reingest": true }))] }))).is(202);
+    repo.update(
+        "PUT",
+        &flat,
+        merged(
+            view,
+            json!({
+                "paintedResources": [merged(entry("a", json!({})), json!({ "reingest": true }))],
+            }),
+        ),
+    )
+    .is(202);
     repo.finished(&flat).has(json!({ "ingesting": { "finished": 1 } })).says("mine");
 }
 
@@ -52,7 +83,11 @@ fn odd_targets_bodies_and_orders_survive() {
     let mut second = external("two");
     let late = repo.stack.public.url("/iiif-img/2/1/late/full/max/0/default.jpg");
     let annotation = &mut first["items"][0]["items"][0];
-    annotation["body"] = json!([{ "type": "Choice", "label": label("kept"), "items": [annotation["body"], { "id": late, "type": "Image" }] }]);
+    annotation["body"] = json!([{
+        "type": "Choice",
+        "label": label("kept"),
+        "items": [annotation["body"], { "id": late, "type": "Image" }],
+    }]);
     annotation["target"] = json!("https://library.example/canvas/one#region");
     second["items"][0]["items"][0]["target"] =
         json!({ "type": "SpecificResource", "source": second["id"], "selector": "urn:x:1" });
@@ -90,7 +125,12 @@ fn odd_targets_bodies_and_orders_survive() {
         .get("/2/n")
         .has(json!({ "start": { "id": theirs }, "items": [{ "id": theirs }, {}] }));
 
-    let stray = json!([{ "type": "Canvas", "placeholderCanvas": { "body": { "type": "vocab:Image", "id": "x", "origin": "https://secret.example" } } }]);
+    let stray = json!([{
+        "type": "Canvas",
+        "placeholderCanvas": {
+            "body": { "type": "vocab:Image", "id": "x", "origin": "https://secret.example" },
+        },
+    }]);
     repo.attempt("o", json!({ "items": stray })).is(400).says("inline asset");
     repo.api.send("PUT", "/2/o", r#"{"type": "Manifest", "paintedResources": [{"asset": {"id": "a", "space": 1}, "x": 1e999}]}"#).is(400).says("out of range");
 }
@@ -119,7 +159,14 @@ fn an_edited_collection_links_only_our_own_resources_and_shows_nothing_of_the_pl
     repo.api.delete(&book).is(202);
     repo.create("book", manifest("again"));
 
-    repo.public.get("/2/series").has(json!({ "items": [{ "behavior": null }, namesake, cousin, { "id": repo.url("/series/hidden"), "label": null }] }));
+    repo.public.get("/2/series").has(json!({
+        "items": [
+            { "behavior": null },
+            namesake,
+            cousin,
+            { "id": repo.url("/series/hidden"), "label": null },
+        ],
+    }));
     repo.update("PATCH", &series, json!({ "items": [{ "id": hidden, "type": "Manifest" }] }))
         .is(202);
     repo.api.delete(&hidden).is(202);

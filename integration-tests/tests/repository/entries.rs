@@ -17,8 +17,10 @@ fn posting_one_asset_makes_a_space_and_a_canvas_once_it_is_ingested() {
     let canvas = pending.at("/items/0/id");
     let images = |rest: &str| repo.stack.public.url(rest);
     let pending = pending.has(json!({
-        "ingesting": { "total": 1, "finished": 0, "errors": 0 }, "space": repo.stack.api.url("C/spaces/2"),
-        "items": [{ "items": [{ "items": [{ "behavior": ["processing"], "body": null }] }] }], "paintedResources": [{ "asset": { "ingesting": true, "space": 2 } }],
+        "ingesting": { "total": 1, "finished": 0, "errors": 0 },
+        "space": repo.stack.api.url("C/spaces/2"),
+        "items": [{ "items": [{ "items": [{ "behavior": ["processing"], "body": null }] }] }],
+        "paintedResources": [{ "asset": { "ingesting": true, "space": 2 } }],
     }));
     repo.api.header("if-none-match", pending.header("etag")).get(&flat).is(202);
     repo.update("PUT", &flat, pending.json().clone())
@@ -43,14 +45,44 @@ fn posting_one_asset_makes_a_space_and_a_canvas_once_it_is_ingested() {
         &view["paintedResources"][0],
         json!({
             "id": repo.url(&format!("/paintedResources/demo/{}/0/0", canvas.rsplit('/').next().unwrap())),
-            "canvasPainting": { "canvasId": canvas, "staticWidth": 400, "staticHeight": 266, "thumbnail": images("/thumbs/2/2/leaf.png/full/100,66/0/default.jpg") },
+            "canvasPainting": {
+                "canvasId": canvas,
+                "staticWidth": 400,
+                "staticHeight": 266,
+                "thumbnail": images("/thumbs/2/2/leaf.png/full/100,66/0/default.jpg"),
+            },
         }),
     );
-    let service = json!({ "id": images("/iiif-img/2/2/leaf.png"), "type": "ImageService3", "profile": "level2", "width": 600, "height": 400 });
-    let body = json!({ "id": images("/iiif-img/2/2/leaf.png/full/400,266/0/default.jpg"), "type": "Image", "format": "image/jpeg", "service": [service], "thumbnail": null, "paintedResource": null });
-    let annotation = json!({ "id": format!("{canvas}/painting/0/n"), "motivation": "painting", "behavior": null, "body": body, "target": canvas });
+    let service = json!({
+        "id": images("/iiif-img/2/2/leaf.png"),
+        "type": "ImageService3",
+        "profile": "level2",
+        "width": 600,
+        "height": 400,
+    });
+    let body = json!({
+        "id": images("/iiif-img/2/2/leaf.png/full/400,266/0/default.jpg"),
+        "type": "Image",
+        "format": "image/jpeg",
+        "service": [service],
+        "thumbnail": null,
+        "paintedResource": null,
+    });
+    let annotation = json!({
+        "id": format!("{canvas}/painting/0/n"),
+        "motivation": "painting",
+        "behavior": null,
+        "body": body,
+        "target": canvas,
+    });
     let public = crate::manifests::checked(&repo.stack, &repo.url("/demo")).has(json!({
-        "items": [{ "id": canvas, "width": 600, "height": 400, "thumbnail": [{ "service": [{ "profile": "level0" }] }], "items": [{ "id": format!("{canvas}/painting"), "items": [annotation] }] }],
+        "items": [{
+            "id": canvas,
+            "width": 600,
+            "height": 400,
+            "thumbnail": [{ "service": [{ "profile": "level0" }] }],
+            "items": [{ "id": format!("{canvas}/painting"), "items": [annotation] }],
+        }],
     }));
     repo.stack
         .public
@@ -60,7 +92,15 @@ fn posting_one_asset_makes_a_space_and_a_canvas_once_it_is_ingested() {
     keep("generated-api", &view);
     repo.round_trip(&flat);
 
-    let list = json!({ "member": [repo.new_asset("second"), { "asset": { "id": "leaf.png" }, "canvasPainting": { "canvasId": "https://library.example/c" } }] });
+    let list = json!({
+        "member": [
+            repo.new_asset("second"),
+            {
+                "asset": { "id": "leaf.png" },
+                "canvasPainting": { "canvasId": "https://library.example/c" },
+            },
+        ],
+    });
     repo.plain.post(&format!("{flat}/paintedResources"), list).is(202);
     assert_eq!(
         each(&repo.finished(&flat)["paintedResources"], "/asset/id"),
@@ -79,8 +119,22 @@ fn posting_one_asset_makes_a_space_and_a_canvas_once_it_is_ingested() {
 #[test]
 fn six_entries_with_a_choice_and_a_repeated_order_make_four_canvases() {
     let repo = Repository::start();
-    let paintings = [("1r", 0, None), ("1v", 1, None), ("2r-day", 2, Some(1)), ("2r-uv", 2, Some(2)), ("2r-ir", 2, Some(3)), ("2v", 0, None)].map(|(name, order, choice)| {
-        let painting = json!({ "canvas": repo.url(&format!("/canvases/{name}")), "canvasOrder": order, "choiceOrder": choice, "label": label(name), "canvasLabel": (choice == Some(1)).then(|| label("2r")) });
+    let paintings = [
+        ("1r", 0, None),
+        ("1v", 1, None),
+        ("2r-day", 2, Some(1)),
+        ("2r-uv", 2, Some(2)),
+        ("2r-ir", 2, Some(3)),
+        ("2v", 0, None),
+    ]
+    .map(|(name, order, choice)| {
+        let painting = json!({
+            "canvas": repo.url(&format!("/canvases/{name}")),
+            "canvasOrder": order,
+            "choiceOrder": choice,
+            "label": label(name),
+            "canvasLabel": (choice == Some(1)).then(|| label("2r")),
+        });
         json!({ "asset": repo.new_asset(name), "canvasPainting": painting })
     });
     repo.stack.origin.hold("2v");
@@ -107,7 +161,10 @@ fn six_entries_with_a_choice_and_a_repeated_order_make_four_canvases() {
     let member = |name| json!({ "label": label(name), "thumbnail": [{ "type": "Image" }] });
     assert_has(
         &public["items"][2]["items"][0]["items"],
-        json!([{ "id": repo.url("/canvases/2r-day/painting/2/1"), "body": { "type": "Choice", "items": (["2r-day", "2r-uv", "2r-ir"].map(member)) } }]),
+        json!([{
+            "id": repo.url("/canvases/2r-day/painting/2/1"),
+            "body": { "type": "Choice", "items": (["2r-day", "2r-uv", "2r-ir"].map(member)) },
+        }]),
     );
     repo.round_trip(&flat);
 }
@@ -120,14 +177,25 @@ fn targets_sizes_labels_and_services_are_painted_as_asked() {
         Picture::pattern(2048, 1024).png(),
         json!({ "deliveryChannels": ["iiif-img"] }),
     );
-    repo.plain.patch("/2/configuration", json!({ "imageServices": ["ImageService3", "ImageService2"], "paintingAssetThumbnailSize": "!200,200" })).is(200);
+    repo.plain
+        .patch(
+            "/2/configuration",
+            json!({
+                "imageServices": ["ImageService3", "ImageService2"],
+                "paintingAssetThumbnailSize": "!200,200",
+            }),
+        )
+        .is(200);
     let selector = json!({ "type": "FragmentSelector", "value": "xywh=5,5,9,9" });
     let entries = json!([
         entry("a", json!({ "canvasId": "both", "label": label("ground"), "staticWidth": 300, "staticHeight": 0 })),
         entry("b", json!({ "canvasId": "both", "label": label("stamp"), "target": "xywh=0,0,60,40" })),
         entry("a", json!({ "canvasId": "choice", "choiceOrder": 1 })),
         entry("b", json!({ "choiceOrder": 2, "target": selector })),
-        { "asset": repo.stack.api.url("S/images/bare"), "canvasPainting": { "canvasLabel": label("outer"), "label": label("inner") } },
+        {
+            "asset": repo.stack.api.url("S/images/bare"),
+            "canvasPainting": { "canvasLabel": label("outer"), "label": label("inner") },
+        },
         entry("a", json!({ "staticWidth": 900 })),
     ]);
 
@@ -144,15 +212,56 @@ fn targets_sizes_labels_and_services_are_painted_as_asked() {
     repo.plain.patch("/2/configuration", json!({ "imageServices": ["ImageService2"] })).is(200);
     repo.round_trip(&view.at("/id"));
     let canvas = |name: &str| repo.url(&format!("/canvases/{name}"));
-    crate::manifests::checked(&repo.stack, &repo.url("/m")).has(json!({ "items": [
-        { "label": label("ground"), "items": [{ "items": [
-            { "target": canvas("both"), "body": { "label": label("ground"), "width": 300, "height": 200, "service": [{ "type": "ImageService3" }, { "@type": "ImageService2" }] } },
-            { "target": canvas("both#xywh=0,0,60,40"), "body": { "label": label("stamp"), "thumbnail": [{}] } },
-        ] }] },
-        { "items": [{ "items": [{ "body": { "items": [{}, {}] }, "target": { "type": "SpecificResource", "source": { "id": canvas("choice") }, "selector": selector } }] }] },
-        { "label": label("outer"), "thumbnail": null, "width": 2048, "items": [{ "items": [{ "body": { "label": label("inner"), "width": 1024, "height": 512 } }] }] },
-        { "items": [{ "items": [{ "body": { "width": 900, "height": 600 } }] }] },
-    ] }));
+    crate::manifests::checked(&repo.stack, &repo.url("/m")).has(json!({
+        "items": [
+            {
+                "label": label("ground"),
+                "items": [{
+                    "items": [
+                        {
+                            "target": canvas("both"),
+                            "body": {
+                                "label": label("ground"),
+                                "width": 300,
+                                "height": 200,
+                                "service": [
+                                    { "type": "ImageService3" },
+                                    { "@type": "ImageService2" },
+                                ],
+                            },
+                        },
+                        {
+                            "target": canvas("both#xywh=0,0,60,40"),
+                            "body": { "label": label("stamp"), "thumbnail": [{}] },
+                        },
+                    ],
+                }],
+            },
+            {
+                "items": [{
+                    "items": [{
+                        "body": { "items": [{}, {}] },
+                        "target": {
+                            "type": "SpecificResource",
+                            "source": { "id": canvas("choice") },
+                            "selector": selector,
+                        },
+                    }],
+                }],
+            },
+            {
+                "label": label("outer"),
+                "thumbnail": null,
+                "width": 2048,
+                "items": [{
+                    "items": [{
+                        "body": { "label": label("inner"), "width": 1024, "height": 512 },
+                    }],
+                }],
+            },
+            { "items": [{ "items": [{ "body": { "width": 900, "height": 600 } }] }] },
+        ],
+    }));
 }
 
 #[test]
@@ -166,7 +275,14 @@ fn audio_video_files_and_pages_have_their_own_canvases() {
             json!({ "policyData": r#"["video-mp4-720p","small"]"# }),
         )
         .is(201);
-    stack.ingest("film", ffmpeg("-f lavfi -i testsrc=s=64x48:r=5:d=2 out.mp4"), json!({ "mediaType": "video/mp4", "deliveryChannels": [{ "channel": "iiif-av", "policy": "two" }] }));
+    stack.ingest(
+        "film",
+        ffmpeg("-f lavfi -i testsrc=s=64x48:r=5:d=2 out.mp4"),
+        json!({
+            "mediaType": "video/mp4",
+            "deliveryChannels": [{ "channel": "iiif-av", "policy": "two" }],
+        }),
+    );
     stack.ingest(
         "song",
         ffmpeg("-f lavfi -i sine=440:d=1 out.wav"),
@@ -181,7 +297,10 @@ fn audio_video_files_and_pages_have_their_own_canvases() {
     stack.ingest(
         "report",
         pdf_of(&Picture::pattern(300, 400), 2),
-        json!({ "mediaType": "application/pdf", "deliveryChannels": image_channels("default")["deliveryChannels"].as_array().unwrap()[..1] }));
+        json!({
+            "mediaType": "application/pdf",
+            "deliveryChannels": image_channels("default")["deliveryChannels"].as_array().unwrap()[..1],
+        }));
     let mut entries = Vec::from(["film", "song", "notes", "scan"].map(|id| entry(id, json!({}))));
     entries.extend([
         entry("report", json!({ "page": 2 })),
@@ -199,16 +318,42 @@ fn audio_video_files_and_pages_have_their_own_canvases() {
     assert_has(
         &bodies,
         json!([
-            {}, { "type": "Choice", "items": [{ "type": "Video", "format": "video/mp4", "height": 48 }, { "height": 32 }] }, { "type": "Sound", "width": null },
-            { "id": stack.public.url("/static/text/placeholder.png") }, { "type": "Image" }, { "service": [{ "id": stack.public.url("/iiif-img/2/1/report/pages/2") }] },
+            {},
+            {
+                "type": "Choice",
+                "items": [
+                    { "type": "Video", "format": "video/mp4", "height": 48 },
+                    { "height": 32 },
+                ],
+            },
+            { "type": "Sound", "width": null },
+            { "id": stack.public.url("/static/text/placeholder.png") },
+            { "type": "Image" },
+            { "service": [{ "id": stack.public.url("/iiif-img/2/1/report/pages/2") }] },
             { "items": [{ "type": "Video" }, { "type": "Video" }, { "type": "Sound" }] },
         ]),
     );
     public.has(json!({
-        "@context": ["https://iiif.wellcomecollection.org/extensions/born-digital/context.json", CONTEXT],
-        "items": [{}, { "width": 64, "duration": 2.0 }, { "width": null },
-            { "width": 1000, "behavior": ["placeholder"], "rendering": [{ "id": stack.public.url("/file/2/1/notes"), "behavior": ["original"] }] },
-            { "behavior": null, "rendering": [{ "format": "image/png", "behavior": null }] }, {}, {}],
+        "@context": [
+            "https://iiif.wellcomecollection.org/extensions/born-digital/context.json",
+            CONTEXT,
+        ],
+        "items": [
+            {},
+            { "width": 64, "duration": 2.0 },
+            { "width": null },
+            {
+                "width": 1000,
+                "behavior": ["placeholder"],
+                "rendering": [{
+                    "id": stack.public.url("/file/2/1/notes"),
+                    "behavior": ["original"],
+                }],
+            },
+            { "behavior": null, "rendering": [{ "format": "image/png", "behavior": null }] },
+            {},
+            {},
+        ],
     }));
     repo.round_trip(&view.at("/id"));
 }
@@ -220,14 +365,36 @@ fn an_asset_can_stand_inline_as_a_body() {
         repo.new_asset("recto"),
         json!({ "type": "vocab:Image", "label": label("1 recto") }),
     );
-    let items = json!([{ "type": "Canvas", "items": [{ "type": "AnnotationPage", "items": [{ "type": "Annotation", "motivation": ["painting"], "body": body }] }] }]);
+    let items = json!([{
+        "type": "Canvas",
+        "items": [{
+            "type": "AnnotationPage",
+            "items": [{ "type": "Annotation", "motivation": ["painting"], "body": body }],
+        }],
+    }]);
 
     let view = repo.finished(&repo.attempt("m", json!({ "items": items })).is(202).at("/id"));
 
     let canvas = view.at("/items/0/id");
-    view.has(json!({ "paintedResources": [{ "asset": { "id": "recto" }, "canvasPainting": { "label": label("1 recto") } }] }));
-    let annotation = json!({ "id": format!("{canvas}/painting/0/n"), "target": canvas, "body": { "type": "Image", "origin": null } });
-    repo.public.get("/2/m").has(json!({ "items": [{ "id": canvas, "label": label("1 recto"), "width": 600, "items": [{ "id": format!("{canvas}/painting"), "items": [annotation] }] }] }));
+    view.has(json!({
+        "paintedResources": [{
+            "asset": { "id": "recto" },
+            "canvasPainting": { "label": label("1 recto") },
+        }],
+    }));
+    let annotation = json!({
+        "id": format!("{canvas}/painting/0/n"),
+        "target": canvas,
+        "body": { "type": "Image", "origin": null },
+    });
+    repo.public.get("/2/m").has(json!({
+        "items": [{
+            "id": canvas,
+            "label": label("1 recto"),
+            "width": 600,
+            "items": [{ "id": format!("{canvas}/painting"), "items": [annotation] }],
+        }],
+    }));
 }
 
 #[test]
@@ -252,7 +419,9 @@ fn a_bad_entry_refuses_the_whole_write() {
         ),
         (json!([{ "asset": { "id": "unknown", "space": 1 } }]), "DlcsException"),
     ] {
-        refused(repo.attempt("m", json!({ "paintedResources": ([&[json!({ "asset": new })], &entries.as_array().unwrap()[..]].concat()) })), 400, name);
+        refused(repo.attempt("m", json!({
+            "paintedResources": ([&[json!({ "asset": new })], &entries.as_array().unwrap()[..]].concat()),
+        })), 400, name);
     }
     repo.stack.api.get("C/spaces").has(json!({ "totalItems": 1 }));
     repo.stack.api.get("C/allImages").has(json!({ "totalItems": 1 }));

@@ -52,7 +52,13 @@ fn a_failed_asset_does_not_block_publication_and_is_filled_in_by_a_reingest() {
     let repo = Repository::with_images(&["known"]);
     let dead =
         json!({ "id": "dead", "mediaType": "image/png", "origin": repo.stack.origin.url("dead") });
-    let changed = json!({ "id": "known", "space": 1, "string1": "changed", "manifests": ["forged"], "origin": repo.stack.origin.file("new", small()) });
+    let changed = json!({
+        "id": "known",
+        "space": 1,
+        "string1": "changed",
+        "manifests": ["forged"],
+        "origin": repo.stack.origin.file("new", small()),
+    });
 
     let flat = repo
         .attempt("m", json!({ "paintedResources": [{ "asset": dead }, { "asset": changed }] }))
@@ -75,13 +81,32 @@ fn a_failed_asset_does_not_block_publication_and_is_filled_in_by_a_reingest() {
 
     repo.stack.origin.file("dead", small());
     repo.stack.origin.hold("new");
-    repo.update("PUT", &flat, merged(manifest("second"), json!({ "paintedResources": [{ "asset": dead, "reingest": true }, { "asset": changed, "reingest": true }] }))).is(202);
+    repo.update(
+        "PUT",
+        &flat,
+        merged(
+            manifest("second"),
+            json!({
+                "paintedResources": [
+                    { "asset": dead, "reingest": true },
+                    { "asset": changed, "reingest": true },
+                ],
+            }),
+        ),
+    )
+    .is(202);
     repo.update("PATCH", &flat, json!({ "label": label("third") })).is(202);
     repo.public.get("/2/m").has(json!({ "label": label("m") }));
     repo.public.get("/2").has(json!({ "items": [{ "label": label("m") }] }));
     repo.stack.origin.release("new");
 
-    repo.finished(&flat).has(json!({ "ingesting": { "errors": 0 }, "paintedResources": [{ "reingest": null }, { "asset": { "string1": "changed", "manifests": ["m"] } }] }));
+    repo.finished(&flat).has(json!({
+        "ingesting": { "errors": 0 },
+        "paintedResources": [
+            { "reingest": null },
+            { "asset": { "string1": "changed", "manifests": ["m"] } },
+        ],
+    }));
     repo.public
         .get("/2/m")
         .has(json!({ "label": label("third"), "items": [{ "width": 60 }, { "width": 60 }] }));

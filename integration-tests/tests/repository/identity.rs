@@ -8,7 +8,13 @@ fn every_customer_has_a_root_in_both_views() {
     let root = repo.public.get("/2").is(200);
     assert_eq!(
         root.json(),
-        &json!({ "@context": CONTEXT, "id": repo.url(""), "type": "Collection", "label": label("(repository root)"), "items": [] })
+        &json!({
+            "@context": CONTEXT,
+            "id": repo.url(""),
+            "type": "Collection",
+            "label": label("(repository root)"),
+            "items": [],
+        })
     );
     root.with_header("content-type", &format!("application/ld+json;profile=\"{CONTEXT}\""))
         .with_header("vary", "X-IIIF-CS-Show-Extras, Authorization")
@@ -20,10 +26,29 @@ fn every_customer_has_a_root_in_both_views() {
     let user = repo.stack.api.url("/users/museum");
     let page = format!("{flat}?page=1&pageSize=100");
     let view = repo.api.get(&flat).is(200).has(json!({
-        "@context": [API_CONTEXT, CONTEXT], "id": flat, "publicId": repo.url(""), "flatId": "root", "createdBy": user, "modifiedBy": user,
-        "behavior": ["storage-collection", "public-iiif"], "items": [], "totalItems": 0, "totals": { "childManifests": 0, "descendantIIIFCollections": 0 },
-        "view": { "id": page, "@id": page, "@type": "PartialCollectionView", "page": 1, "pageSize": 100, "totalPages": 1, "next": null },
-        "seeAlso": [{ "id": repo.url(""), "profile": "public-iiif" }, { "id": repo.url(""), "profile": "api-hierarchical" }],
+        "@context": [API_CONTEXT, CONTEXT],
+        "id": flat,
+        "publicId": repo.url(""),
+        "flatId": "root",
+        "createdBy": user,
+        "modifiedBy": user,
+        "behavior": ["storage-collection", "public-iiif"],
+        "items": [],
+        "totalItems": 0,
+        "totals": { "childManifests": 0, "descendantIIIFCollections": 0 },
+        "view": {
+            "id": page,
+            "@id": page,
+            "@type": "PartialCollectionView",
+            "page": 1,
+            "pageSize": 100,
+            "totalPages": 1,
+            "next": null,
+        },
+        "seeAlso": [
+            { "id": repo.url(""), "profile": "public-iiif" },
+            { "id": repo.url(""), "profile": "api-hierarchical" },
+        ],
     }));
     assert_eq!(
         (view.json().get("slug"), view.json().get("parent"), view.at("/created").len()),
@@ -67,7 +92,12 @@ fn each_view_has_one_url_and_the_other_redirects_to_it() {
             .has(json!({ "id": path, "slug": null, "behavior": null, "seeAlso": null }));
     }
     repo.api.get("/2/maps?page=2").is(303).with_header("location", &format!("{flat}?page=2"));
-    repo.api.get(&flat).is(200).has(json!({ "id": flat, "publicId": path, "slug": "maps", "parent": repo.url("/collections/root") }));
+    repo.api.get(&flat).is(200).has(json!({
+        "id": flat,
+        "publicId": path,
+        "slug": "maps",
+        "parent": repo.url("/collections/root"),
+    }));
     repo.public.get("/2/maps/").is(302).with_header("location", &path);
 
     let tag = repo.public.get(&path).header("etag").to_owned();
@@ -78,8 +108,13 @@ fn each_view_has_one_url_and_the_other_redirects_to_it() {
     }
 
     repo.api.get("/2/configuration").is(200).has(json!({
-        "id": repo.url("/configuration"), "@type": "IIIFConfiguration", "publicUriStructure": "hierarchical", "defaultStorageCollectionBehavior": "public-iiif",
-        "publicStorageCollectionMaxItems": 500, "paintingAssetThumbnailSize": "!100,100", "imageServices": ["ImageService3"],
+        "id": repo.url("/configuration"),
+        "@type": "IIIFConfiguration",
+        "publicUriStructure": "hierarchical",
+        "defaultStorageCollectionBehavior": "public-iiif",
+        "publicStorageCollectionMaxItems": 500,
+        "paintingAssetThumbnailSize": "!100,100",
+        "imageServices": ["ImageService3"],
     }));
     repo.plain
         .patch(
@@ -307,7 +342,12 @@ fn too_little_or_contradictory_placing_is_refused_and_changes_nothing() {
     }
     for slug in "collections manifests paintedResources canvases annotations adjuncts pipelines queue assets configuration publish".split(' ') {
         let refusal = repo.api.put(&repo.url(&format!("/shelf/{slug}?x=1")), manifest("new")).says("reserved");
-        refusal.has(json!({ "status": 400, "title": "Bad Request", "instance": repo.url(&format!("/shelf/{slug}")), "type": repo.public.url("/errors/ModifyCollectionType/ValidationFailed") }));
+        refusal.has(json!({
+            "status": 400,
+            "title": "Bad Request",
+            "instance": repo.url(&format!("/shelf/{slug}")),
+            "type": repo.public.url("/errors/ModifyCollectionType/ValidationFailed"),
+        }));
     }
     assert_eq!(repo.api.get(&root).text(), before);
 }
@@ -315,7 +355,16 @@ fn too_little_or_contradictory_placing_is_refused_and_changes_nothing() {
 #[test]
 fn updates_need_the_current_tag_which_outlasts_a_restart() {
     let mut repo = Repository::start();
-    let flat = repo.create("book", merged(manifest("one"), json!({ "summary": label("s"), "rights": "http://rightsstatements.org/vocab/InC/1.0/" })));
+    let flat = repo.create(
+        "book",
+        merged(
+            manifest("one"),
+            json!({
+                "summary": label("s"),
+                "rights": "http://rightsstatements.org/vocab/InC/1.0/",
+            }),
+        ),
+    );
     let tag = repo.api.get(&flat).header("etag").to_owned();
     repo.stack.restart();
     for method in ["PUT", "PATCH"] {
@@ -337,7 +386,14 @@ fn updates_need_the_current_tag_which_outlasts_a_restart() {
         .header("etag", tag.trim_matches('"'))
         .patch("/2/book", json!({ "label": label("two"), "rights": null }))
         .is(202);
-    let patched = patched.has(json!({ "id": repo.url("/book"), "label": label("two"), "summary": label("s"), "rights": null })).with_header("location", &flat);
+    let patched = patched
+        .has(json!({
+            "id": repo.url("/book"),
+            "label": label("two"),
+            "summary": label("s"),
+            "rights": null,
+        }))
+        .with_header("location", &flat);
     assert_ne!(patched.header("etag"), tag);
     let posted = repo
         .plain
@@ -388,7 +444,13 @@ fn a_move_takes_the_descendants_along_and_keeps_their_flat_urls() {
     repo.api
         .get(&a)
         .has(json!({ "totals": { "childStorageCollections": 0, "descendantManifests": 0 } }));
-    repo.api.get(&other).has(json!({ "totals": { "childStorageCollections": 1, "childManifests": 0, "descendantManifests": 1 } }));
+    repo.api.get(&other).has(json!({
+        "totals": {
+            "childStorageCollections": 1,
+            "childManifests": 0,
+            "descendantManifests": 1,
+        },
+    }));
     for below in [&other, &b] {
         refused(
             repo.update("PATCH", &other, json!({ "parent": below })),

@@ -40,7 +40,15 @@ fn entries_that_add_are_merged_and_entries_that_contradict_are_refused() {
             "ErrorMergingPaintedResourcesWithItems",
         );
     }
-    put(items, json!([entry("b", json!({ "label": label("ignored") })), { "canvasPainting": { "canvasId": "nothing" } }])).is(200).with_header("etag", view.header("etag"));
+    put(
+        items,
+        json!([
+            entry("b", json!({ "label": label("ignored") })),
+            { "canvasPainting": { "canvasId": "nothing" } },
+        ]),
+    )
+    .is(200)
+    .with_header("etag", view.header("etag"));
 
     let unpainted =
         json!({ "id": "blank", "type": "Canvas", "width": 77, "height": 55, "x-own": true });
@@ -51,18 +59,39 @@ fn entries_that_add_are_merged_and_entries_that_contradict_are_refused() {
     ]);
     let added = put(&json!([items[0], unpainted, items[1]]), additions).is(200);
     assert_eq!(painted(&added), json!(["a", "c", "a", "b", "b"]));
-    let added = added.has(json!({ "items": [{}, { "id": repo.url("/canvases/blank"), "width": 77, "x-own": true }, {}, { "id": repo.url("/canvases/last") }] }));
+    let added = added.has(json!({
+        "items": [
+            {},
+            { "id": repo.url("/canvases/blank"), "width": 77, "x-own": true },
+            {},
+            { "id": repo.url("/canvases/last") },
+        ],
+    }));
 
     let reordered = put(&json!([added["items"][2], added["items"][1]]), json!([])).is(200);
     assert_eq!(painted(&reordered), json!(["b", "a"]));
     let rebuilt = put(&Value::Null, json!([entry("a", json!({})), entry("b", json!({}))])).is(200);
-    rebuilt.has(json!({ "items": [{ "id": repo.url("/canvases/blank"), "width": 600, "x-own": null }, { "id": repo.url("/canvases/b") }] }));
+    rebuilt.has(json!({
+        "items": [
+            { "id": repo.url("/canvases/blank"), "width": 600, "x-own": null },
+            { "id": repo.url("/canvases/b") },
+        ],
+    }));
 }
 
 #[test]
 fn a_post_only_adds() {
     let repo = Repository::with_images(&["a", "b"]);
-    let flat = repo.attempt("m", json!({ "items": [external("theirs")], "paintedResources": [entry("a", json!({ "canvasId": "c", "choiceOrder": 1 }))] })).is(201).at("/id");
+    let flat = repo
+        .attempt(
+            "m",
+            json!({
+                "items": [external("theirs")],
+                "paintedResources": [entry("a", json!({ "canvasId": "c", "choiceOrder": 1 }))],
+            }),
+        )
+        .is(201)
+        .at("/id");
     let post = |body: Value| repo.plain.post(&format!("{flat}/paintedResources"), body);
 
     post(entry("b", json!({ "canvasId": "c", "canvasOrder": 1, "choiceOrder": 3 }))).is(200);

@@ -25,13 +25,22 @@ fn templates_shape_ids_and_redirects_and_are_read_back() {
     )
     .is(201);
 
-    let fields = json!({ "id": "https://museum.example/m/book", "slug": "book", "parent": "https://museum.example/c/2/s", "paintedResources": [entry("a", json!({ "canvasId": canvas }))] });
+    let fields = json!({
+        "id": "https://museum.example/m/book",
+        "slug": "book",
+        "parent": "https://museum.example/c/2/s",
+        "paintedResources": [entry("a", json!({ "canvasId": canvas }))],
+    });
     let view = api
         .post("/2/manifests", merged(manifest("book"), fields))
         .is(201)
         .with_header("location", "https://museum.example/m/book");
 
-    let view = view.has(json!({ "publicId": "https://museum.example/iiif/shelf/book", "parent": "https://museum.example/c/2/s", "items": [{ "id": canvas, "publicId": canvas }] }));
+    let view = view.has(json!({
+        "publicId": "https://museum.example/iiif/shelf/book",
+        "parent": "https://museum.example/c/2/s",
+        "items": [{ "id": canvas, "publicId": canvas }],
+    }));
     api.header("if-match", view.header("etag"))
         .put("/2/manifests/book", view.json().clone())
         .is(200)
@@ -61,7 +70,15 @@ fn templates_shape_ids_and_redirects_and_are_read_back() {
             ),
         )
         .is(201);
-    assert!(theirs.has(json!({ "id": repo.public.url("/3/manifests/m"), "publicId": "https://rival.example/3/m" })).at("/items/0/id").starts_with("https://rival.example/3/canvases/"));
+    assert!(
+        theirs
+            .has(json!({
+                "id": repo.public.url("/3/manifests/m"),
+                "publicId": "https://rival.example/3/m",
+            }))
+            .at("/items/0/id")
+            .starts_with("https://rival.example/3/canvases/")
+    );
     repo.public.get("/3/manifests/m").with_header("location", "https://rival.example/3/m");
 }
 

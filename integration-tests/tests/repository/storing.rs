@@ -77,7 +77,14 @@ fn what_is_not_presentation_3_or_is_too_large_is_refused() {
     );
     repo.public.get("/2").has(json!({ "items": [] }));
 
-    repo.attempt("m", json!({})).is(201).has(json!({ "items": [], "paintedResources": [], "space": null, "totals": null, "assets": repo.url("/manifests/m/assets"), "queue": repo.url("/manifests/m/queue") }));
+    repo.attempt("m", json!({})).is(201).has(json!({
+        "items": [],
+        "paintedResources": [],
+        "space": null,
+        "totals": null,
+        "assets": repo.url("/manifests/m/assets"),
+        "queue": repo.url("/manifests/m/queue"),
+    }));
     assert_eq!(repo.api.get("/2/manifests/m").json().get("ingesting"), Some(&Value::Null));
     repo.public.get("/2/m").is(200).has(json!({ "items": [] }));
 }
@@ -88,15 +95,34 @@ fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
     let service = repo.stack.public.url("/iiif-img/v2/2/1/ours");
     let one = "https://library.example/canvas/one";
     let mut second = external("two");
-    second["items"][0]["items"][0]["body"] = json!({ "type": "Choice", "items": [
-        { "id": "https://library.example/copy.jpg", "type": "Image", "label": label("ours"), "service": [{ "@id": service, "@type": "ImageService2" }] },
-        { "id": repo.stack.public.url("/file/2/1/ours"), "type": "Image" },
-        { "id": repo.stack.public.url("/iiif-img/2/1/missing/full/max/0/default.jpg"), "type": "Image" },
-    ] });
+    second["items"][0]["items"][0]["body"] = json!({
+        "type": "Choice",
+        "items": [
+            {
+                "id": "https://library.example/copy.jpg",
+                "type": "Image",
+                "label": label("ours"),
+                "service": [{ "@id": service, "@type": "ImageService2" }],
+            },
+            { "id": repo.stack.public.url("/file/2/1/ours"), "type": "Image" },
+            {
+                "id": repo.stack.public.url("/iiif-img/2/1/missing/full/max/0/default.jpg"),
+                "type": "Image",
+            },
+        ],
+    });
     second["items"][0]["items"][0]["target"] =
         json!("https://library.example/canvas/two#xywh=1,2,3,4");
-    let range = json!([{ "id": "https://library.example/r", "type": "Range", "items": [{ "id": format!("{one}#xywh=0,0,5,5"), "type": "Canvas" }] }]);
-    let sent = json!({ "items": [external("one"), second], "structures": range, "start": { "id": one, "type": "Canvas" } });
+    let range = json!([{
+        "id": "https://library.example/r",
+        "type": "Range",
+        "items": [{ "id": format!("{one}#xywh=0,0,5,5"), "type": "Canvas" }],
+    }]);
+    let sent = json!({
+        "items": [external("one"), second],
+        "structures": range,
+        "start": { "id": one, "type": "Canvas" },
+    });
 
     let view = repo.attempt("m", sent.clone()).is(201);
 
@@ -105,24 +131,53 @@ fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
     assert!(internal.starts_with(&repo.url("/canvases/")));
     assert_has(
         view.json(),
-        json!({ "start": { "id": internal }, "structures": [{ "items": [{ "id": format!("{internal}#xywh=0,0,5,5") }] }] }),
+        json!({
+            "start": { "id": internal },
+            "structures": [{ "items": [{ "id": format!("{internal}#xywh=0,0,5,5") }] }],
+        }),
     );
     assert_has(
         &view["items"][0],
-        json!({ "publicId": one, "items": [{ "items": [{ "target": internal, "body": { "paintedResource": { "id": entries[0]["id"], "type": "PaintedResource" } } }] }] }),
+        json!({
+            "publicId": one,
+            "items": [{
+                "items": [{
+                    "target": internal,
+                    "body": {
+                        "paintedResource": {
+                            "id": entries[0]["id"],
+                            "type": "PaintedResource",
+                        },
+                    },
+                }],
+            }],
+        }),
     );
     assert_eq!(
         entries[0]["canvasPainting"],
         json!({
-            "canvasId": internal, "canvasOriginalId": one, "canvasOrder": 0, "choiceOrder": null, "thumbnail": "https://library.example/one.jpg",
-            "label": null, "canvasLabel": label("one"), "target": null, "staticWidth": 30, "staticHeight": 20,
+            "canvasId": internal,
+            "canvasOriginalId": one,
+            "canvasOrder": 0,
+            "choiceOrder": null,
+            "thumbnail": "https://library.example/one.jpg",
+            "label": null,
+            "canvasLabel": label("one"),
+            "target": null,
+            "staticWidth": 30,
+            "staticHeight": 20,
         })
     );
     assert_eq!(each(entries, "/asset/id"), json!([null, "ours", null, null]));
     assert_eq!(each(entries, "/canvasPainting/choiceOrder"), json!([null, 1, 2, 3]));
     assert_has(
         &entries[1]["canvasPainting"],
-        json!({ "canvasOrder": 1, "label": label("ours"), "target": "xywh=1,2,3,4", "thumbnail": repo.stack.public.url("/thumbs/2/1/ours/full/100,66/0/default.jpg") }),
+        json!({
+            "canvasOrder": 1,
+            "label": label("ours"),
+            "target": "xywh=1,2,3,4",
+            "thumbnail": repo.stack.public.url("/thumbs/2/1/ours/full/100,66/0/default.jpg"),
+        }),
     );
     assert_eq!(
         entries[1]["asset"],
@@ -139,7 +194,15 @@ fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
         .is(200)
         .has(json!({ "items": [{ "id": internal }, {}] }));
     assert!(repo.public.get("/2/m").has(sent).text().find("paintedResource").is_none());
-    keep("canvas", &repo.public.get(&internal).is(200).has(json!({ "@context": CONTEXT, "id": internal, "label": label("one"), "partOf": [{ "id": repo.url("/m"), "type": "Manifest" }] })));
+    keep(
+        "canvas",
+        &repo.public.get(&internal).is(200).has(json!({
+            "@context": CONTEXT,
+            "id": internal,
+            "label": label("one"),
+            "partOf": [{ "id": repo.url("/m"), "type": "Manifest" }],
+        })),
+    );
 }
 
 #[test]
@@ -162,7 +225,10 @@ fn a_manifest_saved_as_another_shares_its_public_canvas_ids() {
 
     for (slug, view) in [("copy", copy), ("bare", bare)] {
         assert_ne!(view.at("/items/0/id"), canvas);
-        view.has(json!({ "items": [{ "publicId": canvas }], "paintedResources": [{ "canvasPainting": { "canvasOriginalId": canvas } }] }));
+        view.has(json!({
+            "items": [{ "publicId": canvas }],
+            "paintedResources": [{ "canvasPainting": { "canvasOriginalId": canvas } }],
+        }));
         repo.public.get(&format!("/2/{slug}")).has(json!({ "items": [{ "id": canvas }] }));
         repo.round_trip(&repo.url(&format!("/manifests/{slug}")));
     }
@@ -176,7 +242,11 @@ fn a_manifest_saved_as_another_shares_its_public_canvas_ids() {
     repo.public
         .get(&format!("{canvas}/painting"))
         .has(json!({ "@context": CONTEXT, "type": "AnnotationPage" }));
-    repo.public.get(&format!("{canvas}/painting/0/n")).has(json!({ "id": format!("{canvas}/painting/0/n"), "motivation": "painting", "target": canvas }));
+    repo.public.get(&format!("{canvas}/painting/0/n")).has(json!({
+        "id": format!("{canvas}/painting/0/n"),
+        "motivation": "painting",
+        "target": canvas,
+    }));
     repo.public.get(&format!("{canvas}/painting/1/n")).is(404);
     for painting in [
         json!({ "canvasId": canvas }),
