@@ -25,6 +25,7 @@ from pathlib import Path
 import numpy as np
 from corpus_references import Reference, complaint, references
 from PIL import Image
+from ports import free_port
 
 EXTENSIONS = """apng avif bmp btf gif heic heif j2c j2k jhc jp2 jpe jpeg jpf jpg jph jpm jpx jxl mpo
     pdf png tf8 tif tiff webp""".split()
@@ -33,11 +34,6 @@ VERDICTS = ["right", "wrong", "warned", "refused", "damaged", "unchecked", "unre
 KEY = "corpus:a-secret-of-this-run-alone-on-loopback"
 # Pictures are compared as this many cells along the longer edge.
 CELLS = 32
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 class Vitrine:

@@ -24,6 +24,8 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from ports import free_port
+
 BINARIES = Path(sys.argv[1]).resolve()
 OUTPUT = Path(sys.argv[2]).resolve()
 POSTGRES = f"postgres://vitrine@{os.environ['TEST_POSTGRES']}"
@@ -55,11 +57,6 @@ ffmpeg -v error -f lavfi -i sine=duration=0.3 -ar 8000 sound.wav
 ffmpeg -v error -f lavfi -i color=c=0xC81E1E:size=96x64:duration=0.3 -pix_fmt yuv420p film.mp4
 echo 'A letter' > letter.txt
 """
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 class Release:
