@@ -3,66 +3,65 @@
 use serde_json::json;
 use vitrine_harness::{Dice, Picture, Stack};
 
-use crate::report::{heading, median, percentile, row, timings};
+use crate::report::{heading, median, milliseconds, percentile, row, timings};
 
 const PER_SPACE: u32 = 100_000;
 
 /// Fills a space with copies of the asset `model`, a hundred to each value of `string1`.
 pub fn fill(stack: &Stack, space: u32, count: u32) {
-    stack
-        .api
-        .put(&format!("C/spaces/{space}"), json!({ "name": format!("space {space}") }))
-        .is(201);
+    let name = json!({ "name": format!("space {space}") });
+    stack.api.put(&format!("C/spaces/{space}"), name).is(201);
+    // The rows are copied in SQL, since the API would ingest each one.
     stack.database.query(&format!(
-        "CREATE TEMP TABLE copies AS SELECT assets.*, n FROM assets, generate_series(1, {count}) AS n WHERE name = 'model';
-         UPDATE copies SET space_id = {space}, name = 'page-' || n, string1 = 'book-{space}-' || (n - 1) / 100, number1 = n, created = now() + n * interval '1 microsecond';
+        "CREATE TEMP TABLE copies AS
+           SELECT assets.*, n FROM assets, generate_series(1, {count}) AS n WHERE name = 'model';
+         UPDATE copies SET space_id = {space}, name = 'page-' || n,
+           string1 = 'book-{space}-' || (n - 1) / 100, number1 = n,
+           created = now() + n * interval '1 microsecond';
          ALTER TABLE copies DROP n;
          INSERT INTO assets SELECT * FROM copies;
          UPDATE usage SET assets = assets + {count} WHERE customer_id = 2 AND space_id IN (0, {space})"
     ));
 }
 
+/// Milliseconds, in the order of the table's rows. `spaces` is how many have been filled.
 fn measure(stack: &Stack, spaces: u32) -> [f64; 4] {
+    // Otherwise PostgreSQL could do these in the middle of a measurement.
     stack.database.query("VACUUM ANALYZE");
     stack.database.query("CHECKPOINT");
     let api = &stack.api;
     let mut dice = Dice(1);
     let origin = stack.origin.file("page", "text");
     let batches = (0..9).map(|round| {
-        let members: Vec<_> = (0..250)
-            .map(|n| {
-                json!({
-                    "id": format!("new-{spaces}-{round}-{n}"),
-                    "space": 1,
-                    "mediaType": "text/plain",
-                    "origin": origin,
-                    "string1": "new",
-                })
+        let member = |number| {
+            json!({
+                "id": format!("new-{spaces}-{round}-{number}"),
+                "space": 1,
+                "mediaType": "text/plain",
+                "origin": origin,
+                "string1": "new",
             })
-            .collect();
+        };
+        let members: Vec<_> = (0..250).map(member).collect();
         let mut batch = String::new();
-        let time =
-            timings(1, |_| batch = api.post("C/queue", json!({ "member": members })).is(201).id())
-                [0];
+        let time = milliseconds(|| {
+            batch = api.post("C/queue", json!({ "member": members })).is(201).id();
+        });
         api.finished(&batch).has(json!({ "errors": 0 }));
         time
     });
     let batch = median(batches);
     let gets = timings(1000, |_| {
-        api.get(&format!(
-            "C/spaces/{}/images/page-{}",
-            2 + dice.below(spaces),
-            1 + dice.below(PER_SPACE)
-        ))
-        .is(200)
+        let space = 2 + dice.below(spaces);
+        let page = 1 + dice.below(PER_SPACE);
+        api.get(&format!("C/spaces/{space}/images/page-{page}")).is(200)
     });
     let query = |dice: &mut Dice| {
-        format!(
-            "C/allImages?string1=book-{}-{}",
-            2 + dice.below(spaces),
-            dice.below(PER_SPACE / 100)
-        )
+        let space = 2 + dice.below(spaces);
+        let book = dice.below(PER_SPACE / 100);
+        format!("C/allImages?string1=book-{space}-{book}")
     };
+    // A query that found nothing would be fast too.
     api.get(&query(&mut dice)).has(json!({ "totalItems": 100, "pageSize": 100 }));
     let queries = timings(500, |_| api.get(&query(&mut dice)).is(200));
     api.get("C/spaces/2/images?page=1000").says("page-100000");

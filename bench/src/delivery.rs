@@ -10,7 +10,8 @@ use crate::images::Images;
 use crate::load::{Load, compare};
 use crate::peers::Peers;
 use crate::report::{heading, median, milliseconds, row, timings};
-use crate::serving::{orchestrator, tiles, under};
+use crate::serving::orchestrator;
+use crate::tiles::{SizeForm, paths_under, tile_requests};
 
 pub fn files() {
     let stack = Stack::start();
@@ -34,9 +35,8 @@ pub fn files() {
     let length = 2 << 30;
     let before = server.memory("VmRSS");
     let body = Body::sized(std::io::repeat(7).take(length), length);
-    let seconds = milliseconds(|| {
-        stack.api.send("PUT", "S/images/upload/source?mediaType=application/zip", body).is(201)
-    }) / 1000.0;
+    let path = "S/images/upload/source?mediaType=application/zip";
+    let seconds = milliseconds(|| stack.api.send("PUT", path, body).is(201)) / 1000.0;
     let added = server.memory("VmHWM") - before;
     println!("\nAn upload of 2 GB: {seconds:.1} s, and at most {added:.0} MB more memory.");
 }
@@ -47,10 +47,9 @@ pub fn named_queries() {
     let watched = builder.database.url_through(postgres.address);
     let mut stack = builder.start();
     stack.ingest("model", Picture::pattern(1500, 2000).png(), json!({}));
-    stack
-        .api
-        .post("C/namedQueries", json!({ "name": "q", "template": "space=p1&canvas=n1" }))
-        .is(201);
+    let query = json!({ "name": "q", "template": "space=p1&canvas=n1" });
+    stack.api.post("C/namedQueries", query).is(201);
+    // Only this replica goes through the proxy, so that the engine's statements are not counted.
     stack.settings.insert("DATABASE__URL".into(), watched);
     let (_replica, counted) = stack.replica();
     heading(&["Canvases in a named query", "Milliseconds", "Megabytes", "SQL statements"]);
@@ -60,9 +59,9 @@ pub fn named_queries() {
         let path = format!("/iiif-resource/2/q/{space}");
         let manifest = counted.get(&path).is(200);
         assert_eq!(manifest["items"].as_array().unwrap().len(), canvases as usize);
-        // Each statement of a query ends with this message.
-        let statements =
-            postgres.watch(|| drop(counted.get(&path))).matches("E\0\0\0\t\0\0\0\0\0").count();
+        let sent = postgres.watch(|| drop(counted.get(&path)));
+        // Each statement ends with this Execute message of PostgreSQL's protocol.
+        let statements = sent.matches("E\0\0\0\t\0\0\0\0\0").count();
         let time = median(timings(15, |_| stack.public.get(&path).is(200)));
         let size = manifest.body.len() as f64 / 1e6;
         row!("{canvases}", "{time:.0}", "{size:.1}", "{statements}");
@@ -70,6 +69,7 @@ pub fn named_queries() {
 }
 
 fn logged_in(public: &Client) -> Client {
+    // A login from the orchestrator's own origin needs no click, and sets the cookie at once.
     let login =
         public.get(&format!("/auth/v2/access/2/clickthrough?origin={}", public.base)).is(200);
     public.header("cookie", login.header("set-cookie").split(';').next().unwrap())
@@ -81,16 +81,14 @@ pub fn access() {
     for id in ["open", "closed"] {
         images.upload(&stack, "large.tif", id);
     }
-    stack
-        .api
-        .patch("S/images/closed", json!({ "roles": [stack.api.url("C/roles/clickthrough")] }))
-        .is(200);
+    let role = stack.api.url("C/roles/clickthrough");
+    stack.api.patch("S/images/closed", json!({ "roles": [role] })).is(200);
     let (_process, public) = orchestrator(&stack);
-    let tiles = tiles(&public, "/iiif-img/2/1/open");
-    public.get(&under("/iiif-img/2/1/closed", &tiles)[0]).is(401);
+    let tiles = tile_requests(&public, "/iiif-img/2/1/open", SizeForm::WidthAndHeight);
+    public.get(&paths_under("/iiif-img/2/1/closed", &tiles)[0]).is(401);
     let [open, held] = compare([
-        Load::looping(&public, under("/iiif-img/2/1/open", &tiles)),
-        Load::looping(&logged_in(&public), under("/iiif-img/2/1/closed", &tiles)),
+        Load::looping(&public, paths_under("/iiif-img/2/1/open", &tiles)),
+        Load::looping(&logged_in(&public), paths_under("/iiif-img/2/1/closed", &tiles)),
     ])
     .map(|outcome| outcome.rate);
     let ratio = held / open;

@@ -33,6 +33,7 @@ fn compare(name: &str, work: &dyn Fn(usize), loads: &[&(dyn Fn() + Sync)]) {
                 }
             });
         }
+        // The loads get up to speed first.
         std::thread::sleep(Duration::from_secs(2));
         let loaded = p95(SAMPLES, work);
         is_done.store(true, Ordering::Relaxed);
@@ -57,6 +58,7 @@ fn silent_origin() {
     let ingest = |number| {
         let batch =
             stack.api.post("C/queue", json!({ "member": [member(number, &origin)] })).is(201);
+        // `finished` polls at growing intervals, which would be measured too.
         while !stack.api.get(&batch.id())["finished"].is_string() {
             std::thread::sleep(Duration::from_millis(5));
         }
@@ -68,6 +70,7 @@ fn silent_origin() {
         neighbour.post("C/queue", json!({ "member": members })).is(201);
         eventually("it is being fetched", || !stack.origin.seen("silent").is_empty());
     };
+    // This load is sent once, and lasts by itself.
     let submitted = std::sync::Once::new();
     let wait = || {
         submitted.call_once(submit);
@@ -87,10 +90,9 @@ fn heavy_renders() {
     let count = AtomicUsize::new(0);
     let heavy = || {
         let x = count.fetch_add(1, Ordering::Relaxed);
-        stack
-            .public
-            .get(&format!("/iiif-img/3/1/a/{x},0,900,900/^5000,5000/45/default.gif"))
-            .is(200);
+        // Each region is new, so that none is answered from the cache.
+        let path = format!("/iiif-img/3/1/a/{x},0,900,900/^5000,5000/45/default.gif");
+        stack.public.get(&path).is(200);
     };
     let name = "A region at `400,`, beside four `^5000,5000/45/default.gif`";
     compare(name, &render, &[&heavy as &(dyn Fn() + Sync); 4]);
@@ -108,16 +110,15 @@ fn waiting_writes() {
     let neighbour = stack.new_customer("neighbour");
     neighbour.send("PUT", "S/images/a/source", page()).is(201);
     let origin = stack.origin.file("page", page());
+    // One asset for each sample without the load, and one for each with it.
     for first in [0, SAMPLES] {
         let members: Vec<_> = (first..first + SAMPLES).map(|id| member(id, &origin)).collect();
         stack.api.finished(&stack.api.post("C/queue", json!({ "member": members })).is(201).id());
     }
     // An asset's first tile needs the database.
     let first_tile = |number| {
-        stack
-            .public
-            .get(&format!("/iiif-img/2/1/{number}/0,0,512,512/512,512/0/default.jpg"))
-            .is(200);
+        let path = format!("/iiif-img/2/1/{number}/0,0,512,512/512,512/0/default.jpg");
+        stack.public.get(&path).is(200);
     };
     let count = AtomicUsize::new(0);
     let next = || count.fetch_add(1, Ordering::Relaxed);

@@ -1,5 +1,6 @@
 //! How fast images are ingested, and in how much memory.
 
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use serde_json::json;
@@ -9,27 +10,28 @@ use crate::images::{HEIGHT, Images, PYRAMID, WIDTH};
 use crate::peers::Peers;
 use crate::report::{heading, median, milliseconds, row};
 
+/// The greatest peak memory among the present children of `parent`, in megabytes.
+fn largest_child(parent: &Process) -> f64 {
+    // A thread or a child may end at any moment, and its files with it.
+    let read = |path: PathBuf| std::fs::read_to_string(path).unwrap_or_default();
+    // Linux lists a child under the thread that started it.
+    let threads = std::fs::read_dir(format!("/proc/{}/task", parent.id())).unwrap().flatten();
+    let children: String = threads.map(|thread| read(thread.path().join("children"))).collect();
+    let peak_kilobytes = |child: &str| -> Option<f64> {
+        let status = read(format!("/proc/{child}/status").into());
+        let (_, rest) = status.split_once("VmHWM:")?;
+        rest.split_whitespace().next()?.parse().ok()
+    };
+    children.split_whitespace().filter_map(peak_kilobytes).fold(0.0, f64::max) / 1024.0
+}
+
 /// The peak memory of the processes that `parent` starts while `work` runs, in megabytes.
-pub fn peak_of_children(parent: &Process, work: impl FnOnce()) -> f64 {
+fn peak_of_children(parent: &Process, work: impl FnOnce()) -> f64 {
     let done = AtomicBool::new(false);
-    let read = |path: std::path::PathBuf| std::fs::read_to_string(path).unwrap_or_default();
     let watch = || {
         let mut peak = 0.0_f64;
         while !done.load(Relaxed) {
-            let threads =
-                std::fs::read_dir(format!("/proc/{}/task", parent.id())).unwrap().flatten();
-            for child in threads
-                .map(|thread| read(thread.path().join("children")))
-                .collect::<String>()
-                .split_whitespace()
-            {
-                let status = read(format!("/proc/{child}/status").into());
-                let kilobytes = status
-                    .split("VmHWM:")
-                    .nth(1)
-                    .and_then(|rest| rest.split_whitespace().next()?.parse().ok());
-                peak = peak.max(kilobytes.unwrap_or(0.0) / 1024.0);
-            }
+            peak = peak.max(largest_child(parent));
             std::thread::sleep(std::time::Duration::from_millis(50));
         }
         peak
@@ -42,15 +44,11 @@ pub fn peak_of_children(parent: &Process, work: impl FnOnce()) -> f64 {
     })
 }
 
+/// The milliseconds from registering a file of the web server to having a tile of it.
 fn put_to_served(stack: &Stack, files: &Client, name: &str, id: &str) -> f64 {
     milliseconds(|| {
-        stack
-            .api
-            .put(
-                &format!("S/images/{id}"),
-                json!({ "mediaType": "image/tiff", "origin": files.url(&format!("/{name}")) }),
-            )
-            .is(201);
+        let asset = json!({ "mediaType": "image/tiff", "origin": files.url(&format!("/{name}")) });
+        stack.api.put(&format!("S/images/{id}"), asset).is(201);
         stack.public.get(&format!("/iiif-img/2/1/{id}/0,0,512,512/512,512/0/default.jpg")).is(200)
     })
 }
@@ -71,20 +69,20 @@ fn batch(stack: &Stack, origin: &str, count: u32) -> (f64, f64) {
 pub fn run() {
     let images = Images::make();
     let mut stack = Stack::start();
-    let files = Peers::start(images.0.path());
-    let plain = format!(
-        "vips tiffsave large.tif p.tif {PYRAMID}; for edge in 1024 400 200 100; do vips thumbnail p.tif 't.jpg[Q=85]' $edge; done"
+    let files = Peers::start(images.folder());
+    // The same outputs from libvips alone: a pyramid, and the default policy's four thumbnails.
+    let with_vips = format!(
+        "vips tiffsave large.tif p.tif {PYRAMID}
+         for edge in 1024 400 200 100; do vips thumbnail p.tif 't.jpg[Q=85]' $edge; done"
     );
-    let rounds: Vec<_> = (0..7)
-        .map(|n| {
-            (
-                put_to_served(&stack, &files.client, "large.tif", &n.to_string()),
-                milliseconds(|| images.shell(&plain)),
-            )
-        })
-        .collect();
-    let ours = median(rounds.iter().map(|round| round.0));
-    let theirs = median(rounds.iter().map(|round| round.1));
+    let mut our_times = Vec::new();
+    let mut their_times = Vec::new();
+    for round in 0..7 {
+        our_times.push(put_to_served(&stack, &files.client, "large.tif", &round.to_string()));
+        their_times.push(milliseconds(|| images.shell(&with_vips)));
+    }
+    let ours = median(our_times);
+    let theirs = median(their_times);
     let ratio = ours / theirs;
     heading(&[
         "43 MP TIFF",
@@ -111,8 +109,10 @@ pub fn run() {
         "Server's peak, MB",
     ]);
     for (across, down) in [(1, 1), (2, 2), (5, 2)] {
+        // With `sync`, writing this file to the disk is not timed as part of the ingest.
         images
             .shell(&format!("vips replicate large.tif 'huge.tif[bigtiff]' {across} {down}; sync"));
+        // A process's peak never falls, so each size has a new process.
         stack.restart();
         let megapixels = f64::from(WIDTH * HEIGHT * across * down) / 1e6;
         let mut time = 0.0;

@@ -15,12 +15,8 @@ const SECONDS: u32 = 3;
 fn on_core<T>(position: usize, work: impl FnOnce() -> T) -> T {
     let all = sched_getaffinity(None).unwrap();
     let mut one = CpuSet::new();
-    one.set(
-        (0..CpuSet::MAX_CPU)
-            .filter(|&core| all.is_set(core))
-            .nth(position)
-            .expect("the benchmarks need two cores"),
-    );
+    let mut our_cores = (0..CpuSet::MAX_CPU).filter(|&core| all.is_set(core));
+    one.set(our_cores.nth(position).expect("the benchmarks need two cores"));
     sched_setaffinity(None, &one).unwrap();
     let result = work();
     sched_setaffinity(None, &all).unwrap();
@@ -31,15 +27,18 @@ pub fn on_server_core<T>(start: impl FnOnce() -> T) -> T {
     on_core(0, start)
 }
 
+/// What one run of `wrk` measured.
 #[derive(Clone, Copy, Debug)]
 pub struct Outcome {
     /// Requests a second.
     pub rate: f64,
     /// Milliseconds.
     pub p99: f64,
+    /// The mean size of a response.
     pub kilobytes: f64,
 }
 
+/// Requests for `wrk` to send to one server.
 #[derive(Clone)]
 pub struct Load {
     pub client: Client,
@@ -73,22 +72,14 @@ impl Load {
         let list = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&list, self.paths.join("\n")).unwrap();
         let mut wrk = Command::new("wrk");
-        wrk.args([
-            "-t1",
-            &format!("-c{}", self.connections),
-            &format!("-d{seconds}s"),
-            "--timeout",
-            "30s",
-            "-s",
-        ])
-        .arg(project().join("bench/src/load.lua"));
+        wrk.args(["-t1", &format!("-c{}", self.connections), &format!("-d{seconds}s")]);
+        wrk.args(["--timeout", "30s", "-s"]).arg(project().join("bench/src/load.lua"));
         wrk.args(self.headers.iter().flat_map(|header| ["-H", header]));
-        wrk.args([&self.client.base, "--"]).arg(list.path()).arg(if self.repeats {
-            "loop"
-        } else {
-            "once"
-        });
+        let mode = if self.repeats { "loop" } else { "once" };
+        // What follows `--` goes to the script.
+        wrk.args([&self.client.base, "--"]).arg(list.path()).arg(mode);
         let printed = on_core(1, || run(&mut wrk));
+        // The script prints a line of JSON after wrk's own report.
         let summary: Value = serde_json::from_str(printed.lines().last().unwrap()).unwrap();
         let figure = |name: &str| summary[name].as_f64().unwrap();
         assert!(
@@ -119,6 +110,7 @@ pub fn interleaved<const N: usize>(mut round: impl FnMut(usize) -> [Outcome; N])
     })
 }
 
+/// Runs the loads in turn, round after round, so that a slow spell of the machine meets them all.
 pub fn compare<const N: usize>(loads: [Load; N]) -> [Outcome; N] {
     interleaved(|_| loads.each_ref().map(Load::run))
 }

@@ -13,6 +13,7 @@ mod report;
 mod repository;
 mod scale;
 mod serving;
+mod tiles;
 
 use vitrine_harness::Database;
 
@@ -37,11 +38,9 @@ fn main() {
         ("memory", memory::run),
     ];
     let wanted: Vec<String> = std::env::args().skip(1).collect();
-    if let Some(unknown) = wanted.iter().find(|word| parts.iter().all(|(name, _)| name != word)) {
-        panic!(
-            "{unknown} is not one of {:?}",
-            parts.iter().map(|(name, _)| name).collect::<Vec<_>>()
-        );
+    let names: Vec<&str> = parts.iter().map(|(name, _)| *name).collect();
+    for word in &wanted {
+        assert!(names.contains(&word.as_str()), "{word} is not one of {names:?}");
     }
     for (name, run) in parts {
         if wanted.is_empty() || wanted.iter().any(|word| word == name) {
@@ -49,7 +48,7 @@ fn main() {
             let before = report::processor_ticks();
             run();
             let after = report::processor_ticks();
-            let stolen = 100.0 * (after.1 - before.1) / (after.0 - before.0);
+            let stolen = 100.0 * (after.stolen - before.stolen) / (after.all - before.all);
             println!("\nProcessor time that the hypervisor gave to others: {stolen:.0}%.");
         }
     }

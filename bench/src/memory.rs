@@ -9,6 +9,7 @@ use crate::report::{heading, row};
 /// Sends all of `paths` at once.
 fn measure(stack: &Stack, name: &str, paths: &[String]) {
     let (process, public) = stack.replica();
+    // What any first render costs is not counted.
     public.get("/iiif-img/2/1/model/1,1,9,9/max/0/default.jpg").is(200);
     let before = process.memory("VmRSS");
     std::thread::scope(|scope| {
@@ -35,10 +36,8 @@ fn add_annotation_page(stack: &Stack) {
         "iiifLink": "annotations",
     });
     let content = stack.api.put("S/images/model/adjuncts/page", adjunct).is(201).at("/content");
-    stack
-        .api
-        .post(&content, json!({ "type": "AnnotationPage", "items": vec![note; 180_000] }))
-        .is(200);
+    let page = json!({ "type": "AnnotationPage", "items": vec![note; 180_000] });
+    stack.api.post(&content, page).is(200);
 }
 
 pub fn run() {
@@ -60,6 +59,7 @@ pub fn run() {
         (3500, 45, "gif"),
     ] {
         let ending = format!("^{size},{size}/{rotation}/default.{format}");
+        // Identical requests would share one render, so each has its own region.
         let path = |x| format!("/iiif-img/2/1/model/{x},0,1400,1400/{ending}");
         measure(&stack, &format!("`{ending}`"), &(0..8).map(path).collect::<Vec<_>>());
     }

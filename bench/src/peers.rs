@@ -1,4 +1,5 @@
-//! nginx with static files, and IIPImage behind it, both on the server's core.
+//! The *peers*, which Vitrine is measured against: nginx with static files, and IIPImage behind it.
+//! Both run on the server's core.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -6,6 +7,10 @@ use std::process::Command;
 use vitrine_harness::{Client, Process, eventually, free_address};
 
 use crate::load::{Load, on_server_core};
+
+/// The most, out of 255, by which IIPImage's picture may differ from Vitrine's on average. It is
+/// wide, because they scale with different filters.
+const MAX_DIFFERENCE: f64 = 25.0;
 
 pub struct Peers {
     /// Files are under `/static/`, and IIPImage is under `/iiif/`.
@@ -25,6 +30,7 @@ impl Peers {
         let folder = root.display();
         let upstream = socket.display();
         let user = if rustix::process::geteuid().is_root() { "user root;" } else { "" };
+        // nginx's own folders for these may be closed to the user who runs this.
         let temporary = ["client_body", "fastcgi", "proxy", "scgi", "uwsgi"]
             .map(|kind| format!("{kind}_temp_path {folder}/{kind};"))
             .concat();
@@ -43,14 +49,12 @@ impl Peers {
              }}"
         );
         std::fs::write(root.join("nginx.conf"), configuration).unwrap();
-        let mut iipsrv = Command::new(
-            std::env::var_os("IIPSRV").unwrap_or("/usr/lib/iipimage-server/iipsrv.fcgi".into()),
-        );
-        iipsrv.arg("--bind").arg(&socket).env("FILESYSTEM_PREFIX", format!("{folder}/")).envs([
-            ("JPEG_QUALITY", "85"),
-            ("VERBOSITY", "0"),
-            ("LOGFILE", "/dev/null"),
-        ]);
+        let program =
+            std::env::var_os("IIPSRV").unwrap_or("/usr/lib/iipimage-server/iipsrv.fcgi".into());
+        let mut iipsrv = Command::new(program);
+        iipsrv.arg("--bind").arg(&socket).env("FILESYSTEM_PREFIX", format!("{folder}/"));
+        // The quality is that of Vitrine's tiles.
+        iipsrv.envs([("JPEG_QUALITY", "85"), ("VERBOSITY", "0"), ("LOGFILE", "/dev/null")]);
         let mut nginx = Command::new("nginx");
         nginx.args(["-e", "stderr", "-c"]).arg(root.join("nginx.conf"));
         let processes =
@@ -58,14 +62,43 @@ impl Peers {
 
         let client = Client::new(format!("http://{address}"));
         let answer = || {
-            client
-                .attempt("GET", "/iiif/none/info.json", None)
-                .ok()
-                .filter(|reply| reply.status != 502)
+            let reply = client.attempt("GET", "/iiif/none/info.json", None).ok()?;
+            // nginx gives 502 until IIPImage has opened its socket.
+            (reply.status != 502).then_some(reply)
         };
         eventually("the peers answer", || answer().is_some());
         let name = answer().unwrap().header("server").replace("iipsrv/", "IIPImage ");
         Self { client, name, root: root.into(), _processes: processes }
+    }
+
+    /// Asserts that IIPImage answers each request with the picture that Vitrine gives for it. It can
+    /// send an error under status 200, which `wrk` would count as a fast answer.
+    pub fn check_pictures(
+        &self,
+        their_service: &str,
+        vitrine: &Client,
+        our_service: &str,
+        requests: &[String],
+    ) {
+        assert!(!requests.is_empty());
+        // A derived edge is rounded differently, most of all on a narrow tile.
+        let is_near = |theirs: u32, ours: u32| theirs.abs_diff(ours) <= 2 + ours / 50;
+        for request in requests {
+            let theirs = self.client.get(&format!("{their_service}{request}"));
+            let theirs = theirs.with_header("content-type", "image/jpeg").picture();
+            let ours = vitrine.get(&format!("{our_service}{request}")).picture();
+            let (their_width, their_height) = theirs.size();
+            let (width, height) = ours.size();
+            assert!(
+                is_near(their_width, width) && is_near(their_height, height),
+                "{request} is {their_width}×{their_height} from IIPImage, and not {width}×{height}"
+            );
+            let difference = theirs.distance(&ours, [0, 0, width, height]);
+            assert!(
+                difference < MAX_DIFFERENCE,
+                "{request} from IIPImage differs by {difference:.1}"
+            );
+        }
     }
 
     /// The same load on copies of its responses, as static files.

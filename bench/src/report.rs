@@ -1,4 +1,4 @@
-//! Figures, and their tables.
+//! Timing, medians and percentiles, and the Markdown tables in which they are printed.
 
 use std::time::Instant;
 
@@ -12,6 +12,7 @@ macro_rules! row {
 }
 pub(crate) use row;
 
+/// `share` is from 0 to 1.
 pub fn percentile(mut values: Vec<f64>, share: f64) -> f64 {
     values.sort_by(f64::total_cmp);
     values[((values.len() - 1) as f64 * share).round() as usize]
@@ -21,6 +22,7 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     percentile(values.into_iter().collect(), 0.5)
 }
 
+/// How long `work` takes.
 pub fn milliseconds<T>(work: impl FnOnce() -> T) -> f64 {
     let started = Instant::now();
     work();
@@ -32,10 +34,17 @@ pub fn timings<T>(count: usize, mut work: impl FnMut(usize) -> T) -> Vec<f64> {
     (0..count).map(|turn| milliseconds(|| work(turn))).collect()
 }
 
-/// All ticks since the machine started, and those that were stolen from it.
-pub fn processor_ticks() -> (f64, f64) {
+/// Processor time since the machine started.
+pub struct ProcessorTicks {
+    pub all: f64,
+    /// Those that the hypervisor gave to other machines.
+    pub stolen: f64,
+}
+
+pub fn processor_ticks() -> ProcessorTicks {
     let stat = std::fs::read_to_string("/proc/stat").unwrap();
+    // The first line is `cpu` and its counters, of which the eighth is `steal`.
     let ticks: Vec<f64> =
         stat.split_whitespace().skip(1).take(8).map(|word| word.parse().unwrap()).collect();
-    (ticks.iter().sum(), ticks[7])
+    ProcessorTicks { all: ticks.iter().sum(), stolen: ticks[7] }
 }

@@ -36,6 +36,7 @@ fn reading(stack: &Stack, api: &Client) {
     let peers = Peers::start(folder.path());
     heading(&["A public Manifest of 500 Canvases", "Vitrine", "nginx, static", "× nginx", "KB"]);
     for coding in ["identity", "gzip"] {
+        // nginx is given the bytes that Vitrine sent, so it compresses nothing.
         let ours = Load::looping(&public.header("accept-encoding", coding), vec!["/2/read".into()]);
         let outcomes = compare([ours.clone(), peers.copy_of(&ours)]);
         let [vitrine, nginx] = outcomes.map(|outcome| outcome.rate);
@@ -84,13 +85,17 @@ fn hierarchy(stack: &Stack, api: &Client) {
         json!({ "type": "Manifest", "label": { "en": ["A book"] } }),
     )
     .is(201);
+    // The Manifests are copied in SQL, so the totals of their ancestors are set by hand.
     stack.database.query(&format!(
-        "CREATE TEMP TABLE copies AS SELECT iiif_resources.*, n FROM iiif_resources, generate_series(2, {MANIFESTS}) AS n WHERE slug = 'model';
+        "CREATE TEMP TABLE copies AS
+           SELECT iiif_resources.*, n FROM iiif_resources, generate_series(2, {MANIFESTS}) AS n
+           WHERE slug = 'model';
          UPDATE copies SET key = 1000 + n, id = 'copy-' || n, slug = md5(n::text), folded_slug = md5(n::text);
          ALTER TABLE copies DROP n;
          INSERT INTO iiif_resources OVERRIDING SYSTEM VALUE SELECT * FROM copies;
          UPDATE iiif_resources SET totals[3] = {MANIFESTS} WHERE slug = 'shelf';
-         UPDATE iiif_resources SET totals[6] = totals[6] + {MANIFESTS} - 1 WHERE customer_id = 2 AND slug IN ('', 'left', 'ancestor', 'shelf')"
+         UPDATE iiif_resources SET totals[6] = totals[6] + {MANIFESTS} - 1
+           WHERE customer_id = 2 AND slug IN ('', 'left', 'ancestor', 'shelf')"
     ));
     stack.database.query("VACUUM ANALYZE");
     println!();
@@ -105,10 +110,10 @@ fn hierarchy(stack: &Stack, api: &Client) {
         }));
         row!("{name}", "{time:.1}");
     }
-    let any = api.header("if-match", "*");
+    let any_version = api.header("if-match", "*");
     let time = median(timings(15, |round| {
-        any.patch(&ancestor, json!({ "parent": if round % 2 == 0 { &right } else { &left } }))
-            .is(202)
+        let parent = if round % 2 == 0 { &right } else { &left };
+        any_version.patch(&ancestor, json!({ "parent": parent })).is(202)
     }));
     row!("A move of its parent", "{time:.1}");
 }

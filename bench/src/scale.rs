@@ -47,6 +47,7 @@ fn locked_share(database: &Database, work: impl FnOnce()) -> f64 {
         is_done.store(true, Relaxed);
         sampler.join().unwrap()
     });
+    // psql ends when its input does.
     drop(input);
     psql.wait().unwrap();
     share
@@ -104,14 +105,15 @@ fn ingest_all(stack: &Stack) -> (f64, f64) {
 
 pub fn run() {
     let blobs = tempfile::tempdir().unwrap();
+    // With a slower database only the round trips limit the rate, so it can be scaled back up.
     let (slow_rate, _) = ingest_all(&distant_stack(SLOWDOWN * LATENCY, blobs.path()));
     let by_round_trips = slow_rate * f64::from(SLOWDOWN);
     let stack = distant_stack(LATENCY, blobs.path());
     let (rate, share) = ingest_all(&stack);
-    let held = 1000.0 * share / rate;
-    let by_the_lock = 1000.0 / held;
+    let held_milliseconds = 1000.0 * share / rate;
+    let by_the_lock = 1000.0 / held_milliseconds;
     heading(&["One customer, four engines, 5 ms a round trip", ""]);
-    row!("Milliseconds for which an ingest holds the customer's row", "{held:.2}");
+    row!("Milliseconds for which an ingest holds the customer's row", "{held_milliseconds:.2}");
     row!("Assets a second that this allows", "{by_the_lock:.0}");
     row!("Assets a second that the engines' round trips allow", "{by_round_trips:.0}");
     row!("Assets a second that this machine finished", "{rate:.0}");
