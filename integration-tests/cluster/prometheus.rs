@@ -79,7 +79,10 @@ impl Prometheus {
             let last = self.rule_group()["lastEvaluation"].clone();
             eventually("the rules have run", || self.rule_group()["lastEvaluation"] != last);
         }
-        for rule in self.rule_group()["rules"].as_array().unwrap() {
+        let group = self.rule_group();
+        let rules = group["rules"].as_array().unwrap();
+        assert!(!rules.is_empty());
+        for rule in rules {
             assert_eq!(rule["health"], "ok", "{rule}");
         }
     }

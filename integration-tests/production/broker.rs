@@ -2,10 +2,10 @@
 //! about the broker, and each test asks the broker too.
 
 use serde_json::json;
-use vitrine_harness::{Proxy, Servers, Stack, eventually, service};
+use vitrine_harness::{Proxy, Replica, Servers, Stack, eventually, service};
 
 use crate::support::rabbitmq::{LANES, Queues, control};
-use crate::support::{Replica, check_is_waiting, check_tiles, deployment, page, queue_page};
+use crate::support::{check_is_waiting, check_tiles, deployment, page, queue_page};
 
 /// How often RabbitMQ 4 delivers a message again before it gives it up.
 const DELIVERY_LIMIT: usize = 20;

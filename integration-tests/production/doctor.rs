@@ -37,7 +37,10 @@ impl Report {
 fn store_permissions() -> Vec<String> {
     let text = std::fs::read_to_string(project().join("deploy/s3-policy.json")).unwrap();
     let policy: Value = serde_json::from_str(&text).unwrap();
-    serde_json::from_value(policy["Statement"][0]["Action"].clone()).unwrap()
+    let actions = policy["Statement"][0]["Action"].clone();
+    let permissions: Vec<String> = serde_json::from_value(actions).unwrap();
+    assert!(!permissions.is_empty());
+    permissions
 }
 
 #[test]

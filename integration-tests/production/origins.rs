@@ -1,12 +1,12 @@
 //! `s3-ambient` origins on a server that checks signatures, and whose fault each failure is.
 
 use serde_json::json;
-use vitrine_harness::{Bucket, eventually};
+use vitrine_harness::{Bucket, Replica, eventually};
 
 use crate::support::s3_user::S3User;
 use crate::support::{
-    Replica, add_s3_strategy, check_is_waiting, check_tiles, deployment,
-    deployment_with_origin_bucket, image, page, queue,
+    add_s3_strategy, check_is_waiting, check_tiles, deployment, deployment_with_origin_bucket,
+    image, page, queue,
 };
 
 const FAILURES: &str = "vitrine_engine_failures_total";

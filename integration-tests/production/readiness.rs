@@ -1,10 +1,10 @@
 //! A rollout with a wrong setting. Its processes never become ready, say why, and harm no asset.
 
-use vitrine_harness::{Stack, service};
+use vitrine_harness::{Replica, Stack, service};
 
 use crate::support::{
-    Replica, add_s3_strategy, check_is_waiting, check_tiles, deployment_with_origin_bucket, page,
-    queue, queue_page,
+    add_s3_strategy, check_is_waiting, check_tiles, deployment_with_origin_bucket, page, queue,
+    queue_page,
 };
 
 const EVERY_SERVICE: [&str; 4] = ["api", "orchestrator", "presentation", "engine"];

@@ -53,6 +53,14 @@ mod prelude {
             .collect()
     }
 
+    /// Asserts that a page in [`browser`] made requests, and that each one gave 200.
+    #[track_caller]
+    pub fn assert_all_loaded(seen: &Value) {
+        let responses = seen["responses"].as_array().unwrap();
+        assert!(!responses.is_empty(), "{seen}");
+        assert!(responses.iter().all(|response| response["status"] == 200), "{seen}");
+    }
+
     pub fn base64(bytes: impl AsRef<[u8]>) -> String {
         base64::Engine::encode(&base64::engine::general_purpose::STANDARD, bytes)
     }

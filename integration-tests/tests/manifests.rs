@@ -40,6 +40,7 @@ pub fn checked(stack: &Stack, path: &str) -> Reply {
     let manifest = stack.public.get(path).is(200);
     let mut found = Vec::new();
     links(manifest.json(), &mut found);
+    assert!(!found.is_empty(), "{path} has no ids");
     let restricted = manifest.text().contains("AuthProbeService2");
     for url in found.iter().filter(|url| url.starts_with(&stack.public.base)) {
         let status = stack.public.get(url).status;

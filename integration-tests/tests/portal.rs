@@ -103,7 +103,7 @@ fn a_form_needs_its_own_token_and_one_customer_sees_nothing_of_another() {
         "/manifests/secret",
         &format!("/batches/{}", batch.rsplit('/').next().unwrap()),
     ] {
-        own.get(&format!("/portal{path}")).is(200).says("secret");
+        own.get(&format!("/portal{path}")).is(200).says(">secret<");
         rival.get(&format!("/portal{path}")).is(404);
     }
     rival

@@ -190,15 +190,42 @@ impl Reply {
         self
     }
 
+    /// What the reply tells a person. Of a JSON error that is its `detail` alone, because the rest
+    /// is fixed keys, the status's name and an echo of the URL, in which many words are always found.
+    fn message(&self) -> String {
+        if self.status >= 400
+            && let Ok(error) = serde_json::from_slice::<Value>(&self.body)
+            && let Some(detail) = error["detail"].as_str()
+        {
+            return detail.into();
+        }
+        self.text()
+    }
+
+    /// Asserts that the body has these words, or that the `detail` has them if it is a JSON error.
     #[track_caller]
     pub fn says(self, words: &str) -> Self {
-        assert!(self.text().contains(words), "{words:?} is missing; {}", self.summary());
+        assert!(!words.is_empty(), "every reply says nothing, so this could not fail");
+        assert!(self.message().contains(words), "{words:?} is missing; {}", self.summary());
+        self
+    }
+
+    /// Asserts that this is an asset or an adjunct whose `error` has these words. Its id, URLs and
+    /// times do not count.
+    #[track_caller]
+    pub fn failed_with(self, words: &str) -> Self {
+        assert!(!words.is_empty(), "a success has an empty error, so this could not fail");
+        assert!(self.at("/error").contains(words), "{words:?} is missing; {}", self.summary());
         self
     }
 
     /// Asserts that the body has at least these values. `null` stands for an absent property.
     #[track_caller]
     pub fn has(self, expected: Value) -> Self {
+        // An error lacks every property of a resource, so an absence proves nothing about one.
+        let only_absences =
+            expected.as_object().is_some_and(|all| all.values().all(Value::is_null));
+        assert!(self.status < 400 || !only_absences, "{}", self.summary());
         if let Err(difference) = compare(self.json(), &expected, "") {
             panic!("{difference}; {}", self.summary());
         }

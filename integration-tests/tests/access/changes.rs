@@ -136,7 +136,7 @@ fn use_extends_a_session_and_idleness_ends_it() {
             .header("set-cookie")
             .starts_with(&format!("{cookie}; Max-Age=600"))
     );
-    holder.get(TILE).with_header("set-cookie", "");
+    holder.get(TILE).is(200).with_header("set-cookie", "");
     assert_eq!(
         stack
             .database

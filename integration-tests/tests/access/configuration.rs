@@ -37,22 +37,29 @@ fn roles_services_and_providers_link_to_each_other() {
     });
     let label = json!({ "en": ["Staff"] });
     for (list, body, cause) in [
-        ("roles", json!({ "id": "r" }), "name"),
-        ("roles", json!({ "name": "r", "authService": "missing" }), "authService"),
+        ("roles", json!({ "id": "r" }), "name is required"),
+        (
+            "roles",
+            json!({ "name": "r", "authService": "missing" }),
+            "authService \"missing\" is not",
+        ),
         (
             "roles",
             json!({
                 "name": "r",
-                "authService": api.url("/customers/1/authServices/clickthrough"),
-            }),
-            "authService",
+                "authService": api.url("/customers/1/authServices/clickthrough")}),
+            "is not one of this customer's",
         ),
-        ("authServices", json!({ "name": "s" }), "label"),
-        ("authServices", json!({ "name": "token", "label": label }), "token"),
+        ("authServices", json!({ "name": "s" }), "label is required"),
+        ("authServices", json!({ "name": "token", "label": label }), "must not be token"),
         ("authServices", json!({ "name": "a/b", "label": label }), "must not contain"),
         ("authServices", json!({ "name": "s", "label": "plain" }), "language map"),
-        ("authServices", json!({ "name": "s", "label": label, "profile": "passive" }), "profile"),
-        ("roleProviders", json!({ "configuration": { "host.example": oidc } }), "default"),
+        (
+            "authServices",
+            json!({ "name": "s", "label": label, "profile": "passive" }),
+            "profile must be",
+        ),
+        ("roleProviders", json!({ "configuration": { "host.example": oidc } }), "needs a default"),
         (
             "roleProviders",
             json!({
@@ -66,26 +73,25 @@ fn roles_services_and_providers_link_to_each_other() {
         (
             "roleProviders",
             json!({ "configuration": { "default": { "config": "saml" } } }),
-            "config",
+            "config must be",
         ),
         (
             "roleProviders",
             json!({ "configuration": { "default": { "config": "oidc" } } }),
-            "claimType",
+            "claimType is required",
         ),
         (
             "roleProviders",
             json!({
-                "configuration": {
-                    "default": merged(oidc.clone(), json!({ "unknownValueBehaviour": "Guess" })),
-                },
-            }),
-            "unknownValueBehaviour",
+            "configuration": {
+                "default": merged(oidc.clone(), json!({ "unknownValueBehaviour": "Guess" })),
+            }}),
+            "unknownValueBehaviour must be",
         ),
         (
             "roleProviders",
             json!({ "configuration": { "default": { "config": "network", "networks": ["lan"] } } }),
-            "CIDR",
+            "is not a CIDR",
         ),
     ] {
         api.post(&format!("C/{list}"), body).is(400).says(cause);

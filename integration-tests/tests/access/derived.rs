@@ -59,7 +59,7 @@ fn an_adjunct_whose_replacement_fails_keeps_its_upload_and_its_roles() {
     stack.api.send("POST", &format!("{adjunct}/content"), alto("only copy")).is(200);
 
     stack.api.put(&adjunct, xml(json!({ "roles": [], "origin": stack.origin.url("gone") })));
-    stack.api.finished(&adjunct).says("404");
+    stack.api.finished(&adjunct).failed_with("answered 404");
     stack.until_swept();
 
     stack.public.get("/adjuncts/2/1/a/alto").is(401);
@@ -96,13 +96,14 @@ fn alto_with_nested_pages_or_deep_elements_is_refused_by_name() {
     stack.ingest("a", small(), json!({}));
     stack.api.put(&format!("{ADJUNCTS}/alto"), xml(json!({}))).is(201);
 
-    for (element, depth, cause) in [("Page", 20, "Page"), ("ComposedBlock", 50_000, "100")] {
+    for (element, depth, cause) in
+        [("Page", 20, "a Page inside a Page"), ("ComposedBlock", 50_000, "more than 100 levels")]
+    {
         let opening = format!("<{element}>").repeat(depth);
         let closing = format!("</{element}>").repeat(depth);
         let nested = format!("<alto>{opening}{closing}</alto>");
         stack.api.send("POST", &format!("{ADJUNCTS}/alto/content"), nested).is(200);
 
-        let error = annotate(&stack, json!({})).at("/error");
-        assert!(error.contains(cause), "{error}");
+        annotate(&stack, json!({})).failed_with(cause);
     }
 }

@@ -27,7 +27,9 @@ fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
         api.send("POST", &adjunct.at("/content"), "words").is(200);
     }
     for seconds in [0, 604_801] {
-        api.post("S/images/a/grant", json!({ "expiresIn": seconds })).is(400).says("604800");
+        api.post("S/images/a/grant", json!({ "expiresIn": seconds }))
+            .is(400)
+            .says("from 1 to 604800");
     }
     let grant = api.post("S/images/a/grant", json!({})).is(200);
     let prefix = grant.at("/prefix");

@@ -11,11 +11,11 @@ fn an_asset_or_a_space_with_a_misspelt_restriction_is_refused() {
     api.put("S/images/kept", inert(json!({ "unrelated": 1 }))).is(201);
 
     for (slip, meant) in [
-        (json!({ "role": "staff" }), "roles"),
+        (json!({ "role": "staff" }), "write roles"),
         (json!({ "defaultRoles": ["staff"] }), "write roles"),
-        (json!({ "max_width": 100 }), "maxWidth"),
-        (json!({ "open-full-max": 100 }), "openFullMax"),
-        (json!({ "maxUnauthorized": 0 }), "maxUnauthorised"),
+        (json!({ "max_width": 100 }), "write maxWidth"),
+        (json!({ "open-full-max": 100 }), "write openFullMax"),
+        (json!({ "maxUnauthorized": 0 }), "write maxUnauthorised"),
     ] {
         let member = inert(merged(json!({ "id": "a", "space": 1 }), slip.clone()));
         api.put("S/images/a", member.clone()).is(400).says(meant);
@@ -29,10 +29,12 @@ fn an_asset_or_a_space_with_a_misspelt_restriction_is_refused() {
     api.post("C/queue", batch).is(400).says("each member");
     api.get("S/images/a").is(404);
 
-    api.post("C/spaces", json!({ "name": "b", "defaultRole": ["x"] })).is(400).says("defaultRoles");
+    api.post("C/spaces", json!({ "name": "b", "defaultRole": ["x"] }))
+        .is(400)
+        .says("write defaultRoles");
     let adjunct =
         json!({ "@type": "Text", "mediaType": "text/plain", "iiifLink": "seeAlso", "role": "x" });
-    api.put("S/images/kept/adjuncts/b", adjunct).is(400).says("roles");
+    api.put("S/images/kept/adjuncts/b", adjunct).is(400).says("write roles");
 }
 
 #[test]
@@ -46,9 +48,9 @@ fn a_manifest_with_a_misspelt_restriction_is_not_published() {
     });
 
     for (slip, meant) in [
-        (json!({ "behaviour": ["private-iiif"] }), "behavior"),
-        (json!({ "behavior": ["private_iiif"] }), "private-iiif"),
-        (json!({ "paintedResources": [{ "asset": asset }] }), "roles"),
+        (json!({ "behaviour": ["private-iiif"] }), "write behavior"),
+        (json!({ "behavior": ["private_iiif"] }), "write private-iiif"),
+        (json!({ "paintedResources": [{ "asset": asset }] }), "write roles"),
         (json!({ "paintedResources": [{ "asset": { "id": "a" }, "roles": ["x"] }] }), "its asset"),
     ] {
         repo.plain.put("/2/book", merged(manifest("Book"), slip)).is(400).says(meant);

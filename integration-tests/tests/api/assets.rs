@@ -113,21 +113,30 @@ fn invalid_assets_are_refused_and_not_stored() {
         (json!({ "space": 2 }), "does not agree"),
         (json!({ "origin": null }), "origin is required"),
         (json!({ "origin": "scans/a.tif" }), "absolute URI"),
-        (json!({ "origin": format!("unsupported:{}", "a".repeat(989)) }), "1000"),
+        (json!({ "origin": format!("unsupported:{}", "a".repeat(989)) }), "the limit is 1000"),
         (json!({ "mediaType": "image" }), "type/subtype"),
         (json!({ "mediaType": "image/png\r\nx: y" }), "type/subtype"),
-        (json!({ "mediaType": format!("image/{}", "a".repeat(95)) }), "100"),
+        (json!({ "mediaType": format!("image/{}", "a".repeat(95)) }), "longer than 100 characters"),
         (json!({ "number1": 2_147_483_648_u32 }), "number1 must be a 32-bit integer"),
-        (json!({ "maxWidth": 1.5 }), "maxWidth"),
-        (json!({ "string2": "é".repeat(501) }), "string2"),
+        (json!({ "maxWidth": 1.5 }), "maxWidth must be"),
+        (json!({ "string2": "é".repeat(501) }), "string2 has 501 characters"),
         (json!({ "tags": "one" }), "tags must be an array"),
-        (json!({ "roles": ["r".repeat(600), "r".repeat(401)] }), "roles"),
+        (json!({ "roles": ["r".repeat(600), "r".repeat(401)] }), "roles has"),
         (json!({ "width": 10 }), "sole delivery channel is file"),
     ] {
         api.put("S/images/a", merged(valid.clone(), change)).is(400).says(cause);
     }
-    for id in ["a/b", "a\\b", "a b", "a\tb", ".", "..", &"é".repeat(497)] {
-        api.post("S/images", inert(json!({ "id": id }))).is(400).says("id");
+    for (id, cause) in [
+        ("a/b", "must not contain"),
+        ("a\\b", "must not contain"),
+        ("a b", "must not contain"),
+        ("a\tb", "must not contain"),
+        (".", "id must not be"),
+        ("..", "id must not be"),
+        // With `2/1/` before it, this is one more than a full id may have.
+        (&"é".repeat(497), "the full id has 501 characters"),
+    ] {
+        api.post("S/images", inert(json!({ "id": id }))).is(400).says(cause);
     }
     api.get("S/images").has(json!({ "totalItems": 0 }));
     api.post("S/images", inert(json!({ "id": "𝔞".repeat(496), "string1": "𝔞".repeat(500) })))
@@ -216,7 +225,7 @@ fn patch_processes_only_when_a_trigger_changes() {
     api.patch("S/images/a", json!({ "mediaType": "text/plain" })).is(400).says("does not suit");
 
     api.patch("S/images/a", json!({ "origin": stack.origin.url("gone") })).is(500);
-    api.patch("S/images/a", json!({ "string1": "t" })).is(200).says("answered 404");
+    api.patch("S/images/a", json!({ "string1": "t" })).is(200).failed_with("answered 404");
     api.patch("S/images/a", json!({ "deliveryChannels": ["none"] }))
         .is(200)
         .has(json!({ "error": "", "ingesting": false }));

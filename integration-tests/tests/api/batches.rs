@@ -35,8 +35,8 @@ fn a_batch_is_accepted_whole_or_not_at_all() {
     .says("image/*");
     api.post("C/queue", json!({ "member": vec![inert(json!({ "space": 1 })); 251] }))
         .is(400)
-        .says("250");
-    api.post("C/queue", json!({})).is(400).says("member");
+        .says("it needs 1 to 250");
+    api.post("C/queue", json!({})).is(400).says("member is required");
     api.get("C/allImages").has(json!({ "totalItems": 0 }));
 
     let members = [

@@ -37,7 +37,7 @@ fn bulk_patch_edits_metadata_and_never_processes() {
         json!({ "member": (0..251).map(|n| json!({ "id": n.to_string() })).collect::<Vec<_>>() }),
     )
     .is(400)
-    .says("250");
+    .says("it needs 1 to 250");
     api.get("S/images/a").has(json!({ "string1": "" }));
 
     patch(json!({ "id": "missing" })).is(200).has(json!({ "totalItems": 1 }));
@@ -85,10 +85,10 @@ fn id_lists_read_edit_and_delete() {
             json!([result, result])
         );
     }
-    api.patch("C/allImages", edit("append", json!([]))).is(400).says("operation");
+    api.patch("C/allImages", edit("append", json!([]))).is(400).says("operation must be");
     api.patch("C/allImages", merged(edit("add", json!([])), json!({ "field": "tags" })))
         .is(400)
-        .says("field");
+        .says("field must be");
 
     assert_eq!(
         *api.post("C/deleteImages", id_list(&["2/1/a", "2/1/missing", "2/1/b"])).is(200).json(),

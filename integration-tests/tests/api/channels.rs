@@ -60,12 +60,12 @@ fn channels_are_taken_in_every_form_and_returned_in_one() {
     }
 
     for (media_type, channels, cause) in [
-        ("image/png", json!(["pigeon"]), "pigeon"),
+        ("image/png", json!(["pigeon"]), "\"pigeon\" is not"),
         ("image/png", json!(["thumbs", "thumbnail"]), "repeated"),
         ("image/png", json!(["none", "thumbs"]), "only channel"),
         ("image/png", json!(["thumbs", "default"]), "only channel"),
         ("image/png", json!(["file"]), "needs a policy"),
-        ("image/png", json!([{ "policy": "default" }]), "channel"),
+        ("image/png", json!([{ "policy": "default" }]), "missing field `channel`"),
         ("image/png", json!([full("iiif-img", "none")]), "not a preset"),
         ("image/png", json!([full("thumbs", "default-audio")]), "not a preset"),
         ("image/png", json!([full("thumbs", &elsewhere.replace("/2/", "/1/"))]), "not a preset"),

@@ -53,7 +53,10 @@ fn every_failure_is_a_hydra_error_that_lists_all_its_causes() {
         (api.send("PUT", "S", "{\"name\": "), 400, "S"),
         (api.put("S", json!([])), 400, "S"),
         (
-            api.put("S/images/a", invalid).says("mediaType").says("origin").says("string1"),
+            api.put("S/images/a", invalid)
+                .says("mediaType \"nonsense\" is not")
+                .says("origin is not an absolute URI")
+                .says("string1 has 501 characters"),
             400,
             "S/images/a",
         ),
@@ -234,7 +237,7 @@ fn every_text_has_its_length_limit_and_every_long_list_pages() {
     ] {
         api.post(path, body).is(400).says("500");
     }
-    api.put("S/images/a", inert(json!({ "tags": [long, long] }))).is(400).says("1000");
+    api.put("S/images/a", inert(json!({ "tags": [long, long] }))).is(400).says("the limit is 1000");
 
     api.put("C/spaces/2", json!({ "name": "second" })).is(201);
     api.put("C/spaces/2", json!({ "name": "first" }))

@@ -7,8 +7,17 @@ fn an_administrator_creates_customers_with_unique_legal_names() {
     let admin = &stack.admin;
     let named = |name: &str| json!({ "name": name, "displayName": "The Archive" });
     api.post("/customers", named("archive")).is(401);
-    for name in ["", "ADMIN", "v2-maps", "123", "..", "a b", "é", &"a".repeat(61)] {
-        admin.post("/customers", named(name)).is(400).says("name");
+    for (name, cause) in [
+        ("", "must be 1 to 60 of"),
+        ("ADMIN", "must not be admin"),
+        ("v2-maps", "must not start with v and a digit"),
+        ("123", "must not be only digits or only dots"),
+        ("..", "must not be only digits or only dots"),
+        ("a b", "must be 1 to 60 of"),
+        ("é", "must be 1 to 60 of"),
+        (&"a".repeat(61), "must be 1 to 60 of"),
+    ] {
+        admin.post("/customers", named(name)).is(400).says(cause);
     }
     for extra in
         [json!({ "displayName": " " }), json!({ "administrator": true }), json!({ "keys": ["k"] })]
@@ -105,7 +114,7 @@ fn spaces_take_free_ids_and_unique_names() {
         "approximateNumberOfImages": 0,
         "images": api.url("C/spaces/2/images"),
     });
-    api.put("C/spaces/2", json!({})).is(400).says("name");
+    api.put("C/spaces/2", json!({})).is(400).says("name is required");
     api.put("C/spaces/2", json!({ "name": "z", "id": 7 })).is(201).has(fresh);
     api.post("C/spaces", json!({ "name": "a", "id": 2 }))
         .is(201)

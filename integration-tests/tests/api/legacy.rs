@@ -75,7 +75,9 @@ fn legacy_fields_mean_channels_for_every_customer() {
         channels_of(&api.patch("S/images/1", json!({ "thumbnailPolicy": "default" }))),
         "iiif-img:default thumbs:/default"
     );
-    api.patch("S/images/0", json!({ "family": "T" })).is(400).says("family");
+    api.patch("S/images/0", json!({ "family": "T" }))
+        .is(400)
+        .says("family is I and cannot be changed");
 
     let open = api.anonymous();
     open.get("/thumbnailPolicies").has(json!({

@@ -30,8 +30,13 @@ fn policies_are_validated_and_kept_as_sent() {
         api.post(AV, policy("p", data)).is(400).says("policyData");
     }
     let data = "[ \"^!9,9\",\n\",5\", \"^7,\" ]";
-    for name in ["", "Upper", "a b", "a/b"] {
-        api.post(THUMBS, policy(name, data)).is(400).says("name");
+    for (name, cause) in [
+        ("", "name has 0 characters"),
+        ("Upper", "capitals or whitespace"),
+        ("a b", "must not contain ' '"),
+        ("a/b", "must not contain '/'"),
+    ] {
+        api.post(THUMBS, policy(name, data)).is(400).says(cause);
     }
     api.post("C/deliveryChannelPolicies/iiif-img", policy("p", data)).is(400);
     for method in ["PUT", "PATCH", "DELETE"] {

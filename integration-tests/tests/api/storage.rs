@@ -89,7 +89,7 @@ fn a_storage_policy_limits_assets_and_bytes() {
     let text = json!({ "mediaType": "text/plain" });
     stack.ingest("a", noise(600), text.clone());
     stack.register("b", noise(401), text.clone()).is(507).says("1000 bytes");
-    api.get("S/images/b").has(json!({ "ingesting": false })).says("would make 1001");
+    api.get("S/images/b").has(json!({ "ingesting": false })).failed_with("would make 1001");
     api.call("POST", "S/images/b/reingest")
         .is(507)
         .has(json!({ "@type": "Error", "statusCode": 507 }));

@@ -44,7 +44,7 @@ fn regions_and_sizes_give_the_right_pixels_under_every_policy() {
         ("", "0,0,10,10/11,", "start it with ^"),
         ("", "2500,0,1,1/max", "outside"),
         ("", "full/0,", "above zero"),
-        ("", "full/^full", "size"),
+        ("", "full/^full", "size \"^full\" is not"),
         ("v2/", "full/^max", "version 3"),
         ("v3/", "full/full", "spelt max"),
         ("v3/", "0,0,10,10/!11,11", "start it with ^"),

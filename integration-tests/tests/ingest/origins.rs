@@ -118,7 +118,7 @@ fn a_failed_reingest_leaves_the_last_good_outputs_served() {
     let served = || stack.public.get("/iiif-img/2/1/page/full/max/0/default.jpg").picture();
     put(&stack, "page", &origin).is(201);
 
-    stack.api.call("POST", "S/images/page/reingest").is(500).says("410");
+    stack.api.call("POST", "S/images/page/reingest").is(500).says("answered 410");
     served().shows(&Picture::pattern(60, 40));
 
     stack

@@ -40,7 +40,7 @@ fn a_full_disk_is_named_and_the_same_upload_works_once_there_is_room() {
     let upload =
         || stack.api.send("PUT", "S/images/a/source?mediaType=application/zip", noise(900_000));
 
-    upload().is(503).says("full");
+    upload().is(503).says("disk is full");
 
     std::fs::remove_file(disk.path("ballast")).unwrap();
     upload().is(201);

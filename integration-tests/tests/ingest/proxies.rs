@@ -94,7 +94,9 @@ fn blobs_go_through_the_proxy_to_their_buckets_own_host_encrypted_and_in_their_c
     check_tiles(&stack.public, "/iiif-img/2/1/page", &Picture::pattern(60, 40), 0.0);
     let bucket = stack.bucket.as_ref().unwrap();
     let host = format!(" http://{}.s3.localhost/", bucket.name);
-    assert!(proxy.seen().iter().all(|request| request.contains(&host)), "{:?}", proxy.seen());
+    let requests = proxy.seen();
+    assert!(!requests.is_empty());
+    assert!(requests.iter().all(|request| request.contains(&host)), "{requests:?}");
     let kept_as = |(key, _): &(String, u64)| {
         ["x-amz-server-side-encryption", "x-amz-storage-class"].map(|name| bucket.header(key, name))
     };

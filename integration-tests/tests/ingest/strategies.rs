@@ -32,11 +32,11 @@ fn strategies_are_validated_and_hide_their_credentials() {
     api.get("/originStrategies/pigeon").is(404);
 
     for (body, cause) in [
-        (json!({ "strategy": "s3-ambient" }), "regex"),
-        (json!({ "regex": "a" }), "strategy"),
+        (json!({ "strategy": "s3-ambient" }), "regex is required"),
+        (json!({ "regex": "a" }), "strategy is required"),
         (json!({ "regex": "(", "strategy": "s3-ambient" }), "does not compile"),
-        (json!({ "regex": "a".repeat(1001), "strategy": "s3-ambient" }), "1000"),
-        (json!({ "regex": "a", "strategy": "pigeon" }), "pigeon"),
+        (json!({ "regex": "a".repeat(1001), "strategy": "s3-ambient" }), "the limit is 1000"),
+        (json!({ "regex": "a", "strategy": "pigeon" }), "\"pigeon\" is not"),
         (json!({ "regex": "a", "strategy": "sftp" }), "needs credentials"),
         (json!({ "regex": "a", "strategy": "sftp", "credentials": "xxx" }), "needs credentials"),
         (json!({ "regex": "a", "strategy": "sftp", "credentials": credentials("") }), "non-empty"),
@@ -49,9 +49,8 @@ fn strategies_are_validated_and_hide_their_credentials() {
                 "regex": "a",
                 "strategy": "sftp",
                 "credentials": credentials("p"),
-                "optimised": true,
-            }),
-            "optimised",
+                "optimised": true}),
+            "optimised is only for s3-ambient",
         ),
     ] {
         api.post(all, body).is(400).says(cause);
@@ -112,7 +111,7 @@ fn basic_credentials_reach_only_the_host_that_they_are_for() {
             Answer::status(401)
         }
     });
-    put(&api, "page", &guarded).is(500).says("401");
+    put(&api, "page", &guarded).is(500).says("answered 401");
     let strategy = |regex: &str, password, order| {
         json!({
             "regex": regex,

@@ -26,7 +26,7 @@ fn an_inline_file_becomes_the_origin() {
 
     api.put("S/images/bad", json!({ "mediaType": "image/png", "file": "not base64!" }))
         .is(400)
-        .says("base64");
+        .says("file is not base64");
     api.put("S/images/bad", json!({ "mediaType": "nonsense", "file": base64(small()) })).is(400);
     api.patch("S/images/page", json!({ "file": base64(small()) })).is(400);
 

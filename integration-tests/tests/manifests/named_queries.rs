@@ -103,8 +103,5 @@ fn a_named_query_is_a_book_that_mirador_opens() {
 
     let seen = browser("mirador.mjs", &[&book.at("/id"), "mirador-book", "3"]);
     assert!(seen["text"].as_str().unwrap().contains("3 of 3"), "{seen}");
-    assert!(
-        seen["responses"].as_array().unwrap().iter().all(|response| response["status"] == 200),
-        "{seen}"
-    );
+    assert_all_loaded(&seen);
 }

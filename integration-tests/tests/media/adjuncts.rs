@@ -16,11 +16,11 @@ fn adjuncts_are_validated() {
     for (change, cause) in [
         (json!({ "id": null }), "id is required"),
         (json!({ "id": "a/b" }), "must not contain"),
-        (json!({ "id": "x".repeat(201) }), "200"),
-        (json!({ "@type": null }), "@type"),
-        (json!({ "mediaType": null }), "mediaType"),
-        (json!({ "iiifLink": "sideways" }), "iiifLink"),
-        (json!({ "iiifLink": "annotations" }), "AnnotationPage"),
+        (json!({ "id": "x".repeat(201) }), "it needs 1 to 200"),
+        (json!({ "@type": null }), "@type is required"),
+        (json!({ "mediaType": null }), "mediaType is required"),
+        (json!({ "iiifLink": "sideways" }), "iiifLink must be"),
+        (json!({ "iiifLink": "annotations" }), "needs @type AnnotationPage"),
         (json!({ "origin": "x:y", "externalId": "x:y" }), "not both"),
         (json!({ "externalId": "relative" }), "absolute"),
         (json!({ "label": "plain" }), "language map"),
@@ -113,7 +113,7 @@ fn each_kind_is_stored_delivered_counted_and_freed() {
 
         api.put(&format!("{ALL}/hosted"), text(json!({ "origin": stack.origin.url("gone") })))
             .is(200);
-        api.finished(&format!("{ALL}/hosted")).says("404");
+        api.finished(&format!("{ALL}/hosted")).failed_with("answered 404");
         public.header("range", "bytes=3-7").get(&published("hosted")).is(206).says("words");
 
         assert_eq!(
@@ -179,7 +179,7 @@ fn the_adjunct_queue_counts_its_own_batches() {
     let batch = api.post("C/adjunctQueue", json!({ "member": members })).is(201).has(
         json!({ "@type": "vocab:AdjunctBatch", "count": 4, "completed": 2, "superseded": null }),
     );
-    api.finished(&format!("{ALL}/large")).says("10 bytes");
+    api.finished(&format!("{ALL}/large")).failed_with("allows 10 bytes");
     api.get("C/adjunctQueue")
         .has(json!({ "@type": "vocab:CustomerAdjunctQueue", "size": 1, "batchesWaiting": 1 }));
     api.get("C/queue").has(json!({ "size": 0, "batchesWaiting": 0 }));
@@ -286,7 +286,7 @@ fn annotations_can_be_made_from_a_customers_own_alto() {
                 .id(),
         )
     };
-    generate().says("no ALTO");
+    generate().failed_with("no ALTO");
 
     let alto = b"<?xml version='1.0' encoding='ISO-8859-1'?><alto><Layout><Page WIDTH='60' HEIGHT='40'><TextLine HPOS='1' VPOS='2' WIDTH='30.5' HEIGHT='4'><String CONTENT='caf\xE9'/><SP/><String CONTENT='&lt;b>'/></TextLine></Page></Layout></alto>";
     stack.api.put(&format!("{ALL}/theirs"), text(json!({ "mediaType": "text/xml" }))).is(201);

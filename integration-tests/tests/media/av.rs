@@ -110,7 +110,8 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
         })];
         streams.extend(sound.then(|| json!({ "codec_name": "aac" })));
         assert_has(&probe(&served), json!({ "streams": streams }));
-        let position = |name: &[u8]| served.body.windows(4).position(|window| window == name);
+        let position =
+            |name: &[u8]| served.body.windows(4).position(|window| window == name).unwrap();
         assert!(position(b"moov") < position(b"mdat"), "{id}");
         let output = json!({
             "preset": "video-mp4-720p",
@@ -283,7 +284,7 @@ fn ffmpeg_opens_nothing_but_the_source_and_bad_sources_say_why() {
         ("truncated", long[..long.len() / 2].into(), "truncated"),
     ] {
         let accepted = stack.register(id, bytes, json!({ "mediaType": "video/mp4" })).is(201);
-        stack.api.finished(&accepted.id()).says(cause);
+        stack.api.finished(&accepted.id()).failed_with(cause);
         stack.api.get(&accepted.at("/metadata")).has(json!({ "status": "Error", "outputs": [] }));
         stack.public.get(&format!("/iiif-av/2/1/{id}/{VIDEO}")).is(404);
     }

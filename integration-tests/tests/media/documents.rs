@@ -32,10 +32,7 @@ fn each_page_of_a_pdf_is_an_image_service_and_a_canvas() {
 
     let seen = browser("mirador.mjs", &[&manifest.at("/id"), "mirador-pdf", "3"]);
     assert!(seen["text"].as_str().unwrap().contains("3 of 3"), "{seen}");
-    assert!(
-        seen["responses"].as_array().unwrap().iter().all(|response| response["status"] == 200),
-        "{seen}"
-    );
+    assert_all_loaded(&seen);
 }
 
 #[test]

@@ -56,7 +56,7 @@ fn a_decoder_has_its_own_files_and_is_refused_other_files_and_sockets() {
     let ocr = json!({ "creator": "pipeline:OCR", "iiifLink": "seeAlso" });
     let adjunct = stack.api.put("S/images/a/adjuncts/text", ocr).is(201).id();
 
-    stack.api.finished(&adjunct).says(
+    stack.api.finished(&adjunct).failed_with(
         "input=allowed output=allowed read=refused write=refused link=refused tcp=refused \
          unix=refused settings=refused",
     );

@@ -71,7 +71,7 @@ fn a_source_that_is_larger_than_the_scratch_volume_is_refused() {
 
     assert!(fetched.contains("20 MB of VITRINE_LIMITS__SCRATCH_MB"), "{fetched}");
     assert!(uploaded.starts_with("HTTP/1.1 413"), "{uploaded}");
-    stack.api.get("S/images/grows").says("20 MB of VITRINE_LIMITS__SCRATCH_MB");
+    stack.api.get("S/images/grows").failed_with("20 MB of VITRINE_LIMITS__SCRATCH_MB");
     stack.ingest("fits", noise(16 << 20), json!({ "mediaType": "application/zip" }));
     eventually("nothing is left", || stack.scratch_files().is_empty());
 }

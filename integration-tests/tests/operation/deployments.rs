@@ -45,7 +45,7 @@ fn a_batch_with_one_dead_origin_finishes_on_both_deployments() {
             .api
             .get("S/images/p19")
             .has(json!({ "ingesting": false, "batch": batch }))
-            .says("404");
+            .failed_with("answered 404");
         stack.public.get("/iiif-img/2/1/p19/info.json").is(404);
     }
 }

@@ -4,27 +4,18 @@ use crate::prelude::*;
 
 const SERVICES: [&str; 4] = ["api", "orchestrator", "presentation", "engine"];
 
-/// One more replica of a service with these settings, and a client of it.
-fn replica(stack: &Stack, service: &str, settings: &[(&str, &str)]) -> (Process, Client) {
-    let address = free_address().to_string();
-    let listen = format!("{}__LISTEN", service.to_uppercase());
-    let settings = [settings, &[(&listen, &address)]].concat();
-    let mut process = stack.spawn(&format!("vitrine-{service}"), &settings);
-    process.until_it_says("has started");
-    (process, Client::new(format!("http://{address}")))
-}
-
 #[track_caller]
-fn check_not_ready((process, client): &mut (Process, Client), named: &str) {
+fn check_not_ready(Replica { process, client, .. }: &mut Replica, named: &str) {
     client.get("/readyz").is(503);
     process.until_it_says(named);
     client.get("/readyz").is(503);
     client.get("/healthz").is(200);
 }
 
-/// Whether it passes, and what it prints.
+/// Whether it passes, and what it prints. `settings` win over the stack's.
 fn doctor(stack: &Stack, settings: &[(&str, &str)]) -> (bool, String) {
-    let output = stack.command("vitrine", settings).arg("doctor").output().unwrap();
+    let mut command = stack.command("vitrine", &[]);
+    let output = command.arg("doctor").envs(settings.iter().copied()).output().unwrap();
     (output.status.success(), String::from_utf8_lossy(&output.stdout).into())
 }
 
@@ -41,22 +32,27 @@ fn a_wrong_setting_is_named_by_the_log_and_by_the_doctor() {
         refusing.sequence(path, vec![refusal.clone()]);
     }
     let endpoint = refusing.url("");
-    let wrong_secret = [("STORAGE__URL", "s3://bucket"), ("STORAGE__ENDPOINT", &endpoint)];
+    let wrong_secret =
+        [("VITRINE_STORAGE__URL", "s3://bucket"), ("VITRINE_STORAGE__ENDPOINT", &endpoint)];
     let wrong_password = format!("amqp://guest:wrong@{}", service("RABBITMQ"));
     let nowhere = stack.database.url_through(free_address());
 
     for (services, settings, named) in [
         (&SERVICES[..], &wrong_secret[..], "AWS_SECRET_ACCESS_KEY"),
-        (&SERVICES, &[("STORAGE__URL", "s3://misspelt")], "VITRINE_STORAGE__URL (s3://misspelt)"),
-        (&["engine"], &[("BROKER__URL", &wrong_password)], "VITRINE_BROKER__URL"),
+        (
+            &SERVICES,
+            &[("VITRINE_STORAGE__URL", "s3://misspelt")],
+            "VITRINE_STORAGE__URL (s3://misspelt)",
+        ),
+        (&["engine"], &[("VITRINE_BROKER__URL", &wrong_password)], "VITRINE_BROKER__URL"),
         (
             &["orchestrator"],
-            &[("DATABASE__DIRECT_URL", &nowhere), ("DATABASE__MIGRATE", "false")],
+            &[("VITRINE_DATABASE__DIRECT_URL", &nowhere), ("VITRINE_DATABASE__MIGRATE", "false")],
             "not ready: VITRINE_DATABASE__DIRECT_URL",
         ),
     ] {
         for service in services {
-            check_not_ready(&mut replica(&stack, service, settings), named);
+            check_not_ready(&mut Replica::start(&stack, service, settings), named);
         }
         let (passes, said) = doctor(&stack, settings);
         let named = named.trim_start_matches("not ready: ");
@@ -74,8 +70,10 @@ fn the_doctor_finds_a_wrong_key_and_a_missing_origin_bucket() {
     let bucket = Bucket::create();
     let granted = format!("{}/scans,misspelt", bucket.name);
 
-    let (passes, said) =
-        doctor(&stack, &[("SECRETS__KEY", "another"), ("CUSTOMERS__2__S3_BUCKETS", &granted)]);
+    let (passes, said) = doctor(
+        &stack,
+        &[("VITRINE_SECRETS__KEY", "another"), ("VITRINE_CUSTOMERS__2__S3_BUCKETS", &granted)],
+    );
 
     let failed: Vec<_> = said.lines().filter(|line| line.starts_with("FAILED")).collect();
     assert!(!passes && failed.len() == 2, "{said}");
@@ -88,19 +86,21 @@ fn services_wait_for_their_migrations() {
     let stack = Stack::of(Deployment::Separate).start_empty();
     let empty = Database::create();
     let url = empty.url();
-    let settings = [("DATABASE__URL", url.as_str()), ("DATABASE__MIGRATE", "false")];
-    let mut replicas = SERVICES.map(|service| replica(&stack, service, &settings));
+    let settings =
+        [("VITRINE_DATABASE__URL", url.as_str()), ("VITRINE_DATABASE__MIGRATE", "false")];
+    let mut replicas = SERVICES.map(|service| Replica::start(&stack, service, &settings));
     for replica in &mut replicas {
         check_not_ready(replica, "run `vitrine migrate`");
     }
     assert!(!doctor(&stack, &settings).0);
 
-    run(stack.command("vitrine", &settings).arg("migrate"));
+    run(stack.command("vitrine", &[]).arg("migrate").envs(settings));
 
-    for (_, client) in &replicas {
-        eventually("it is ready", || client.get("/readyz").status == 200);
+    for replica in &mut replicas {
+        replica.until_it_answers("/readyz");
     }
-    replicas[0].1.acting_as(&stack.admin).get("/customers/1").is(200).says("admin");
+    let api = replicas[0].client.acting_as(&stack.admin);
+    api.get("/customers/1").is(200).has(json!({ "name": "admin" }));
 }
 
 #[test]
@@ -108,8 +108,8 @@ fn a_later_outage_leaves_an_orchestrator_serving_and_an_engine_ingesting() {
     let s3 = Proxy::to(service("S3"));
     let rabbitmq = Proxy::to(service("RABBITMQ"));
     let stack = Stack::of(Deployment::Separate)
-        .set("STORAGE__ENDPOINT", format!("http://{}", s3.address))
-        .set("BROKER__URL", format!("amqp://guest:guest@{}", rabbitmq.address))
+        .set("VITRINE_STORAGE__ENDPOINT", format!("http://{}", s3.address))
+        .set("VITRINE_BROKER__URL", format!("amqp://guest:guest@{}", rabbitmq.address))
         .start();
 
     rabbitmq.cut();

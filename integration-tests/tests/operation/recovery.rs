@@ -26,19 +26,19 @@ fn a_source_that_kills_or_hangs_its_decoder_or_lacks_a_program_fails_alone() {
             .arg(script));
     };
 
-    failure("missing").says("from the package ffmpeg");
+    failure("missing").failed_with("from the package ffmpeg");
     // A confined program can signal only its whole group, which has the decoder in it.
     install("kill -KILL 0");
-    failure("kills").says("the decoder stopped");
+    failure("kills").failed_with("the decoder stopped");
     assert_eq!(stack.origin.seen("kills").len(), 3);
     install("ulimit -f 0; echo too much > file");
-    failure("killed").says("a program that read the source stopped");
+    failure("killed").failed_with("a program that read the source stopped");
     // The program says what its source does.
     install("/bin/cat ../in/source-0 >&2; exit 1");
     let attempts = vec![Answer::ok("No space left on device"), Answer::ok("second try")];
-    outcome("disk", stack.origin.sequence("disk", attempts)).says("second try");
+    outcome("disk", stack.origin.sequence("disk", attempts)).failed_with("second try");
     install("exec /bin/sleep 300");
-    failure("hangs").says("VITRINE_ENGINE__TRANSCODE_SECONDS");
+    failure("hangs").failed_with("VITRINE_ENGINE__TRANSCODE_SECONDS");
 
     stack.ingest("fine", small(), json!({}));
 }

@@ -79,6 +79,7 @@ fn the_printed_request_gives_a_tile_and_ctrl_c_stops_everything() {
         .shows_part(&source, [0, 0, 512, 512], 0.0);
     assert_eq!(data.join("keys.json").metadata().unwrap().permissions().mode() & 0o777, 0o600);
     let examined = run(binary("vitrine").arg("doctor").arg("--data").arg(&data));
+    assert!(!examined.is_empty());
     assert!(examined.lines().all(|line| line.starts_with("ok")), "{examined}");
     let second = command(&data).output().unwrap();
     assert!(String::from_utf8_lossy(&second.stderr).contains("another vitrine serve"));

@@ -76,14 +76,14 @@ fn a_storage_collection_lists_counts_and_pages_its_children() {
         merged(storage("shelf"), json!({ "items": [{ "id": flat[4], "type": "Manifest" }] })),
     )
     .is(400)
-    .says("items");
+    .says("items are its children");
     repo.plain
         .put(
             "/2/new",
             merged(storage("new"), json!({ "items": [{ "id": flat[0], "type": "Manifest" }] })),
         )
         .is(400)
-        .says("items");
+        .says("items are its children");
 
     repo.plain.get("/2/manifests?pageSize=2").is(200).has(json!({
         "type": "Collection",

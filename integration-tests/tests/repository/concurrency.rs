@@ -75,21 +75,10 @@ fn crossing_moves_never_make_a_cycle() {
 fn another_replica_stops_serving_what_has_become_private() {
     let repo = Repository::start();
     let flat = repo.attempt("m", json!({ "summary": label(&"long ".repeat(900)) })).at("/id");
-    let address = free_address().to_string();
-    let mut replica =
-        repo.stack.spawn("vitrine-presentation", &[("PRESENTATION__LISTEN", &address)]);
-    replica.until_it_says("has started");
-    let other = Client::new(format!("http://{address}"));
-    assert!(
-        other
-            .header("accept-encoding", "gzip")
-            .get("/2/m")
-            .is(200)
-            .with_header("content-encoding", "gzip")
-            .body
-            .len()
-            < 500
-    );
+    let replica = Replica::start(&repo.stack, "presentation", &[]);
+    let other = &replica.client;
+    let compressed = other.header("accept-encoding", "gzip").get("/2/m").is(200);
+    assert!(compressed.with_header("content-encoding", "gzip").body.len() < 500);
 
     repo.update("PATCH", &flat, json!({ "behavior": ["private-iiif"] })).is(202);
 

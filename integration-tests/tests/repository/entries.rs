@@ -467,7 +467,7 @@ fn the_space_is_made_on_request_and_takes_assets_that_paint_nothing() {
     repo.plain
         .post(&format!("{d}/queue"), merged(repo.new_asset("x"), json!({ "space": 1 })))
         .is(400)
-        .says("space");
+        .says("names another space");
     assert_eq!(
         repo.plain.get(&format!("{d}/assets"))["member"],
         repo.stack.api.get("C/spaces/5/images").has(json!({ "totalItems": 4 }))["member"]

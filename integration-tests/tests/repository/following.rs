@@ -68,7 +68,7 @@ fn a_failed_asset_does_not_block_publication_and_is_filled_in_by_a_reingest() {
     let view = repo
         .finished(&flat)
         .has(json!({ "ingesting": { "total": 2, "finished": 2, "errors": 1 } }));
-    assert!(view.at("/paintedResources/0/asset/error").contains("404"));
+    assert!(view.at("/paintedResources/0/asset/error").contains("answered 404"));
     keep(
         "failed",
         &repo

@@ -143,7 +143,10 @@ fn each_view_has_one_url_and_the_other_redirects_to_it() {
         ("imageServices", json!(["ImageService1"])),
         ("defaultStorageCollectionBehavior", json!("x")),
     ] {
-        repo.plain.patch("/2/configuration", json!({ name: value })).is(400).says(name);
+        repo.plain
+            .patch("/2/configuration", json!({ name: value }))
+            .is(400)
+            .says(&format!("{name} must"));
     }
 }
 
@@ -341,7 +344,7 @@ fn too_little_or_contradictory_placing_is_refused_and_changes_nothing() {
         );
     }
     for slug in "collections manifests paintedResources canvases annotations adjuncts pipelines queue assets configuration publish".split(' ') {
-        let refusal = repo.api.put(&repo.url(&format!("/shelf/{slug}?x=1")), manifest("new")).says("reserved");
+        let refusal = repo.api.put(&repo.url(&format!("/shelf/{slug}?x=1")), manifest("new")).says("is reserved");
         refusal.has(json!({
             "status": 400,
             "title": "Bad Request",
