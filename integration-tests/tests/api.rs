@@ -21,23 +21,18 @@ use crate::prelude::*;
 pub fn channels_of(asset: &Reply) -> String {
     let short = |entry: &Value| {
         let policy = entry["policy"].as_str().unwrap();
-        format!(
-            "{}:{}",
-            entry["channel"].as_str().unwrap(),
-            &policy[policy.rfind('/').unwrap_or(0)..]
-        )
+        let channel = entry["channel"].as_str().unwrap();
+        let name_start = policy.rfind('/').unwrap_or(0);
+        format!("{channel}:{}", &policy[name_start..])
     };
-    asset["deliveryChannels"]
-        .as_array()
-        .unwrap_or_else(|| panic!("{}", asset.text()))
-        .iter()
-        .map(short)
-        .collect::<Vec<_>>()
-        .join(" ")
+    let channels = asset["deliveryChannels"].as_array();
+    let channels = channels.unwrap_or_else(|| panic!("{}", asset.text()));
+    channels.iter().map(short).collect::<Vec<_>>().join(" ")
 }
 
 /// Submits one asset in a batch, so that nothing waits for its ingest, and returns it as stored.
 pub fn submitted(api: &Client, id: &str, fields: Value) -> Reply {
+    // No engine fetches an origin with this scheme.
     let member = merged(json!({ "id": id, "space": 1, "origin": "unsupported:origin" }), fields);
     let batch = api.post("C/queue", json!({ "member": [member] }));
     if batch.status == 201 {

@@ -90,6 +90,7 @@ pub fn check(stack: &Stack, name: &str, file: &[u8], expected: &Picture, slack: 
             slack,
         );
         let bitonal = get("iiif-img", &format!("{region}/max/0/bitonal.png"));
+        // A grey near the threshold may fall on either side, which is a large difference.
         bitonal.shows_part(
             &expected.grey().map(|pixel| pixel.map(|sample| if sample < 128 { 0 } else { 255 })),
             part,

@@ -6,8 +6,14 @@ use crate::media::{ffmpeg, pdf_of};
 use crate::prelude::*;
 use crate::repository::{BODY, Repository, each};
 
-/// The JSON outcome, and whether the command succeeded.
-pub fn import(stack: &Stack, path: &Path, options: &[&str]) -> (Value, bool) {
+pub struct ImportRun {
+    /// What it printed: its JSON report, or else its error as a string.
+    pub outcome: Value,
+    pub succeeded: bool,
+}
+
+/// Runs `vitrine import` as the stack's customer.
+pub fn import(stack: &Stack, path: &Path, options: &[&str]) -> ImportRun {
     let (key, secret) = stack.api.key.clone().unwrap();
     let mut command = binary("vitrine");
     command
@@ -16,11 +22,12 @@ pub fn import(stack: &Stack, path: &Path, options: &[&str]) -> (Value, bool) {
         .args(["--json", "--api", &stack.api.base, "--key", &key])
         .env("VITRINE_SECRET", secret);
     let output = command.args(options).output().unwrap();
-    (
-        serde_json::from_slice(&output.stdout)
-            .unwrap_or_else(|_| String::from_utf8_lossy(&output.stderr).into()),
-        output.status.success(),
-    )
+    ImportRun { outcome: outcome_of(&output), succeeded: output.status.success() }
+}
+
+fn outcome_of(output: &std::process::Output) -> Value {
+    let report = serde_json::from_slice(&output.stdout);
+    report.unwrap_or_else(|_| String::from_utf8_lossy(&output.stderr).into())
 }
 
 pub fn write(folder: &Path, name: &str, bytes: impl AsRef<[u8]>) {
@@ -45,7 +52,7 @@ fn a_folder_becomes_a_book_in_natural_order_and_a_second_run_sends_only_what_cha
         write(&folder, name, "no image");
     }
 
-    let (outcome, succeeded) = import(stack, &folder, &[]);
+    let ImportRun { outcome, succeeded } = import(stack, &folder, &[]);
 
     assert!(!succeeded && outcome["notes"][0].as_str().unwrap().contains("notes.txt"), "{outcome}");
     assert_has(
@@ -75,7 +82,7 @@ fn a_folder_becomes_a_book_in_natural_order_and_a_second_run_sends_only_what_cha
     write(&folder, "page.png", Picture::plain(80, 90, BLUE).png());
     std::fs::remove_file(folder.join("page 10.PNG")).unwrap();
     assert_has(
-        &import(stack, &folder, &[]).0,
+        &import(stack, &folder, &[]).outcome,
         json!({ "imported": 2, "unchanged": 3, "failures": [] }),
     );
     assert_eq!(
@@ -88,15 +95,15 @@ fn a_folder_becomes_a_book_in_natural_order_and_a_second_run_sends_only_what_cha
         .get(&book.at(&format!("/items/1{BODY}/id")))
         .picture()
         .shows(&Picture::plain(80, 90, BLUE));
-    let (outcome, succeeded) = import(stack, &folder, &[]);
+    let ImportRun { outcome, succeeded } = import(stack, &folder, &[]);
     assert!(succeeded && outcome["unchanged"] == 5, "{outcome}");
     stack.iiif.get("/2/livre-d-heures").with_header("etag", book.header("etag"));
 
     let namesake = home.path().join("other/Livre d’heures");
     write(&namesake, "page.png", small());
-    assert!(import(stack, &namesake, &[]).0.as_str().unwrap().contains("--replace"));
+    assert!(import(stack, &namesake, &[]).outcome.as_str().unwrap().contains("--replace"));
     assert_has(
-        &import(stack, &namesake, &["--name", "Second"]).0,
+        &import(stack, &namesake, &["--name", "Second"]).outcome,
         json!({ "published": [{ "url": repo.url("/second") }] }),
     );
     stack.iiif.get("/2/livre-d-heures").with_header("etag", book.header("etag"));
@@ -111,7 +118,7 @@ fn a_second_run_keeps_what_staff_have_done_since() {
     for name in ["1.png", "2.png", "3.png", "5.png"] {
         write(&folder, name, small());
     }
-    assert!(import(stack, &folder, &[]).1);
+    assert!(import(stack, &folder, &[]).succeeded);
     // A Manifest's time of change is in whole seconds.
     std::thread::sleep(std::time::Duration::from_secs(1));
     let flat = repo.api.get("/2/book").header("location").to_owned();
@@ -134,7 +141,7 @@ fn a_second_run_keeps_what_staff_have_done_since() {
     write(&folder, "1.png", Picture::plain(80, 90, BLUE).png());
     write(&folder, "4.png", small());
 
-    let (outcome, succeeded) = import(stack, &folder, &[]);
+    let ImportRun { outcome, succeeded } = import(stack, &folder, &[]);
 
     assert!(
         succeeded && outcome["notes"][0].as_str().unwrap().starts_with("2.png was taken out"),
@@ -146,7 +153,7 @@ fn a_second_run_keeps_what_staff_have_done_since() {
         .api
         .get("C/spaces/2/images/1.png")
         .has(json!({ "string1": "MS 7", "string2": "1.png", "string3": "f. 1", "width": 80 }));
-    assert!(import(stack, &folder, &["--replace"]).1);
+    assert!(import(stack, &folder, &["--replace"]).succeeded);
     assert_eq!(labels(stack, "/2/shelf/book"), json!(["1", "2", "3", "4", "5"]));
 }
 
@@ -155,7 +162,7 @@ fn an_import_overwrites_nothing_of_another_unless_it_is_told_to() {
     let stack = Stack::start();
     let home = tempfile::tempdir().unwrap();
     let refuses = |name: &str, options: &[&str], words: &str| {
-        let (outcome, succeeded) = import(&stack, &home.path().join(name), options);
+        let ImportRun { outcome, succeeded } = import(&stack, &home.path().join(name), options);
         assert!(!succeeded && outcome.to_string().contains(words), "{outcome}");
     };
     let other = Picture::plain(80, 90, BLUE).png();
@@ -165,7 +172,7 @@ fn an_import_overwrites_nothing_of_another_unless_it_is_told_to() {
     }
     write(home.path(), "b/scans/target.png", small());
     write(home.path(), "c/scans/target.png", small());
-    assert!(import(&stack, &home.path().join("a/scans"), &[]).1);
+    assert!(import(&stack, &home.path().join("a/scans"), &[]).succeeded);
 
     refuses("b/scans", &[], "other files under 2 of these names; choose another title");
     refuses("b/scans", &["--space", "2", "--name", "Second"], "choose another --space");
@@ -189,7 +196,7 @@ fn an_import_overwrites_nothing_of_another_unless_it_is_told_to() {
 
     assert_eq!(labels(&stack, "/2/scans"), json!(["1", "2", "target"]));
     stack.api.get("C/spaces/2/images/1.png").has(json!({ "width": 60 }));
-    assert!(import(&stack, &home.path().join("b/scans"), &["--replace"]).1);
+    assert!(import(&stack, &home.path().join("b/scans"), &["--replace"]).succeeded);
     stack.api.get("C/spaces/2/images/1.png").has(json!({ "width": 80 }));
 }
 
@@ -204,11 +211,11 @@ fn a_second_run_follows_a_pdf_that_has_shrunk_or_gone() {
     }
     write(&folder, "c.pdf", pdf_of(&page, 3));
     write(&folder, "d.pdf", pdf_of(&page, 2));
-    assert!(import(&stack, &folder, &[]).1);
+    assert!(import(&stack, &folder, &[]).succeeded);
     write(&folder, "c.pdf", pdf_of(&page, 2));
     std::fs::remove_file(folder.join("d.pdf")).unwrap();
 
-    let (outcome, succeeded) = import(&stack, &folder, &[]);
+    let ImportRun { outcome, succeeded } = import(&stack, &folder, &[]);
 
     assert!(succeeded, "{outcome}");
     assert_eq!(labels(&stack, "/2/book"), json!(["a", "b", "c, p. 1", "c, p. 2", "e"]));
@@ -226,7 +233,7 @@ fn a_change_between_its_read_and_its_write_is_kept_and_fails_nothing() {
     let staff = stack.iiif.acting_as(&stack.api);
     let folder = home.path().join("box");
     write(&folder, "book/1.png", small());
-    assert!(import(&stack, &folder, &[]).1);
+    assert!(import(&stack, &folder, &[]).succeeded);
 
     for (path, request, page) in [
         ("/2/box/book", "PATCH /2/box/book ", "book/2.png"),
@@ -234,15 +241,15 @@ fn a_change_between_its_read_and_its_write_is_kept_and_fails_nothing() {
     ] {
         let editor = staff.clone();
         let edit = json!({ "summary": { "none": ["Edited"] } });
-        relay.before(request, {
-            let edit = edit.clone();
-            move || {
-                drop(editor.header("if-match", editor.get(path).header("etag")).patch(path, edit))
-            }
+        let summary = edit.clone();
+        // Somebody else saves just as the import's own write is on its way.
+        relay.before(request, move || {
+            let current = editor.get(path);
+            editor.header("if-match", current.header("etag")).patch(path, summary);
         });
         write(&folder, page, small());
 
-        let (outcome, succeeded) = import(&stack, &folder, &[]);
+        let ImportRun { outcome, succeeded } = import(&stack, &folder, &[]);
 
         assert!(succeeded, "{outcome}");
         staff.get(path).is(200).has(edit);
@@ -256,7 +263,7 @@ fn a_pdf_in_a_sheets_book_shows_its_pages() {
     let home = tempfile::tempdir().unwrap();
     let origin = stack.origin.file("report.pdf", pdf_of(&Picture::pattern(300, 400), 2));
     write(home.path(), "reports.csv", format!("origin,label\n{origin},Report"));
-    let (outcome, succeeded) = import(&stack, &home.path().join("reports.csv"), &[]);
+    let ImportRun { outcome, succeeded } = import(&stack, &home.path().join("reports.csv"), &[]);
     assert!(succeeded, "{outcome}");
     assert_eq!(labels(&stack, "/2/reports"), json!(["Report, p. 1", "Report, p. 2"]));
 }
@@ -272,10 +279,13 @@ fn subfolders_become_collections_and_a_local_server_needs_no_options() {
     write(&folder, "Box 2/assets/walk.mp4", ffmpeg("-f lavfi -i testsrc=s=64x48:r=5:d=1 out.mp4"));
     write(&folder, "Empty/.keep", "");
 
-    let said = run(binary("vitrine")
-        .arg("import")
-        .arg(&folder)
-        .env("VITRINE_DATA", stack.directory.path()));
+    // With the data folder of a running server, it needs no address and no key.
+    let local_import = || {
+        let mut command = binary("vitrine");
+        command.arg("import").arg(&folder).env("VITRINE_DATA", stack.directory.path());
+        command
+    };
+    let said = run(&mut local_import());
 
     assert!(
         said.starts_with("4 imported, 0 unchanged, 0 failed.")
@@ -284,6 +294,7 @@ fn subfolders_become_collections_and_a_local_server_needs_no_options() {
     );
     assert_eq!(labels(&stack, "/1/archive"), json!(["Archive", "Box 2", "Box 10"]));
     assert_eq!(labels(&stack, "/1/archive/box-10"), json!(["report, p. 1", "report, p. 2"]));
+    // `assets` is a reserved slug, so that folder has another.
     assert_eq!(
         each(&stack.iiif.get("/1/archive/box-2/assets-1")["items"], &format!("{BODY}/type")),
         json!(["Sound", "Video"])
@@ -291,11 +302,7 @@ fn subfolders_become_collections_and_a_local_server_needs_no_options() {
     for gone in ["Box 2", "Box 10"] {
         std::fs::remove_dir_all(folder.join(gone)).unwrap();
     }
-    let again = run(binary("vitrine")
-        .arg("import")
-        .arg(&folder)
-        .arg("--json")
-        .env("VITRINE_DATA", stack.directory.path()));
+    let again = run(local_import().arg("--json"));
     assert!(again.contains("box-10 is in /archive but not in the folder"), "{again}");
     assert!(run(binary("vitrine").args(["completions", "bash"])).contains("--dry-run"));
 }
@@ -305,15 +312,10 @@ fn a_sheet_is_read_as_people_save_it() {
     let home = tempfile::tempdir().unwrap();
     let read = |bytes: &[u8], options: &[&str]| {
         write(home.path(), "list.csv", bytes);
-        let output = binary("vitrine")
-            .arg("import")
-            .arg(home.path().join("list.csv"))
-            .args(["--dry-run", "--json"])
-            .args(options)
-            .output()
-            .unwrap();
-        serde_json::from_slice::<Value>(&output.stdout)
-            .unwrap_or_else(|_| String::from_utf8_lossy(&output.stderr).into())
+        let mut command = binary("vitrine");
+        command.arg("import").arg(home.path().join("list.csv"));
+        let output = command.args(["--dry-run", "--json"]).args(options).output().unwrap();
+        outcome_of(&output)
     };
     let clean =
         "id,origin,label,number1,tags\na,https://scans.example/a.tif,\"Café, côté\",12,\"x, y\"\n";
@@ -325,11 +327,15 @@ fn a_sheet_is_read_as_people_save_it() {
         "mediaType": "image/tiff",
         "label": "Café, côté",
     }]);
-    let saved = "sep=;\r\nScans, 2026;;\r\n\r\n ID ;Origin;LABEL;Number 1;Tags;\r\n;;;;\r\n a\u{a0};https://scans.example/a.tif;Café, côté;12,0;x, y;\r\n\r\n";
+    // As spreadsheets save it: a `sep=` line, a title, blank rows, loose headings and a decimal
+    // comma.
+    let saved = "sep=;\r\nScans, 2026;;\r\n\r\n ID ;Origin;LABEL;Number 1;Tags;\r\n;;;;\r\n \
+        a\u{a0};https://scans.example/a.tif;Café, côté;12,0;x, y;\r\n\r\n";
     let utf16: Vec<_> = format!("\u{feff}{}", saved.replace(';', "\t"))
         .encode_utf16()
         .flat_map(u16::to_le_bytes)
         .collect();
+    // Each of these letters has the same number in Windows-1252 as in Unicode.
     let legacy: Vec<_> = saved.chars().map(|letter| letter as u8).collect();
     for bytes in [
         clean.as_bytes(),
@@ -355,7 +361,18 @@ fn a_sheet_is_read_as_people_save_it() {
     ] {
         assert!(read(bytes, &[]).as_str().unwrap().contains(words), "{words}");
     }
-    let faulty = "origin,number1,id\n\nhttps://s.example/a.jpg,\"1,200\"\n,3\nhttps://s.example/b\nhttps://s.example/c.jpg,1,c\nhttps://s.example/d.jpg,1,c\nhttps://s.example/e.jpg,1,e,extra\n";
+    // An ambiguous number, no origin, no media type, a repeated id, and one cell too many.
+    let faulty = [
+        "origin,number1,id",
+        "",
+        "https://s.example/a.jpg,\"1,200\"",
+        ",3",
+        "https://s.example/b",
+        "https://s.example/c.jpg,1,c",
+        "https://s.example/d.jpg,1,c",
+        "https://s.example/e.jpg,1,e,extra\n",
+    ]
+    .join("\n");
     assert_eq!(
         each(&read(faulty.as_bytes(), &[])["failures"], "/source"),
         json!(["row 3", "row 4", "row 5", "row 7", "row 8"])
@@ -376,7 +393,7 @@ fn a_sheet_is_registered_in_batches_and_published_under_its_labels() {
     };
     std::fs::write(&path, sheet("First")).unwrap();
 
-    let (outcome, succeeded) = import(&stack, &path, &[]);
+    let ImportRun { outcome, succeeded } = import(&stack, &path, &[]);
 
     assert!(!succeeded);
     assert_has(
@@ -393,7 +410,7 @@ fn a_sheet_is_registered_in_batches_and_published_under_its_labels() {
     stack.api.get("C/spaces/2/images/one").has(json!({ "string1": "kept", "width": 60 }));
 
     std::fs::write(&path, sheet("Renamed")).unwrap();
-    assert_has(&import(&stack, &path, &[]).0, json!({ "imported": 0, "unchanged": 2 }));
+    assert_has(&import(&stack, &path, &[]).outcome, json!({ "imported": 0, "unchanged": 2 }));
     assert_eq!(
         (labels(&stack, "/2/letters")[0].clone(), stack.origin.seen("page.png").len()),
         (json!("Renamed"), 2)
@@ -412,7 +429,7 @@ fn warnings_are_reported_and_the_names_of_archival_formats_are_known() {
     write(folder.path(), "d.mxf", ffmpeg("-loop 1 -i in.png -t 1 out.mxf"));
     write(folder.path(), "e.w64", ffmpeg("-f lavfi -i sine=d=1 out.w64"));
 
-    let (outcome, succeeded) = import(&repo.stack, folder.path(), &["--name", "mixed"]);
+    let ImportRun { outcome, succeeded } = import(&repo.stack, folder.path(), &["--name", "mixed"]);
 
     assert!(succeeded, "{outcome}");
     let warning = "the file lacks its end marker, but its picture is whole";

@@ -1,4 +1,5 @@
-//! Vitrine from outside. `make test` starts the services that these need.
+//! Vitrine from outside. `make test` starts the services that these need. In a path, a leading `C`
+//! stands for `/customers/2`, and `S` for its space 1.
 
 mod access;
 mod api;
@@ -32,10 +33,12 @@ mod prelude {
         json!([{ "channel": "file", "policy": "none" }])
     }
 
+    /// An asset's fields for `iiif-img` under this policy, with the default thumbnails.
     pub fn image_channels(policy: &str) -> Value {
         json!({ "deliveryChannels": [{ "channel": "iiif-img", "policy": policy }, "thumbs"] })
     }
 
+    /// `base` with the properties of `more`, which win. It does not look inside them.
     pub fn merged(mut base: Value, more: Value) -> Value {
         base.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
         base
@@ -46,6 +49,7 @@ mod prelude {
         merged(json!({ "mediaType": "image/png", "deliveryChannels": ["none"] }), fields)
     }
 
+    /// The `sizes` of an info.json, as widths and heights.
     pub fn sizes(info: &Reply) -> Vec<(u64, u64)> {
         let listed = info["sizes"].as_array().into_iter().flatten();
         listed
@@ -73,6 +77,7 @@ mod prelude {
             .map(|state| (state >> 56) as u8)
             .take(length.min(65_537))
             .collect();
+        // The block's odd length keeps it from lining up with any buffer or part.
         let mut bytes = block.repeat(length / 65_537 + 1);
         bytes.truncate(length);
         bytes

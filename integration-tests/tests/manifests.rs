@@ -41,22 +41,24 @@ pub fn checked(stack: &Stack, path: &str) -> Reply {
     let mut found = Vec::new();
     links(manifest.json(), &mut found);
     assert!(!found.is_empty(), "{path} has no ids");
+    // A link to restricted content resolves too, though with 401.
     let restricted = manifest.text().contains("AuthProbeService2");
     for url in found.iter().filter(|url| url.starts_with(&stack.public.base)) {
         let status = stack.public.get(url).status;
         assert!(status == 200 || restricted && status == 401, "{url} gave {status}");
     }
+    // Version 2 has `@type`.
     if manifest["type"].is_string() {
-        let own = tempfile::tempdir().unwrap();
+        let alone = tempfile::tempdir().unwrap();
         let all = project().join("target/manifests");
         std::fs::create_dir_all(&all).unwrap();
         let name = format!("{}{}.json", std::thread::current().name().unwrap(), path)
             .replace(&stack.iiif.base, "")
             .replace(['/', ':'], "-");
-        for folder in [own.path(), &all] {
+        for folder in [alone.path(), &all] {
             std::fs::write(folder.join(&name), &manifest.body).unwrap();
         }
-        run(python("check_iiif.py").arg(own.path()));
+        run(python("check_iiif.py").arg(alone.path()));
     }
     manifest
 }

@@ -50,11 +50,12 @@ pub fn as_pages() -> Value {
     json!({ "mediaType": "application/pdf", "deliveryChannels": [image, thumbs, "file"] })
 }
 
-/// A PDF with these pages, at 300 pixels to the inch.
+/// A PDF of `count` pages, at 300 pixels to the inch. Every second page has inverted colours.
 pub fn pdf_of(page: &Picture, count: usize) -> Vec<u8> {
-    let python = tool("python").get_program().display().to_string();
-    let pages = format!(
-        "first = Image.open('in.png'); rest = [first if n % 2 else ImageOps.invert(first) for n in range({count} - 1)]"
+    let code = format!(
+        "from PIL import Image, ImageOps; first = Image.open('in.png'); \
+         rest = [first if n % 2 else ImageOps.invert(first) for n in range({count} - 1)]; \
+         first.save('out.pdf', save_all=True, append_images=rest, resolution=300, quality=95)"
     );
-    page.through(&format!("{python} -c \"from PIL import Image, ImageOps; {pages}; first.save('out.pdf', save_all=True, append_images=rest, resolution=300, quality=95)\""))
+    page.through(&format!("{} -c \"{code}\"", crate::images::py()))
 }

@@ -59,6 +59,7 @@ fn signing_in_is_throttled_and_a_session_ends_with_its_user() {
     for _ in 0..10 {
         sign_in(&stack, "staff@museum.example", "wrong").is(403).says("do not match");
     }
+    // Even the right password is refused after ten wrong ones.
     sign_in(&stack, "staff@museum.example", "another+one").is(429).says("too many attempts");
     let by_key = signed_in(&stack, &stack.api);
     by_key
@@ -119,7 +120,9 @@ fn a_form_needs_its_own_token_and_one_customer_sees_nothing_of_another() {
     stack.api.get("S/images").has(json!({ "totalItems": 1 }));
 
     // Without installed viewers, a page names the public copy with its hash.
-    own.get("/portal/view/2/manifests/secret").says("<script src=\"https://cdn.jsdelivr.net/npm/mirador@4.0.0/dist/mirador.min.js\" integrity=\"sha384-");
+    let mirador = "https://cdn.jsdelivr.net/npm/mirador@4.0.0/dist/mirador.min.js";
+    let viewer = own.get("/portal/view/2/manifests/secret");
+    viewer.says(&format!("<script src=\"{mirador}\" integrity=\"sha384-"));
 }
 
 #[test]
@@ -128,6 +131,7 @@ fn a_spelling_of_a_name_gives_no_further_attempts() {
     for _ in 0..10 {
         sign_in(&stack, "li@museum.example", "wrong").is(403);
     }
+    // This is a capital I with a dot above.
     sign_in(&stack, "L%C4%B0@museum.example", "wrong").is(429);
 }
 
@@ -159,6 +163,7 @@ fn a_manifest_takes_every_page_of_a_search_and_a_refused_form_keeps_what_was_typ
     );
     let editor = made.header("location");
     let form = browser.get(editor).text();
+    // The first piece is what comes before any Canvas.
     let ids: Vec<_> =
         form.split("name=\"canvas\" value=").map(|rest| between(rest, "\"", "\"")).collect();
     let fields = format!(
@@ -174,7 +179,7 @@ fn an_upload_replaces_the_file_that_an_import_sent_under_its_name() {
     let stack = Stack::start();
     let home = tempfile::tempdir().unwrap();
     crate::import::write(home.path(), "book/Page 2.png", small());
-    assert!(crate::import::import(&stack, &home.path().join("book"), &[]).1);
+    assert!(crate::import::import(&stack, &home.path().join("book"), &[]).succeeded);
     let browser = signed_in(&stack, &stack.api);
     browser
         .header("x-form-token", &token(&browser.get("/portal")))

@@ -1,4 +1,5 @@
-//! The presentation service: stored Manifests and Collections.
+//! The presentation service: stored Manifests and Collections. Each has a *flat* URL, by its id,
+//! and a hierarchical one, by its slugs. An *entry* is a member of a Manifest's `paintedResources`.
 
 mod collections;
 mod concurrency;
@@ -19,9 +20,9 @@ pub const API_CONTEXT: &str = "http://tbc.org/iiif-repository/1/context.json";
 pub struct Repository {
     pub stack: Stack,
     pub public: Client,
-    /// With credentials.
+    /// With credentials, but it gets the public view.
     pub plain: Client,
-    /// With credentials and the header.
+    /// With credentials and `X-IIIF-CS-Show-Extras`, so that it gets the API view.
     pub api: Client,
 }
 
@@ -81,15 +82,14 @@ pub fn each(list: &Value, pointer: &str) -> Value {
         .collect()
 }
 
+/// The JSON pointer from a Canvas to the body of its first painting annotation.
 pub const BODY: &str = "/items/0/items/0/body";
 
+/// Asserts the status of an error, and the name that ends its `type`.
 #[track_caller]
 pub fn refused(reply: Reply, status: u16, name: &str) {
-    assert!(
-        reply.clone().is(status).at("/type").ends_with(&format!("/{name}")),
-        "{}",
-        reply.text()
-    );
+    let reply = reply.is(status);
+    assert!(reply.at("/type").ends_with(&format!("/{name}")), "{}", reply.text());
 }
 
 /// Keeps a document for schema validation.
@@ -117,9 +117,9 @@ impl Repository {
     /// With these images in space 1, each 600×400.
     pub fn with_images(ids: &[&str]) -> Self {
         let repository = Self::start();
-        ids.iter().for_each(|id| {
-            drop(repository.stack.ingest(id, Picture::pattern(600, 400).png(), json!({})))
-        });
+        for id in ids {
+            repository.stack.ingest(id, Picture::pattern(600, 400).png(), json!({}));
+        }
         repository
     }
 
@@ -144,15 +144,14 @@ impl Repository {
 
     /// PUTs a new Manifest whose flat id and slug are `id`.
     pub fn attempt(&self, id: &str, fields: Value) -> Reply {
-        self.api.put(
-            &format!("/2/manifests/{id}"),
-            merged(merged(manifest(id), json!({ "slug": id, "parent": self.url("") })), fields),
-        )
+        let placed = merged(manifest(id), json!({ "slug": id, "parent": self.url("") }));
+        self.api.put(&format!("/2/manifests/{id}"), merged(placed, fields))
     }
 
     /// A write with the resource's current ETag.
     pub fn update(&self, method: &str, flat: &str, body: Value) -> Reply {
-        self.api.header("if-match", self.api.get(flat).header("etag")).json(method, flat, &body)
+        let current = self.api.get(flat);
+        self.api.header("if-match", current.header("etag")).json(method, flat, &body)
     }
 
     /// The API view, once it has stopped answering 202.

@@ -89,6 +89,7 @@ impl Bucket {
         let mut objects: Vec<(String, u64)> = Vec::new();
         loop {
             let last_key = objects.last().map_or("", |(key, _)| key);
+            // In a query, unlike a path, the signature needs slashes escaped too.
             let after = escape(last_key).replace('/', "%2F");
             let page = run(&mut self.request(&format!("?list-type=2&start-after={after}")));
             for entry in page.split("<Contents>").skip(1) {

@@ -11,6 +11,7 @@ use serde_json::Value;
 use crate::Picture;
 
 static HTTP: LazyLock<reqwest::blocking::Client> = LazyLock::new(|| {
+    // Tests assert on redirects and on compression, so neither is undone here.
     let builder = reqwest::blocking::Client::builder().redirect(reqwest::redirect::Policy::none());
     builder.no_proxy().no_gzip().timeout(Duration::from_secs(600)).build().unwrap()
 });
@@ -42,6 +43,7 @@ impl Client {
         Self { key: None, ..self.clone() }
     }
 
+    /// The same client with one more request header.
     pub fn header(&self, name: &str, value: &str) -> Self {
         let mut client = self.clone();
         client.headers.push((name.into(), value.into()));
@@ -55,6 +57,7 @@ impl Client {
             Some(("C", rest)) => format!("{base}/customers/{customer}{rest}"),
             Some(("S", rest)) => format!("{base}/customers/{customer}/spaces/1{rest}"),
             Some(("/", _)) => format!("{base}{path}"),
+            // Tests follow the URLs in replies, and must never follow one off this host.
             _ if path.starts_with("http://127.") => path.into(),
             _ => panic!("{path:?} is not a path or a loopback URL"),
         }
@@ -71,7 +74,11 @@ impl Client {
     /// Fails only when no whole response arrives.
     pub fn attempt(&self, method: &str, path: &str, body: Option<Body>) -> reqwest::Result<Reply> {
         let request = self.request(method, path);
-        let response = if let Some(body) = body { request.body(body) } else { request }.send()?;
+        let request = match body {
+            Some(body) => request.body(body),
+            None => request,
+        };
+        let response = request.send()?;
         let status = response.status().as_u16();
         let headers = response.headers().clone();
         Ok(Reply {
@@ -93,6 +100,7 @@ impl Client {
         self.header("content-type", "application/json").send(method, path, body.to_string())
     }
 
+    /// A request without a body.
     #[track_caller]
     pub fn call(&self, method: &str, path: &str) -> Reply {
         self.attempt(method, path, None).unwrap()
@@ -140,6 +148,7 @@ impl Client {
         )
         .unwrap();
         let mut answer = Vec::new();
+        // The server may keep the connection open for the body, so there is no end to wait for.
         std::io::BufReader::new(stream).read_until(b'}', &mut answer).unwrap();
         String::from_utf8_lossy(&answer).into()
     }
@@ -161,6 +170,7 @@ impl Client {
     }
 }
 
+/// A whole response. Its assertions give it back, so that they can be chained.
 #[derive(Clone)]
 pub struct Reply {
     request: String,
@@ -176,14 +186,11 @@ impl Reply {
     }
 
     fn summary(&self) -> String {
-        format!(
-            "{} gave {}: {}",
-            self.request,
-            self.status,
-            self.text().chars().take(1500).collect::<String>()
-        )
+        let start: String = self.text().chars().take(1500).collect();
+        format!("{} gave {}: {start}", self.request, self.status)
     }
 
+    /// Asserts the status.
     #[track_caller]
     pub fn is(self, status: u16) -> Self {
         assert_eq!(self.status, status, "{}", self.summary());
@@ -237,6 +244,7 @@ impl Reply {
         self.headers.get(name).map_or("", |value| str::from_utf8(value.as_bytes()).unwrap())
     }
 
+    /// Asserts the value of a header. An empty `value` stands for an absent header.
     #[track_caller]
     pub fn with_header(self, name: &str, value: &str) -> Self {
         assert_eq!(self.header(name), value, "{name} of {}", self.request);
@@ -274,14 +282,11 @@ impl Reply {
     /// One property of each member of a collection.
     #[track_caller]
     pub fn each(&self, property: &str) -> Value {
-        self["member"]
-            .as_array()
-            .unwrap_or_else(|| panic!("{}", self.summary()))
-            .iter()
-            .map(|member| member[property].clone())
-            .collect()
+        let members = self["member"].as_array().unwrap_or_else(|| panic!("{}", self.summary()));
+        members.iter().map(|member| member[property].clone()).collect()
     }
 
+    /// Asserts a 200, and decodes the body.
     #[track_caller]
     pub fn picture(&self) -> Picture {
         assert_eq!(self.status, 200, "{}", self.summary());
@@ -297,6 +302,7 @@ impl Index<&str> for Reply {
     }
 }
 
+/// Finds the first place, as a JSON pointer, at which `actual` lacks what is `expected`.
 fn compare(actual: &Value, expected: &Value, path: &str) -> Result<(), String> {
     match (actual, expected) {
         (Value::Object(_), Value::Object(wanted)) => {
@@ -307,6 +313,7 @@ fn compare(actual: &Value, expected: &Value, path: &str) -> Result<(), String> {
                 _ => compare(&actual[name], value, &format!("{path}/{name}")),
             })
         }
+        // An object may have more than is expected, but an array may not.
         (Value::Array(items), Value::Array(wanted)) if items.len() == wanted.len() => {
             items.iter().zip(wanted).enumerate().try_for_each(|(index, (item, value))| {
                 compare(item, value, &format!("{path}/{index}"))

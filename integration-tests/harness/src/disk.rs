@@ -16,6 +16,7 @@ impl Disk {
         let script = format!(
             "mount -t tmpfs -o size={megabytes}m tmpfs \"$0\" && echo mounted && exec sleep infinity"
         );
+        // In a user namespace of its own, an ordinary user may mount a tmpfs.
         let mut keeper = Process::start(
             Command::new("unshare")
                 .args(["--map-root-user", "--mount", "sh", "-c", &script])

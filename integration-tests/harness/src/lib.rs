@@ -1,4 +1,6 @@
-//! Starts the real binaries beside real services, and talks to them as their users do.
+//! Starts the real binaries beside real services, and talks to them as their users do. A test
+//! begins with a [`Stack`], which is one running Vitrine, sends requests through its [`Client`]s,
+//! and asserts on each [`Reply`].
 
 mod bucket;
 mod client;
@@ -39,6 +41,7 @@ pub use stack::{Builder, Deployment, Stack};
 /// Listens on a loopback address that nothing else uses.
 fn listener() -> TcpListener {
     let [a, b, c, ..] = uuid::Uuid::new_v4().into_bytes();
+    // Linux takes all of 127.0.0.0/8 for loopback, so tests that run together need not share one.
     let address = Ipv4Addr::new(127, a.clamp(1, 254), b, c.clamp(1, 254));
     TcpListener::bind((address, 0)).unwrap()
 }
@@ -55,13 +58,14 @@ pub fn eventually(what: &str, check: impl FnMut() -> bool) {
     within(120, what, check);
 }
 
+/// Polls until `check` holds, and fails after so many seconds.
 #[track_caller]
 pub fn within(seconds: u64, what: &str, mut check: impl FnMut() -> bool) {
     let started = Instant::now();
     while !check() {
         assert!(started.elapsed().as_secs() < seconds, "waited {seconds} s in vain until {what}");
-        std::thread::sleep(
-            (started.elapsed() / 10).clamp(Duration::from_millis(5), Duration::from_millis(250)),
-        );
+        // Quick conditions are seen quickly, and slow ones are not polled hard.
+        let pause = started.elapsed() / 10;
+        std::thread::sleep(pause.clamp(Duration::from_millis(5), Duration::from_millis(250)));
     }
 }

@@ -4,6 +4,7 @@ use crate::{Client, eventually};
 
 /// The sum of the metric's series that contain `label`.
 pub fn metric(server: &Client, name: &str, label: &str) -> f64 {
+    // A process that has just started may not be listening yet.
     let mut reply = None;
     eventually("metrics are served", || {
         reply = server.attempt("GET", "/metrics", None).ok();

@@ -6,6 +6,7 @@ use std::net::{SocketAddr, TcpStream};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
 
+/// A request that the server has received.
 #[derive(Clone, Debug)]
 pub struct Seen {
     pub path: String,
@@ -14,6 +15,7 @@ pub struct Seen {
     pub body: Vec<u8>,
 }
 
+/// What the server sends back.
 #[derive(Clone, Default)]
 pub struct Answer {
     pub status: u16,
@@ -43,6 +45,7 @@ type Handler = Arc<dyn Fn(&Seen) -> Answer + Send + Sync>;
 struct State {
     handlers: HashMap<String, Handler>,
     seen: Vec<Seen>,
+    /// The paths whose requests must wait.
     held: Vec<String>,
 }
 
@@ -80,6 +83,7 @@ impl Origin {
         self.handle(path, move |_| answer.clone())
     }
 
+    /// Answers `path` with whatever `handler` gives, and returns its URL.
     pub fn handle(
         &self,
         path: &str,
@@ -93,7 +97,11 @@ impl Origin {
     pub fn sequence(&self, path: &str, answers: Vec<Answer>) -> String {
         let origin = self.clone();
         let name = path.to_owned();
-        self.handle(path, move |_| answers[origin.seen(&name).len().min(answers.len()) - 1].clone())
+        self.handle(path, move |_| {
+            // The request that is being answered has been counted already.
+            let count = origin.seen(&name).len();
+            answers[count.min(answers.len()) - 1].clone()
+        })
     }
 
     /// Leaves requests for `path` unanswered until [`Self::release`].
@@ -106,6 +114,7 @@ impl Origin {
         self.shared.1.notify_all();
     }
 
+    /// The requests for `path` so far, with those that are being held.
     pub fn seen(&self, path: &str) -> Vec<Seen> {
         self.state().seen.iter().filter(|seen| seen.path == path).cloned().collect()
     }
@@ -126,21 +135,22 @@ impl Origin {
                 (header.name.to_lowercase(), String::from_utf8_lossy(header.value).into_owned())
             })
             .collect();
-        let mut body =
-            vec![0; headers.get("content-length").map_or(Ok(0), |length| length.parse()).ok()?];
+        let length = match headers.get("content-length") {
+            Some(length) => length.parse().ok()?,
+            None => 0,
+        };
+        let mut body = vec![0; length];
         reader.read_exact(&mut body).ok()?;
         let seen = Seen { path: request.path?[1..].into(), headers, body };
 
         let mut state = self.state();
         state.seen.push(seen.clone());
-        let (state, _) = self
-            .shared
-            .1
-            .wait_timeout_while(state, Duration::from_secs(300), |state| {
-                state.held.contains(&seen.path)
-            })
-            .unwrap();
+        let (_, released) = &*self.shared;
+        let is_held = |state: &mut State| state.held.contains(&seen.path);
+        let (state, _) =
+            released.wait_timeout_while(state, Duration::from_secs(300), is_held).unwrap();
         let handler = state.handlers.get(&seen.path).cloned();
+        // A handler may ask what has been seen, which takes this lock.
         drop(state);
 
         let answer = handler.map_or(Answer::status(404), |handler| handler(&seen));

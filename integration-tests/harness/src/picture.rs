@@ -34,6 +34,7 @@ impl Picture {
                 .map(|at| 28.0 * (at as f32 / period * std::f32::consts::TAU).sin())
                 .collect::<Vec<_>>()
         };
+        // The periods are primes, so that the ripples never line up with tiles or with each other.
         let across = ripple(width, 43.0);
         let down = ripple(height, 37.0);
         Self::from_fn(width, height, |x, y| {
@@ -59,6 +60,7 @@ impl Picture {
         Self { pixels: decoded.into_rgba8(), name: String::new() }
     }
 
+    /// The name is for the messages of failed assertions.
     pub fn named(self, name: &str) -> Self {
         Self { name: name.into(), ..self }
     }
@@ -88,6 +90,7 @@ impl Picture {
 
     pub fn grey(&self) -> Self {
         self.map(|[red, green, blue, alpha]| {
+            // The weights of Rec. 709, which sRGB shares.
             let luma =
                 (0.2126 * f32::from(red) + 0.7152 * f32::from(green) + 0.0722 * f32::from(blue))
                     .round() as u8;
@@ -108,10 +111,9 @@ impl Picture {
     pub fn png(&self) -> Vec<u8> {
         let opaque = self.pixels.pixels().all(|Rgba([.., alpha])| *alpha == 255);
         let image = DynamicImage::from(self.pixels.clone());
+        let image = if opaque { image.into_rgb8().into() } else { image };
         let mut bytes = Cursor::new(Vec::new());
-        if opaque { image.into_rgb8().into() } else { image }
-            .write_to(&mut bytes, ImageFormat::Png)
-            .unwrap();
+        image.write_to(&mut bytes, ImageFormat::Png).unwrap();
         bytes.into_inner()
     }
 
@@ -124,12 +126,9 @@ impl Picture {
     pub fn through(&self, script: &str) -> Vec<u8> {
         let directory = tempfile::tempdir().unwrap();
         std::fs::write(directory.path().join("in.png"), self.png()).unwrap();
-        let made = crate::run(
-            Command::new("sh")
-                .arg("-ec")
-                .arg(format!("({script}) >&2; ls out.*"))
-                .current_dir(&directory),
-        );
+        // The script's own output goes to stderr, so that stdout has only the file's name.
+        let script = format!("({script}) >&2; ls out.*");
+        let made = crate::run(Command::new("sh").arg("-ec").arg(script).current_dir(&directory));
         std::fs::read(directory.path().join(made.trim())).unwrap()
     }
 
@@ -154,6 +153,8 @@ impl Picture {
 
     /// The mean difference, out of 255, from `region` of `source`, on a grid that takes in the edges.
     pub fn distance(&self, source: &Self, [x, y, width, height]: [u32; 4]) -> f64 {
+        // For one axis: each pixel of ours that is sampled, with the stretch of the source that it
+        // stands for.
         let axis = |start: u32, length: u32, ours: u32| {
             let step = f64::from(length) / f64::from(ours);
             let count = SAMPLES_ACROSS.min(ours);
@@ -170,6 +171,7 @@ impl Picture {
                 let wanted = source.mean([left, top, right, bottom]);
                 let found = self.at(column, row).map(f64::from);
                 let colour: f64 = (0..3).map(|band| (wanted[band] - found[band]).abs()).sum();
+                // The colour of a clear pixel does not matter.
                 total += colour / 3.0 * wanted[3] / 255.0 + (wanted[3] - found[3]).abs();
                 count += 1.0;
             }
@@ -177,12 +179,13 @@ impl Picture {
         total / count
     }
 
-    /// Filters differ more, the more of a ripple falls within one pixel.
+    /// Asserts that it shows `region` of `source`, at any scale. `slack` widens the tolerance.
     #[track_caller]
     pub fn shows_part(&self, source: &Self, region: [u32; 4], slack: f64) -> &Self {
         let reduction = (f64::from(region[2]) / f64::from(self.size().0))
             .max(f64::from(region[3]) / f64::from(self.size().1));
         let distance = self.distance(source, region);
+        // Filters differ more, the more of a ripple falls within one pixel.
         let allowed = slack + (1.5 + 0.4 * reduction).min(9.0);
         assert!(
             distance < allowed,
@@ -192,11 +195,13 @@ impl Picture {
         self
     }
 
+    /// Asserts that it shows all of `source`, at any scale.
     #[track_caller]
     pub fn shows(&self, source: &Self) -> &Self {
         self.shows_part(source, [0, 0, source.size().0, source.size().1], 0.0)
     }
 
+    /// Asserts its size.
     #[track_caller]
     pub fn sized(&self, width: u32, height: u32) -> &Self {
         assert_eq!(self.size(), (width, height), "the size of {}", self.name);
@@ -212,6 +217,7 @@ impl Picture {
             .zip(reference.pixels.iter())
             .map(|(a, b)| u64::from(a.abs_diff(*b)).pow(2))
             .sum();
+        // Alpha is left out of the count of samples.
         10.0 * (255.0 * 255.0 * (self.pixels.len() / 4 * 3) as f64 / squares as f64).log10()
     }
 }

@@ -9,6 +9,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::NamedTempFile;
 
+/// The root of the repository.
 pub fn project() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).unwrap()
 }
@@ -16,8 +17,9 @@ pub fn project() -> &'static Path {
 /// One of Vitrine's binaries, from the same build as the caller, with none of our environment.
 pub fn binary(name: &str) -> Command {
     let own = std::env::current_exe().unwrap();
-    let path =
-        own.ancestors().skip(1).take(2).map(|folder| folder.join(name)).find(|path| path.is_file());
+    // A benchmark lies beside the binaries, and a test one folder below them.
+    let folders = own.ancestors().skip(1).take(2);
+    let path = folders.map(|folder| folder.join(name)).find(|path| path.is_file());
     let mut command =
         Command::new(path.unwrap_or_else(|| panic!("{name} is not built; run `make test`")));
     command.env_clear().env("PATH", std::env::var_os("PATH").unwrap());
@@ -42,11 +44,8 @@ pub fn python(script: &str) -> Command {
 #[track_caller]
 pub fn browser(script: &str, arguments: &[&str]) -> Value {
     let path = project().join("integration-tests/browser").join(script);
-    serde_json::from_str(&run(Command::new("timeout")
-        .args(["240", "node"])
-        .arg(path)
-        .args(arguments)))
-    .unwrap()
+    let report = run(Command::new("timeout").args(["240", "node"]).arg(path).args(arguments));
+    serde_json::from_str(&report).unwrap()
 }
 
 /// The output of a command that must succeed.
@@ -56,8 +55,8 @@ pub fn run(command: &mut Command) -> String {
         .stdin(Stdio::null())
         .output()
         .unwrap_or_else(|error| panic!("{command:?}: {error}"));
-    let [out, errors] =
-        [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+    let out = String::from_utf8_lossy(&output.stdout).into_owned();
+    let errors = String::from_utf8_lossy(&output.stderr);
     assert!(output.status.success(), "{command:?} failed:\n{out}\n{errors}");
     out
 }
@@ -73,6 +72,7 @@ impl Process {
     pub fn start(command: &mut Command) -> Self {
         let log = NamedTempFile::new().unwrap();
         let file = || File::options().append(true).open(log.path()).unwrap();
+        // In a group of its own, it can be killed together with all that it starts.
         let child =
             command.process_group(0).stdin(Stdio::null()).stdout(file()).stderr(file()).spawn();
         let name =
@@ -93,9 +93,11 @@ impl Process {
         self.child.try_wait().unwrap().is_none()
     }
 
+    /// Waits until its log has these words, and fails at once if it stops without them.
     #[track_caller]
     pub fn until_it_says(&mut self, words: &str) {
         crate::eventually(&format!("{} says {words:?}", self.name), || {
+            // Asked before the log is read, so that its last words are seen if it stops in between.
             let running = self.is_running();
             let said = self.log().contains(words);
             assert!(said || running, "{} stopped:\n{}", self.name, self.log());
@@ -148,16 +150,13 @@ impl Drop for Process {
         let _ = rustix::process::kill_process_group(Pid::from_child(&self.child), Signal::KILL);
         let _ = self.child.wait();
         if std::thread::panicking() {
+            // A failing test shows the last complaints of each of its servers.
             let log = self.log();
-            let lines: Vec<_> = log
-                .lines()
-                .filter(|line| {
-                    ["WARN", "ERROR", "error", "panicked", "emerg"]
-                        .iter()
-                        .any(|word| line.contains(word))
-                })
-                .collect();
-            eprintln!("--- {}\n{}", self.name, lines[lines.len().saturating_sub(15)..].join("\n"));
+            let signs = ["WARN", "ERROR", "error", "panicked", "emerg"];
+            let is_complaint = |line: &&str| signs.iter().any(|sign| line.contains(sign));
+            let complaints: Vec<_> = log.lines().filter(is_complaint).collect();
+            let last = &complaints[complaints.len().saturating_sub(15)..];
+            eprintln!("--- {}\n{}", self.name, last.join("\n"));
         }
     }
 }

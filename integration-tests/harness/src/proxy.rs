@@ -12,7 +12,9 @@ struct State {
     cut: bool,
     stalled: bool,
     open: Vec<std::sync::Weak<TcpStream>>,
+    /// What clients have sent, while [`Proxy::watch`] runs.
     sent: Option<Vec<u8>>,
+    /// The start of a message, and what to do before that message is passed on.
     interruption: Option<(&'static str, Action)>,
 }
 
@@ -22,6 +24,8 @@ pub struct Proxy {
     state: Arc<Mutex<State>>,
 }
 
+/// Copies bytes, each `latency` after it came. Reading goes on meanwhile, so the delays do not add
+/// up.
 fn copy_late(mut from: &TcpStream, mut to: &TcpStream, latency: Duration) {
     let _ = to.set_nodelay(true);
     let (sender, in_transit) = mpsc::channel::<(Instant, Vec<u8>)>();
@@ -53,6 +57,7 @@ impl Proxy {
         let proxy = Self { address: listener.local_addr().unwrap(), state: Arc::default() };
         let relay = proxy.clone();
         std::thread::spawn(move || {
+            // While it is cut, a new connection is closed as soon as it is accepted.
             for client in listener.incoming().flatten().filter(|_| !relay.state().cut) {
                 let Ok(server) = TcpStream::connect(target) else { continue };
                 let client = Arc::new(client);
@@ -62,6 +67,7 @@ impl Proxy {
                     [(client.clone(), server.clone(), true), (server, client, false)]
                 {
                     let relay = relay.clone();
+                    // The whole of the latency is added on the way back.
                     if outward || latency.is_zero() {
                         std::thread::spawn(move || relay.copy(&from, &to, outward));
                     } else {
@@ -117,7 +123,8 @@ impl Proxy {
 
     pub fn mend(&self) {
         let mut state = self.state();
-        (state.cut, state.stalled) = (false, false);
+        state.cut = false;
+        state.stalled = false;
     }
 
     /// Holds back the next message that has this `start` until `action` is done.

@@ -96,6 +96,7 @@ impl Server {
     pub fn stop(&self, signal: &str) -> Stopped<'_> {
         let pid_file = std::fs::read_to_string(self.folder().join(self.pid_file)).unwrap();
         let pid = pid_file.lines().next().unwrap();
+        // The script does not start it again while this file exists.
         std::fs::write(self.hold_file(), "").unwrap();
         let stopped = Stopped(self);
         run(Command::new("kill").args(["-s", signal, pid]));

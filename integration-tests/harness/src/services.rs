@@ -75,6 +75,7 @@ impl Database {
 
 impl Drop for Database {
     fn drop(&mut self) {
+        // FORCE ends the sessions that are still open.
         let _ = Self::maintenance(&format!("DROP DATABASE {} WITH (FORCE)", self.0)).output();
     }
 }

@@ -1,4 +1,5 @@
-//! A running Vitrine with a database of its own, customer 2, its space 1, and an origin server.
+//! A *stack* is a running Vitrine with a database of its own, customer 2, its space 1, and an
+//! origin server. Customer 1 is the administrator.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -21,6 +22,7 @@ pub enum Deployment {
     Separate,
 }
 
+/// The settings of a stack that has not been started.
 pub struct Builder {
     deployment: Deployment,
     settings: BTreeMap<String, String>,
@@ -56,6 +58,7 @@ impl Builder {
             .variable("SSL_CERT_FILE", server_file("ca.crt").display())
     }
 
+    /// Keeps the blobs in a new bucket.
     pub fn on_s3(self) -> Self {
         let bucket = Bucket::create();
         let builder = self
@@ -100,6 +103,7 @@ impl Builder {
         stack
     }
 
+    /// Starts the services, and creates customer 2 with its space 1.
     pub fn start(self) -> Stack {
         let mut stack = self.start_empty();
         stack.api = stack.new_customer("museum");
@@ -132,12 +136,17 @@ pub struct Stack {
 /// Every file under `directory`, with its size.
 fn files(directory: &Path) -> Vec<(PathBuf, u64)> {
     let entries = std::fs::read_dir(directory).into_iter().flatten().flatten();
-    entries
-        .filter_map(|entry| Some((entry.path(), entry.metadata().ok()?)))
-        .flat_map(
-            |(path, about)| if about.is_dir() { files(&path) } else { vec![(path, about.len())] },
-        )
-        .collect()
+    let mut found = Vec::new();
+    for entry in entries {
+        // Vitrine may delete a file while it is being listed.
+        let Ok(metadata) = entry.metadata() else { continue };
+        if metadata.is_dir() {
+            found.extend(files(&entry.path()));
+        } else {
+            found.push((entry.path(), metadata.len()));
+        }
+    }
+    found
 }
 
 impl Stack {
@@ -188,25 +197,28 @@ impl Stack {
         let mut command = binary(name);
         command.envs(&self.variables);
         command.env("VITRINE_DATA", self.directory.path());
+        // `vitrine` keeps its blobs here by default. A separate service has to be told, to share
+        // them.
         if name != "vitrine" {
-            command.env(
-                "VITRINE_STORAGE__URL",
-                format!("file://{}/blobs", self.directory.path().display()),
-            );
+            let blobs = format!("file://{}/blobs", self.directory.path().display());
+            command.env("VITRINE_STORAGE__URL", blobs);
         }
         command.env("VITRINE_ENGINE__LISTEN", free_address().to_string());
-        let settings = self
-            .settings
-            .iter()
-            .map(|(name, value)| (name.as_str(), value.as_str()))
-            .chain(extra.iter().copied());
-        command.envs(settings.map(|(name, value)| (format!("VITRINE_{name}"), value)));
+        // Of two values for one variable, the later one counts.
+        let own = self.settings.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+        for (name, value) in own.chain(extra.iter().copied()) {
+            command.env(format!("VITRINE_{name}"), value);
+        }
         command
     }
 
     /// Starts one more process.
     pub fn spawn(&self, name: &str, extra: &[(&str, &str)]) -> Process {
-        Process::start(self.command(name, extra).args((name == "vitrine").then_some("serve")))
+        let mut command = self.command(name, extra);
+        if name == "vitrine" {
+            command.arg("serve");
+        }
+        Process::start(&mut command)
     }
 
     /// Another orchestrator, and a client of it.
@@ -229,6 +241,7 @@ impl Stack {
         self.processes.clear();
         let metrics =
             [("TELEMETRY__METRICS_LISTEN", self.metrics.base.trim_start_matches("http://"))];
+        // Tests reach a process by its position in this list.
         self.processes = match self.deployment {
             Deployment::OneProcess => vec![self.spawn("vitrine", &metrics)],
             Deployment::Separate => vec![
@@ -241,11 +254,8 @@ impl Stack {
             self.processes.push(self.spawn("vitrine-engine", &[]));
         }
         for process in &mut self.processes {
-            process.until_it_says(if process.name == "vitrine" {
-                "is running"
-            } else {
-                "has started"
-            });
+            let greeting = if process.name == "vitrine" { "is running" } else { "has started" };
+            process.until_it_says(greeting);
         }
         for process in &mut self.processes {
             process.until_it_says("is ready");
@@ -254,11 +264,8 @@ impl Stack {
 
     /// A client of a new customer that has space 1.
     pub fn new_customer(&self, name: &str) -> Client {
-        let url = self
-            .admin
-            .post("/customers", json!({ "name": name, "displayName": name }))
-            .is(201)
-            .id();
+        let customer = json!({ "name": name, "displayName": name });
+        let url = self.admin.post("/customers", customer).is(201).id();
         let key = self.admin.call("POST", &format!("{url}/keys")).is(200);
         let mut client = self.admin.with_key(&key.at("/key"), &key.at("/secret"));
         client.customer = url.rsplit('/').next().unwrap().parse().unwrap();
@@ -277,9 +284,8 @@ impl Stack {
     /// Registers a new asset, and waits for it to succeed.
     #[track_caller]
     pub fn ingest(&self, id: &str, bytes: impl Into<Vec<u8>>, fields: Value) -> Reply {
-        self.api
-            .finished(&self.register(id, bytes, fields).is(201).id())
-            .has(json!({ "error": "" }))
+        let url = self.register(id, bytes, fields).is(201).id();
+        self.api.finished(&url).has(json!({ "error": "" }))
     }
 
     /// Registers an asset, waits for it to fail, and returns its error.
@@ -340,6 +346,7 @@ impl Stack {
 
     /// How many images the orchestrator has had to render.
     pub fn renders(&self) -> u64 {
+        // Each miss of the cache of renders is one render.
         self.metric("vitrine_orchestrator_cache_misses", "\"render\"") as u64
     }
 }

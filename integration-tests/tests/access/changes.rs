@@ -1,3 +1,6 @@
+//! Changes to roles and sessions reach every orchestrator, and a session lasts as long as it
+//! should.
+
 use super::{bearer, log_in};
 use crate::prelude::*;
 
@@ -23,6 +26,7 @@ fn a_new_role_and_a_logout_reach_every_replica() {
     ];
     for public in replicas {
         closing.iter().for_each(|(path, _)| drop(public.get(path).is(200)));
+        // `DCTDecode` marks a JPEG in a PDF, so it shows whether the image is there.
         public.get("/pdf/2/q").says("DCTDecode");
     }
 
@@ -36,9 +40,9 @@ fn a_new_role_and_a_logout_reach_every_replica() {
         assert!(!public.get("/pdf/2/q").is(200).text().contains("DCTDecode"));
     }
     let cookie = log_in(&stack.public, 2, "clickthrough");
-    let token = bearer(&second, &cookie, 2).headers.pop().unwrap();
+    let (header, token) = bearer(&second, &cookie, 2).headers.pop().unwrap();
     let probe = |public: &Client| {
-        public.header(&token.0, &token.1).get("/auth/v2/probe/2/1/a")["status"].clone()
+        public.header(&header, &token).get("/auth/v2/probe/2/1/a")["status"].clone()
     };
     for public in replicas {
         public.header("cookie", &cookie).get(TILE).is(200);
@@ -114,6 +118,7 @@ fn use_extends_a_session_and_idleness_ends_it() {
         small(),
         json!({ "roles": [stack.api.url("C/roles/clickthrough")], "openFullMax": 30 }),
     );
+    // A session lasts 600 seconds, and this makes every one look so many seconds old.
     let age = |seconds: u32| {
         stack.database.query(&format!(
             "UPDATE sessions SET expires = now() + interval '{} seconds'",
@@ -125,24 +130,17 @@ fn use_extends_a_session_and_idleness_ends_it() {
         age(seconds);
         (stack.public.header("cookie", &cookie), cookie)
     };
-    aged(60).0.get(TILE).is(200).with_header("set-cookie", "");
+    let (recent, _) = aged(60);
+    recent.get(TILE).is(200).with_header("set-cookie", "");
 
     let (holder, cookie) = aged(595);
+    // A size that is open to all does not count as a use.
     holder.get("/iiif-img/2/1/a/full/30,/0/default.jpg").is(200).with_header("set-cookie", "");
-    assert!(
-        holder
-            .get(TILE)
-            .is(200)
-            .header("set-cookie")
-            .starts_with(&format!("{cookie}; Max-Age=600"))
-    );
+    let extended = holder.get(TILE).is(200);
+    assert!(extended.header("set-cookie").starts_with(&format!("{cookie}; Max-Age=600")));
     holder.get(TILE).is(200).with_header("set-cookie", "");
-    assert_eq!(
-        stack
-            .database
-            .query("SELECT count(*) FROM sessions WHERE expires > now() + interval '500 seconds'"),
-        "1"
-    );
+    let fresh = "SELECT count(*) FROM sessions WHERE expires > now() + interval '500 seconds'";
+    assert_eq!(stack.database.query(fresh), "1");
 
     let brief = Stack::builder().set("AUTH__SESSION_SECONDS", 3).start();
     brief.ingest("a", small(), json!({ "roles": [brief.api.url("C/roles/clickthrough")] }));

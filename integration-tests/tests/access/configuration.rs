@@ -1,3 +1,5 @@
+//! Roles, access services and role providers in the management API.
+
 use crate::prelude::*;
 
 #[test]
@@ -138,6 +140,7 @@ fn roles_services_and_providers_link_to_each_other() {
         api.delete(&made.id()).is(204);
         api.get(&made.id()).is(404);
     }
+    // An asset whose role has been deleted stays closed.
     stack.public.get("/iiif-img/2/1/a/full/max/0/default.jpg").is(401);
     let stand_in = json!({
         "id": null,

@@ -1,3 +1,5 @@
+//! The IIIF Authorization Flow 2.0 and Authentication 1.0, request by request.
+
 use super::{VIEWER, add_role, bearer, confirm, cookie, log_in, token_message};
 use crate::prelude::*;
 
@@ -61,7 +63,7 @@ fn descriptions_and_probes_say_how_to_get_in() {
     let session = log_in(public, 2, "staff");
     let token = bearer(public, &session, 2);
     let secret = session.split_once("id=").unwrap().1;
-    for path in ["/auth/v2/probe/2/1", "/probe/museum/1"] {
+    for (path, customer) in [("/auth/v2/probe/2/1", "2"), ("/probe/museum/1", "museum")] {
         let probe = |caller: &Client, id: &str| {
             caller
                 .get(&format!("{path}/{id}"))
@@ -69,13 +71,14 @@ fn descriptions_and_probes_say_how_to_get_in() {
                 .with_header("content-type", "application/json")
                 .with_header("cache-control", "no-store")
         };
+        // A probe reads only an access token. Neither the cookie nor the cookie's secret is one.
         for caller in [
             public.clone(),
             public.header("cookie", &session),
             public.header("authorization", &format!("Bearer {secret}")),
         ] {
             let substitute = json!([{
-                "id": url(&format!("/iiif-img/{}/1/a/substitute", if path.contains("museum") { "museum" } else { "2" })),
+                "id": url(&format!("/iiif-img/{customer}/1/a/substitute")),
                 "type": "ImageService3",
             }]);
             let refusal = probe(&caller, "a").has(json!({
@@ -93,11 +96,14 @@ fn descriptions_and_probes_say_how_to_get_in() {
         probe(&token, "missing").has(json!({ "status": 404 }));
         probe(&token, "a/missing").has(json!({ "status": 404 }));
     }
+    // A token shows what a session could see, and opens no content itself.
     token.call("HEAD", "/file/2/1/a").is(200);
     token.get("/file/2/1/a").is(401);
     token.get(TILE).is(401);
     let dump = stack.database.dump();
-    assert!(!dump.contains(secret) && !dump.contains(&token.headers[0].1[7..]));
+    let (_, authorization) = &token.headers[0];
+    let access_token = authorization.strip_prefix("Bearer ").unwrap();
+    assert!(!dump.contains(secret) && !dump.contains(access_token));
 }
 
 #[test]
@@ -115,13 +121,10 @@ fn a_login_needs_a_gesture_from_another_site_and_adds_to_the_session() {
         open(origin).is(400);
         public.get(&format!("/auth/v2/access/2/token?messageId=1&origin={origin}")).is(400);
     }
+    // From our own origin or the customer's cookie domain, a login needs no click.
     for origin in [&public.base, "https://www.library.example"] {
-        assert!(
-            open(origin)
-                .says("window.close()")
-                .header("set-cookie")
-                .ends_with("; Path=/; HttpOnly; SameSite=Lax")
-        );
+        let login = open(origin).says("window.close()");
+        assert!(login.header("set-cookie").ends_with("; Path=/; HttpOnly; SameSite=Lax"));
     }
     let secure = public
         .header("x-forwarded-proto", "https")
@@ -140,6 +143,7 @@ fn a_login_needs_a_gesture_from_another_site_and_adds_to_the_session() {
         "{cookies:?}"
     );
 
+    // This name only ends as the cookie domain does.
     let page = open("https://notlibrary.example")
         .is(200)
         .with_header("set-cookie", "")
@@ -164,6 +168,7 @@ fn a_login_needs_a_gesture_from_another_site_and_adds_to_the_session() {
         .says("invalidRequest")
         .with_header("x-frame-options", "");
 
+    // A further login replaces the session with one that has the roles of both.
     let second = log_in(&public.header("cookie", &first), 2, "clickthrough");
     public.header("cookie", &first).soon(TILE, 401);
     public.header("cookie", &format!("a=b; {first}; {second}")).get(TILE).is(200);
@@ -173,13 +178,8 @@ fn a_login_needs_a_gesture_from_another_site_and_adds_to_the_session() {
         json!({ "@context": CONTEXT, "type": "AuthAccessToken2", "messageId": "7" }),
     );
     assert!((590..=600).contains(&message["expiresIn"].as_u64().unwrap()));
-    assert!(
-        public
-            .get("/auth/v2/access/2/staff/logout")
-            .is(200)
-            .header("set-cookie")
-            .starts_with("dlcs-auth2-2=id=; Max-Age=0")
-    );
+    let logout = public.get("/auth/v2/access/2/staff/logout").is(200);
+    assert!(logout.header("set-cookie").starts_with("dlcs-auth2-2=id=; Max-Age=0"));
 }
 
 #[test]
@@ -187,9 +187,9 @@ fn a_reading_room_is_known_by_its_address_and_only_a_trusted_proxy_can_state_one
     let mut stack = Stack::start();
     let api = stack.api.clone();
     let public = stack.public.clone();
-    let provider = api.post("C/roleProviders", json!({
-        "configuration": { "default": { "config": "network", "networks": ["192.0.2.0/24"] } },
-    })).is(201).id();
+    let by_address = json!({ "config": "network", "networks": ["192.0.2.0/24"] });
+    let provider = json!({ "configuration": { "default": by_address } });
+    let provider = api.post("C/roleProviders", provider).is(201).id();
     api.post(
         "C/authServices",
         json!({
@@ -200,13 +200,8 @@ fn a_reading_room_is_known_by_its_address_and_only_a_trusted_proxy_can_state_one
         }),
     )
     .is(201);
-    stack.ingest(
-        "a",
-        small(),
-        json!({
-            "roles": [api.post("C/roles", json!({ "name": "room", "authService": "room" })).id()],
-        }),
-    );
+    let role = api.post("C/roles", json!({ "name": "room", "authService": "room" })).id();
+    stack.ingest("a", small(), json!({ "roles": [role] }));
     stack.ingest("b", small(), json!({ "roles": [api.url("C/roles/clickthrough")] }));
     let from = |addresses: &str| public.header("x-forwarded-for", addresses);
     public
@@ -220,6 +215,7 @@ fn a_reading_room_is_known_by_its_address_and_only_a_trusted_proxy_can_state_one
     stack.settings.insert("PROXY__TRUSTED_NETWORKS".into(), "127.0.0.0/8".into());
     stack.restart();
 
+    // The client is the last address that is not a trusted proxy. It could forge any before that.
     from("198.51.100.1, 192.0.2.7, 127.0.0.9")
         .get(TILE)
         .is(200)
@@ -286,17 +282,11 @@ fn auth_1_is_per_customer_and_shares_the_sessions() {
     public.get("/auth/v1/2/token").is(401).has(json!({ "error": "missingCredentials" }));
     public.get("/auth/v1/1/token").is(404);
 
-    let browser = public.header(
-        "cookie",
-        &cookie(&confirm(
-            public,
-            &public.get(&format!("{}?origin={VIEWER}", refused.at("/service/1/@id"))),
-        )),
-    );
-    let token = public.header(
-        "authorization",
-        &format!("Bearer {}", browser.get("/auth/v1/2/token").at("/accessToken")),
-    );
+    let login = public.get(&format!("{}?origin={VIEWER}", refused.at("/service/1/@id")));
+    let browser = public.header("cookie", &cookie(&confirm(public, &login)));
+    let access_token = browser.get("/auth/v1/2/token").at("/accessToken");
+    let token = public.header("authorization", &format!("Bearer {access_token}"));
+    // Under Authentication 1.0, info.json goes by the token and not by the cookie.
     browser.get(info).is(401);
     assert_eq!(
         token.get(info).is(200).with_header("cache-control", "private, max-age=600").body,

@@ -1,3 +1,5 @@
+//! Grants: signed URL prefixes that open one restricted asset for a time.
+
 use crate::prelude::*;
 
 #[test]
@@ -47,6 +49,7 @@ fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
         .sized(600, 466);
     for (path, status) in [
         ("/iiif-img/2/1/a/full/601,/0/default.jpg", 400),
+        // The original would get round `maxWidth`.
         ("/file/2/1/a", 403),
         ("/adjuncts/2/1/a/inherits", 200),
         ("/adjuncts/2/1/a/own", 401),
@@ -59,10 +62,8 @@ fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
     let token = prefix.rsplit('/').next().unwrap();
     for position in [8, 30] {
         let mut forged = token.to_owned();
-        forged.replace_range(
-            position..=position,
-            if &token[position..=position] == "A" { "B" } else { "A" },
-        );
+        let other = if &token[position..=position] == "A" { "B" } else { "A" };
+        forged.replace_range(position..=position, other);
         public.get(&format!("/grant/{forged}/file/2/1/a")).is(401);
     }
 
@@ -77,6 +78,7 @@ fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
     public.get(&lasting).is(200);
     api.patch("S/images/b", json!({ "roles": ["curator"] })).is(200);
     public.soon(&lasting, 401);
+    // A new asset under the same id is not the one that was granted.
     api.delete("S/images/a").is(200);
     stack.ingest("a", small(), fields);
     public.soon(&format!("{prefix}/file/2/1/a"), 401);

@@ -1,3 +1,5 @@
+//! Every kind of caller, on every route, under every mix of roles and size limits.
+
 use super::{add_role, log_in};
 use crate::media::ffmpeg;
 use crate::prelude::*;
@@ -12,6 +14,7 @@ struct Row {
     holder: &'static str,
 }
 
+/// `@` stands for the asset.
 const REQUESTS: [&str; 13] = [
     "iiif-img/@/0,0,256,256/256,256",
     "iiif-img/@/10,10,600,600/600,",
@@ -44,6 +47,18 @@ const ROWS: [Row; 12] = [
     Row { roles: true,  limits: [300, 200, 512], anonymous: "ub.bu. .b. .nn.", holder: ".b.b.. .b. .nn." },
 ];
 
+/// The statuses that a string of [`Row`] stands for.
+fn statuses(letters: &str) -> Vec<u16> {
+    let status = |letter| match letter {
+        '.' => 200,
+        'b' => 400,
+        'u' => 401,
+        'n' => 404,
+        _ => panic!("{letter} stands for no status"),
+    };
+    letters.chars().filter(|&letter| letter != ' ').map(status).collect()
+}
+
 /// Asks by GET, HEAD, Range and If-None-Match, and checks who may cache the answer.
 #[track_caller]
 fn check(caller: &Client, name: &str, path: &str, status: u16, public: bool) {
@@ -67,6 +82,7 @@ fn check(caller: &Client, name: &str, path: &str, status: u16, public: bool) {
             (*expected, caching),
             "{name}, way {way}: {path}"
         );
+        // A refusal is one line, with no room for a picture.
         assert!(status == 200 || reply.body.len() < 200);
     }
 }
@@ -80,6 +96,7 @@ fn every_caller_gets_what_the_roles_and_limits_give_on_every_route() {
     let public = &stack.public;
     let staff = add_role(api, "staff");
     add_role(&stack.new_customer("rival"), "staff");
+    // Another customer's cookie is given customer 2's name, so that it is read at all.
     let session = |customer, service| {
         public.header("cookie", &log_in(public, customer, service).replace("auth2-3", "auth2-2"))
     };
@@ -153,22 +170,18 @@ fn every_caller_gets_what_the_roles_and_limits_give_on_every_route() {
 
         for (name, caller) in &callers {
             let holds = *name == "holder";
-            let letters = |row: &'static str| row.bytes().filter(|&letter| letter != b' ');
-            for (request, (letter, open)) in REQUESTS
-                .iter()
-                .zip(letters(if holds { holder } else { anonymous }).zip(letters(anonymous)))
-            {
-                let status = [(b'.', 200), (b'b', 400), (b'u', 401), (b'n', 404)]
-                    .into_iter()
-                    .find(|(known, _)| *known == letter)
-                    .unwrap()
-                    .1;
+            let own_statuses = statuses(if holds { holder } else { anonymous });
+            let anonymous_statuses = statuses(anonymous);
+            for (index, request) in REQUESTS.iter().enumerate() {
+                let request = request.replace('@', &format!("2/1/{n}"));
+                // Only what anybody may have can be cached in public.
+                let is_public = anonymous_statuses[index] == 200;
                 check(
                     caller,
                     name,
-                    &format!("/{}/0/default.jpg", request.replace('@', &format!("2/1/{n}"))),
-                    status,
-                    open == b'.',
+                    &format!("/{request}/0/default.jpg"),
+                    own_statuses[index],
+                    is_public,
                 );
             }
             let guarded = if !roles || holds { 200 } else { 401 };
@@ -234,12 +247,10 @@ fn no_spelling_of_a_request_passes_a_limit() {
 
     let bytes = noise(40_000);
     let mut dice = bytes.iter().map(|&byte| usize::from(byte));
+    // One of these words. A word that is repeated comes more often.
     let mut pick = |options: &str| {
-        options
-            .split(' ')
-            .nth(dice.next().unwrap() % options.split(' ').count())
-            .unwrap()
-            .to_owned()
+        let words: Vec<_> = options.split(' ').collect();
+        words[dice.next().unwrap() % words.len()].to_owned()
     };
     let mut served = [0; 2];
     for _ in 0..2500 {
@@ -247,9 +258,14 @@ fn no_spelling_of_a_request_passes_a_limit() {
         let version = pick("/ /v2/ /v3/");
         let customer = pick("2 museum MUSEUM 02");
         let region = pick(
-            "full full full square 0,0,400,300 0,0,9999,9999 pct:0,0,100,100 pct:0,0,99.9,100 0,0,399,300 1,0,400,300 0,0,100,100 0,0,1,300 0,0,256,256",
+            "full full full square 0,0,400,300 0,0,9999,9999 pct:0,0,100,100 pct:0,0,99.9,100 \
+             0,0,399,300 1,0,400,300 0,0,100,100 0,0,1,300 0,0,256,256",
         );
-        let [w, h] = [(); 2].map(|()| pick("1 74 75 76 99 100 101 102 112 113 149 150 151 152 225 226 299 300 301 302 400 4294967396"));
+        // Each limit with its neighbours, and a number that is 100 if it wraps at 32 bits.
+        let edges = "1 74 75 76 99 100 101 102 112 113 149 150 151 152 225 226 299 300 301 302 400 \
+            4294967396";
+        let w = pick(edges);
+        let h = pick(edges);
         let size = pick("- - ^ %5E").replace('-', "")
             + &pick(&format!(
                 "max full {w}, {w}, ,{h} {w},{h} !{w},{h} pct:25 pct:25.3 pct:37.8 pct:75.3 pct:100"
@@ -288,5 +304,7 @@ fn no_spelling_of_a_request_passes_a_limit() {
             }
         }
     }
+    // Enough requests were served for the limits to have been tried, and the role made a
+    // difference.
     assert!(served[1] > 200 && served[0] > served[1] + 200, "{served:?}");
 }

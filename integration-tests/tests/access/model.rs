@@ -144,6 +144,8 @@ impl Model {
         let api = self.stack.api.clone();
         let choice = self.dice.below(14);
         println!("step {}: choice {choice} for {asset}", self.steps);
+        // 0 to 4 name an origin, 5 to 8 upload, 9 and 10 send an old body again, 11 and 12 change
+        // the roles, and 13 deletes. A choice that does not apply waits for the sweeps.
         match choice {
             0 | 1 => {
                 drop(api.put(&path(asset), body(&self.host(content), &self.roles_for(content))))
@@ -261,6 +263,7 @@ fn no_restricted_byte_is_open_and_every_asset_can_be_ingested_again() {
             model.check_that_all_can_be_ingested_again();
             model.check_that_no_secret_is_open();
         }
+        // A run that met only open content, or only refusals, would prove nothing.
         assert!(model.open_pictures_seen > 50 && model.refusals_seen > 50);
 
         // What nothing holds must go, too.

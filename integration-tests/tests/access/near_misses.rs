@@ -1,6 +1,6 @@
 //! A misspelt restriction is refused, since ignoring it would publish.
 
-use crate::import::{import, write};
+use crate::import::{ImportRun, import, write};
 use crate::prelude::*;
 use crate::repository::{Repository, manifest};
 
@@ -65,7 +65,7 @@ fn a_sheet_with_a_misspelt_restriction_imports_nothing() {
     write(folder.path(), "a.png", small());
     write(folder.path(), "sheet.csv", "origin,role\na.png,staff\n");
 
-    let (outcome, succeeded) = import(&stack, &folder.path().join("sheet.csv"), &[]);
+    let ImportRun { outcome, succeeded } = import(&stack, &folder.path().join("sheet.csv"), &[]);
 
     assert!(!succeeded && outcome.to_string().contains("write roles"), "{outcome}");
     stack.api.get("C/storage").has(json!({ "numberOfStoredImages": 0 }));

@@ -1,3 +1,5 @@
+//! Logins through an OpenID Connect provider, which the tests start on loopback.
+
 use std::collections::BTreeMap;
 
 use super::{between, cookie};
@@ -63,6 +65,7 @@ fn sign_in(stack: &Stack, user: &str) -> (String, Client) {
     );
     let provider = Client::new(format!("http://{}", between(&url, "//", "/")));
     let mut jar = BTreeMap::new();
+    // The provider has a page to sign in and one to consent, with redirects around each.
     while !url.starts_with(&stack.public.base) {
         let browser =
             provider.header("cookie", &jar.values().cloned().collect::<Vec<String>>().join("; "));
@@ -76,12 +79,8 @@ fn sign_in(stack: &Stack, user: &str) -> (String, Client) {
                 .header("content-type", "application/x-www-form-urlencoded")
                 .send("POST", &url, form);
         }
-        for pair in reply
-            .headers
-            .get_all("set-cookie")
-            .iter()
-            .map(|value| value.to_str().unwrap().split(';').next().unwrap())
-        {
+        for header in reply.headers.get_all("set-cookie") {
+            let pair = header.to_str().unwrap().split(';').next().unwrap();
             jar.insert(pair.split('=').next().unwrap().to_owned(), pair.to_owned());
         }
         url = reply.is(303).header("location").into();
@@ -94,6 +93,7 @@ fn claims_become_roles_as_the_provider_is_configured() {
     let stack = Stack::start();
     let (_provider, configuration) = with_provider(&stack);
     let staff = stack.api.url("C/roles/staff");
+    // The provider's script gives a user's name back as their groups.
     for (change, user, outcome) in [
         (json!({}), "visitors,curators", Ok(200)),
         (json!({}), "visitors", Err("gives a role")),
@@ -144,6 +144,7 @@ fn a_state_works_once_in_its_own_browser_with_its_own_code() {
         &second.replace(between(&second, "code=", "&"), between(&first, "code=", "&")),
         "did not take the code",
     );
+    // The ID token's nonce then differs from the one that is remembered.
     stack.database.query("UPDATE login_steps SET state = jsonb_set(state, '{nonce}', '\"other\"')");
     refused(&three, &third, "ID token is not valid");
 

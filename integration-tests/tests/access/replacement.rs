@@ -176,6 +176,7 @@ fn a_rotation_stays_within_the_size_limit() {
         |size: &str| stack.public.get(&format!("/iiif-img/2/1/a/full/{size}/45/default.png"));
 
     turned("700,700").is(400).says("maxWidth allows 700");
+    // A square that is turned by 45° needs √2 times its edge.
     turned("400,400").picture().sized(566, 566);
     for size in ["max", "!700,700"] {
         let (width, height) = turned(size).picture().size();

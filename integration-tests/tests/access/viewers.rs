@@ -62,24 +62,14 @@ fn the_whole_flow_works_by_clickthrough_and_markup_stays_text() {
 
     let seen = check_flow(&stack, &[]);
 
-    assert!(
-        ["<img src=x onerror=alert(1)>", "<b>Read this</b>", "<i>Yes</i>"].iter().all(|text| seen
-            ["gesture"]
-            .as_str()
-            .unwrap()
-            .contains(text)),
-        "{seen}"
-    );
+    let shown = seen["gesture"].as_str().unwrap();
+    for text in ["<img src=x onerror=alert(1)>", "<b>Read this</b>", "<i>Yes</i>"] {
+        assert!(shown.contains(text), "{seen}");
+    }
     let odd_origin = "https://viewer.example/\"></script><script>alert(1)</script>";
     for route in ["clickthrough", "token"] {
-        assert!(
-            !stack
-                .public
-                .get(&format!("/auth/v2/access/2/{route}?messageId=1&origin={odd_origin}"))
-                .is(200)
-                .text()
-                .contains("<script>alert")
-        );
+        let path = format!("/auth/v2/access/2/{route}?messageId=1&origin={odd_origin}");
+        assert!(!stack.public.get(&path).is(200).text().contains("<script>alert"));
     }
 }
 
@@ -110,14 +100,7 @@ fn mirador_logs_in_once_through_auth_1_and_turns_pages() {
     assert_has(&seen, json!({ "windows": 1 }));
     let last_page =
         |response: &&Value| response["url"].as_str().unwrap().contains("iiif-img/v2/2/1/c/0,0,");
-    assert_eq!(
-        seen["responses"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .rfind(last_page)
-            .map(|response| &response["status"]),
-        Some(&json!(200)),
-        "{seen}"
-    );
+    let responses = seen["responses"].as_array().unwrap();
+    let latest = responses.iter().rfind(last_page).unwrap_or_else(|| panic!("{seen}"));
+    assert_eq!(latest["status"], 200, "{seen}");
 }

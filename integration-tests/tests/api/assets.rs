@@ -1,3 +1,5 @@
+//! Creating, changing and deleting one asset.
+
 use crate::prelude::*;
 
 #[test]
@@ -85,6 +87,7 @@ fn put_merges_post_creates_and_delete_ends_delivery() {
     api.get("C/queue/batches").has(json!({ "totalItems": 0 }));
 
     let minted = api.post("S/images", inert(json!({}))).is(201).at("/id");
+    // A UUID.
     assert!(minted.len() == 36 && minted == minted.to_lowercase());
     api.post("S/images", inert(json!({ "id": "b" })))
         .is(201)
@@ -139,6 +142,7 @@ fn invalid_assets_are_refused_and_not_stored() {
         api.post("S/images", inert(json!({ "id": id }))).is(400).says(cause);
     }
     api.get("S/images").has(json!({ "totalItems": 0 }));
+    // Limits count characters, and each of these takes four bytes.
     api.post("S/images", inert(json!({ "id": "𝔞".repeat(496), "string1": "𝔞".repeat(500) })))
         .is(201);
 }

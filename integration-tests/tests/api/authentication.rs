@@ -1,3 +1,5 @@
+//! Who may call the management API: keys, the first set-up, and bearer tokens.
+
 use jsonwebtoken::{EncodingKey, Header};
 
 use crate::prelude::*;
@@ -57,6 +59,8 @@ fn every_route_but_the_open_ones_refuses_a_missing_wrong_or_foreign_key() {
             for (caller, customer) in
                 refused.iter().flat_map(|caller| [(caller, "2"), (caller, "999")])
             {
+                // The body is never read, and a customer that does not exist looks like one that
+                // does.
                 caller
                     .send(&method, &path(customer), "{ not even JSON")
                     .is(401)
@@ -65,7 +69,9 @@ fn every_route_but_the_open_ones_refuses_a_missing_wrong_or_foreign_key() {
             }
         }
     }
+    // An empty or shrunken OpenAPI document must not pass.
     assert!(closed > 80, "{closed}");
+    // pg_dump writes a random key on its `\restrict` lines.
     let data =
         |dump: &str| dump.lines().filter(|line| !line.contains("restrict ")).collect::<String>();
     assert!(data(&stack.database.dump()) == data(&before));
@@ -92,6 +98,7 @@ fn a_key_is_shown_once_stored_hashed_and_revoked_at_once() {
     assert!(!dump.contains(&secret) && !dump.contains("admin-secret"));
 
     let holder = api.with_key(&key, &secret);
+    // Deleting always gives 204, so only the next request shows that the key survived.
     stack.new_customer("rival").delete(&format!("C/keys/{key}")).is(204);
     holder.get("C").is(200);
     holder.get("/whoami").is(200).has(json!({ "@id": api.url("C"), "id": 2 }));
@@ -148,12 +155,8 @@ fn a_bearer_token_acts_as_its_customer() {
     let bearer =
         |token: &str| stack.api.anonymous().header("authorization", &format!("Bearer {token}"));
     let signed = |key: &str, change| {
-        jsonwebtoken::encode(
-            &Header::default(),
-            &merged(good.clone(), change),
-            &EncodingKey::from_secret(key.repeat(40).as_bytes()).unwrap(),
-        )
-        .unwrap()
+        let key = EncodingKey::from_secret(key.repeat(40).as_bytes()).unwrap();
+        jsonwebtoken::encode(&Header::default(), &merged(good.clone(), change), &key).unwrap()
     };
 
     bearer(&signed("k", json!({}))).get("S").is(200).has(json!({ "name": "first" }));
@@ -168,6 +171,7 @@ fn a_bearer_token_acts_as_its_customer() {
     ] {
         bearer(&signed("k", change)).get("S").is(401);
     }
+    // The space brings the header to a length whose base64 needs no padding.
     let unsigned = format!(
         "{}.{}.",
         base64(r#"{"alg":"none"} "#),

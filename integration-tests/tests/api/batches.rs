@@ -1,3 +1,5 @@
+//! Batches of assets, and the queues in which they wait.
+
 use crate::prelude::*;
 
 fn member(stack: &Stack, id: &str) -> Value {
@@ -69,6 +71,7 @@ fn a_batch_is_accepted_whole_or_not_at_all() {
 fn queues_count_what_waits_and_each_member_completes_once() {
     let stack = Stack::builder().set("ENGINE__WORKERS", 1).start();
     let api = &stack.api;
+    // Each lane has one worker, and these keep both busy, so that the rest must wait.
     for id in ["a", "p"] {
         stack.origin.hold(id);
     }
@@ -137,6 +140,7 @@ fn queues_count_what_waits_and_each_member_completes_once() {
     api.get("C/queue/batches").has(json!({ "totalItems": 3 }));
     assert_eq!(api.get("C/queue/recent").each("@id"), json!([urgent, first]));
 
+    // `test` counts a batch again, and says whether it had to correct anything.
     stack.database.query("UPDATE batches SET finished = NULL, completed = 0");
     api.call("POST", &format!("{urgent}/test")).has(json!({ "success": true }));
     api.get(&urgent).has(json!({ "completed": 2 })).at("/finished");
@@ -156,6 +160,7 @@ fn a_backlog_of_a_hundred_thousand_holds_up_nobody() {
         let rival = stack.new_customer("rival");
         stack.origin.hold("bulk");
         submit(api, "C/queue", vec![member(&stack, "bulk")]);
+        // The one asset and its job are copied in SQL, which is far quicker than submitting them.
         stack.database.query(
             "CREATE TEMP TABLE copies AS SELECT assets.*, n FROM assets, generate_series(1, 100000) AS n;
              UPDATE copies SET name = n;

@@ -1,3 +1,5 @@
+//! Reading, editing and deleting many assets in one request.
+
 use super::id_list;
 use crate::prelude::*;
 

@@ -1,3 +1,5 @@
+//! An asset's delivery channels, and the defaults that choose them when it names none.
+
 use super::{channels_of, submitted};
 use crate::prelude::*;
 

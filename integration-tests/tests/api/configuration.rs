@@ -1,3 +1,5 @@
+//! A customer's custom headers and named queries.
+
 use crate::prelude::*;
 
 #[test]

@@ -1,3 +1,5 @@
+//! What all routes have in common: errors, lenient input, paging and limits.
+
 use crate::prelude::*;
 
 #[test]
@@ -142,11 +144,13 @@ fn what_get_returns_can_be_sent_back_but_not_to_another_resource() {
     ];
     for (method, path) in resources {
         let mut body = api.get(path).is(200).json().clone();
+        // Saving may move these two times, and must change nothing else.
         let mut unchanged = body.clone();
         unchanged
             .as_object_mut()
             .unwrap()
             .retain(|name, _| name != "finished" && name != "policyModified");
+        // Only the path of an `@id` counts.
         body["@id"] = api.url(path).replace(&api.base, "https://api.elsewhere.example").into();
         api.json(method, path, &body).is(200).has(unchanged);
         body["@id"] = format!("{}0", api.url(path)).into();
@@ -163,7 +167,8 @@ fn collections_page_with_a_view_that_carries_the_query() {
         .collect();
     api.post("C/queue", json!({ "member": members })).is(201);
     let url = |page: u32| {
-        api.url(&format!("S/images?page={page}&pageSize=3&string1=x%20%26%20y&orderByDescending=id&include=adjuncts"))
+        let rest = "pageSize=3&string1=x%20%26%20y&orderByDescending=id&include=adjuncts";
+        api.url(&format!("S/images?page={page}&{rest}"))
     };
 
     let view = json!({

@@ -1,3 +1,5 @@
+//! Customers, their portal users and their spaces.
+
 use crate::prelude::*;
 
 #[test]
@@ -34,6 +36,7 @@ fn an_administrator_creates_customers_with_unique_legal_names() {
         .has(json!({ "@type": "vocab:Customer", "administrator": null }));
     admin.post("/customers", json!({ "name": "other", "displayName": "the archive" })).is(409);
     let created = made.at("/created");
+    // A time has seven decimal places, as .NET writes it.
     assert!(created.len() == 28 && created.ends_with('Z') && &created[19..20] == ".", "{created}");
     for (link, items) in [
         ("spaces", 0),

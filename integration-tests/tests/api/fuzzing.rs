@@ -1,7 +1,10 @@
+//! Requests that Schemathesis makes up from the OpenAPI document.
+
 use crate::prelude::*;
 
 #[test]
 fn schemathesis_finds_no_server_fault_and_no_undocumented_response() {
+    // No network is allowed, so the origins that it makes up are never fetched.
     let stack = Stack::builder().set("ORIGINS__ALLOW_NETWORKS", "").start();
     stack.api.send("PUT", "S/images/a/source", small()).is(201);
     stack.api.post("C/queue", json!({ "member": [inert(json!({ "space": 1 }))] })).is(201);

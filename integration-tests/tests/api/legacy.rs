@@ -1,3 +1,5 @@
+//! The older fields of DLCS, and legacy mode, in which an asset may leave out its media type.
+
 use super::{channels_of, submitted};
 use crate::prelude::*;
 

@@ -1,3 +1,5 @@
+//! A customer's own delivery channel policies, and reprocessing after one changes.
+
 use crate::prelude::*;
 
 const THUMBS: &str = "C/deliveryChannelPolicies/thumbs";

@@ -1,3 +1,5 @@
+//! Filtering and ordering lists of assets.
+
 use crate::prelude::*;
 
 #[test]
@@ -45,15 +47,13 @@ fn queries_filter_and_order_every_list_of_assets() {
     }
     let batch = api.post("C/queue", json!({ "member": members })).is(201).id();
     stack.new_customer("rival").put("S/images/z", inert(json!({ "string1": "x" }))).is(201);
+    // Each asset of a list as its id and its space, such as `b1`.
     let found = |path: &str| {
         let list = api.get(path).is(200);
         let members = list["member"].as_array().unwrap();
         assert_eq!(list["totalItems"], members.len());
-        members
-            .iter()
-            .map(|asset| format!("{}{}", asset["id"].as_str().unwrap(), asset["space"]))
-            .collect::<Vec<_>>()
-            .join(" ")
+        let name = |asset: &Value| format!("{}{}", asset["id"].as_str().unwrap(), asset["space"]);
+        members.iter().map(name).collect::<Vec<_>>().join(" ")
     };
 
     for list in ["C/allImages".into(), format!("{batch}/images"), format!("{batch}/assets")] {
@@ -84,6 +84,7 @@ fn queries_filter_and_order_every_list_of_assets() {
         }
     }
     assert_eq!(found(r#"S/images?q={"space":2}"#), "b1 a1");
+    // Every field that can be ordered by is given the same ranks, which are in no other order.
     stack.database.query(
         "UPDATE assets SET origin = k, media_type = k, family = k, error = k, string2 = k, string3 = k, width = n, height = n,
             duration = n, batch_id = n, max_width = n, open_full_max = n, open_max_width = n, number2 = n, number3 = n,
@@ -91,7 +92,8 @@ fn queries_filter_and_order_every_list_of_assets() {
          FROM (VALUES (2, 'c', 1, 'A'), (1, 'b', 2, 'B'), (2, 'a', 3, 'C'), (1, 'a', 4, 'D')) AS ranks (s, id, n, k)
          WHERE (space_id, name) = (s, id)",
     );
-    let fields = "finished origin mediaType family batch error width height duration maxWidth openFullMax openMaxWidth string2 string3 number2 number3";
+    let fields = "finished origin mediaType family batch error width height duration \
+        maxWidth openFullMax openMaxWidth string2 string3 number2 number3";
     for field in fields.split(' ') {
         assert_eq!(found(&format!("C/allImages?orderBy={field}")), "c2 b1 a2 a1", "{field}");
     }

@@ -1,3 +1,5 @@
+//! The totals of stored bytes, and the storage policies that limit them.
+
 use crate::prelude::*;
 
 #[test]
@@ -117,5 +119,6 @@ fn a_storage_policy_limits_assets_and_bytes() {
             .map(|()| scope.spawn(|| api.post("S/images", inert(json!({}))).status))
             .map(|thread| thread.join().unwrap())
     });
+    // The policy allows four assets, and `b` is one of them.
     assert_eq!(racers.iter().filter(|&&status| status == 201).count(), 3, "{racers:?}");
 }

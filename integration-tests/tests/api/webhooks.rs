@@ -1,3 +1,5 @@
+//! The signed call that tells a customer's server that a batch has finished.
+
 use base64::Engine;
 use hmac::{Hmac, KeyInit, Mac};
 
@@ -28,6 +30,7 @@ fn a_finished_batch_is_announced_signed_and_retried() {
     let key = base64::engine::general_purpose::STANDARD
         .decode(secret.strip_prefix("whsec_").unwrap())
         .unwrap();
+    // The signature is that of the Standard Webhooks specification.
     let signed = format!(
         "{}.{}.{}",
         call.headers["webhook-id"],

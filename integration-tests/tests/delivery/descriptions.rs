@@ -1,3 +1,5 @@
+//! info.json in each version, and the ids and redirects that lead to it.
+
 use crate::prelude::*;
 
 const V2: &str = "http://iiif.io/api/image/2/context.json";

@@ -1,3 +1,5 @@
+//! Errors, caching, ranges and custom headers on what the public fetches.
+
 use crate::prelude::*;
 
 const EXPOSED: &str =
@@ -148,6 +150,7 @@ fn a_file_is_served_by_range_from_both_stores() {
         for range in ["bytes=700000-", "bytes=-0"] {
             ranged(range).get("/file/2/1/f").is(416).with_header("content-range", "bytes */700000");
         }
+        // Several ranges, or a malformed one, are ignored.
         for range in ["bytes=0-1,5-6", "bytes=5-1", "bytes=x", "lines=0-1"] {
             assert!(ranged(range).get("/file/2/1/f").is(200).body == bytes);
         }

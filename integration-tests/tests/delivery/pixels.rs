@@ -1,3 +1,5 @@
+//! Regions, sizes, rotations, qualities and formats give the right pixels.
+
 use crate::prelude::*;
 
 #[test]
@@ -78,9 +80,11 @@ fn mirroring_comes_before_any_rotation() {
     for (format, corner) in [("png", 0), ("jpg", 255)] {
         let turned = get("30", format);
         let (width, height) = turned.size();
+        // These are the bounds of 300 × 200 pixels turned by 30°.
         assert!(width.abs_diff(360) <= 1 && height.abs_diff(323) <= 1, "{width}x{height}");
         assert_eq!((turned.at(1, 1)[3], turned.on_white().at(1, 1)), (corner, [255; 4]));
         for (x, y) in [(20, 20), (280, 30), (150, 100), (40, 180)] {
+            // Each point is turned about the centre of the picture, to find where it should be.
             let dx = f64::from(x) - 149.5;
             let dy = f64::from(y) - 99.5;
             let found = turned.at(
@@ -176,6 +180,7 @@ fn a_small_max_width_shrinks_the_tiles_and_they_stay_stored() {
 
     stack.api.patch("S/images/a", json!({ "maxWidth": 9000 })).is(200);
     stack.public.soon("/thumbs/2/1/a/full/400,/0/default.jpg", 200);
+    // The platform's own limit still applies.
     stack.public.get("/iiif-img/2/1/a/info.json").has(json!({ "maxWidth": 5000 }));
 }
 

@@ -26,6 +26,7 @@ fn a_full_pool_refuses_identical_renders_share_and_a_client_that_leaves_frees_it
     s3.stall();
 
     std::thread::scope(|scope| {
+        // These six share the one thread. The next request takes the one place in the queue.
         let same = [(); 6].map(|()| scope.spawn(|| stack.public.get(&region(600))));
         let mut leaver =
             std::net::TcpStream::connect(stack.public.base.trim_start_matches("http://")).unwrap();
@@ -110,6 +111,7 @@ fn a_region_cut_from_tiles_has_nothing_of_the_render_before_it() {
         stack.public.get(&format!("/iiif-img/2/1/{id}/{request}/0/default.jpg"))
     };
     let tile = get("blue", "0,0,512,512/512,512").is(200).body;
+    // JPEG's DRI segment, with a restart interval of 8.
     let every_8_units = [0xFF, 0xDD, 0, 4, 0, 8];
     assert!(tile.windows(6).any(|bytes| bytes == every_8_units), "tiles have no restart markers");
 

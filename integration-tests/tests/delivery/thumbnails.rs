@@ -1,3 +1,5 @@
+//! The sizes that a thumbnail policy makes, and the requests that they answer.
+
 use crate::prelude::*;
 
 fn with_policy(stack: &Stack, name: &str, entries: Value) -> Value {

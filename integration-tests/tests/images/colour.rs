@@ -1,3 +1,5 @@
+//! Colour spaces, bit depths, alpha and orientation.
+
 use super::{
     HEIGHT, WIDTH, check, check_all, chequers, fading, make_tiff, muted, pattern, py, script, vivid,
 };
@@ -6,6 +8,7 @@ use crate::prelude::*;
 #[test]
 fn profiles_and_other_colour_spaces_become_srgb() {
     let make = |arguments: &str| format!("{} {arguments}", script("make_colour.py"));
+    let pyramid = "tile,pyramid,compression=jpeg,Q=89,tile-width=512,tile-height=512";
     check_all(
         &pattern(),
         &pattern(),
@@ -13,8 +16,7 @@ fn profiles_and_other_colour_spaces_become_srgb() {
             ("adobe", &make("adobe out.jpg"), 0.5),
             (
                 "adobe-pyramid",
-                &(make("adobe a.png")
-                    + "; vips copy a.png 'out.tif[tile,pyramid,compression=jpeg,Q=89,tile-width=512,tile-height=512]'"),
+                &format!("{}; vips copy a.png 'out.tif[{pyramid}]'", make("adobe a.png")),
                 1.0,
             ),
             ("prophoto", &make("prophoto out.tif"), 0.5),
@@ -29,7 +31,8 @@ fn profiles_and_other_colour_spaces_become_srgb() {
             ("lab", &make("lab out.tif"), 1.0),
             (
                 "lab-16",
-                "vips icc_import in.png a.v --input-profile srgb; vips colourspace a.v 'out.tif[strip]' labs",
+                "vips icc_import in.png a.v --input-profile srgb; \
+                 vips colourspace a.v 'out.tif[strip]' labs",
                 0.5,
             ),
         ],
@@ -106,15 +109,9 @@ fn a_dark_grey_is_the_same_in_every_crop_and_size() {
             "5,5,700,9/max",
             "5,5,9,9/^90,",
         ] {
-            assert_eq!(
-                stack
-                    .public
-                    .get(&format!("/iiif-img/2/1/{policy}/{request}/0/default.jpg"))
-                    .picture()
-                    .at(3, 3),
-                [30, 30, 30, 255],
-                "{request}"
-            );
+            let path = format!("/iiif-img/2/1/{policy}/{request}/0/default.jpg");
+            let picture = stack.public.get(&path).picture();
+            assert_eq!(picture.at(3, 3), [30, 30, 30, 255], "{request}");
         }
     }
 }
@@ -159,10 +156,9 @@ fn few_bits_reach_black_and_white_and_reduce_to_grey() {
             (1 << bits) - 1,
             if bits > 8 { ">u2" } else { "u1" }
         );
-        format!(
-            "{} -c \"import numpy; from PIL import Image; {samples}.tofile('a.raw')\"; opj_compress -i a.raw -F {WIDTH},{HEIGHT},1,{bits},u -o out.jp2",
-            py()
-        )
+        let code = format!("import numpy; from PIL import Image; {samples}.tofile('a.raw')");
+        let compress = format!("opj_compress -i a.raw -F {WIDTH},{HEIGHT},1,{bits},u -o out.jp2");
+        format!("{} -c \"{code}\"; {compress}", py())
     };
     check_all(
         &bars,
@@ -182,6 +178,7 @@ fn few_bits_reach_black_and_white_and_reduce_to_grey() {
     );
 
     let stack = Stack::start();
+    // Black and white alternate at every pixel, so any reduction must be an even grey.
     let hatching =
         Picture::from_fn(
             1200,
@@ -232,7 +229,9 @@ fn alpha_is_white_in_jpeg_and_kept_in_png_and_webp() {
 fn all_eight_orientations_come_out_upright_and_without_metadata() {
     let stack = Stack::start();
     let stored = pattern();
-    let [quarter, half] = [stored.turned(), stored.turned().turned()];
+    let quarter = stored.turned();
+    let half = quarter.turned();
+    // What a viewer should see for each Exif orientation, from 1 to 8.
     let upright = [
         stored.clone(),
         stored.mirrored(),
@@ -244,10 +243,13 @@ fn all_eight_orientations_come_out_upright_and_without_metadata() {
         half.turned(),
     ];
     for (orientation, expected) in (1..).zip(&upright) {
-        let exif = format!(
-            "exif = Image.Exif(); exif[274] = {orientation}; exif[271] = 'SecretCam'; exif.get_ifd(34853)[28] = b'SecretPlace'"
+        // The tags are the orientation, the camera's make, and the name of a place among the GPS tags.
+        let code = format!(
+            "from PIL import Image; exif = Image.Exif(); exif[274] = {orientation}; \
+             exif[271] = 'SecretCam'; exif.get_ifd(34853)[28] = b'SecretPlace'; \
+             Image.open('in.png').save('out.jpg', quality=95, exif=exif)"
         );
-        let jpeg = stored.through(&format!("{} -c \"from PIL import Image; {exif}; Image.open('in.png').save('out.jpg', quality=95, exif=exif)\"", py()));
+        let jpeg = stored.through(&format!("{} -c \"{code}\"", py()));
         assert!(String::from_utf8_lossy(&jpeg).contains("SecretPlace"));
         check(&stack, &format!("jpeg-{orientation}"), &jpeg, expected, 0.5);
         let tiff = stored.through(&format!(
@@ -263,6 +265,7 @@ fn all_eight_orientations_come_out_upright_and_without_metadata() {
             .is(200)
             .body
     });
+    // The customer's own file is kept untouched, with its metadata.
     let derived = stack
         .blobs()
         .into_iter()

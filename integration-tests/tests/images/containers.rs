@@ -1,3 +1,5 @@
+//! File formats, and the layouts and pyramids inside them.
+
 use super::{check, check_all, make_tiff, pattern, py, script};
 use crate::prelude::*;
 
@@ -41,6 +43,7 @@ fn every_other_container_is_read_whatever_it_is_called() {
     let opj = |options: &str, extension: &str| {
         format!("opj_compress -i in.png -o out.{extension} {options}")
     };
+    let layer_rates: Vec<_> = (2..30).rev().map(|rate| (rate * 2).to_string()).collect();
     check_all(
         &pattern(),
         &pattern(),
@@ -63,21 +66,7 @@ fn every_other_container_is_read_whatever_it_is_called() {
             ),
             ("jp2", &opj("", "jp2"), 1.0),
             ("codestream", &opj("-n 1", "j2k"), 0.0),
-            (
-                "jp2-layers",
-                &opj(
-                    &format!(
-                        "-I -p RPCL -r {}",
-                        (2..30)
-                            .rev()
-                            .map(|rate| (rate * 2).to_string())
-                            .collect::<Vec<_>>()
-                            .join(",")
-                    ),
-                    "jp2",
-                ),
-                1.0,
-            ),
+            ("jp2-layers", &opj(&format!("-I -p RPCL -r {}", layer_rates.join(",")), "jp2"), 1.0),
             (
                 "jp2-tile-parts",
                 &opj("-t 256,256 -TP R -p RPCL -r 40,20,4 -SOP -EPH -PLT", "jp2"),
@@ -187,6 +176,7 @@ fn colour_stays_in_place_at_an_odd_size_that_ends_with_a_tile() {
     let source = Picture::from_fn(1100, 600, |x, _| stripe(x));
     stack.ingest("stripes", source.png(), json!({}));
 
+    // The PNG is the reference, since JPEG's halved colour planes are what could shift.
     let [even, odd] = [300, 301].map(|edge| {
         let get = |format: &str| {
             let request = format!("0,0,512,512/{edge},{edge}/0/default.{format}");
@@ -238,9 +228,14 @@ fn the_tile_renderer_agrees_with_libvips_on_seeded_requests() {
 #[test]
 fn a_header_that_claims_too_many_pixels_fails_by_name() {
     let stack = Stack::start();
+    // Each sets the width and the height in the header to 70,000, and leaves the pixels as they
+    // are.
     let claims = [
-        "vips copy in.png out.tif; tiffset -s 256 70000 out.tif; tiffset -s 257 70000 out.tif".to_owned(),
-        "vips copy in.png a.png; (head -c 16 a.png; printf '\\0\\1\\21\\160\\0\\1\\21\\160'; tail -c +25 a.png) > out.png".into(),
+        "vips copy in.png out.tif; tiffset -s 256 70000 out.tif; tiffset -s 257 70000 out.tif"
+            .to_owned(),
+        "vips copy in.png a.png; \
+         (head -c 16 a.png; printf '\\0\\1\\21\\160\\0\\1\\21\\160'; tail -c +25 a.png) > out.png"
+            .into(),
     ];
     for claim in claims {
         stack
@@ -249,6 +244,7 @@ fn a_header_that_claims_too_many_pixels_fails_by_name() {
             .says("4900000000 pixels")
             .says("VITRINE_ENGINE__MAX_PIXELS is 4000000000");
     }
+    // The picture has 60 × 40 = 2,400 pixels.
     let strict = Stack::builder().set("ENGINE__MAX_PIXELS", 2399).start();
     for format in [".jpg", ".webp", ".jp2", ".gif"] {
         strict

@@ -17,6 +17,7 @@ fn half_zeroed(file: &[u8]) -> Vec<u8> {
 
 /// A JPEG with bytes between two segments, of which libjpeg complains before it goes on.
 pub fn with_stray_bytes(mut jpeg: Vec<u8>) -> Vec<u8> {
+    // This marker begins the quantisation tables.
     let tables = jpeg.windows(2).position(|marker| marker == [0xFF, 0xDB]).unwrap();
     jpeg.splice(tables..tables, [7; 5]);
     jpeg

@@ -1,9 +1,12 @@
+//! Tiles line up, and come from the store, whatever the size of the image.
+
 use crate::prelude::*;
 
 /// Every way in which OpenSeadragon and Leaflet-IIIF ask for a tile.
 fn check_every_spelling(stack: &Stack, id: &str, source: &Picture, slack: f64) {
     let info = stack.public.get(&format!("/iiif-img/2/1/{id}/info.json"));
     for (region @ [x, y, w, h], factor) in viewer_tiles(info.json()) {
+        // Viewers differ in how they round the size of a tile at the edge.
         let roundings =
             [(w.div_ceil(factor), h.div_ceil(factor)), ((w / factor).max(1), (h / factor).max(1))];
         let mut asked: Vec<_> = roundings
@@ -50,6 +53,7 @@ fn awkward_sizes_line_up_and_take_the_fast_path() {
         for id in [id.clone(), id + ".original"] {
             let largest =
                 stack.public.get(&format!("/iiif-img/2/1/{id}/full/max/0/default.jpg")).picture();
+            // `max` stops at the default limit of 5,000 pixels.
             largest.sized(width.min(5000), if width > 5000 { 37 } else { height }).shows(&source);
             stack
                 .public

@@ -1,3 +1,5 @@
+//! The colour boxes, codings and sample types of JPEG 2000.
+
 use super::{POLICIES, check_all, chequers, muted, pattern, script, vivid};
 use crate::prelude::*;
 
@@ -72,6 +74,7 @@ fn a_bitonal_page_is_black_and_white_and_its_fine_lines_reduce_to_grey() {
     for policy in POLICIES {
         stack.ingest(policy, file.clone(), image_channels(policy));
         let reduced = stack.public.get(&format!("/iiif-img/2/1/{policy}/full/150,/0/default.png"));
+        // One line in four is black, which leaves three quarters of white.
         reduced.picture().shows(&Picture::plain(150, 100, [191; 3]));
     }
 }

@@ -1,3 +1,5 @@
+//! Unusual TIFFs: YCbCr, odd depths, sparse tiles, missing tags and faxes.
+
 use super::{HEIGHT, POLICIES, WIDTH, check, check_all, chequers, fading, make_tiff, pattern};
 use crate::prelude::*;
 
@@ -59,6 +61,7 @@ fn a_missing_photometric_tag_is_guessed_with_a_warning() {
     for (name, source, save) in
         [("fax", chequers(), fax), ("rgb", pattern(), "vips copy in.png out.tif")]
     {
+        // Tag 262 is PhotometricInterpretation.
         let file = source.through(&format!("{save}; tiffset -u 262 out.tif"));
         check(&stack, name, &file, &source, 1.0);
         let asset = stack.api.get(&format!("S/images/{name}.default"));

@@ -1,3 +1,5 @@
+//! HTTP origins that fail, redirect or stall, and the rule on which networks may be reached.
+
 use crate::prelude::*;
 
 fn put(stack: &Stack, id: &str, origin: &str) -> Reply {
@@ -59,6 +61,7 @@ fn a_bad_origin_ends_as_a_finished_asset_that_says_why() {
             });
         }
     });
+    // A 404 is final. A 503 is tried three times more.
     assert_eq!((origin.seen("missing").len(), origin.seen("down").len()), (1, 4));
     assert_eq!((stack.blobs(), stack.scratch_files()), (vec![], vec![]));
 }
@@ -85,6 +88,7 @@ fn the_network_rule_holds_for_names_literals_and_redirects() {
         .set("ORIGINS__ALLOW_NETWORKS", format!("{}/32", allowed.address.ip()))
         .start();
     let target = other.file("page", small());
+    // A name that resolves to a refused address. Nothing may connect to this listener.
     let own = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     own.set_nonblocking(true).unwrap();
     let by_name = format!("http://localhost:{}/page", own.local_addr().unwrap().port());
@@ -156,6 +160,7 @@ fn a_slow_ingest_answers_as_ingesting_and_the_latest_write_wins() {
         .picture()
         .sized(50, 50)
         .shows(&Picture::plain(50, 50, BLUE));
+    // A generation is two blobs: the pyramid, and the prepared tiles and thumbnails.
     eventually("only one generation is stored", || stack.blobs().len() == 2);
 }
 

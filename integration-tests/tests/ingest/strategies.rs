@@ -1,3 +1,5 @@
+//! Origin strategies, which say how to fetch an origin: with basic credentials, by SFTP or from S3.
+
 use crate::prelude::*;
 
 const PASSWORD: &str = "tiger-ünï:code";
@@ -120,6 +122,7 @@ fn basic_credentials_reach_only_the_host_that_they_are_for() {
             "order": order,
         })
     };
+    // All three match. The lowest `order` wins, and then the oldest.
     api.post("C/originStrategies", strategy("private", "wrong", 1)).is(201);
     api.post("C/originStrategies", strategy(r"(?<=\/)PRIVATE\/(?!not)", PASSWORD, 0)).is(201);
     api.post("C/originStrategies", strategy("private/", "younger", 0)).is(201);
@@ -134,6 +137,7 @@ fn basic_credentials_reach_only_the_host_that_they_are_for() {
     .is(201);
 
     assert_eq!(elsewhere.seen("page")[0].headers.get("authorization"), None);
+    // pg_dump writes binary columns in hex.
     let hexadecimal: String = "tiger".bytes().map(|byte| format!("{byte:02x}")).collect();
     for kept in [stack.database.dump(), stack.log(), api.get("C/originStrategies").text()] {
         assert!(
@@ -205,6 +209,7 @@ fn sftp_pins_the_host_key_and_withholds_the_password_from_another() {
     put(api, "missing", &format!("sftp://{address}/missing")).is(500).says("no such file");
 
     drop(first);
+    // The server makes a new host key each time it starts.
     let (second, second_keys) = server();
     put(api, "page", &url).is(500).says("the host key of");
     assert!(!second.log().contains("login attempt"));
@@ -241,6 +246,7 @@ fn s3_ambient_copies_an_original_unless_it_is_optimised() {
     }
     put(api, "missing", &format!("s3://{}/missing", bucket.name)).is(500).says("does not exist");
 
+    // The object is replaced behind our back, by one of the same length.
     bucket.put("scans/a b+c.png", noise(source.png().len()));
     stack.public.get("/file/2/1/in-place").is(502).says("has changed");
     api.delete("S/images/in-place").is(200);

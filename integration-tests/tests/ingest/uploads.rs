@@ -1,9 +1,12 @@
+//! Sources that are sent to the management API, and not fetched.
+
 use crate::prelude::*;
 
 #[test]
 fn an_inline_file_becomes_the_origin() {
     let stack = Stack::builder().set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
     let api = &stack.api;
+    // MIME tools break base64 into lines of 76 characters.
     let wrapped: Vec<_> = base64(small())
         .as_bytes()
         .chunks(76)

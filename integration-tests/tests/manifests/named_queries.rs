@@ -1,3 +1,5 @@
+//! Named queries, which select and order a customer's assets by a template.
+
 use super::checked;
 use crate::prelude::*;
 
@@ -11,11 +13,15 @@ fn templates_filter_and_order() {
         json!({ "space": 1, "id": "b", "string1": "x/y", "string2": "z", "number1": 1 }),
     ];
     api.post("C/queue", json!({ "member": first.map(inert) })).is(201);
-    api.post("C/queue", json!({
-        "member": [
-            inert(json!({ "space": 2, "id": "c", "string1": "x/y", "number1": 2, "number2": 5, "manifests": ["n"] })),
-        ],
-    })).is(201);
+    let second = json!({
+        "space": 2,
+        "id": "c",
+        "string1": "x/y",
+        "number1": 2,
+        "number2": 5,
+        "manifests": ["n"],
+    });
+    api.post("C/queue", json!({ "member": [inert(second)] })).is(201);
     stack.new_customer("rival").put("S/images/z", inert(json!({ "string1": "x/y" }))).is(201);
     let query = api.post("C/namedQueries", json!({ "name": "q", "template": "t" })).id();
 
@@ -38,14 +44,9 @@ fn templates_filter_and_order() {
         api.put(&query, json!({ "template": template })).is(200);
         let reply = stack.public.get(&format!("/raw-resource/museum/q{arguments}"));
         let ids = || {
-            reply
-                .json()
-                .as_array()
-                .unwrap()
-                .iter()
-                .map(|id| &id.as_str().unwrap()[4..])
-                .collect::<Vec<_>>()
-                .join(" ")
+            // Each is such as `2/1/a`, of which only the name is kept.
+            let ids = reply.json().as_array().unwrap();
+            ids.iter().map(|id| &id.as_str().unwrap()[4..]).collect::<Vec<_>>().join(" ")
         };
         assert_eq!(
             if reply.status == 200 { Ok(ids()) } else { Err(reply.status) },
@@ -63,6 +64,7 @@ fn templates_filter_and_order() {
         )
         .is(201);
     assert_eq!(*stack.public.get("/raw-resource/3/q").json(), json!(["3/1/z"]));
+    // A customer's own query hides a global one of the same name.
     stack.public.get("/raw-resource/2/q").is(404);
     stack.public.get("/iiif-resource/3/q").is(404);
 }

@@ -1,3 +1,5 @@
+//! The PDF and the zip of a named query's assets.
+
 use crate::media::pdf_of;
 use crate::prelude::*;
 
@@ -68,6 +70,7 @@ fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
         });
         assert_eq!(*public.get(control).with_header("cache-control", "no-store").json(), untouched);
 
+        // The build waits for its cover page, so that it can be seen in progress.
         stack.origin.hold(cover);
         let pdf = std::thread::scope(|scope| {
             let first = scope.spawn(|| public.get(path));
@@ -88,6 +91,7 @@ fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
             "pdfinfo in; pdftotext -f 4 -l 4 in -; pdfimages -list in; pdftoppm -r 10 in page",
         );
         let words: Vec<_> = report.split_whitespace().collect();
+        // The cover has two pages, and then come `a`, the page that stands for `b`, and `c`.
         for expected in [
             "Title: bö ok.pdf",
             "Pages: 5",
@@ -97,6 +101,7 @@ fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
         ] {
             assert!(words.join(" ").contains(expected), "{expected} is not in {report}");
         }
+        // The stored thumbnail is embedded byte for byte.
         assert!(contains(&pdf.body, &public.get("/thumbs/2/1/a/full/max/0/default.jpg").body));
         assert!(pdf.header("content-disposition").ends_with("b%C3%B6%20ok.pdf"));
         public.get(control).has(json!({
@@ -139,10 +144,9 @@ fn a_zip_has_the_open_images_until_one_of_them_changes() {
             .get("/zip/2/q/bö ok")
             .is(200)
             .with_header("content-type", "application/zip");
-        inspect(
-            &zip,
-            "python3 -c \"import zipfile; file = zipfile.ZipFile('in'); assert not file.testzip(); print(*file.namelist(), end='')\"",
-        )
+        let code = "import zipfile; file = zipfile.ZipFile('in'); assert not file.testzip(); \
+            print(*file.namelist(), end='')";
+        inspect(&zip, &format!("python3 -c \"{code}\""))
     };
     assert_eq!(names(), "a.jpg c.jpg");
     assert!(contains(

@@ -1,3 +1,5 @@
+//! The Manifest that is generated for one asset.
+
 use super::checked;
 use crate::media::ffmpeg;
 use crate::prelude::*;
@@ -60,6 +62,9 @@ fn an_image_is_painted_with_its_services_in_both_versions() {
         ("Roles", ""),
     ];
 
+    let metadata = pairs.map(
+        |(label, value)| json!({ "label": { "none": [label] }, "value": { "none": [value] } }),
+    );
     let manifest = checked(&stack, "/iiif-manifest/museum/1/a").has(json!({
         "@context": CONTEXT,
         "id": url("/iiif-manifest/museum/1/a"),
@@ -75,7 +80,7 @@ fn an_image_is_painted_with_its_services_in_both_versions() {
             "height": 600,
             "thumbnail": thumbnail,
             "rendering": null,
-            "metadata": pairs.map(|(label, value)| json!({ "label": { "none": [label] }, "value": { "none": [value] } })),
+            "metadata": metadata,
             "items": [{
                 "id": format!("{canvas}/page"),
                 "items": [{
@@ -97,15 +102,10 @@ fn an_image_is_painted_with_its_services_in_both_versions() {
         .header("if-none-match", manifest.header("etag"))
         .get("/iiif-manifest/museum/1/a")
         .is(304);
+    let compressed =
+        stack.public.header("accept-encoding", "br, gzip").get("/iiif-manifest/v3/2/1/a");
     assert!(
-        stack
-            .public
-            .header("accept-encoding", "br, gzip")
-            .get("/iiif-manifest/v3/2/1/a")
-            .with_header("content-encoding", "gzip")
-            .body
-            .len()
-            < manifest.body.len() / 2
+        compressed.with_header("content-encoding", "gzip").body.len() < manifest.body.len() / 2
     );
 
     let annotation = json!({
@@ -300,10 +300,8 @@ fn adjuncts_and_roles_are_linked() {
     ];
     let members: Vec<_> =
         adjuncts.into_iter().map(|adjunct| merged(adjunct, json!({ "asset": "2/1/a" }))).collect();
-    stack
-        .api
-        .finished(&stack.api.post("C/adjunctQueue", json!({ "member": members })).is(201).id())
-        .has(json!({ "errors": 0 }));
+    let batch = stack.api.post("C/adjunctQueue", json!({ "member": members })).is(201).id();
+    stack.api.finished(&batch).has(json!({ "errors": 0 }));
 
     let access = url("/auth/v2/access/2/clickthrough");
     let probe = |of: &str| {
@@ -369,6 +367,7 @@ fn adjuncts_and_roles_are_linked() {
     stack.public.get("/adjunct-annotations/2/1/a/captions").has(inline);
     stack.public.get("/adjunct-annotations/2/1/a/print").is(404);
     stack.public.get("/adjuncts/2/1/a/notes").has(json!({ "id": url("/adjuncts/2/1/a/notes") }));
+    // Version 2 has no auth services. Without its first letter, the word matches in either case.
     assert!(!stack.public.get("/iiif-manifest/v2/2/1/a").is(200).text().contains("uth"));
 }
 

@@ -41,6 +41,7 @@ fn the_file_that_was_used_longest_ago_makes_room() {
 
     stack.public.get("/pdf/2/q/m/b").is(200);
     stack.public.get("/pdf/2/q/m/c").is(200);
+    // Both files are made to look old, and then only `b` is used again.
     stack.database.query("UPDATE projections SET used = used - interval '1 minute'");
     stack.public.get("/pdf/2/q/m/b").is(200);
     stack.public.get("/pdf/2/q/m/d").is(200);

@@ -1,3 +1,5 @@
+//! Adjuncts: files that go with an asset, whether linked, fetched, uploaded or made by OCR.
+
 use crate::manifests::checked;
 use crate::prelude::*;
 
@@ -96,6 +98,7 @@ fn each_kind_is_stored_delivered_counted_and_freed() {
             .with_header("content-type", "text/html")
             .with_header("content-security-policy", "sandbox");
         api.finished(&format!("{ALL}/count")).has(json!({ "source": api.url("S/images/a") }));
+        // The test pipeline writes the size of the asset's origin.
         public.get(&published("count")).says("1234");
 
         let content = format!("{ALL}/uploaded/content");
@@ -114,6 +117,7 @@ fn each_kind_is_stored_delivered_counted_and_freed() {
         api.put(&format!("{ALL}/hosted"), text(json!({ "origin": stack.origin.url("gone") })))
             .is(200);
         api.finished(&format!("{ALL}/hosted")).failed_with("answered 404");
+        // What was fetched before is still served.
         public.header("range", "bytes=3-7").get(&published("hosted")).is(206).says("words");
 
         assert_eq!(
@@ -121,6 +125,7 @@ fn each_kind_is_stored_delivered_counted_and_freed() {
             api.get(ALL)["member"]
         );
         assert_eq!(api.get(ALL).each("id"), json!(["count", "external", "hosted", "uploaded"]));
+        // The external adjunct is not stored, and so is not counted.
         api.get("C/storage").has(json!({
             "numberOfStoredAdjuncts": 3,
             "totalSizeOfStoredAdjuncts": 23,
@@ -208,9 +213,17 @@ fn ocr_reads_a_page_and_its_annotations_lie_on_the_words() {
     let stack = Stack::start();
     let lines =
         [("The harbour master wrote", 150, 200), ("Seventeen barrels of herring", 400, 700)];
-    let draw: String = lines.iter().map(|(words, x, y)| format!("vips text t.v '{words}' --font 'DejaVu Serif 12' --dpi 300; vips insert page.v t.v next.v {x} {y}; mv next.v page.v; ")).collect();
+    let draw_line = |(words, x, y): &(&str, u32, u32)| {
+        format!(
+            "vips text t.v '{words}' --font 'DejaVu Serif 12' --dpi 300; \
+             vips insert page.v t.v next.v {x} {y}; mv next.v page.v; "
+        )
+    };
+    let draw: String = lines.iter().map(draw_line).collect();
     let page = Picture::plain(1, 1, RED)
         .through(&format!("vips black page.v 1400 1000; {draw} vips invert page.v out.png"));
+    // The adjuncts are asked for before their image is there, and the annotations before their
+    // ALTO.
     stack.origin.hold("page");
     let member = json!({
         "id": "a",
@@ -257,6 +270,7 @@ fn ocr_reads_a_page_and_its_annotations_lie_on_the_words() {
             .map(|number| number.parse().unwrap());
         <[u32; 4]>::try_from(numbers.collect::<Vec<_>>()).unwrap()
     });
+    // The boxes are tight, and yet hold nearly all the ink of the page.
     assert!(boxes.iter().all(|[.., w, h]| w * h < 50_000), "{boxes:?}");
     assert!(boxes.map(ink).iter().sum::<usize>() * 100 >= ink([0, 0, 1400, 1000]) * 99);
 
@@ -272,26 +286,25 @@ fn annotations_can_be_made_from_a_customers_own_alto() {
     let stack = Stack::start();
     stack.ingest("a", Picture::pattern(600, 400).png(), json!({}));
     let generate = || {
-        stack.api.finished(
-            &stack
-                .api
-                .put(
-                    &format!("{ALL}/words"),
-                    json!({
-                        "creator": "pipeline:annotationsFromOCR",
-                        "iiifLink": "annotations",
-                        "source": "theirs",
-                    }),
-                )
-                .id(),
-        )
+        let words = json!({
+            "creator": "pipeline:annotationsFromOCR",
+            "iiifLink": "annotations",
+            "source": "theirs",
+        });
+        let url = stack.api.put(&format!("{ALL}/words"), words).id();
+        stack.api.finished(&url)
     };
     generate().failed_with("no ALTO");
 
-    let alto = b"<?xml version='1.0' encoding='ISO-8859-1'?><alto><Layout><Page WIDTH='60' HEIGHT='40'><TextLine HPOS='1' VPOS='2' WIDTH='30.5' HEIGHT='4'><String CONTENT='caf\xE9'/><SP/><String CONTENT='&lt;b>'/></TextLine></Page></Layout></alto>";
+    let alto = b"<?xml version='1.0' encoding='ISO-8859-1'?>\
+        <alto><Layout><Page WIDTH='60' HEIGHT='40'>\
+        <TextLine HPOS='1' VPOS='2' WIDTH='30.5' HEIGHT='4'>\
+        <String CONTENT='caf\xE9'/><SP/><String CONTENT='&lt;b>'/>\
+        </TextLine></Page></Layout></alto>";
     stack.api.put(&format!("{ALL}/theirs"), text(json!({ "mediaType": "text/xml" }))).is(201);
     stack.api.send("POST", &format!("{ALL}/theirs/content"), &alto[..]).is(200);
     generate().has(json!({ "error": "" }));
+    // The image is ten times as large as the ALTO's page, so the line's box is scaled by ten.
     stack
         .public
         .get("/adjuncts/2/1/a/words")

@@ -1,3 +1,5 @@
+//! Transcoding audio and video.
+
 use super::{ffmpeg, ffmpeg_of};
 use crate::prelude::*;
 
@@ -8,6 +10,7 @@ fn bars(size: &str) -> String {
     format!("-f lavfi -i testsrc=s={size}:r=10:d=1")
 }
 
+/// What ffprobe says of a transcode, which must first decode to its end without an error.
 fn probe(reply: &Reply) -> Value {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, &reply.clone().is(200).body).unwrap();
@@ -15,10 +18,9 @@ fn probe(reply: &Reply) -> Value {
         .args(["-v", "error", "-xerror", "-i"])
         .arg(file.path())
         .args(["-f", "null", "-"]));
-    serde_json::from_str(&run(Command::new("ffprobe")
-        .args(["-v", "error", "-of", "json", "-show_streams", "-show_format"])
-        .arg(file.path())))
-    .unwrap()
+    let mut ffprobe = Command::new("ffprobe");
+    ffprobe.args(["-v", "error", "-of", "json", "-show_streams", "-show_format"]);
+    serde_json::from_str(&run(ffprobe.arg(file.path()))).unwrap()
 }
 
 fn frame(reply: &Reply) -> Picture {
@@ -110,6 +112,7 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
         })];
         streams.extend(sound.then(|| json!({ "codec_name": "aac" })));
         assert_has(&probe(&served), json!({ "streams": streams }));
+        // A browser can start to play early only if the index comes before the data.
         let position =
             |name: &[u8]| served.body.windows(4).position(|window| window == name).unwrap();
         assert!(position(b"moov") < position(b"mdat"), "{id}");
@@ -134,7 +137,11 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
 fn a_phone_video_is_turned_upright_and_interlacing_is_removed() {
     let stack = Stack::start();
     let source = Picture::pattern(320, 180);
-    let phone = source.through("ffmpeg -v error -loop 1 -i in.png -t 0.5 -crf 5 -pix_fmt yuv420p a.mp4; ffmpeg -v error -i a.mp4 -c copy -metadata:s:v rotate=270 -metadata location=+51.5-0.1/ out.mp4");
+    let phone = source.through(
+        "ffmpeg -v error -loop 1 -i in.png -t 0.5 -crf 5 -pix_fmt yuv420p a.mp4; \
+         ffmpeg -v error -i a.mp4 -c copy -metadata:s:v rotate=270 \
+         -metadata location=+51.5-0.1/ out.mp4",
+    );
     stack
         .ingest("phone", phone, json!({ "mediaType": "video/mp4" }))
         .has(json!({ "width": 180, "height": 320 }));
@@ -149,7 +156,8 @@ fn a_phone_video_is_turned_upright_and_interlacing_is_removed() {
     frame(&served).sized(180, 320).shows_part(&source.turned(), [0, 0, 180, 320], 2.5);
 
     // One field is white and the other black, as when they are taken at different moments.
-    let fields = "-f lavfi -i 'color=white:s=320x120:r=50:d=1,geq=lum=255*mod(N+floor(N/2)\\,2):cb=128:cr=128,tinterlace=merge,setsar=1'";
+    let fields = "-f lavfi -i 'color=white:s=320x120:r=50:d=1,\
+        geq=lum=255*mod(N+floor(N/2)\\,2):cb=128:cr=128,tinterlace=merge,setsar=1'";
     stack.ingest(
         "fields",
         ffmpeg(&format!("{fields} -c:v ffv1 -field_order tt -top 1 out.mkv")),
@@ -230,7 +238,11 @@ fn a_transcode_plays_and_seeks_in_chromium_and_its_poster_is_not_the_black_openi
             json!({ "policyData": r#"["video-mp4-720p","small"]"# }),
         )
         .is(201);
-    let scenes = "-f lavfi -i color=black:s=320x180:r=10:d=4 -f lavfi -i testsrc=s=320x180:r=10:d=4 -f lavfi -i color=0x2040c0:s=320x180:r=10:d=4 -f lavfi -i sine=440:d=12";
+    // Four seconds each of black, a test card and blue. So the tenth second is blue.
+    let scenes = "-f lavfi -i color=black:s=320x180:r=10:d=4 \
+        -f lavfi -i testsrc=s=320x180:r=10:d=4 \
+        -f lavfi -i color=0x2040c0:s=320x180:r=10:d=4 \
+        -f lavfi -i sine=440:d=12";
     let channels = json!([
         { "channel": "iiif-av", "policy": "two" },
         { "channel": "thumbs", "policy": "default" },
@@ -253,9 +265,8 @@ fn a_transcode_plays_and_seeks_in_chromium_and_its_poster_is_not_the_black_openi
         );
     }
     let poster = stack.public.get("/thumbs/2/1/film/full/!200,200/0/default.jpg").picture();
-    assert!(
-        poster.sized(200, 112).distance(&Picture::plain(200, 112, [0; 3]), [0, 0, 200, 112]) > 80.0
-    );
+    let black = Picture::plain(200, 112, [0; 3]);
+    assert!(poster.sized(200, 112).distance(&black, [0, 0, 200, 112]) > 80.0);
     stack.public.get("/iiif-img/2/1/film/info.json").is(404);
 }
 
@@ -266,6 +277,7 @@ fn ffmpeg_opens_nothing_but_the_source_and_bad_sources_say_why() {
     let url = stack.origin.file("clip.ts", clip.clone());
     let path = stack.directory.path().join("clip.ts");
     std::fs::write(&path, clip).unwrap();
+    // A playlist names other files and URLs, which ffmpeg would open if it were allowed to.
     let playlist = |target: &str| {
         format!("#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{target}\n#EXT-X-ENDLIST\n")
             .into_bytes()

@@ -1,3 +1,5 @@
+//! PDFs whose pages are served as images.
+
 use super::{as_pages, pdf_of};
 use crate::images::{py, script};
 use crate::manifests::checked;

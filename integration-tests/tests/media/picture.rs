@@ -41,6 +41,7 @@ fn frames_of_another_shape_are_fitted_and_not_stretched() {
         (0..320).filter(|&x| is_near(frame.sized(320, 240).at(x, 120), RED)).count()
     };
     assert_eq!(red_columns(0.5), 320);
+    // 100 × 200 pixels, fitted into 320 × 240, are 120 wide.
     assert!(red_columns(1.5).abs_diff(120) <= 4, "{}", red_columns(1.5));
 }
 

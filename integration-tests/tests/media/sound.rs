@@ -32,6 +32,7 @@ fn samples(file: &[u8], channel: &str) -> Vec<f64> {
 fn heard(samples: &[f64], pitches: &[u32]) -> Vec<u32> {
     let middle = &samples[RATE / 4..RATE * 3 / 4];
     let is_heard = |hertz: &u32| {
+        // One term of a Fourier transform: the strength of this pitch, whatever its phase.
         let step = TAU * f64::from(*hertz) / RATE as f64;
         let along = |wave: fn(f64) -> f64| -> f64 {
             (0..).zip(middle).map(|(index, sample)| sample * wave(step * f64::from(index))).sum()

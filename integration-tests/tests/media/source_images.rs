@@ -1,3 +1,5 @@
+//! Putting, reading and deleting a source image at its image service's own URL.
+
 use crate::prelude::*;
 
 const BASE: &str = "/iiif-img/museum/1/a";
@@ -13,7 +15,8 @@ fn png(stack: &Stack) -> Client {
 fn md5(bytes: &[u8]) -> String {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
-    let code = "import base64, hashlib, sys; print(base64.b64encode(hashlib.md5(open(sys.argv[1], 'rb').read()).digest()).decode())";
+    let code = "import base64, hashlib, sys; \
+        print(base64.b64encode(hashlib.md5(open(sys.argv[1], 'rb').read()).digest()).decode())";
     run(tool("python").args(["-c", code]).arg(file.path())).trim().into()
 }
 
@@ -24,6 +27,7 @@ fn put_post_get_and_delete_manage_source_images() {
         let public = &stack.public;
         let api = &stack.api;
         api.patch("S", json!({ "defaultTags": ["sent"] })).is(200);
+        // Without its default for `iiif-img`, the customer must still get that channel.
         api.delete(&api.get("C/defaultDeliveryChannels").at("/member/2/@id")).is(204);
         public.get("/iiif-img/2/1").has(json!({
             "@id": public.url("/iiif-img/2/1"),
@@ -135,6 +139,7 @@ fn a_failed_upload_changes_nothing() {
     for known in ["*", &etag] {
         png(&stack).header("if-none-match", known).send("PUT", BASE, small()).is(412);
     }
+    // It has no stated length, so the limit must be met while it arrives.
     let chunked = std::io::Cursor::new(noise((1 << 20) + 1));
     let roomy = png(&stack).acting_as(&rival);
     roomy.send("PUT", "/iiif-img/3/1/a", Body::new(chunked)).is(413).says("1 MB");

@@ -60,6 +60,7 @@ fn a_decoder_has_its_own_files_and_is_refused_other_files_and_sockets() {
         "input=allowed output=allowed read=refused write=refused link=refused tcp=refused \
          unix=refused settings=refused",
     );
+    // Unconfined, the same script succeeds, so the refusals above were not its own faults.
     let unconfined = Command::new(intruder).current_dir(programs).output().unwrap();
     let outcomes = String::from_utf8_lossy(&unconfined.stderr);
     assert!(outcomes.contains("read=allowed write=allowed link=allowed tcp=allowed unix=allowed"));

@@ -65,6 +65,7 @@ fn a_source_that_is_larger_than_the_scratch_volume_is_refused() {
         .set("LIMITS__SCRATCH_MB", 20)
         .start();
 
+    // A service allows itself nine tenths of the volume, which is 18 MB.
     let fetched = stack.refusal("file", noise(19 << 20), json!({ "mediaType": "application/zip" }));
     let uploaded = stack.api.announce("PUT", "S/images/upload/source", 19 << 20);
     stack.api.finished(&stack.queue([recording(&stack, "grows")]));
@@ -124,6 +125,7 @@ fn draining() -> (Stack, Client, String) {
     let batch =
         stack.queue([json!({ "id": "slow", "origin": stack.origin.file("slow", small()) })]);
     eventually("the job has begun", || stack.origin.seen("slow").len() == 1);
+    // The fourth process is the engine.
     stack.processes[3].ask_to_stop();
     stack.processes[3].until_it_says("taking no more jobs");
     (stack, Client::new(format!("http://{address}")), batch)
@@ -153,6 +155,7 @@ fn a_second_signal_hands_the_jobs_back() {
     assert!(stack.processes[3].terminate().success());
 
     let job = stack.database.query("SELECT state, lapses FROM jobs WHERE lane = 'standard'");
+    // A job that is handed back does not count as having lost its lease.
     assert_eq!(job, "delayed|0");
     stack.origin.release("slow");
     let _next = stack.spawn("vitrine-engine", &[]);

@@ -185,6 +185,7 @@ fn an_engine_drains_for_hours_and_is_not_killed_before_it_hands_its_jobs_back() 
 
 #[test]
 fn a_rollout_at_the_autoscalers_maxima_fits_a_default_postgresql() {
+    // PostgreSQL allows 100 connections by default, and keeps 3 for superusers.
     const AVAILABLE: u64 = 100 - 3;
     const LISTENER: u64 = 1;
     const DRAINING_ENGINE: u64 = 2;

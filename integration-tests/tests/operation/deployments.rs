@@ -1,3 +1,5 @@
+//! The main job on one process and on separate services, and what outlasts a fault of each.
+
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::prelude::*;
@@ -67,10 +69,10 @@ fn replacing_an_origin_under_load_never_fails_or_goes_back() {
                     2 => "thumbs/2/1/page/full/!100,100".into(),
                     _ => format!("iiif-img/2/1/page/{},9,90,90/max", turn % 500),
                 };
-                let seen = (stack.public.get(&format!("/{path}/0/default.jpg")).picture().at(5, 5)
-                    [0]
-                    + 20)
-                    / 40;
+                let picture = stack.public.get(&format!("/{path}/0/default.jpg")).picture();
+                let [red, ..] = picture.at(5, 5);
+                // Each generation is 40 redder than the last.
+                let seen = (red + 20) / 40;
                 assert!(seen >= newest, "{path} went back from generation {newest} to {seen}");
                 newest = seen;
                 if finished && newest == 5 {
@@ -109,6 +111,7 @@ fn a_large_file_goes_to_s3_in_parts_and_comes_back_whole() {
         drop(stack.ingest("big", bytes.clone(), json!({ "mediaType": "application/zip" })))
     });
 
+    // A part is 16 MB, and the range below crosses the end of the first.
     assert_eq!(sent.matches("partNumber=").count(), 3);
     assert!(stack.public.get("/file/2/1/big").is(200).body == bytes);
     let across_parts =
@@ -128,6 +131,7 @@ fn a_cold_tile_is_one_ranged_read_from_s3() {
     let cold = s3.watch(|| check_tiles(&stack.public, "/iiif-img/2/1/map", &source, 0.0));
     let warm = s3.watch(|| check_tiles(&stack.public, "/iiif-img/2/1/map", &source, 0.0));
 
+    // The tile index is read once too.
     let index = 1;
     assert_eq!(
         (cold.matches("GET /").count(), cold.matches("range: bytes=").count()),
@@ -253,6 +257,7 @@ fn replicas_that_start_together_migrate_once() {
     let said = std::thread::scope(|scope| {
         [(); 4].map(|()| scope.spawn(migrate)).map(|thread| thread.join().unwrap())
     });
+    // One applies the migrations, and the others find nothing to do.
     assert_eq!(said.iter().filter(|said| said.contains("applied: 0")).count(), 3, "{said:?}");
     assert_eq!(database.query("SELECT count(*) FROM assets"), "0");
 }

@@ -7,6 +7,7 @@ use crate::prelude::*;
 #[test]
 fn the_example_nginx_serves_the_urls_that_vitrine_writes() {
     let example = std::fs::read_to_string(project().join("deploy/nginx.conf")).unwrap();
+    // The example's own comment lists the settings that go with it.
     let settings =
         example.lines().filter_map(|line| line.strip_prefix("#   VITRINE_")?.split_once('='));
     let stack =
@@ -21,7 +22,8 @@ fn the_example_nginx_serves_the_urls_that_vitrine_writes() {
         .map(|kind| format!("{kind}_temp_path {folder}/{kind};"))
         .concat();
     let configuration = format!(
-        "daemon off; master_process off; pid {folder}/pid; events {{}} http {{ access_log off; {temporary}\n{server} }}"
+        "daemon off; master_process off; pid {folder}/pid; events {{}}
+         http {{ access_log off; {temporary}\n{server} }}"
     );
     std::fs::write(stack.directory.path().join("nginx.conf"), configuration).unwrap();
     let _nginx = Process::start(Command::new("/usr/sbin/nginx").args([
@@ -93,14 +95,9 @@ fn replacing_restricting_and_deleting_are_purged_until_the_cdn_agrees() {
     ids.iter().for_each(|id| drop(stack.ingest(id, small(), json!({}))));
     for (path, lifetime) in [("full/max/0/default.jpg", "max-age=77"), ("info.json", "max-age=11")]
     {
-        assert!(
-            stack
-                .public
-                .get(&format!("/iiif-img/2/1/replaced/{path}"))
-                .with_header("surrogate-key", "asset/2/1/replaced")
-                .header("cache-control")
-                .contains(lifetime)
-        );
+        let reply = stack.public.get(&format!("/iiif-img/2/1/replaced/{path}"));
+        assert!(reply.header("cache-control").contains(lifetime));
+        reply.with_header("surrogate-key", "asset/2/1/replaced");
     }
 
     stack.api.patch("S/images/described", json!({ "string1": "only words" })).is(200);
@@ -114,6 +111,7 @@ fn replacing_restricting_and_deleting_are_purged_until_the_cdn_agrees() {
     eventually("nothing is left to purge", || {
         stack.database.query("SELECT count(*) FROM jobs WHERE lane = 'purges'") == "0"
     });
+    // The first call was refused, and is among the later ones again.
     let mut keys: Vec<_> = cdn.seen("purge")[1..]
         .iter()
         .map(|call| (call.headers["surrogate-key"].clone(), call.headers["x-key"].clone()))
@@ -144,6 +142,7 @@ fn a_crawler_runs_out_of_renders_and_nobody_else_does() {
         (0..20).map(|x| region(&crawler, x)).find(|reply| reply.status != 200).unwrap().is(429);
 
     assert!(refusal.header("retry-after").parse::<u32>().unwrap() > 0);
+    // What is cached or stored needs no render, and so has no limit.
     region(&crawler, 0).is(200);
     check_tiles(&crawler, "/iiif-img/2/1/map", &source, 0.0);
     region(&reader, 99).is(200);
@@ -161,6 +160,7 @@ fn clients_that_stall_are_disconnected() {
         stream.write_all(text.as_bytes()).unwrap();
         stream
     };
+    // One never reads its answer, one never ends its request, and one stalls in its second request.
     let mut unread = send("GET /file/2/1/big HTTP/1.1\r\nhost: a\r\n\r\n");
     let mut unfinished = send("GET /file/2/1/big HTTP/1.1\r\nhost");
     let mut second = send("GET /healthz HTTP/1.1\r\nhost: a\r\n\r\n");

@@ -63,6 +63,7 @@ fn writes_that_wait_for_one_customers_lock_leave_connections_for_another() {
         stack.public.get("/iiif-img/2/1/a/full/max/0/default.jpg").picture().sized(60, 40);
         stack.api.patch("S/images/a", json!({ "string1": "meanwhile" })).is(200);
 
+        // The other writes wait in the service, without a connection.
         assert_eq!(count("wait_event_type = 'Lock'"), "1");
         drop(session);
         for write in writes {

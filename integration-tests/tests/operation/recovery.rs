@@ -12,6 +12,7 @@ fn a_source_that_kills_or_hangs_its_decoder_or_lacks_a_program_fails_alone() {
     let probe = programs.path().join("ffprobe");
     let mut stack = Stack::of(Deployment::Separate).set("ENGINE__TRANSCODE_SECONDS", 3).start();
     stack.processes.pop();
+    // This engine finds no program but the `ffprobe` that the test installs.
     let _engine = Process::start(stack.command("vitrine-engine", &[]).env("PATH", programs.path()));
     let sound = ffmpeg("-f lavfi -i sine=440:d=1 out.wav");
     let outcome = |id: &str, origin: String| {
@@ -133,15 +134,9 @@ fn a_data_folder_is_backed_up_while_it_serves_restored_and_upgraded() {
     run(vitrine(&second).args(["database", "restore"]).arg(&dump));
     let mode = |folder: &std::path::Path| folder.metadata().unwrap().permissions().mode() & 0o777;
     assert_eq!(mode(&second), mode(&first));
-    assert!(
-        !vitrine(&second)
-            .args(["database", "restore"])
-            .arg(&dump)
-            .output()
-            .unwrap()
-            .status
-            .success()
-    );
+    // A folder that has a database is not restored over.
+    let again = vitrine(&second).args(["database", "restore"]).arg(&dump).output().unwrap();
+    assert!(!again.status.success());
     assert!(run(vitrine(&second).arg("check")).contains("Faults: 0."));
     serves(&super::serve::Served::start(&second));
 

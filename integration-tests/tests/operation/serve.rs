@@ -31,6 +31,7 @@ impl Served {
                 .envs(environment.iter().copied())
                 .env("VITRINE_ORIGINS__ALLOW_NETWORKS", "127.0.0.0/8"),
         );
+        // The greeting ends with commands to try, which save this file.
         process.until_it_says("tile.jpg");
         let log = process.log();
         let printed = |label: &str| {
@@ -110,14 +111,10 @@ fn a_restart_keeps_data_and_accepted_work_after_any_kill() {
         served.process.kill();
         if with_database {
             eventually("the database is dead", || {
-                !Command::new("kill")
-                    .arg("-9")
-                    .args(servers(data.path()))
-                    .output()
-                    .unwrap()
-                    .status
-                    .success()
-                    && servers(data.path()).is_empty()
+                // `kill` fails once it is given no process, which is the end that is waited for.
+                let mut kill = Command::new("kill");
+                let killed = kill.arg("-9").args(servers(data.path())).output().unwrap();
+                !killed.status.success() && servers(data.path()).is_empty()
             });
         }
         origin.release(id);

@@ -1,3 +1,5 @@
+//! Where settings come from, and what is said about a wrong one.
+
 use crate::prelude::*;
 
 #[test]
@@ -51,6 +53,7 @@ fn the_environment_overrides_the_file_and_a_misspelling_is_reported() {
 
     assert!(process.log().contains("VITRINE_ORCHESTRATOR__MAX_WIDHT is not a setting"));
     assert!(process.log().contains("VITRINE_STORAGE_CLASS is not a setting"));
+    // Kubernetes sets such a variable for a Service named `vitrine-api`, so it is no misspelling.
     assert!(!process.log().contains("VITRINE_API_PORT"));
     let public = Client::new(format!("http://{address}"));
     let info = public.get("/iiif-img/2/1/page/info.json").has(json!({ "@type": "ImageService2" }));

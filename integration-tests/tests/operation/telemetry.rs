@@ -1,3 +1,5 @@
+//! Traces, logs and metrics.
+
 use crate::prelude::*;
 
 #[test]

@@ -1,3 +1,5 @@
+//! Storage Collections, which list their children, and IIIF Collections, which can be edited.
+
 use super::*;
 
 #[test]

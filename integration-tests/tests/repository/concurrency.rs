@@ -1,6 +1,8 @@
+//! Writes that arrive together, and a second replica.
+
 use super::*;
 
-/// The statuses of `count` requests that start together, in order of size.
+/// The statuses of `count` requests that start together, from the lowest to the highest.
 fn together(count: usize, request: impl Fn(usize) -> Reply + Sync) -> Vec<u16> {
     let start = &std::sync::Barrier::new(count);
     let request = &request;
@@ -11,12 +13,9 @@ fn together(count: usize, request: impl Fn(usize) -> Reply + Sync) -> Vec<u16> {
                 request(number).status
             })
         };
-        (0..count)
-            .map(run)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .map(|thread| thread.join().unwrap())
-            .collect()
+        // All must be started before any is joined, since each waits for the others.
+        let threads: Vec<_> = (0..count).map(run).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
     });
     statuses.sort_unstable();
     statuses
@@ -52,6 +51,7 @@ fn fifty_posts_all_land() {
 
     repo.finished(&flat).has(json!({ "ingesting": { "total": 50, "finished": 50, "errors": 0 } }));
     assert_eq!(each(&repo.public.get("/2/m")["items"], "/width"), json!(vec![60; 50]));
+    // Space 1, and the Manifest's own, which was made only once.
     repo.stack.api.get("C/spaces").has(json!({ "totalItems": 2 }));
 }
 

@@ -132,15 +132,18 @@ fn odd_targets_bodies_and_orders_survive() {
         },
     }]);
     repo.attempt("o", json!({ "items": stray })).is(400).says("inline asset");
-    repo.api.send("PUT", "/2/o", r#"{"type": "Manifest", "paintedResources": [{"asset": {"id": "a", "space": 1}, "x": 1e999}]}"#).is(400).says("out of range");
+    // No float holds this number, so it can only be sent as text.
+    let huge = r#"{"asset": {"id": "a", "space": 1}, "x": 1e999}"#;
+    let body = format!(r#"{{"type": "Manifest", "paintedResources": [{huge}]}}"#);
+    repo.api.send("PUT", "/2/o", body).is(400).says("out of range");
 }
 
 #[test]
 fn an_edited_collection_links_only_our_own_resources_and_shows_nothing_of_the_platform() {
     let repo = Repository::start();
     let series = repo.create("series", json!({ "type": "Collection", "label": label("series") }));
-    let [_, book] =
-        [repo.create("series/shelf", storage("shelf")), repo.create("book", manifest("book"))];
+    repo.create("series/shelf", storage("shelf"));
+    let book = repo.create("book", manifest("book"));
     let namesake = json!({ "id": "https://other.example/2/book", "type": "Manifest" });
     let cousin = json!({ "id": repo.url("/book"), "type": "Manifest", "summary": label("mine") });
     repo.update(

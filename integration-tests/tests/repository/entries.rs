@@ -34,17 +34,18 @@ fn posting_one_asset_makes_a_space_and_a_canvas_once_it_is_ingested() {
         .finished(&flat)
         .has(json!({ "ingesting": { "total": 1, "finished": 1, "errors": 0 } }));
     assert_ne!(view.header("etag"), pending.header("etag"));
+    // An entry embeds the asset as the management API gives it, apart from its context.
+    let without_context = |asset: &Value| merged(asset.clone(), json!({ "@context": null }));
+    let asset = repo.stack.api.get("C/spaces/2/images/leaf.png");
     assert_eq!(
-        merged(view["paintedResources"][0]["asset"].clone(), json!({ "@context": null })),
-        merged(
-            repo.stack.api.get("C/spaces/2/images/leaf.png").json().clone(),
-            json!({ "@context": null })
-        )
+        without_context(&view["paintedResources"][0]["asset"]),
+        without_context(asset.json())
     );
+    let canvas_name = canvas.rsplit('/').next().unwrap();
     assert_has(
         &view["paintedResources"][0],
         json!({
-            "id": repo.url(&format!("/paintedResources/demo/{}/0/0", canvas.rsplit('/').next().unwrap())),
+            "id": repo.url(&format!("/paintedResources/demo/{canvas_name}/0/0")),
             "canvasPainting": {
                 "canvasId": canvas,
                 "staticWidth": 400,
@@ -186,10 +187,17 @@ fn targets_sizes_labels_and_services_are_painted_as_asked() {
             }),
         )
         .is(200);
+    let ground = json!({
+        "canvasId": "both",
+        "label": label("ground"),
+        "staticWidth": 300,
+        "staticHeight": 0,
+    });
+    let stamp = json!({ "canvasId": "both", "label": label("stamp"), "target": "xywh=0,0,60,40" });
     let selector = json!({ "type": "FragmentSelector", "value": "xywh=5,5,9,9" });
     let entries = json!([
-        entry("a", json!({ "canvasId": "both", "label": label("ground"), "staticWidth": 300, "staticHeight": 0 })),
-        entry("b", json!({ "canvasId": "both", "label": label("stamp"), "target": "xywh=0,0,60,40" })),
+        entry("a", ground),
+        entry("b", stamp),
         entry("a", json!({ "canvasId": "choice", "choiceOrder": 1 })),
         entry("b", json!({ "choiceOrder": 2, "target": selector })),
         {
@@ -209,6 +217,7 @@ fn targets_sizes_labels_and_services_are_painted_as_asked() {
         json!([null, "xywh=0,0,60,40", selector, selector, null, null])
     );
     assert!(view.at("/paintedResources/0/canvasPainting/thumbnail").contains("/full/200,133/"));
+    // A later change of the configuration leaves the stored Manifest as it is.
     repo.plain.patch("/2/configuration", json!({ "imageServices": ["ImageService2"] })).is(200);
     repo.round_trip(&view.at("/id"));
     let canvas = |name: &str| repo.url(&format!("/canvases/{name}"));
@@ -266,7 +275,8 @@ fn targets_sizes_labels_and_services_are_painted_as_asked() {
 
 #[test]
 fn audio_video_files_and_pages_have_their_own_canvases() {
-    let repo = Repository::on(Stack::builder().set("PRESETS__SMALL__MAX_HEIGHT", 32).start());
+    let repo =
+        Repository::on_canvas(Stack::builder().set("PRESETS__SMALL__MAX_HEIGHT", 32).start());
     let stack = &repo.stack;
     stack
         .api
@@ -299,8 +309,9 @@ fn audio_video_files_and_pages_have_their_own_canvases() {
         pdf_of(&Picture::pattern(300, 400), 2),
         json!({
             "mediaType": "application/pdf",
-            "deliveryChannels": image_channels("default")["deliveryChannels"].as_array().unwrap()[..1],
-        }));
+            "deliveryChannels": [{ "channel": "iiif-img", "policy": "default" }],
+        }),
+    );
     let mut entries = Vec::from(["film", "song", "notes", "scan"].map(|id| entry(id, json!({}))));
     entries.extend([
         entry("report", json!({ "page": 2 })),
@@ -401,13 +412,13 @@ fn an_asset_can_stand_inline_as_a_body() {
 fn a_bad_entry_refuses_the_whole_write() {
     let repo = Repository::with_images(&["a"]);
     let new = repo.new_asset("new");
-    let on = |order: i32, choice: Option<i32>| {
+    let on_canvas = |order: i32, choice: Option<i32>| {
         entry("a", json!({ "canvasId": "c", "canvasOrder": order, "choiceOrder": choice }))
     };
     for (entries, name) in [
-        (json!([on(0, Some(0))]), "ValidationFailed"),
-        (json!([on(0, Some(1)), on(0, Some(1))]), "ValidationFailed"),
-        (json!([on(0, None), on(0, None)]), "DuplicateCanvasId"),
+        (json!([on_canvas(0, Some(0))]), "ValidationFailed"),
+        (json!([on_canvas(0, Some(1)), on_canvas(0, Some(1))]), "ValidationFailed"),
+        (json!([on_canvas(0, None), on_canvas(0, None)]), "DuplicateCanvasId"),
         (json!([entry("a", json!({ "target": "left" }))]), "ValidationFailed"),
         (json!([{ "asset": { "mediaType": "image/png" } }]), "CouldNotRetrieveAssetId"),
         (json!([{ "asset": { "id": "a b" } }]), "AssetError"),
@@ -419,9 +430,10 @@ fn a_bad_entry_refuses_the_whole_write() {
         ),
         (json!([{ "asset": { "id": "unknown", "space": 1 } }]), "DlcsException"),
     ] {
-        refused(repo.attempt("m", json!({
-            "paintedResources": ([&[json!({ "asset": new })], &entries.as_array().unwrap()[..]].concat()),
-        })), 400, name);
+        // A good entry comes first, and its new asset must not be left behind.
+        let mut all = vec![json!({ "asset": new })];
+        all.extend_from_slice(entries.as_array().unwrap());
+        refused(repo.attempt("m", json!({ "paintedResources": all })), 400, name);
     }
     repo.stack.api.get("C/spaces").has(json!({ "totalItems": 1 }));
     repo.stack.api.get("C/allImages").has(json!({ "totalItems": 1 }));

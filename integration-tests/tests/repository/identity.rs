@@ -70,12 +70,8 @@ fn every_customer_has_a_root_in_both_views() {
         .header("access-control-request-headers", "if-match")
         .call("OPTIONS", "/2/any")
         .is(204);
-    assert!(
-        preflight
-            .with_header("access-control-allow-headers", "if-match")
-            .header("access-control-allow-methods")
-            .contains("PATCH")
-    );
+    assert!(preflight.header("access-control-allow-methods").contains("PATCH"));
+    preflight.with_header("access-control-allow-headers", "if-match");
 }
 
 #[test]
@@ -83,6 +79,7 @@ fn each_view_has_one_url_and_the_other_redirects_to_it() {
     let repo = Repository::start();
     let flat = repo.create("maps", storage("maps"));
     let path = repo.url("/maps");
+    // The header's value is `All`, and its case matters.
     let wrong_value = repo.public.header("X-IIIF-CS-Show-Extras", "all");
     for client in [&repo.public, &repo.plain, &wrong_value] {
         client.get(&format!("{flat}?a=b")).is(303).with_header("location", &format!("{path}?a=b"));
@@ -129,6 +126,7 @@ fn each_view_has_one_url_and_the_other_redirects_to_it() {
         .has(json!({ "id": flat, "partOf": [{ "id": repo.url("/collections/root") }] }));
     repo.api.get(&flat).has(json!({ "publicId": flat }));
     repo.round_trip(&flat);
+    // This misspelling is accepted, and answered with the right one.
     let changed = repo
         .plain
         .patch("/2/configuration", json!({ "publicUriStructure": "hierachical" }))
@@ -177,13 +175,8 @@ fn only_the_customer_and_the_administrator_get_past_what_is_public() {
         ("POST", "/manifests/m/paintedResources"),
     ];
     for (method, path) in reads.map(|path| ("GET", path)).into_iter().chain(writes) {
-        assert!(
-            repo.public
-                .call(method, &repo.url(path))
-                .is(401)
-                .header("www-authenticate")
-                .starts_with("Basic")
-        );
+        let refusal = repo.public.call(method, &repo.url(path)).is(401);
+        assert!(refusal.header("www-authenticate").starts_with("Basic"));
         repo.public.with_key("no", "such").call(method, &repo.url(path)).is(401);
         rival.call(method, &repo.url(path)).is(403);
     }
@@ -343,8 +336,13 @@ fn too_little_or_contradictory_placing_is_refused_and_changes_nothing() {
             name,
         );
     }
-    for slug in "collections manifests paintedResources canvases annotations adjuncts pipelines queue assets configuration publish".split(' ') {
-        let refusal = repo.api.put(&repo.url(&format!("/shelf/{slug}?x=1")), manifest("new")).says("is reserved");
+    let reserved = "collections manifests paintedResources canvases annotations adjuncts \
+        pipelines queue assets configuration publish";
+    for slug in reserved.split(' ') {
+        let refusal = repo
+            .api
+            .put(&repo.url(&format!("/shelf/{slug}?x=1")), manifest("new"))
+            .says("is reserved");
         refusal.has(json!({
             "status": 400,
             "title": "Bad Request",
@@ -384,6 +382,7 @@ fn updates_need_the_current_tag_which_outlasts_a_restart() {
         "ETagNotAllowed",
     );
 
+    // A tag is also taken from an `ETag` header, and without its quotes.
     let patched = repo
         .plain
         .header("etag", tag.trim_matches('"'))
@@ -423,6 +422,7 @@ fn a_move_takes_the_descendants_along_and_keeps_their_flat_urls() {
     let [a, b, other] = ["a", "a/b", "other"].map(|path| repo.create(path, storage(path)));
     let book = repo.create("a/b/book", manifest("book"));
     let tag = repo.public.get("/2/a/b/book").header("etag").to_owned();
+    // `xmin` changes whenever a row is written, so it shows that a move rewrites no document.
     let documents = "SELECT xmin FROM iiif_documents WHERE published IS NOT NULL";
     let written = repo.stack.database.query(documents);
 
@@ -435,13 +435,9 @@ fn a_move_takes_the_descendants_along_and_keeps_their_flat_urls() {
     .is(200);
 
     repo.public.get("/2/a/b/book").is(404);
-    assert_ne!(
-        repo.public
-            .get("/2/renamed/b/book")
-            .has(json!({ "id": repo.url("/renamed/b/book") }))
-            .header("etag"),
-        tag
-    );
+    let moved = repo.public.get("/2/renamed/b/book");
+    assert_ne!(moved.header("etag"), tag);
+    moved.has(json!({ "id": repo.url("/renamed/b/book") }));
     repo.public.get(&book).with_header("location", &repo.url("/renamed/b/book"));
     assert_eq!(repo.stack.database.query(documents), written);
     repo.api

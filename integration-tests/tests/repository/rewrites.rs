@@ -1,3 +1,5 @@
+//! A host's own templates for the URLs of Manifests, Collections and Canvases.
+
 use super::*;
 
 #[test]
@@ -49,13 +51,8 @@ fn templates_shape_ids_and_redirects_and_are_read_back() {
         .get("/2/manifests/book")
         .with_header("location", "https://museum.example/iiif/shelf/book");
     public.get("/2").has(json!({ "id": "https://museum.example/iiif" }));
-    assert!(
-        public
-            .get("/2/shelf/book")
-            .has(json!({ "items": [{ "id": canvas }] }))
-            .at(&format!("/items/0{BODY}/id"))
-            .starts_with(&repo.stack.public.base)
-    );
+    let book = public.get("/2/shelf/book").has(json!({ "items": [{ "id": canvas }] }));
+    assert!(book.at(&format!("/items/0{BODY}/id")).starts_with(&repo.stack.public.base));
     repo.public.get("/2/shelf/book").has(
         json!({ "id": repo.url("/shelf/book"), "items": [{ "id": repo.url("/canvases/leaf") }] }),
     );
@@ -70,15 +67,11 @@ fn templates_shape_ids_and_redirects_and_are_read_back() {
             ),
         )
         .is(201);
-    assert!(
-        theirs
-            .has(json!({
-                "id": repo.public.url("/3/manifests/m"),
-                "publicId": "https://rival.example/3/m",
-            }))
-            .at("/items/0/id")
-            .starts_with("https://rival.example/3/canvases/")
-    );
+    assert!(theirs.at("/items/0/id").starts_with("https://rival.example/3/canvases/"));
+    theirs.has(json!({
+        "id": repo.public.url("/3/manifests/m"),
+        "publicId": "https://rival.example/3/m",
+    }));
     repo.public.get("/3/manifests/m").with_header("location", "https://rival.example/3/m");
 }
 

@@ -5,13 +5,15 @@ use super::*;
 #[test]
 fn a_document_comes_back_with_its_unknown_properties_order_and_numbers() {
     let repo = Repository::start();
+    // The document is built as text, since `json!` would normalise these numbers.
     let canvas = external("one")
         .to_string()
         .replace("\"width\":30", "\"x\":{\"b\":1.50,\"a\":[1e3,-0,\"\\\\u0000i\"]},\"width\":30");
     let text = |id: &str| {
-        format!(
-            r#"{{"zebra":123456789012345678901234567890,"@context":["https://x.example/c",{{"t":"u"}},"{CONTEXT}"],"type":"Manifest","id":"{id}","items":[{canvas}],"seeAlso":[],"navDate":null}}"#
-        )
+        let context = format!(r#"["https://x.example/c",{{"t":"u"}},"{CONTEXT}"]"#);
+        let start = format!(r#""zebra":123456789012345678901234567890,"@context":{context}"#);
+        let end = format!(r#""items":[{canvas}],"seeAlso":[],"navDate":null"#);
+        format!(r#"{{{start},"type":"Manifest","id":"{id}",{end}}}"#)
     };
     let flat = repo
         .plain
@@ -95,6 +97,8 @@ fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
     let service = repo.stack.public.url("/iiif-img/v2/2/1/ours");
     let one = "https://library.example/canvas/one";
     let mut second = external("two");
+    // Only the first of these is known for an asset's image: by its service, though its id is
+    // foreign.
     second["items"][0]["items"][0]["body"] = json!({
         "type": "Choice",
         "items": [
@@ -179,10 +183,7 @@ fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
             "thumbnail": repo.stack.public.url("/thumbs/2/1/ours/full/100,66/0/default.jpg"),
         }),
     );
-    assert_eq!(
-        entries[1]["asset"],
-        merged(entries[1]["asset"].clone(), json!({ "manifests": ["m"] }))
-    );
+    assert_eq!(entries[1]["asset"]["manifests"], json!(["m"]));
     assert_eq!(repo.plain.get(entries[2]["id"].as_str().unwrap()).is(200).json(), &entries[2]);
     repo.plain
         .get("/2/manifests/m/paintedResources")
@@ -193,16 +194,15 @@ fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
     repo.update("PUT", &repo.url("/manifests/m"), merged(manifest("again"), sent.clone()))
         .is(200)
         .has(json!({ "items": [{ "id": internal }, {}] }));
-    assert!(repo.public.get("/2/m").has(sent).text().find("paintedResource").is_none());
-    keep(
-        "canvas",
-        &repo.public.get(&internal).is(200).has(json!({
-            "@context": CONTEXT,
-            "id": internal,
-            "label": label("one"),
-            "partOf": [{ "id": repo.url("/m"), "type": "Manifest" }],
-        })),
-    );
+    let published = repo.public.get("/2/m").has(sent);
+    assert!(!published.text().contains("paintedResource"));
+    let canvas = repo.public.get(&internal).is(200).has(json!({
+        "@context": CONTEXT,
+        "id": internal,
+        "label": label("one"),
+        "partOf": [{ "id": repo.url("/m"), "type": "Manifest" }],
+    }));
+    keep("canvas", &canvas);
 }
 
 #[test]
@@ -263,10 +263,8 @@ fn a_manifest_saved_as_another_shares_its_public_canvas_ids() {
     }
 
     let used_by = || {
-        each(
-            &repo.stack.api.get("S/images/a/usedBy").is(200).has(json!({ "type": "Collection" }))["items"],
-            "/id",
-        )
+        let users = repo.stack.api.get("S/images/a/usedBy").is(200);
+        each(&users.has(json!({ "type": "Collection" }))["items"], "/id")
     };
     assert_eq!(used_by(), json!(["/bare", "/copy", "/first"].map(|path| repo.url(path))));
     repo.api.delete("/2/bare").is(202);
