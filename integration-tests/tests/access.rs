@@ -21,11 +21,9 @@ pub const VIEWER: &str = "https://viewer.example";
 
 /// A role with a clickthrough access service of the same name, and its URI.
 pub fn add_role(api: &Client, name: &str) -> String {
-    api.post(
-        "C/authServices",
-        json!({ "name": name, "label": { "en": [name] }, "roleProvider": "clickthrough" }),
-    )
-    .is(201);
+    let new_service =
+        json!({ "name": name, "label": { "en": [name] }, "roleProvider": "clickthrough" });
+    api.post("C/authServices", new_service).is(201);
     api.post("C/roles", json!({ "name": name, "authService": name })).is(201).id()
 }
 
@@ -58,10 +56,8 @@ pub fn log_in(browser: &Client, customer: u64, service: &str) -> String {
 
 /// The message that the token service posts to [`VIEWER`].
 pub fn token_message(browser: &Client, customer: u64) -> Value {
-    let page = browser
-        .get(&format!("/auth/v2/access/{customer}/token?messageId=7&origin={VIEWER}"))
-        .is(200)
-        .text();
+    let path = format!("/auth/v2/access/{customer}/token?messageId=7&origin={VIEWER}");
+    let page = browser.get(&path).is(200).text();
     serde_json::from_str(between(&page, "postMessage(", &format!(", \"{VIEWER}\")"))).unwrap()
 }
 

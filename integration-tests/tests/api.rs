@@ -31,7 +31,7 @@ pub fn channels_of(asset: &Reply) -> String {
 }
 
 /// Submits one asset in a batch, so that nothing waits for its ingest, and returns it as stored.
-pub fn submitted(api: &Client, id: &str, fields: Value) -> Reply {
+pub fn submit_in_batch(api: &Client, id: &str, fields: Value) -> Reply {
     // No engine fetches an origin with this scheme.
     let member = merged(json!({ "id": id, "space": 1, "origin": "unsupported:origin" }), fields);
     let batch = api.post("C/queue", json!({ "member": [member] }));

@@ -49,24 +49,25 @@ pub fn fading() -> Picture {
     })
 }
 
-/// The start of a shell command that runs Python with Pillow and NumPy.
-pub fn py() -> String {
+/// The Python that has Pillow and NumPy, for the start of a shell command.
+pub fn python_path() -> String {
     tool("python").get_program().to_string_lossy().into()
 }
 
-pub fn script(name: &str) -> String {
-    format!("{} {}", py(), project().join("integration-tests/python").join(name).display())
+/// The start of a shell command that runs a script of `integration-tests/python`.
+pub fn python_command(name: &str) -> String {
+    format!("{} {}", python_path(), project().join("integration-tests/python").join(name).display())
 }
 
 /// The command that writes `in.png` as this kind of TIFF.
 pub fn make_tiff(kind: &str) -> String {
-    format!("{} {kind}", script("make_tiff.py"))
+    format!("{} {kind}", python_command("make_tiff.py"))
 }
 
 /// Checks tiles, thumbnails, regions and qualities of `file` against `expected`. `slack` allows for
 /// what the file's own coding loses.
 #[track_caller]
-pub fn check(stack: &Stack, name: &str, file: &[u8], expected: &Picture, slack: f64) {
+pub fn check_image(stack: &Stack, name: &str, file: &[u8], expected: &Picture, slack: f64) {
     let flat = expected.on_white();
     let (width, height) = expected.size();
     let whole = [0, 0, width, height];
@@ -101,11 +102,11 @@ pub fn check(stack: &Stack, name: &str, file: &[u8], expected: &Picture, slack: 
 
 /// Runs every case, and then fails if any did. A case is a name, a script that makes `out.*` of
 /// `in.png`, and a slack.
-pub fn check_all(source: &Picture, expected: &Picture, cases: &[(&str, &str, f64)]) {
+pub fn check_each_format(source: &Picture, expected: &Picture, cases: &[(&str, &str, f64)]) {
     let stack = Stack::start();
     let fails = |(name, script, slack): &&(&str, &str, f64)| {
         std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-            check(&stack, name, &source.through(script), expected, *slack)
+            check_image(&stack, name, &source.through(script), expected, *slack)
         }))
         .is_err()
     };

@@ -46,7 +46,7 @@ fn a_folder_becomes_a_book_in_natural_order_and_a_second_run_sends_only_what_cha
     let stack = &repo.stack;
     let folder = home.path().join("Livre d’heures");
     for name in ["page 10.PNG", "Page 2.png", "page 009.png", "Étude #1 100%.png", "page.png"] {
-        write(&folder, name, small());
+        write(&folder, name, small_png());
     }
     for name in [".DS_Store", "Thumbs.db", "._page.png", "notes.txt", "page 3.jpg"] {
         write(&folder, name, "no image");
@@ -100,7 +100,7 @@ fn a_folder_becomes_a_book_in_natural_order_and_a_second_run_sends_only_what_cha
     stack.iiif.get("/2/livre-d-heures").with_header("etag", book.header("etag"));
 
     let namesake = home.path().join("other/Livre d’heures");
-    write(&namesake, "page.png", small());
+    write(&namesake, "page.png", small_png());
     assert!(import(stack, &namesake, &[]).outcome.as_str().unwrap().contains("--replace"));
     assert_has(
         &import(stack, &namesake, &["--name", "Second"]).outcome,
@@ -116,7 +116,7 @@ fn a_second_run_keeps_what_staff_have_done_since() {
     let stack = &repo.stack;
     let folder = home.path().join("book");
     for name in ["1.png", "2.png", "3.png", "5.png"] {
-        write(&folder, name, small());
+        write(&folder, name, small_png());
     }
     assert!(import(stack, &folder, &[]).succeeded);
     // A Manifest's time of change is in whole seconds.
@@ -134,12 +134,10 @@ fn a_second_run_keeps_what_staff_have_done_since() {
     let shelf = repo.api.put("/2/shelf", shelf).is(201).at("/id");
     let edits = json!({ "parent": shelf, "items": [items[3], insert, items[2], items[0]] });
     repo.update("PATCH", &flat, edits).is(202);
-    stack
-        .api
-        .patch("C/spaces/2/images/1.png", json!({ "string1": "MS 7", "string3": "f. 1" }))
-        .is(200);
+    let change = json!({ "string1": "MS 7", "string3": "f. 1" });
+    stack.api.patch("C/spaces/2/images/1.png", change).is(200);
     write(&folder, "1.png", Picture::plain(80, 90, BLUE).png());
-    write(&folder, "4.png", small());
+    write(&folder, "4.png", small_png());
 
     let ImportRun { outcome, succeeded } = import(stack, &folder, &[]);
 
@@ -167,19 +165,19 @@ fn an_import_overwrites_nothing_of_another_unless_it_is_told_to() {
     };
     let other = Picture::plain(80, 90, BLUE).png();
     for name in ["target.png", "1.png", "2.png"] {
-        write(home.path(), &format!("a/scans/{name}"), small());
+        write(home.path(), &format!("a/scans/{name}"), small_png());
         write(home.path(), &format!("b/scans/{name}"), &other);
     }
-    write(home.path(), "b/scans/target.png", small());
-    write(home.path(), "c/scans/target.png", small());
+    write(home.path(), "b/scans/target.png", small_png());
+    write(home.path(), "c/scans/target.png", small_png());
     assert!(import(&stack, &home.path().join("a/scans"), &[]).succeeded);
 
     refuses("b/scans", &[], "other files under 2 of these names; choose another title");
     refuses("b/scans", &["--space", "2", "--name", "Second"], "choose another --space");
     refuses("c/scans", &[], "3 pages, of which only 1 are in this import");
-    write(home.path(), "a/scans/inserts/1.png", small());
+    write(home.path(), "a/scans/inserts/1.png", small_png());
     refuses("a/scans", &[], "is a Manifest, and a folder with subfolders needs");
-    stack.ingest("1.png", small(), json!({}));
+    stack.ingest("1.png", small_png(), json!({}));
     refuses("b/scans", &["--space", "1", "--name", "Second"], "other files under 1 of");
 
     let origin = stack.origin.file("1.png", other);
@@ -207,7 +205,7 @@ fn a_second_run_follows_a_pdf_that_has_shrunk_or_gone() {
     let folder = home.path().join("book");
     let page = Picture::pattern(300, 400);
     for name in ["a.png", "b.png", "e.png"] {
-        write(&folder, name, small());
+        write(&folder, name, small_png());
     }
     write(&folder, "c.pdf", pdf_of(&page, 3));
     write(&folder, "d.pdf", pdf_of(&page, 2));
@@ -232,7 +230,7 @@ fn a_change_between_its_read_and_its_write_is_kept_and_fails_nothing() {
         .start();
     let staff = stack.iiif.acting_as(&stack.api);
     let folder = home.path().join("box");
-    write(&folder, "book/1.png", small());
+    write(&folder, "book/1.png", small_png());
     assert!(import(&stack, &folder, &[]).succeeded);
 
     for (path, request, page) in [
@@ -247,7 +245,7 @@ fn a_change_between_its_read_and_its_write_is_kept_and_fails_nothing() {
             let current = editor.get(path);
             editor.header("if-match", current.header("etag")).patch(path, summary);
         });
-        write(&folder, page, small());
+        write(&folder, page, small_png());
 
         let ImportRun { outcome, succeeded } = import(&stack, &folder, &[]);
 
@@ -273,7 +271,7 @@ fn subfolders_become_collections_and_a_local_server_needs_no_options() {
     let stack = Stack::start();
     let home = tempfile::tempdir().unwrap();
     let folder = home.path().join("Archive");
-    write(&folder, "cover.png", small());
+    write(&folder, "cover.png", small_png());
     write(&folder, "Box 10/report.pdf", pdf_of(&Picture::pattern(300, 400), 2));
     write(&folder, "Box 2/assets/talk.wav", ffmpeg("-f lavfi -i sine=440:d=1 out.wav"));
     write(&folder, "Box 2/assets/walk.mp4", ffmpeg("-f lavfi -i testsrc=s=64x48:r=5:d=1 out.mp4"));
@@ -383,7 +381,7 @@ fn a_sheet_is_read_as_people_save_it() {
 fn a_sheet_is_registered_in_batches_and_published_under_its_labels() {
     let stack = Stack::start();
     let home = tempfile::tempdir().unwrap();
-    let good = stack.origin.file("page.png", small());
+    let good = stack.origin.file("page.png", small_png());
     let path = home.path().join("Letters.csv");
     let sheet = |title: &str| {
         format!(

@@ -20,12 +20,12 @@ mod prelude {
     pub use serde_json::{Value, json};
     pub use vitrine_harness::*;
 
-    pub const BOTH: [Deployment; 2] = [Deployment::OneProcess, Deployment::Separate];
+    pub const BOTH_DEPLOYMENTS: [Deployment; 2] = [Deployment::OneProcess, Deployment::Separate];
     pub const RED: [u8; 3] = [200, 30, 30];
     pub const BLUE: [u8; 3] = [30, 30, 200];
 
     /// A 60×40 image.
-    pub fn small() -> Vec<u8> {
+    pub fn small_png() -> Vec<u8> {
         Picture::pattern(60, 40).png()
     }
 
@@ -45,7 +45,7 @@ mod prelude {
     }
 
     /// An asset that needs no origin and no processing.
-    pub fn inert(fields: Value) -> Value {
+    pub fn unprocessed_asset(fields: Value) -> Value {
         merged(json!({ "mediaType": "image/png", "deliveryChannels": ["none"] }), fields)
     }
 

@@ -36,7 +36,7 @@ fn links(value: &Value, found: &mut Vec<String>) {
 /// Fetches a manifest and all of ours that it links to. One in version 3 is loaded in iiif-prezi3,
 /// and kept in `target/manifests` for schema validation.
 #[track_caller]
-pub fn checked(stack: &Stack, path: &str) -> Reply {
+pub fn checked_manifest(stack: &Stack, path: &str) -> Reply {
     let manifest = stack.public.get(path).is(200);
     let mut found = Vec::new();
     links(manifest.json(), &mut found);

@@ -57,5 +57,5 @@ pub fn pdf_of(page: &Picture, count: usize) -> Vec<u8> {
          rest = [first if n % 2 else ImageOps.invert(first) for n in range({count} - 1)]; \
          first.save('out.pdf', save_all=True, append_images=rest, resolution=300, quality=95)"
     );
-    page.through(&format!("{} -c \"{code}\"", crate::images::py()))
+    page.through(&format!("{} -c \"{code}\"", crate::images::python_path()))
 }

@@ -28,14 +28,8 @@ fn signed_in(stack: &Stack, client: &Client) -> Client {
 #[test]
 fn signing_in_is_throttled_and_a_session_ends_with_its_user() {
     let stack = Stack::start();
-    let user = stack
-        .api
-        .post(
-            "C/portalUsers",
-            json!({ "email": "staff@museum.example", "password": "long enough" }),
-        )
-        .is(201)
-        .id();
+    let new_user = json!({ "email": "staff@museum.example", "password": "long enough" });
+    let user = stack.api.post("C/portalUsers", new_user).is(201).id();
     stack
         .api
         .anonymous()
@@ -76,12 +70,10 @@ fn signing_in_is_throttled_and_a_session_ends_with_its_user() {
 fn a_form_needs_its_own_token_and_one_customer_sees_nothing_of_another() {
     let repo = Repository::start();
     let stack = &repo.stack;
-    let batch = stack
-        .api
-        .post("C/queue", json!({ "member": [inert(json!({ "id": "secret", "space": 1 }))] }))
-        .is(201)
-        .id();
-    repo.attempt("secret", json!({})).is(201);
+    let submission =
+        json!({ "member": [unprocessed_asset(json!({ "id": "secret", "space": 1 }))] });
+    let batch = stack.api.post("C/queue", submission).is(201).id();
+    repo.put_manifest("secret", json!({})).is(201);
     let own = signed_in(stack, &stack.api);
     let rival = signed_in(stack, &stack.new_customer("rival"));
     let [ours, theirs] = [&own, &rival].map(|browser| token(&browser.get("/portal")));
@@ -96,7 +88,7 @@ fn a_form_needs_its_own_token_and_one_customer_sees_nothing_of_another() {
             .is(403);
         browser
             .header("x-form-token", token)
-            .send("PUT", "/portal/spaces/1/uploads/new.png", small())
+            .send("PUT", "/portal/spaces/1/uploads/new.png", small_png())
             .is(403);
     }
     for path in [
@@ -139,7 +131,7 @@ fn a_spelling_of_a_name_gives_no_further_attempts() {
 fn a_manifest_takes_every_page_of_a_search_and_a_refused_form_keeps_what_was_typed() {
     let repo = Repository::start();
     let stack = &repo.stack;
-    let origin = stack.origin.file("page", small());
+    let origin = stack.origin.file("page", small_png());
     let ids = (1..=62).map(|number| format!("p{number}")).chain(["other".into()]);
     let members: Vec<_> = ids
         .map(|id| json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": origin }))
@@ -178,7 +170,7 @@ fn a_manifest_takes_every_page_of_a_search_and_a_refused_form_keeps_what_was_typ
 fn an_upload_replaces_the_file_that_an_import_sent_under_its_name() {
     let stack = Stack::start();
     let home = tempfile::tempdir().unwrap();
-    crate::import::write(home.path(), "book/Page 2.png", small());
+    crate::import::write(home.path(), "book/Page 2.png", small_png());
     assert!(crate::import::import(&stack, &home.path().join("book"), &[]).succeeded);
     let browser = signed_in(&stack, &stack.api);
     browser
@@ -196,13 +188,8 @@ fn a_person_uploads_retries_edits_and_publishes_and_every_page_is_accessible() {
     let stack = Stack::builder()
         .set("API__VIEWERS_DIR", project().join("integration-tests/browser/node_modules").display())
         .start();
-    stack
-        .api
-        .post(
-            "C/portalUsers",
-            json!({ "email": "staff@museum.example", "password": "long enough" }),
-        )
-        .is(201);
+    let user = json!({ "email": "staff@museum.example", "password": "long enough" });
+    stack.api.post("C/portalUsers", user).is(201);
     let files = tempfile::tempdir().unwrap();
     for (name, width) in
         [("plate 10.png", 900), ("plate 2.png", 700), (&format!("{MARKUP}.png"), 500)]
@@ -213,7 +200,7 @@ fn a_person_uploads_retries_edits_and_publishes_and_every_page_is_accessible() {
         .unwrap();
     std::fs::write(files.path().join("reel.mxf"), ffmpeg("-loop 1 -i in.png -t 1 out.mxf"))
         .unwrap();
-    let flaky = stack.origin.sequence("flaky", vec![Answer::status(404), Answer::ok(small())]);
+    let flaky = stack.origin.sequence("flaky", vec![Answer::status(404), Answer::ok(small_png())]);
     let member = |id: &str, origin: &str| {
         json!({
             "id": id,
@@ -224,7 +211,7 @@ fn a_person_uploads_retries_edits_and_publishes_and_every_page_is_accessible() {
     };
     let batch = json!({
         "member": [
-            member("first", &stack.origin.file("first", small())),
+            member("first", &stack.origin.file("first", small_png())),
             member("flaky", &flaky),
         ],
     })

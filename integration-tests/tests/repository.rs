@@ -8,7 +8,9 @@ mod entries;
 mod following;
 mod identity;
 mod merging;
+mod placing;
 mod rewrites;
+mod spaces;
 mod storing;
 
 use crate::prelude::*;
@@ -21,7 +23,7 @@ pub struct Repository {
     pub stack: Stack,
     pub public: Client,
     /// With credentials, but it gets the public view.
-    pub plain: Client,
+    pub authenticated: Client,
     /// With credentials and `X-IIIF-CS-Show-Extras`, so that it gets the API view.
     pub api: Client,
 }
@@ -30,7 +32,7 @@ pub fn label(text: &str) -> Value {
     json!({ "en": [text] })
 }
 
-pub fn storage(slug: &str) -> Value {
+pub fn storage_collection(slug: &str) -> Value {
     json!({
         "type": "Collection",
         "behavior": ["storage-collection", "public-iiif"],
@@ -43,7 +45,7 @@ pub fn manifest(title: &str) -> Value {
 }
 
 /// A Canvas that paints an image of someone else's.
-pub fn external(name: &str) -> Value {
+pub fn external_canvas(name: &str) -> Value {
     let id = format!("https://library.example/canvas/{name}");
     let body = json!({
         "id": format!("https://library.example/{name}.jpg"),
@@ -87,13 +89,13 @@ pub const BODY: &str = "/items/0/items/0/body";
 
 /// Asserts the status of an error, and the name that ends its `type`.
 #[track_caller]
-pub fn refused(reply: Reply, status: u16, name: &str) {
+pub fn assert_refused(reply: Reply, status: u16, name: &str) {
     let reply = reply.is(status);
     assert!(reply.at("/type").ends_with(&format!("/{name}")), "{}", reply.text());
 }
 
 /// Keeps a document for schema validation.
-pub fn keep(name: &str, document: &Reply) {
+pub fn keep_for_validation(name: &str, document: &Reply) {
     let folder = project().join("target/manifests");
     std::fs::create_dir_all(&folder).unwrap();
     std::fs::write(folder.join(format!("stored-{name}.json")), &document.body).unwrap();
@@ -105,11 +107,11 @@ impl Repository {
     }
 
     pub fn on(stack: Stack) -> Self {
-        let plain = stack.iiif.acting_as(&stack.api);
+        let authenticated = stack.iiif.acting_as(&stack.api);
         Self {
             public: stack.iiif.clone(),
-            api: plain.header("X-IIIF-CS-Show-Extras", "All"),
-            plain,
+            api: authenticated.header("X-IIIF-CS-Show-Extras", "All"),
+            authenticated,
             stack,
         }
     }
@@ -139,11 +141,11 @@ impl Repository {
     /// Creates a resource at a hierarchical path, and returns its flat URL.
     #[track_caller]
     pub fn create(&self, path: &str, body: Value) -> String {
-        self.plain.put(&format!("/2/{path}"), body).is(201).header("location").into()
+        self.authenticated.put(&format!("/2/{path}"), body).is(201).header("location").into()
     }
 
     /// PUTs a new Manifest whose flat id and slug are `id`.
-    pub fn attempt(&self, id: &str, fields: Value) -> Reply {
+    pub fn put_manifest(&self, id: &str, fields: Value) -> Reply {
         let placed = merged(manifest(id), json!({ "slug": id, "parent": self.url("") }));
         self.api.put(&format!("/2/manifests/{id}"), merged(placed, fields))
     }

@@ -34,7 +34,6 @@ impl Picture {
                 .map(|at| 28.0 * (at as f32 / period * std::f32::consts::TAU).sin())
                 .collect::<Vec<_>>()
         };
-        // The periods are primes, so that the ripples never line up with tiles or with each other.
         let across = ripple(width, 43.0);
         let down = ripple(height, 37.0);
         Self::from_fn(width, height, |x, y| {

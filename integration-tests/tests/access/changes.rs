@@ -11,11 +11,8 @@ fn a_new_role_and_a_logout_reach_every_replica() {
     let stack = Stack::of(Deployment::Separate).start();
     let (_process, second) = stack.replica();
     let replicas = [&stack.public, &second];
-    stack.ingest(
-        "a",
-        small(),
-        json!({ "deliveryChannels": ["iiif-img", "thumbs", file_channel()[0]] }),
-    );
+    let fields = json!({ "deliveryChannels": ["iiif-img", "thumbs", file_channel()[0]] });
+    stack.ingest("a", small_png(), fields);
     stack.api.post("C/namedQueries", json!({ "name": "q", "template": "space=1" })).is(201);
     let closing = [
         (TILE, 401),
@@ -30,10 +27,8 @@ fn a_new_role_and_a_logout_reach_every_replica() {
         public.get("/pdf/2/q").says("DCTDecode");
     }
 
-    stack
-        .api
-        .patch("S/images/a", json!({ "roles": [stack.api.url("C/roles/clickthrough")] }))
-        .is(200);
+    let change = json!({ "roles": [stack.api.url("C/roles/clickthrough")] });
+    stack.api.patch("S/images/a", change).is(200);
 
     for public in replicas {
         closing.iter().for_each(|(path, status)| drop(public.soon(path, *status)));
@@ -60,8 +55,8 @@ fn a_deleted_role_leaves_its_holders_and_does_not_return_with_its_name() {
     let stack = Stack::start();
     let role = json!({ "name": "readers", "authService": "clickthrough" });
     let readers = stack.api.post("C/roles", role.clone()).is(201).id();
-    stack.ingest("a", small(), json!({ "roles": [readers] }));
-    stack.ingest("b", small(), json!({ "roles": [stack.api.url("C/roles/clickthrough")] }));
+    stack.ingest("a", small_png(), json!({ "roles": [readers] }));
+    stack.ingest("b", small_png(), json!({ "roles": [stack.api.url("C/roles/clickthrough")] }));
     let visitor = || stack.public.header("cookie", &log_in(&stack.public, 2, "clickthrough"));
     let holder = visitor();
     holder.get(TILE).is(200);
@@ -81,11 +76,8 @@ fn a_holders_tile_costs_no_query_and_nothing_restricted_opens_without_the_databa
     let builder = Stack::builder();
     let url = builder.database.url_through(postgres.address);
     let stack = builder.set("DATABASE__URL", url).start();
-    stack.ingest(
-        "a",
-        small(),
-        json!({ "roles": [stack.api.url("C/roles/clickthrough")], "openFullMax": 30 }),
-    );
+    let fields = json!({ "roles": [stack.api.url("C/roles/clickthrough")], "openFullMax": 30 });
+    stack.ingest("a", small_png(), fields);
     let holder = stack.public.header("cookie", &log_in(&stack.public, 2, "clickthrough"));
     let granted = stack.api.post("S/images/a/grant", json!({})).at("/prefix") + TILE;
     std::thread::sleep(std::time::Duration::from_millis(1500));
@@ -113,11 +105,8 @@ fn a_holders_tile_costs_no_query_and_nothing_restricted_opens_without_the_databa
 #[test]
 fn use_extends_a_session_and_idleness_ends_it() {
     let stack = Stack::start();
-    stack.ingest(
-        "a",
-        small(),
-        json!({ "roles": [stack.api.url("C/roles/clickthrough")], "openFullMax": 30 }),
-    );
+    let fields = json!({ "roles": [stack.api.url("C/roles/clickthrough")], "openFullMax": 30 });
+    stack.ingest("a", small_png(), fields);
     // A session lasts 600 seconds, and this makes every one look so many seconds old.
     let age = |seconds: u32| {
         stack.database.query(&format!(
@@ -143,7 +132,7 @@ fn use_extends_a_session_and_idleness_ends_it() {
     assert_eq!(stack.database.query(fresh), "1");
 
     let brief = Stack::builder().set("AUTH__SESSION_SECONDS", 3).start();
-    brief.ingest("a", small(), json!({ "roles": [brief.api.url("C/roles/clickthrough")] }));
+    brief.ingest("a", small_png(), json!({ "roles": [brief.api.url("C/roles/clickthrough")] }));
     let holder = brief.public.header("cookie", &log_in(&brief.public, 2, "clickthrough"));
     holder.get(TILE).is(200);
     holder.soon(TILE, 401);
@@ -156,7 +145,7 @@ fn no_use_extends_a_session_past_its_longest_life() {
         .set("AUTH__MAX_SESSION_SECONDS", 4)
         .set("AUTH__REFRESH_SECONDS", 1)
         .start();
-    stack.ingest("a", small(), json!({ "roles": [stack.api.url("C/roles/clickthrough")] }));
+    stack.ingest("a", small_png(), json!({ "roles": [stack.api.url("C/roles/clickthrough")] }));
     let holder = stack.public.header("cookie", &log_in(&stack.public, 2, "clickthrough"));
     holder.get(TILE).is(200);
     assert_has(&super::token_message(&holder, 2), json!({ "type": "AuthAccessToken2" }));

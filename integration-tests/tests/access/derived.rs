@@ -31,7 +31,7 @@ fn annotations_need_the_roles_of_their_alto_and_follow_its_content() {
     let stack = Stack::start();
     let role = add_role(&stack.api, "staff");
     let source = format!("{ADJUNCTS}/alto");
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     stack.api.put(&source, xml(json!({ "roles": [role] }))).is(201);
     stack.api.send("POST", &format!("{source}/content"), alto("secret")).is(200);
 
@@ -54,7 +54,7 @@ fn an_adjunct_whose_replacement_fails_keeps_its_upload_and_its_roles() {
     let stack = Stack::builder().set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
     let role = add_role(&stack.api, "staff");
     let adjunct = format!("{ADJUNCTS}/alto");
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     stack.api.put(&adjunct, xml(json!({ "roles": [role] }))).is(201);
     stack.api.send("POST", &format!("{adjunct}/content"), alto("only copy")).is(200);
 
@@ -93,7 +93,7 @@ fn a_zip_never_has_content_that_awaits_its_replacement_and_is_made_again_after_i
 #[test]
 fn alto_with_nested_pages_or_deep_elements_is_refused_by_name() {
     let stack = Stack::start();
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     stack.api.put(&format!("{ADJUNCTS}/alto"), xml(json!({}))).is(201);
 
     for (element, depth, cause) in

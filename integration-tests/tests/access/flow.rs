@@ -17,16 +17,13 @@ fn descriptions_and_probes_say_how_to_get_in() {
         "https://elsewhere.example/customer/2/roles/staff",
         stack.api.url("C/roles/clickthrough")
     ]);
-    stack.ingest(
-        "a",
-        Picture::pattern(1200, 800).png(),
-        json!({
-            "roles": roles,
-            "openMaxWidth": 400,
-            "deliveryChannels": ["iiif-img", "thumbs", file_channel()[0]],
-        }),
-    );
-    stack.ingest("open", small(), json!({}));
+    let fields = json!({
+        "roles": roles,
+        "openMaxWidth": 400,
+        "deliveryChannels": ["iiif-img", "thumbs", file_channel()[0]],
+    });
+    stack.ingest("a", Picture::pattern(1200, 800).png(), fields);
+    stack.ingest("open", small_png(), json!({}));
 
     let inner = json!([
         { "id": url("/auth/v2/access/2/token"), "type": "AuthAccessTokenService2" },
@@ -114,7 +111,7 @@ fn a_login_needs_a_gesture_from_another_site_and_adds_to_the_session() {
         .start();
     let public = &stack.public;
     let staff = add_role(&stack.api, "staff");
-    stack.ingest("a", small(), json!({ "roles": [staff] }));
+    stack.ingest("a", small_png(), json!({ "roles": [staff] }));
     let open = |origin: &str| public.get(&format!("/auth/v2/access/2/staff?origin={origin}"));
     public.get(&format!("/auth/v2/access/2/unknown?origin={VIEWER}")).is(404);
     for origin in ["", "*", "javascript:alert(1)", "viewer.example"] {
@@ -162,11 +159,8 @@ fn a_login_needs_a_gesture_from_another_site_and_adds_to_the_session() {
         [profile("other=1"), profile("dlcs-auth2-2=id=unknown"), profile(&first)],
         ["missingAspect", "invalidAspect", "invalidOrigin"]
     );
-    public
-        .get(&format!("/auth/v2/access/2/token?origin={VIEWER}"))
-        .is(200)
-        .says("invalidRequest")
-        .with_header("x-frame-options", "");
+    let request = format!("/auth/v2/access/2/token?origin={VIEWER}");
+    public.get(&request).is(200).says("invalidRequest").with_header("x-frame-options", "");
 
     // A further login replaces the session with one that has the roles of both.
     let second = log_in(&public.header("cookie", &first), 2, "clickthrough");
@@ -190,19 +184,16 @@ fn a_reading_room_is_known_by_its_address_and_only_a_trusted_proxy_can_state_one
     let by_address = json!({ "config": "network", "networks": ["192.0.2.0/24"] });
     let provider = json!({ "configuration": { "default": by_address } });
     let provider = api.post("C/roleProviders", provider).is(201).id();
-    api.post(
-        "C/authServices",
-        json!({
-            "name": "room",
-            "profile": "external",
-            "label": { "en": ["Reading room"] },
-            "roleProvider": provider,
-        }),
-    )
-    .is(201);
+    let service = json!({
+        "name": "room",
+        "profile": "external",
+        "label": { "en": ["Reading room"] },
+        "roleProvider": provider,
+    });
+    api.post("C/authServices", service).is(201);
     let role = api.post("C/roles", json!({ "name": "room", "authService": "room" })).id();
-    stack.ingest("a", small(), json!({ "roles": [role] }));
-    stack.ingest("b", small(), json!({ "roles": [api.url("C/roles/clickthrough")] }));
+    stack.ingest("a", small_png(), json!({ "roles": [role] }));
+    stack.ingest("b", small_png(), json!({ "roles": [api.url("C/roles/clickthrough")] }));
     let from = |addresses: &str| public.header("x-forwarded-for", addresses);
     public
         .get("/iiif-img/2/1/a/info.json")
@@ -226,13 +217,10 @@ fn a_reading_room_is_known_by_its_address_and_only_a_trusted_proxy_can_state_one
     assert_has(&token_message(&from("192.0.2.7"), 2), json!({ "type": "AuthAccessToken2" }));
     assert_has(&token_message(&from("198.51.100.1"), 2), json!({ "profile": "missingAspect" }));
     let room = |networks| json!({ "config": "network", "networks": networks });
-    api.put(
-        &provider,
-        json!({
-            "configuration": { "default": room("198.51.100.1"), "iiif.example": room("192.0.2.7") },
-        }),
-    )
-    .is(200);
+    let body = json!({
+        "configuration": { "default": room("198.51.100.1"), "iiif.example": room("192.0.2.7") },
+    });
+    api.put(&provider, body).is(200);
     from("192.0.2.7").soon(TILE, 401);
     for host in ["iiif.example", "IIIF.example:443", "iiif.example."] {
         from("192.0.2.7").header("x-forwarded-host", host).get(TILE).is(200);
@@ -264,7 +252,7 @@ fn auth_1_is_per_customer_and_shares_the_sessions() {
     let stack = Stack::builder().set("CUSTOMERS__2__AUTH1", true).start();
     let public = &stack.public;
     let info = "/iiif-img/v2/2/1/a/info.json";
-    stack.ingest("a", small(), json!({ "roles": [stack.api.url("C/roles/clickthrough")] }));
+    stack.ingest("a", small_png(), json!({ "roles": [stack.api.url("C/roles/clickthrough")] }));
     let inner = json!([
         { "@id": public.url("/auth/v1/2/token"), "profile": "http://iiif.io/api/auth/1/token" },
         { "profile": "http://iiif.io/api/auth/1/logout" },

@@ -17,15 +17,13 @@ fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
         stack.ingest(id, source.png(), fields.clone());
     }
     for (id, roles) in [("inherits", Value::Null), ("own", json!(["curator"]))] {
-        let adjunct = api.put(
-            &format!("S/images/a/adjuncts/{id}"),
-            json!({
-                "@type": "Text",
-                "mediaType": "text/plain",
-                "iiifLink": "seeAlso",
-                "roles": roles,
-            }),
-        );
+        let new_adjunct = json!({
+            "@type": "Text",
+            "mediaType": "text/plain",
+            "iiifLink": "seeAlso",
+            "roles": roles,
+        });
+        let adjunct = api.put(&format!("S/images/a/adjuncts/{id}"), new_adjunct);
         api.send("POST", &adjunct.at("/content"), "words").is(200);
     }
     for seconds in [0, 604_801] {
@@ -80,7 +78,7 @@ fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
     public.soon(&lasting, 401);
     // A new asset under the same id is not the one that was granted.
     api.delete("S/images/a").is(200);
-    stack.ingest("a", small(), fields);
+    stack.ingest("a", small_png(), fields);
     public.soon(&format!("{prefix}/file/2/1/a"), 401);
     assert!(!stack.log().contains(token));
 }

@@ -3,7 +3,7 @@
 use super::log_in;
 use crate::prelude::*;
 
-fn add(stack: &Stack, key: &str, value: &str, role: Option<&str>) {
+fn add_custom_header(stack: &Stack, key: &str, value: &str, role: Option<&str>) {
     stack.api.post("C/customHeaders", json!({ "key": key, "value": value, "role": role })).is(201);
 }
 
@@ -17,18 +17,15 @@ fn no_customer_runs_a_script_on_the_shared_origin() {
     for (id, media_type) in
         [("hidden", "text/plain;a=b,text/html"), ("page", "text/html"), ("plain", "text/plain")]
     {
-        stack.ingest(
-            id,
-            "<script/>",
-            json!({ "mediaType": media_type, "deliveryChannels": file_channel() }),
-        );
+        let fields = json!({ "mediaType": media_type, "deliveryChannels": file_channel() });
+        stack.ingest(id, "<script/>", fields);
     }
-    stack.ingest("image", small(), json!({}));
+    stack.ingest("image", small_png(), json!({}));
     assert!(is_sandboxed("/file/2/1/hidden") && !is_sandboxed("/file/2/1/plain"));
 
-    add(&stack, "X-Content-Type-Options", "sniff", None);
-    add(&stack, "Content-Security-Policy", "img-src *", None);
-    add(&stack, "Content-Type", "text/html", None);
+    add_custom_header(&stack, "X-Content-Type-Options", "sniff", None);
+    add_custom_header(&stack, "Content-Security-Policy", "img-src *", None);
+    add_custom_header(&stack, "Content-Type", "text/html", None);
 
     for path in ["/file/2/1/page", "/file/2/1/plain", "/iiif-img/2/1/image/info.json"] {
         eventually("the headers apply", || {
@@ -49,19 +46,17 @@ fn a_header_for_open_content_lets_no_cdn_keep_restricted_content_or_miss_a_purge
     let names = ["cdn-cache-control", "surrogate-control", "x-accel-expires"];
     let role = api.url("C/roles/clickthrough");
     let staff = super::add_role(api, "staff");
-    names.iter().for_each(|name| add(&stack, name, "max-age=9", None));
-    add(&stack, "Surrogate-Key", "ours", None);
-    add(&stack, "Cache-Control", "public", Some(&role));
-    stack.ingest("a", small(), json!({ "roles": [role], "openFullMax": 30 }));
-    let adjunct = api.put(
-        "S/images/a/adjuncts/notes",
-        json!({
-            "@type": "Text",
-            "mediaType": "text/plain",
-            "iiifLink": "seeAlso",
-            "roles": [staff],
-        }),
-    );
+    names.iter().for_each(|name| add_custom_header(&stack, name, "max-age=9", None));
+    add_custom_header(&stack, "Surrogate-Key", "ours", None);
+    add_custom_header(&stack, "Cache-Control", "public", Some(&role));
+    stack.ingest("a", small_png(), json!({ "roles": [role], "openFullMax": 30 }));
+    let new_adjunct = json!({
+        "@type": "Text",
+        "mediaType": "text/plain",
+        "iiifLink": "seeAlso",
+        "roles": [staff],
+    });
+    let adjunct = api.put("S/images/a/adjuncts/notes", new_adjunct);
     api.send("POST", &adjunct.at("/content"), "words").is(200);
     let holder = stack.public.header("cookie", &log_in(&stack.public, 2, "clickthrough"));
 
@@ -83,7 +78,7 @@ fn a_header_for_open_content_lets_no_cdn_keep_restricted_content_or_miss_a_purge
 #[test]
 fn a_header_that_reaches_other_customers_needs_the_operators_permission() {
     let stack = Stack::builder().set("CUSTOMERS__2__ALLOWED_HEADERS", "nel").start();
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     let info = "/iiif-img/2/1/a/info.json";
 
     for key in [
@@ -96,7 +91,7 @@ fn a_header_that_reaches_other_customers_needs_the_operators_permission() {
         let refused = stack.api.post("C/customHeaders", json!({ "key": key, "value": "x" }));
         refused.is(400).says("ALLOWED_HEADERS");
     }
-    add(&stack, "NEL", "{}", None);
+    add_custom_header(&stack, "NEL", "{}", None);
     eventually("the allowed header is sent", || stack.public.get(info).header("nel") == "{}");
 
     let (_replica, stricter) = stack.replica_with(&[("VITRINE_CUSTOMERS__2__ALLOWED_HEADERS", "")]);

@@ -128,43 +128,30 @@ fn every_caller_gets_what_the_roles_and_limits_give_on_every_route() {
             "openMaxWidth": substitute,
         });
         let channels = json!(["iiif-img", "thumbs", file_channel()[0]]);
-        stack.ingest(
-            &n.to_string(),
-            pages.clone(),
-            merged(
-                shared.clone(),
-                json!({ "deliveryChannels": channels, "string1": n.to_string() }),
-            ),
+        let fields = merged(
+            shared.clone(),
+            json!({ "deliveryChannels": channels, "string1": n.to_string() }),
         );
-        stack.ingest(
-            &format!("{n}.wav"),
-            sound.clone(),
-            merged(shared.clone(), json!({ "mediaType": "audio/wav" })),
+        stack.ingest(&n.to_string(), pages.clone(), fields);
+        let fields = merged(shared.clone(), json!({ "mediaType": "audio/wav" }));
+        stack.ingest(&format!("{n}.wav"), sound.clone(), fields);
+        let fields = merged(
+            shared,
+            json!({
+                "roles": if roles { json!([staff]) } else { json!([]) },
+                "string1": format!("{n}.page"),
+            }),
         );
-        stack.ingest(
-            &format!("{n}.page"),
-            small(),
-            merged(
-                shared,
-                json!({
-                    "roles": if roles { json!([staff]) } else { json!([]) },
-                    "string1": format!("{n}.page"),
-                }),
-            ),
-        );
+        stack.ingest(&format!("{n}.page"), small_png(), fields);
         for (id, own) in [("inherits", Value::Null), ("open", json!([])), ("staff", json!([staff]))]
         {
-            let adjunct = api
-                .put(
-                    &format!("S/images/{n}/adjuncts/{id}"),
-                    json!({
-                        "@type": "Text",
-                        "mediaType": "text/plain",
-                        "iiifLink": "seeAlso",
-                        "roles": own,
-                    }),
-                )
-                .is(201);
+            let new_adjunct = json!({
+                "@type": "Text",
+                "mediaType": "text/plain",
+                "iiifLink": "seeAlso",
+                "roles": own,
+            });
+            let adjunct = api.put(&format!("S/images/{n}/adjuncts/{id}"), new_adjunct).is(201);
             api.send("POST", &adjunct.at("/content"), "words").is(200);
         }
 
@@ -224,26 +211,18 @@ fn no_spelling_of_a_request_passes_a_limit() {
     let stack = Stack::start();
     let public = &stack.public;
     let holder = public.header("cookie", &log_in(public, 2, "clickthrough"));
-    stack
-        .api
-        .put(
-            "C/deliveryChannelPolicies/thumbs/default",
-            json!({
-                "policyData": r#"["!99,99","!100,100","!101,101","151,","^!301,301","^,150"]"#,
-            }),
-        )
-        .is(200);
+    let policy = json!({
+        "policyData": r#"["!99,99","!100,100","!101,101","151,","^!301,301","^,150"]"#,
+    });
+    stack.api.put("C/deliveryChannelPolicies/thumbs/default", policy).is(200);
     let source = Picture::pattern(400, 300);
-    stack.ingest(
-        "a",
-        source.png(),
-        json!({
-            "roles": [stack.api.url("C/roles/clickthrough")],
-            "maxWidth": 300,
-            "openFullMax": 100,
-            "openMaxWidth": 150,
-        }),
-    );
+    let fields = json!({
+        "roles": [stack.api.url("C/roles/clickthrough")],
+        "maxWidth": 300,
+        "openFullMax": 100,
+        "openMaxWidth": 150,
+    });
+    stack.ingest("a", source.png(), fields);
 
     let bytes = noise(40_000);
     let mut dice = bytes.iter().map(|&byte| usize::from(byte));

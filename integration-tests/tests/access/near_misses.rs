@@ -8,7 +8,7 @@ use crate::repository::{Repository, manifest};
 fn an_asset_or_a_space_with_a_misspelt_restriction_is_refused() {
     let stack = Stack::start();
     let api = &stack.api;
-    api.put("S/images/kept", inert(json!({ "unrelated": 1 }))).is(201);
+    api.put("S/images/kept", unprocessed_asset(json!({ "unrelated": 1 }))).is(201);
 
     for (slip, meant) in [
         (json!({ "role": "staff" }), "write roles"),
@@ -17,15 +17,18 @@ fn an_asset_or_a_space_with_a_misspelt_restriction_is_refused() {
         (json!({ "open-full-max": 100 }), "write openFullMax"),
         (json!({ "maxUnauthorized": 0 }), "write maxUnauthorised"),
     ] {
-        let member = inert(merged(json!({ "id": "a", "space": 1 }), slip.clone()));
+        let member = unprocessed_asset(merged(json!({ "id": "a", "space": 1 }), slip.clone()));
         api.put("S/images/a", member.clone()).is(400).says(meant);
         api.post("C/queue", json!({ "member": [member] })).is(400).says(meant);
         api.patch("S/images/kept", slip).is(400).says(meant);
     }
     for query in ["role=staff", "roles=", "roles=a&maxWidth=5", "roles=a&roles=b"] {
-        api.send("PUT", &format!("S/images/a/source?{query}"), small()).is(400).says("?roles=");
+        api.send("PUT", &format!("S/images/a/source?{query}"), small_png()).is(400).says("?roles=");
     }
-    let batch = json!({ "member": [inert(json!({ "id": "a", "space": 1 }))], "roles": ["staff"] });
+    let batch = json!({
+        "member": [unprocessed_asset(json!({ "id": "a", "space": 1 }))],
+        "roles": ["staff"],
+    });
     api.post("C/queue", batch).is(400).says("each member");
     api.get("S/images/a").is(404);
 
@@ -53,7 +56,7 @@ fn a_manifest_with_a_misspelt_restriction_is_not_published() {
         (json!({ "paintedResources": [{ "asset": asset }] }), "write roles"),
         (json!({ "paintedResources": [{ "asset": { "id": "a" }, "roles": ["x"] }] }), "its asset"),
     ] {
-        repo.plain.put("/2/book", merged(manifest("Book"), slip)).is(400).says(meant);
+        repo.authenticated.put("/2/book", merged(manifest("Book"), slip)).is(400).says(meant);
     }
     repo.public.get("/2/book").is(404);
 }
@@ -62,7 +65,7 @@ fn a_manifest_with_a_misspelt_restriction_is_not_published() {
 fn a_sheet_with_a_misspelt_restriction_imports_nothing() {
     let stack = Stack::start();
     let folder = tempfile::tempdir().unwrap();
-    write(folder.path(), "a.png", small());
+    write(folder.path(), "a.png", small_png());
     write(folder.path(), "sheet.csv", "origin,role\na.png,staff\n");
 
     let ImportRun { outcome, succeeded } = import(&stack, &folder.path().join("sheet.csv"), &[]);

@@ -27,27 +27,19 @@ pub fn with_provider(stack: &Stack) -> (Process, Value) {
         "claimType": "groups",
         "mapping": { "curators": [staff] },
     });
-    api.post(
-        "C/roleProviders",
-        json!({
-            "id": "idp",
-            "configuration": {
-                "default": merged(configuration.clone(), json!({ "clientSecret": SECRET })),
-            },
-        }),
-    )
-    .is(201);
-    api.post(
-        "C/authServices",
-        json!({ "name": "login", "label": { "en": ["Staff login"] }, "roleProvider": "idp" }),
-    )
-    .is(201);
+    let provider = json!({
+        "id": "idp",
+        "configuration": {
+            "default": merged(configuration.clone(), json!({ "clientSecret": SECRET })),
+        },
+    });
+    api.post("C/roleProviders", provider).is(201);
+    let service =
+        json!({ "name": "login", "label": { "en": ["Staff login"] }, "roleProvider": "idp" });
+    api.post("C/authServices", service).is(201);
     api.post("C/roles", json!({ "name": "staff", "authService": "login" })).is(201);
-    stack.ingest(
-        "a",
-        Picture::pattern(900, 600).png(),
-        json!({ "roles": [staff], "openMaxWidth": 256 }),
-    );
+    let fields = json!({ "roles": [staff], "openMaxWidth": 256 });
+    stack.ingest("a", Picture::pattern(900, 600).png(), fields);
     process.until_it_says("listening");
     (process, configuration)
 }
@@ -107,13 +99,9 @@ fn claims_become_roles_as_the_provider_is_configured() {
         ),
         (json!({ "clientSecret": "wrong" }), "curators", Err("did not take the code")),
     ] {
-        stack
-            .api
-            .put(
-                "C/roleProviders/idp",
-                json!({ "configuration": { "default": merged(configuration.clone(), change) } }),
-            )
-            .is(200);
+        let provider =
+            json!({ "configuration": { "default": merged(configuration.clone(), change) } });
+        stack.api.put("C/roleProviders/idp", provider).is(200);
         let (callback, browser) = sign_in(&stack, user);
         let page = browser.get(&callback).is(200).says("window.close()");
         match outcome {

@@ -22,7 +22,7 @@ fn body(origin: &str, fields: Value) -> Value {
 }
 
 /// A stack whose asset `a` is red, and needs the role `staff`.
-fn with_secret() -> Stack {
+fn with_restricted_asset() -> Stack {
     let stack = Stack::start();
     let role = add_role(&stack.api, "staff");
     let origin = stack.origin.file("red", picture(RED).png());
@@ -45,7 +45,7 @@ fn assert_closed(stack: &Stack) {
 
 #[test]
 fn a_failed_replacement_leaves_the_earlier_content_closed() {
-    let stack = with_secret();
+    let stack = with_restricted_asset();
     let origin = stack.origin.url("blue");
 
     stack.api.put("S/images/a", body(&origin, json!({ "roles": [] }))).is(500);
@@ -61,7 +61,7 @@ fn a_failed_replacement_leaves_the_earlier_content_closed() {
 
 #[test]
 fn a_queued_replacement_opens_only_its_own_content() {
-    let stack = with_secret();
+    let stack = with_restricted_asset();
     stack.origin.hold("blue");
     let origin = stack.origin.file("blue", picture(BLUE).png());
     let member = body(&origin, json!({ "id": "a", "space": 1, "roles": [] }));
@@ -76,7 +76,7 @@ fn a_queued_replacement_opens_only_its_own_content() {
 
 #[test]
 fn a_damaged_upload_or_a_patched_origin_opens_nothing() {
-    let stack = with_secret();
+    let stack = with_restricted_asset();
 
     let patch = json!({ "origin": stack.origin.url("gone"), "roles": [], "openMaxWidth": 900 });
     stack.api.patch("S/images/a", patch).is(500);
@@ -115,7 +115,7 @@ fn a_size_limit_outlasts_a_failed_replacement() {
 
 #[test]
 fn an_asset_whose_origin_has_gone_can_still_be_opened() {
-    let stack = with_secret();
+    let stack = with_restricted_asset();
     let origin = stack.origin.handle("red", |_| Answer::status(404));
     stack.api.put("S/images/a", body(&origin, json!({ "roles": [] }))).is(500);
     let read_back = stack.api.get("S/images/a").json().clone();
@@ -129,7 +129,7 @@ fn an_asset_whose_origin_has_gone_can_still_be_opened() {
 
 #[test]
 fn going_back_to_the_earlier_origin_needs_its_roles_to_be_stated() {
-    let stack = with_secret();
+    let stack = with_restricted_asset();
     stack.api.put("S/images/a", body(&stack.origin.url("gone"), json!({ "roles": [] }))).is(500);
     let failed = stack.api.get("S/images/a");
     let origin = failed.at("/earlierOrigin");

@@ -39,26 +39,16 @@ fn the_whole_flow_works_by_clickthrough_and_markup_stays_text() {
         "gestureTitle": MARKUP,
         "gestureMessage": "<b>Read this</b>",
     });
-    stack
-        .api
-        .put("C/roleProviders/clickthrough", json!({ "configuration": { "default": texts } }))
-        .is(200);
-    stack
-        .api
-        .put(
-            "C/authServices/clickthrough",
-            json!({
-                "roleProvider": "clickthrough",
-                "label": { "en": [MARKUP] },
-                "confirmLabel": { "en": ["<i>Yes</i>"] },
-            }),
-        )
-        .is(200);
-    stack.ingest(
-        "a",
-        Picture::pattern(900, 600).png(),
-        json!({ "roles": [stack.api.url("C/roles/clickthrough")], "openMaxWidth": 256 }),
-    );
+    let provider = json!({ "configuration": { "default": texts } });
+    stack.api.put("C/roleProviders/clickthrough", provider).is(200);
+    let service = json!({
+        "roleProvider": "clickthrough",
+        "label": { "en": [MARKUP] },
+        "confirmLabel": { "en": ["<i>Yes</i>"] },
+    });
+    stack.api.put("C/authServices/clickthrough", service).is(200);
+    let fields = json!({ "roles": [stack.api.url("C/roles/clickthrough")], "openMaxWidth": 256 });
+    stack.ingest("a", Picture::pattern(900, 600).png(), fields);
 
     let seen = check_flow(&stack, &[]);
 
@@ -84,11 +74,9 @@ fn the_whole_flow_works_by_oidc() {
 fn mirador_logs_in_once_through_auth_1_and_turns_pages() {
     let stack = Stack::builder().set("CUSTOMERS__2__AUTH1", true).start();
     for id in ["a", "b", "c"] {
-        stack.ingest(
-            id,
-            Picture::pattern(800, 1100).png(),
-            json!({ "roles": [stack.api.url("C/roles/clickthrough")], "openFullMax": 200 }),
-        );
+        let fields =
+            json!({ "roles": [stack.api.url("C/roles/clickthrough")], "openFullMax": 200 });
+        stack.ingest(id, Picture::pattern(800, 1100).png(), fields);
     }
     stack.api.post("C/namedQueries", json!({ "name": "q", "template": "space=1" })).is(201);
 

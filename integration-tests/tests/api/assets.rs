@@ -6,7 +6,7 @@ use crate::prelude::*;
 fn a_new_asset_has_every_field() {
     let stack = Stack::start();
     let url = stack.api.url("S/images/a");
-    let origin = stack.origin.file("a", small());
+    let origin = stack.origin.file("a", small_png());
     let published = |prefix: &str| stack.public.url(&format!("/{prefix}/2/1/a"));
     let made = stack.api.put(&url, json!({ "mediaType": "image/png", "origin": origin })).is(201);
     let expected = json!({
@@ -58,7 +58,7 @@ fn a_new_asset_has_every_field() {
     });
     assert_eq!((made.json(), stack.api.get(&url).json()), (&expected, &expected));
     stack.api.get("S/images/a/metadata").is(404);
-    stack.api.put("S/images/b", inert(json!({}))).has(json!({
+    stack.api.put("S/images/b", unprocessed_asset(json!({}))).has(json!({
         "imageService": stack.public.url("/iiif-img/2/1/b"),
         "thumbnailImageService": null,
     }));
@@ -75,25 +75,21 @@ fn put_merges_post_creates_and_delete_ends_delivery() {
         "manifests": ["m"],
         "width": 60,
     });
-    stack.ingest("a", small(), merged(kept.clone(), json!({ "width": 0 })));
+    stack.ingest("a", small_png(), merged(kept.clone(), json!({ "width": 0 })));
     api.put("S/images/a", json!({ "string1": "x" })).is(400).says("mediaType is required");
-    api.post(
-        "S/images/a",
-        json!({ "mediaType": "image/png", "id": "2/1/a", "space": 0, "maxWidth": -7, "max": 5 }),
-    )
-    .is(200)
-    .has(kept)
-    .has(json!({ "maxWidth": 0, "batch": null }));
+    let body =
+        json!({ "mediaType": "image/png", "id": "2/1/a", "space": 0, "maxWidth": -7, "max": 5 });
+    api.post("S/images/a", body).is(200).has(kept).has(json!({ "maxWidth": 0, "batch": null }));
     api.get("C/queue/batches").has(json!({ "totalItems": 0 }));
 
-    let minted = api.post("S/images", inert(json!({}))).is(201).at("/id");
+    let minted = api.post("S/images", unprocessed_asset(json!({}))).is(201).at("/id");
     // A UUID.
     assert!(minted.len() == 36 && minted == minted.to_lowercase());
-    api.post("S/images", inert(json!({ "id": "b" })))
+    api.post("S/images", unprocessed_asset(json!({ "id": "b" })))
         .is(201)
         .with_header("location", &api.url("S/images/b"));
-    api.post("S/images", inert(json!({ "id": "b" }))).is(409);
-    api.put("C/spaces/9/images/a", inert(json!({}))).is(404);
+    api.post("S/images", unprocessed_asset(json!({ "id": "b" }))).is(409);
+    api.put("C/spaces/9/images/a", unprocessed_asset(json!({}))).is(404);
 
     stack.public.get("/iiif-img/2/1/a/info.json").is(200);
     assert_eq!(api.delete("S/images/a?deleteFrom=cdn,other").is(200).text(), "");
@@ -139,12 +135,15 @@ fn invalid_assets_are_refused_and_not_stored() {
         // With `2/1/` before it, this is one more than a full id may have.
         (&"é".repeat(497), "the full id has 501 characters"),
     ] {
-        api.post("S/images", inert(json!({ "id": id }))).is(400).says(cause);
+        api.post("S/images", unprocessed_asset(json!({ "id": id }))).is(400).says(cause);
     }
     api.get("S/images").has(json!({ "totalItems": 0 }));
     // Limits count characters, and each of these takes four bytes.
-    api.post("S/images", inert(json!({ "id": "𝔞".repeat(496), "string1": "𝔞".repeat(500) })))
-        .is(201);
+    api.post(
+        "S/images",
+        unprocessed_asset(json!({ "id": "𝔞".repeat(496), "string1": "𝔞".repeat(500) })),
+    )
+    .is(201);
 }
 
 #[test]
@@ -159,14 +158,11 @@ fn a_client_states_dimensions_only_for_a_file_of_a_type_that_has_them() {
         for (dimensions, allowed) in
             [(json!({ "width": 7, "height": 8 }), spatial), (json!({ "duration": 9000 }), temporal)]
         {
-            let reply = stack.register(
-                "a",
-                "bytes",
-                merged(
-                    json!({ "mediaType": media_type, "deliveryChannels": file_channel() }),
-                    dimensions.clone(),
-                ),
+            let fields = merged(
+                json!({ "mediaType": media_type, "deliveryChannels": file_channel() }),
+                dimensions.clone(),
             );
+            let reply = stack.register("a", "bytes", fields);
             if allowed {
                 reply.is(201).has(dimensions)
             } else {
@@ -181,11 +177,9 @@ fn a_client_states_dimensions_only_for_a_file_of_a_type_that_has_them() {
 fn patch_processes_only_when_a_trigger_changes() {
     let stack = Stack::start();
     let api = &stack.api;
-    let origin = stack.origin.file("a", small());
-    let mut finished = api
-        .put("S/images/a", json!({ "mediaType": "image/png", "origin": origin }))
-        .is(201)
-        .at("/finished");
+    let origin = stack.origin.file("a", small_png());
+    let body = json!({ "mediaType": "image/png", "origin": origin });
+    let mut finished = api.put("S/images/a", body).is(201).at("/finished");
     let fetches = || stack.origin.seen("a").len() + stack.origin.seen("b").len();
     for (change, processes) in [
         (
@@ -211,7 +205,7 @@ fn patch_processes_only_when_a_trigger_changes() {
         ),
         (json!({ "deliveryChannels": ["default"] }), true),
         (json!({ "deliveryChannels": ["thumbs"] }), true),
-        (json!({ "origin": stack.origin.file("b", small()) }), true),
+        (json!({ "origin": stack.origin.file("b", small_png()) }), true),
         (json!({ "maxWidth": 50 }), true),
         (json!({ "openFullMax": 50 }), true),
         (json!({ "openMaxWidth": 50 }), true),
@@ -241,7 +235,7 @@ fn patch_processes_only_when_a_trigger_changes() {
 fn every_way_of_writing_checks_the_id_url_and_reads_only_its_path() {
     let stack = Stack::start();
     let api = &stack.api;
-    let elsewhere = inert(json!({
+    let elsewhere = unprocessed_asset(json!({
         "id": "x",
         "space": 1,
         "@id": "https://api.example/customers/9/spaces/3/images/y",
@@ -252,13 +246,12 @@ fn every_way_of_writing_checks_the_id_url_and_reads_only_its_path() {
         .is(400)
         .says("different resource");
 
-    api.post(
-        "C/queue",
-        json!({
-            "member": [inert(json!({ "space": 1, "@id": api.url("S/images/y?noCache=true") }))],
-        }),
-    )
-    .is(201);
+    let submission = json!({
+        "member": [
+            unprocessed_asset(json!({ "space": 1, "@id": api.url("S/images/y?noCache=true") })),
+        ],
+    });
+    api.post("C/queue", submission).is(201);
     let batch = api.get("S/images/y").is(200)["batch"].clone();
     api.call("POST", "S/images/y/reingest")
         .is(200)
@@ -267,11 +260,8 @@ fn every_way_of_writing_checks_the_id_url_and_reads_only_its_path() {
         .is(201)
         .has(json!({ "id": "z" }));
     let policy = api.url("C/deliveryChannelPolicies/thumbs/default?noCache=true");
-    stack.ingest(
-        "a",
-        small(),
-        json!({ "deliveryChannels": [{ "channel": "thumbs", "policy": policy }] }),
-    );
+    let fields = json!({ "deliveryChannels": [{ "channel": "thumbs", "policy": policy }] });
+    stack.ingest("a", small_png(), fields);
     stack
         .register("a", "text", json!({ "mediaType": "text/plain", "deliveryChannels": ["file"] }))
         .has(json!({ "width": 0, "height": 0 }));

@@ -4,7 +4,7 @@ use jsonwebtoken::{EncodingKey, Header};
 
 use crate::prelude::*;
 
-const OPEN: [&str; 14] = [
+const OPEN_ROUTES: [&str; 14] = [
     "GET /",
     "GET /ping",
     "GET /openapi.json",
@@ -24,7 +24,7 @@ const OPEN: [&str; 14] = [
 #[test]
 fn every_route_but_the_open_ones_refuses_a_missing_wrong_or_foreign_key() {
     let stack = Stack::start();
-    stack.api.put("S/images/1", inert(json!({}))).is(201);
+    stack.api.put("S/images/1", unprocessed_asset(json!({}))).is(201);
     let api = &stack.api;
     let rival = stack.new_customer("rival");
     let callers = [
@@ -46,7 +46,7 @@ fn every_route_but_the_open_ones_refuses_a_missing_wrong_or_foreign_key() {
                     .collect::<Vec<_>>()
                     .join("/")
             };
-            if OPEN.contains(&format!("{method} {template}").as_str()) {
+            if OPEN_ROUTES.contains(&format!("{method} {template}").as_str()) {
                 assert!(
                     callers.iter().all(|caller| caller.call(&method, &path("")).status != 401),
                     "{template}"

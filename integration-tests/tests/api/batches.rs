@@ -7,7 +7,7 @@ fn member(stack: &Stack, id: &str) -> Value {
         "id": id,
         "space": 1,
         "mediaType": "image/png",
-        "origin": stack.origin.file(id, small()),
+        "origin": stack.origin.file(id, small_png()),
     })
 }
 
@@ -19,7 +19,7 @@ fn submit(api: &Client, queue: &str, members: Vec<Value>) -> String {
 fn a_batch_is_accepted_whole_or_not_at_all() {
     let stack = Stack::start();
     let api = &stack.api;
-    let good = inert(json!({ "id": "a", "space": 1 }));
+    let good = unprocessed_asset(json!({ "id": "a", "space": 1 }));
     for (second, cause) in [
         (json!({ "id": "b" }), "member[1]: space is required"),
         (json!({ "id": "b", "space": 9 }), "space 9 does not exist"),
@@ -27,15 +27,15 @@ fn a_batch_is_accepted_whole_or_not_at_all() {
         (json!({ "id": "3/1/b", "space": 1 }), "not in space"),
         (json!({ "id": "b", "space": 1, "mediaType": "x" }), "member[1]: mediaType"),
     ] {
-        api.post("C/queue", json!({ "member": [good, inert(second)] })).is(400).says(cause);
+        api.post("C/queue", json!({ "member": [good, unprocessed_asset(second)] }))
+            .is(400)
+            .says(cause);
     }
-    api.post(
-        "C/queue/priority",
-        json!({ "member": [good, inert(json!({ "space": 1, "mediaType": "audio/wav" }))] }),
-    )
-    .is(400)
-    .says("image/*");
-    api.post("C/queue", json!({ "member": vec![inert(json!({ "space": 1 })); 251] }))
+    let submission = json!({
+        "member": [good, unprocessed_asset(json!({ "space": 1, "mediaType": "audio/wav" }))],
+    });
+    api.post("C/queue/priority", submission).is(400).says("image/*");
+    api.post("C/queue", json!({ "member": vec![unprocessed_asset(json!({ "space": 1 })); 251] }))
         .is(400)
         .says("it needs 1 to 250");
     api.post("C/queue", json!({})).is(400).says("member is required");
@@ -43,9 +43,11 @@ fn a_batch_is_accepted_whole_or_not_at_all() {
 
     let members = [
         good,
-        inert(json!({ "id": "2/1/b", "space": 1 })),
-        inert(json!({ "@id": "https://api.example/customers/2/spaces/1/images/c%2B", "space": 1 })),
-        inert(json!({ "space": 1 })),
+        unprocessed_asset(json!({ "id": "2/1/b", "space": 1 })),
+        unprocessed_asset(
+            json!({ "@id": "https://api.example/customers/2/spaces/1/images/c%2B", "space": 1 }),
+        ),
+        unprocessed_asset(json!({ "space": 1 })),
     ];
     let batch = api.post("C/queue", json!({ "@type": "Collection", "member": members })).is(201);
     let batch = batch.has(json!({
@@ -64,7 +66,7 @@ fn a_batch_is_accepted_whole_or_not_at_all() {
         "{ids}"
     );
     stack.new_customer("rival").get(&batch.id().replace("/customers/2/", "/customers/3/")).is(404);
-    api.put("S/images/a", inert(json!({}))).has(json!({ "batch": batch.id() }));
+    api.put("S/images/a", unprocessed_asset(json!({}))).has(json!({ "batch": batch.id() }));
 }
 
 #[test]
@@ -148,13 +150,13 @@ fn queues_count_what_waits_and_each_member_completes_once() {
     stack.origin.hold("late");
     let overtaken = submit(api, "C/queue", vec![member(&stack, "late")]);
     api.get("S/images/late/storage").has(json!({ "checkingInProgress": true })).at("/lastChecked");
-    stack.register("late", small(), json!({})).is(200);
+    stack.register("late", small_png(), json!({})).is(200);
     api.finished(&overtaken).has(json!({ "completed": 1, "errors": 0 }));
 }
 
 #[test]
 fn a_backlog_of_a_hundred_thousand_holds_up_nobody() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ENGINE__WORKERS", 1).start();
         let api = &stack.api;
         let rival = stack.new_customer("rival");
@@ -172,7 +174,7 @@ fn a_backlog_of_a_hundred_thousand_holds_up_nobody() {
         );
         eventually("the backlog has begun", || !stack.origin.seen("bulk").is_empty());
 
-        stack.ingest("direct", small(), json!({}));
+        stack.ingest("direct", small_png(), json!({}));
         api.finished(&submit(api, "C/queue/priority", vec![member(&stack, "urgent")]));
         stack.origin.hold("theirs");
         let theirs = submit(&rival, "C/queue", vec![member(&stack, "theirs")]);

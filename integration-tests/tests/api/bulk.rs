@@ -6,7 +6,10 @@ use crate::prelude::*;
 fn with_three_assets() -> Stack {
     let stack = Stack::builder().set("API__MAX_ID_LIST_SIZE", 4).start();
     for id in ["a", "b", "c"] {
-        stack.api.put(&format!("S/images/{id}"), inert(json!({ "manifests": ["one"] }))).is(201);
+        stack
+            .api
+            .put(&format!("S/images/{id}"), unprocessed_asset(json!({ "manifests": ["one"] })))
+            .is(201);
     }
     stack
 }
@@ -34,12 +37,9 @@ fn bulk_patch_edits_metadata_and_never_processes() {
         patch(second).is(400);
     }
     api.patch("S/images", json!({ "member": [] })).is(400);
-    api.patch(
-        "S/images",
-        json!({ "member": (0..251).map(|n| json!({ "id": n.to_string() })).collect::<Vec<_>>() }),
-    )
-    .is(400)
-    .says("it needs 1 to 250");
+    let change =
+        json!({ "member": (0..251).map(|n| json!({ "id": n.to_string() })).collect::<Vec<_>>() });
+    api.patch("S/images", change).is(400).says("it needs 1 to 250");
     api.get("S/images/a").has(json!({ "string1": "" }));
 
     patch(json!({ "id": "missing" })).is(200).has(json!({ "totalItems": 1 }));

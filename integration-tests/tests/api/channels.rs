@@ -1,6 +1,6 @@
 //! An asset's delivery channels, and the defaults that choose them when it names none.
 
-use super::{channels_of, submitted};
+use super::{channels_of, submit_in_batch};
 use crate::prelude::*;
 
 #[test]
@@ -53,7 +53,7 @@ fn channels_are_taken_in_every_form_and_returned_in_one() {
         ("text/plain", json!(["file"]), "F", "file:none"),
     ];
     for (n, (media_type, channels, family, expected)) in cases.into_iter().enumerate() {
-        let asset = submitted(
+        let asset = submit_in_batch(
             api,
             &n.to_string(),
             json!({ "mediaType": media_type, "deliveryChannels": channels }),
@@ -75,14 +75,21 @@ fn channels_are_taken_in_every_form_and_returned_in_one() {
         ("video/mp4", json!([full("iiif-img", "default")]), "does not suit"),
         ("audio/wav", json!([full("thumbs", "default")]), "does not suit"),
     ] {
-        submitted(api, "bad", json!({ "mediaType": media_type, "deliveryChannels": channels }))
-            .is(400)
-            .says(cause);
+        submit_in_batch(
+            api,
+            "bad",
+            json!({ "mediaType": media_type, "deliveryChannels": channels }),
+        )
+        .is(400)
+        .says(cause);
     }
     api.patch("S/images/0", json!({ "deliveryChannels": [] })).is(400).says("must not be empty");
-    assert_eq!(channels_of(&submitted(api, "5", json!({ "mediaType": "image/png" }))), "file:none");
     assert_eq!(
-        channels_of(&submitted(
+        channels_of(&submit_in_batch(api, "5", json!({ "mediaType": "image/png" }))),
+        "file:none"
+    );
+    assert_eq!(
+        channels_of(&submit_in_batch(
             api,
             "6",
             json!({ "mediaType": "image/png", "deliveryChannels": ["default"] })
@@ -97,15 +104,11 @@ fn defaults_are_matched_per_channel_by_level_and_then_length() {
     let api = &stack.api;
     api.post("C/spaces", json!({ "name": "second" })).is(201);
     let add = |level: &str, pattern: &str, channel: &str, policy: &str| {
-        api.post(
-            &format!("{level}/defaultDeliveryChannels"),
-            json!({ "mediaType": pattern, "channel": channel, "policy": policy }),
-        )
-        .is(201)
-        .id()
+        let default = json!({ "mediaType": pattern, "channel": channel, "policy": policy });
+        api.post(&format!("{level}/defaultDeliveryChannels"), default).is(201).id()
     };
     let matched = |space: u32, media_type: &str| {
-        let asset = submitted(api, "a", json!({ "space": space, "mediaType": media_type }));
+        let asset = submit_in_batch(api, "a", json!({ "space": space, "mediaType": media_type }));
         api.delete(&format!("C/spaces/{space}/images/a"));
         if asset.status == 200 { channels_of(&asset) } else { asset.is(400).at("/detail") }
     };
@@ -124,7 +127,7 @@ fn defaults_are_matched_per_channel_by_level_and_then_length() {
     let video = api.get("C/defaultDeliveryChannels").at("/member/7/@id");
     api.delete(&video).is(204);
     assert_eq!(matched(1, "video/mp4"), "");
-    let bare = submitted(api, "bare", json!({ "mediaType": "video/mp4" }));
+    let bare = submit_in_batch(api, "bare", json!({ "mediaType": "video/mp4" }));
     api.put("S/images/bare", bare.json().clone()).is(200);
 }
 
@@ -163,10 +166,8 @@ fn each_level_addresses_only_its_own_defaults() {
         .is(201)
         .has(json!({ "@type": "vocab:DeliveryChannel" }))
         .id();
-    let other = api
-        .post("S/defaultDeliveryChannels", merged(entry.clone(), json!({ "mediaType": "audio/*" })))
-        .is(201)
-        .id();
+    let default = merged(entry.clone(), json!({ "mediaType": "audio/*" }));
+    let other = api.post("S/defaultDeliveryChannels", default).is(201).id();
     api.put(&other, entry.clone()).is(409);
     api.put(&own, merged(entry.clone(), json!({ "policy": "lossless" }))).is(200);
     for method in ["GET", "PUT", "DELETE"] {

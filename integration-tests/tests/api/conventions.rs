@@ -119,11 +119,8 @@ fn input_is_read_leniently() {
 fn what_get_returns_can_be_sent_back_but_not_to_another_resource() {
     let stack = Stack::start();
     let api = &stack.api;
-    stack.ingest(
-        "a",
-        small(),
-        json!({ "tags": ["b", "a"], "roles": ["staff"], "openFullMax": 50 }),
-    );
+    let fields = json!({ "tags": ["b", "a"], "roles": ["staff"], "openFullMax": 50 });
+    stack.ingest("a", small_png(), fields);
     let header = api.post("C/customHeaders", json!({ "key": "k", "value": "v" })).id();
     let query = api.post("C/namedQueries", json!({ "name": "q", "template": "s1=p1" })).id();
     let user = api.post("C/portalUsers", json!({ "email": "a@example.org", "password": "p" })).id();
@@ -163,7 +160,9 @@ fn collections_page_with_a_view_that_carries_the_query() {
     let stack = Stack::start();
     let api = &stack.api;
     let members: Vec<_> = (0..7)
-        .map(|n| inert(json!({ "id": format!("a{n}"), "space": 1, "string1": "x & y" })))
+        .map(|n| {
+            unprocessed_asset(json!({ "id": format!("a{n}"), "space": 1, "string1": "x & y" }))
+        })
         .collect();
     api.post("C/queue", json!({ "member": members })).is(201);
     let url = |page: u32| {
@@ -242,14 +241,17 @@ fn every_text_has_its_length_limit_and_every_long_list_pages() {
     ] {
         api.post(path, body).is(400).says("500");
     }
-    api.put("S/images/a", inert(json!({ "tags": [long, long] }))).is(400).says("the limit is 1000");
+    api.put("S/images/a", unprocessed_asset(json!({ "tags": [long, long] })))
+        .is(400)
+        .says("the limit is 1000");
 
     api.put("C/spaces/2", json!({ "name": "second" })).is(201);
     api.put("C/spaces/2", json!({ "name": "first" }))
         .is(409)
         .has(json!({ "@type": "Error", "statusCode": 409 }));
     let batches = [(); 2].map(|()| {
-        api.post("C/queue", json!({ "member": vec![inert(json!({ "space": 2 })); 2] })).id()
+        api.post("C/queue", json!({ "member": vec![unprocessed_asset(json!({ "space": 2 })); 2] }))
+            .id()
     });
     api.get("C/spaces?pageSize=1&page=2")
         .has(json!({ "member": [{ "id": 2, "approximateNumberOfImages": 4 }] }));
@@ -290,10 +292,8 @@ fn another_customers_ids_are_not_found_under_ones_own_path() {
         }
         api.get(&made).is(200);
     }
-    let batch = api
-        .post("C/queue", json!({ "member": [inert(json!({ "space": 1 }))] }))
-        .id()
-        .replace("/customers/2/", "/customers/3/");
+    let submission = json!({ "member": [unprocessed_asset(json!({ "space": 1 }))] });
+    let batch = api.post("C/queue", submission).id().replace("/customers/2/", "/customers/3/");
     for (method, link) in [("GET", "images"), ("GET", "assets"), ("POST", "test")] {
         rival.call(method, &format!("{batch}/{link}")).is(404);
     }

@@ -36,7 +36,7 @@ fn an_administrator_creates_customers_with_unique_legal_names() {
         .has(json!({ "@type": "vocab:Customer", "administrator": null }));
     admin.post("/customers", json!({ "name": "other", "displayName": "the archive" })).is(409);
     let created = made.at("/created");
-    // A time has seven decimal places, as .NET writes it.
+    // A time has seven decimal places, as in DLCS.
     assert!(created.len() == 28 && created.ends_with('Z') && &created[19..20] == ".", "{created}");
     for (link, items) in [
         ("spaces", 0),
@@ -139,12 +139,9 @@ fn spaces_take_free_ids_and_unique_names() {
         assert_eq!(api.get(&format!("C/spaces?{query}")).each("id"), json!(ids), "{query}");
     }
 
-    api.post(
-        "S/defaultDeliveryChannels",
-        json!({ "channel": "file", "policy": "none", "mediaType": "*" }),
-    )
-    .is(201);
-    api.put("S/images/a", inert(json!({}))).is(201);
+    let default = json!({ "channel": "file", "policy": "none", "mediaType": "*" });
+    api.post("S/defaultDeliveryChannels", default).is(201);
+    api.put("S/images/a", unprocessed_asset(json!({}))).is(201);
     api.get("S").has(json!({ "approximateNumberOfImages": 1 }));
     api.delete("S").is(409);
     api.delete("S/images/a").is(200);
@@ -158,15 +155,15 @@ fn spaces_take_free_ids_and_unique_names() {
 fn a_spaces_default_tags_and_roles_go_to_new_assets_only() {
     let stack = Stack::start();
     let api = &stack.api;
-    api.put("S/images/old", inert(json!({}))).is(201);
+    api.put("S/images/old", unprocessed_asset(json!({}))).is(201);
     api.put("S", json!({ "defaultTags": ["t"], "defaultRoles": ["r"], "maxUnauthorised": 5 }))
         .is(200)
         .has(json!({ "name": "first", "maxUnauthorised": 5 }));
 
-    api.put("S/images/old", inert(json!({}))).has(json!({ "tags": [], "roles": [] }));
-    api.put("S/images/new", inert(json!({})))
+    api.put("S/images/old", unprocessed_asset(json!({}))).has(json!({ "tags": [], "roles": [] }));
+    api.put("S/images/new", unprocessed_asset(json!({})))
         .has(json!({ "tags": ["t"], "roles": ["r"], "maxUnauthorised": -1 }));
-    api.put("S/images/opted-out", inert(json!({ "roles": [] })))
+    api.put("S/images/opted-out", unprocessed_asset(json!({ "roles": [] })))
         .has(json!({ "tags": ["t"], "roles": [] }));
     api.patch("S", json!({ "defaultTags": [] }))
         .has(json!({ "defaultTags": [], "defaultRoles": ["r"] }));

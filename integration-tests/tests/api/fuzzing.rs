@@ -6,8 +6,9 @@ use crate::prelude::*;
 fn schemathesis_finds_no_server_fault_and_no_undocumented_response() {
     // No network is allowed, so the origins that it makes up are never fetched.
     let stack = Stack::builder().set("ORIGINS__ALLOW_NETWORKS", "").start();
-    stack.api.send("PUT", "S/images/a/source", small()).is(201);
-    stack.api.post("C/queue", json!({ "member": [inert(json!({ "space": 1 }))] })).is(201);
+    stack.api.send("PUT", "S/images/a/source", small_png()).is(201);
+    let submission = json!({ "member": [unprocessed_asset(json!({ "space": 1 }))] });
+    stack.api.post("C/queue", submission).is(201);
     let examples = std::env::var("SCHEMATHESIS_EXAMPLES").unwrap_or("8".into());
     let mut command = tool("schemathesis");
     command

@@ -1,6 +1,6 @@
 //! The older fields of DLCS, and legacy mode, in which an asset may leave out its media type.
 
-use super::{channels_of, submitted};
+use super::{channels_of, submit_in_batch};
 use crate::prelude::*;
 
 #[test]
@@ -54,8 +54,11 @@ fn legacy_fields_mean_channels_for_every_customer() {
         ("audio/wav", json!({ "imageOptimisationPolicy": "audio-max" }), "iiif-av:/default-audio"),
     ];
     for (n, (media_type, fields, expected)) in cases.into_iter().enumerate() {
-        let asset =
-            submitted(api, &n.to_string(), merged(fields, json!({ "mediaType": media_type })));
+        let asset = submit_in_batch(
+            api,
+            &n.to_string(),
+            merged(fields, json!({ "mediaType": media_type })),
+        );
         assert_eq!(
             channels_of(&asset.has(json!({ "deliveryChannel": null, "thumbnailPolicy": null }))),
             expected,
@@ -68,10 +71,11 @@ fn legacy_fields_mean_channels_for_every_customer() {
         json!({ "thumbnailPolicy": "unknown" }),
         json!({ "deliveryChannel": "pigeon" }),
     ] {
-        submitted(api, "bad", merged(fields, json!({ "mediaType": "image/png" }))).is(400);
+        submit_in_batch(api, "bad", merged(fields, json!({ "mediaType": "image/png" }))).is(400);
     }
-    let changed =
-        stack.register("1", small(), json!({ "imageOptimisationPolicy": "fast-higher" })).is(200);
+    let changed = stack
+        .register("1", small_png(), json!({ "imageOptimisationPolicy": "fast-higher" }))
+        .is(200);
     assert_eq!(channels_of(&changed), "iiif-img:default thumbs:/tiny");
     assert_eq!(
         channels_of(&api.patch("S/images/1", json!({ "thumbnailPolicy": "default" }))),
@@ -111,7 +115,7 @@ fn max_unauthorised_restricts_an_asset_without_roles() {
     let patch = |body| stack.api.patch("S/images/a", body);
     let size = |size: &str| format!("/iiif-img/2/1/a/full/{size}/0/default.jpg");
     stack
-        .ingest("a", small(), json!({ "maxUnauthorised": 30 }))
+        .ingest("a", small_png(), json!({ "maxUnauthorised": 30 }))
         .has(json!({ "maxUnauthorised": 30, "openFullMax": 30, "roles": [] }));
     stack.public.get(&size("30,")).picture().sized(30, 20);
     stack.public.get(&size("31,")).is(401);
@@ -155,22 +159,23 @@ fn legacy_mode_guesses_types_and_lets_family_choose() {
         (json!({ "mediaType": "image/png", "family": "F" }), "image/png", "file:none"),
     ];
     for (n, (fields, media_type, expected)) in cases.into_iter().enumerate() {
-        let asset = submitted(api, &n.to_string(), merged(fields, json!({ "maxUnauthorised": 0 })));
+        let asset =
+            submit_in_batch(api, &n.to_string(), merged(fields, json!({ "maxUnauthorised": 0 })));
         assert_eq!(
             channels_of(&asset.has(json!({ "mediaType": media_type, "maxUnauthorised": -1 }))),
             expected
         );
     }
-    submitted(api, "2", json!({ "origin": "x://host/b", "family": "T" }))
+    submit_in_batch(api, "2", json!({ "origin": "x://host/b", "family": "T" }))
         .has(json!({ "mediaType": "audio/mpeg" }));
-    submitted(api, "closed", json!({ "maxUnauthorised": 0, "roles": ["r"] }))
+    submit_in_batch(api, "closed", json!({ "maxUnauthorised": 0, "roles": ["r"] }))
         .has(json!({ "maxUnauthorised": 0 }));
     api.put("S/images/0", json!({ "mediaType": "image/tiff" })).is(400).says("origin is required");
     api.patch("S/images/0", json!({ "string1": "x" })).is(200);
     api.post("C/queue", json!({ "member": [] })).is(201).has(json!({ "count": 0 })).at("/finished");
 
     api.post("C/spaces", json!({ "name": "exempt" })).is(201);
-    submitted(api, "a", json!({ "space": 2 })).is(400).says("mediaType is required");
-    submitted(&modern, "a", json!({})).is(400).says("mediaType is required");
+    submit_in_batch(api, "a", json!({ "space": 2 })).is(400).says("mediaType is required");
+    submit_in_batch(&modern, "a", json!({})).is(400).says("mediaType is required");
     modern.post("C/queue", json!({ "member": [] })).is(400);
 }

@@ -49,19 +49,12 @@ fn policies_are_validated_and_kept_as_sent() {
     api.patch(&av, json!({ "displayName": "Two" }))
         .has(json!({ "displayName": "Two" }))
         .says("audio-aac-192");
-    api.post(
-        "S/defaultDeliveryChannels",
-        json!({ "channel": "iiif-av", "policy": av, "mediaType": "audio/*" }),
-    )
-    .is(201);
+    let default = json!({ "channel": "iiif-av", "policy": av, "mediaType": "audio/*" });
+    api.post("S/defaultDeliveryChannels", default).is(201);
     api.delete(&av).is(409);
 
-    let made = api
-        .post(
-            "C/deliveryChannelPolicies/thumbnail",
-            merged(policy("p", data), json!({ "displayName": "P" })),
-        )
-        .is(201);
+    let new_policy = merged(policy("p", data), json!({ "displayName": "P" }));
+    let made = api.post("C/deliveryChannelPolicies/thumbnail", new_policy).is(201);
     let made = made.has(json!({
         "@id": api.url(&format!("{THUMBS}/p")),
         "@type": "vocab:DeliveryChannelPolicy",
@@ -69,8 +62,9 @@ fn policies_are_validated_and_kept_as_sent() {
         "policyData": data,
     }));
     api.post(THUMBS, policy("p", data)).is(409);
+    let change = json!({ "policyData": r#"["1,"]"# });
     let changed = api
-        .patch(&made.id(), json!({ "policyData": r#"["1,"]"# }))
+        .patch(&made.id(), change)
         .is(200)
         .has(json!({ "displayName": "P", "policyCreated": made["policyCreated"] }));
     assert!(changed.at("/policyModified") > made.at("/policyModified"));
@@ -79,11 +73,8 @@ fn policies_are_validated_and_kept_as_sent() {
     api.put(&made.id(), json!({ "policyData": data })).is(200).has(json!({ "displayName": null }));
     api.patch(&format!("{THUMBS}/missing"), json!({ "displayName": "x" })).is(404);
 
-    stack.ingest(
-        "a",
-        small(),
-        json!({ "deliveryChannels": [{ "channel": "thumbs", "policy": "p" }] }),
-    );
+    let fields = json!({ "deliveryChannels": [{ "channel": "thumbs", "policy": "p" }] });
+    stack.ingest("a", small_png(), fields);
     api.delete(&made.id()).is(409).says("an asset");
     api.delete(&format!("{THUMBS}/default")).is(409).says("a default");
     api.delete("S/images/a").is(200);
@@ -97,17 +88,17 @@ fn one_call_reprocesses_what_an_older_policy_built_as_batches() {
     let api = &stack.api;
     let policy = format!("{THUMBS}/default");
     for id in ["a", "b", "c"] {
-        stack.ingest(id, small(), json!({}));
+        stack.ingest(id, small_png(), json!({}));
     }
-    stack.ingest("no-thumbs", small(), json!({ "deliveryChannels": ["iiif-img"] }));
+    stack.ingest("no-thumbs", small_png(), json!({ "deliveryChannels": ["iiif-img"] }));
     let modified = api.patch(&policy, json!({ "policyData": r#"["30,"]"# })).at("/policyModified");
-    stack.ingest("current", small(), json!({}));
+    stack.ingest("current", small_png(), json!({}));
     let outdated = || {
-        api.get(&format!(
+        let path = format!(
             "C/allImages?q={}",
             json!({ "policy": api.url(&policy), "finishedBefore": modified })
-        ))
-        .each("id")
+        );
+        api.get(&path).each("id")
     };
     assert_eq!(outdated(), json!(["a", "b", "c"]));
 
@@ -131,7 +122,7 @@ fn an_ingest_that_a_policy_edit_overtakes_is_made_again() {
         "id": "a",
         "space": 1,
         "mediaType": "image/png",
-        "origin": stack.origin.file("a", small()),
+        "origin": stack.origin.file("a", small_png()),
     });
     let batch = stack.api.post("C/queue", json!({ "member": [member] })).id();
     eventually("the download has begun", || !stack.origin.seen("a").is_empty());

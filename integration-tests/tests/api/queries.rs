@@ -37,7 +37,7 @@ fn queries_filter_and_order_every_list_of_assets() {
         }),
         json!({ "space": 2, "id": "a" }),
     ]
-    .map(inert);
+    .map(unprocessed_asset);
     for member in &members {
         api.put(
             &format!("C/spaces/{}/images/{}", member["space"], member["id"].as_str().unwrap()),
@@ -46,7 +46,10 @@ fn queries_filter_and_order_every_list_of_assets() {
         .is(201);
     }
     let batch = api.post("C/queue", json!({ "member": members })).is(201).id();
-    stack.new_customer("rival").put("S/images/z", inert(json!({ "string1": "x" }))).is(201);
+    stack
+        .new_customer("rival")
+        .put("S/images/z", unprocessed_asset(json!({ "string1": "x" })))
+        .is(201);
     // Each asset of a list as its id and its space, such as `b1`.
     let found = |path: &str| {
         let list = api.get(path).is(200);

@@ -4,7 +4,7 @@ use crate::prelude::*;
 
 #[test]
 fn the_totals_are_the_bytes_in_the_store_and_deleting_frees_them() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
         let api = &stack.api;
         let agree = || {
@@ -29,13 +29,10 @@ fn the_totals_are_the_bytes_in_the_store_and_deleting_frees_them() {
         api.get("C/spaces/9/storage").is(404);
 
         let png = Picture::pattern(700, 600).png();
-        stack.ingest(
-            "a",
-            png.clone(),
-            json!({
-                "deliveryChannels": ["iiif-img", "thumbs", { "channel": "file", "policy": "none" }],
-            }),
-        );
+        let fields = json!({
+            "deliveryChannels": ["iiif-img", "thumbs", { "channel": "file", "policy": "none" }],
+        });
+        stack.ingest("a", png.clone(), fields);
         api.post("C/spaces", json!({ "name": "second" })).is(201);
         api.send("PUT", "C/spaces/2/images/b/source", noise(1000)).is(201);
         let one = api.get("S/images/a/storage").has(json!({
@@ -96,27 +93,23 @@ fn a_storage_policy_limits_assets_and_bytes() {
         .is(507)
         .has(json!({ "@type": "Error", "statusCode": 507 }));
     api.patch("S/images/b", json!({ "maxWidth": 9 })).is(507);
-    let batch = api
-        .post(
-            "C/queue",
-            json!({ "member": [{ "id": "b", "space": 1, "mediaType": "text/plain" }] }),
-        )
-        .id();
+    let submission = json!({ "member": [{ "id": "b", "space": 1, "mediaType": "text/plain" }] });
+    let batch = api.post("C/queue", submission).id();
     api.finished(&batch).has(json!({ "errors": 1 }));
     stack.register("b", noise(400), text.clone()).is(200);
-    api.put("S/images/c", inert(json!({}))).is(507).says("already used");
+    api.put("S/images/c", unprocessed_asset(json!({}))).is(507).says("already used");
     api.patch("S/images/a", json!({ "string1": "edits work" })).is(200);
     api.delete("S/images/a").is(200);
     eventually("only the accepted bytes are stored", || {
         stack.blobs().iter().map(|(_, size)| size).sum::<u64>() == 400
     });
 
-    api.post("C/queue", json!({ "member": vec![inert(json!({ "space": 1 })); 4] }))
+    api.post("C/queue", json!({ "member": vec![unprocessed_asset(json!({ "space": 1 })); 4] }))
         .is(507)
         .says("4 assets");
     let racers = std::thread::scope(|scope| {
         [(); 8]
-            .map(|()| scope.spawn(|| api.post("S/images", inert(json!({}))).status))
+            .map(|()| scope.spawn(|| api.post("S/images", unprocessed_asset(json!({}))).status))
             .map(|thread| thread.join().unwrap())
     });
     // The policy allows four assets, and `b` is one of them.

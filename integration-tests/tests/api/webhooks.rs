@@ -6,7 +6,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use crate::prelude::*;
 
 fn finish_a_batch(api: &Client) -> Reply {
-    api.post("C/queue", json!({ "member": [inert(json!({ "space": 1 }))] })).is(201)
+    api.post("C/queue", json!({ "member": [unprocessed_asset(json!({ "space": 1 }))] })).is(201)
 }
 
 #[test]

@@ -118,7 +118,7 @@ fn info_json_describes_each_service_in_each_version() {
 #[test]
 fn the_prefix_and_then_accept_choose_the_version_and_media_type() {
     let stack = Stack::start();
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     for (prefix, accept, context, media_type) in [
         ("", "*/*".to_owned(), V3, profiled(V3)),
         ("", "application/json".into(), V3, "application/json".into()),
@@ -141,7 +141,7 @@ fn the_prefix_and_then_accept_choose_the_version_and_media_type() {
 #[test]
 fn redirects_keep_the_spelling_and_drop_the_default_version() {
     let stack = Stack::start();
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     for (path, status, target) in [
         ("/iiif-img/2/1/a", 303, "/iiif-img/2/1/a"),
         ("/iiif-img/Museum/1/a/", 303, "/iiif-img/Museum/1/a"),
@@ -177,7 +177,7 @@ fn odd_ids_work_on_every_route() {
         ("地図é", "%E5%9C%B0%E5%9B%B3%C3%A9"),
         ("info.json", "info.json"),
     ] {
-        let asset = stack.ingest(encoded, small(), channels.clone()).has(json!({ "id": id }));
+        let asset = stack.ingest(encoded, small_png(), channels.clone()).has(json!({ "id": id }));
         stack.api.get(&asset.at("/storage")).is(200);
         for service in [
             asset.at("/imageService"),
@@ -185,16 +185,12 @@ fn odd_ids_work_on_every_route() {
             format!("/iiif-img/2/1/{encoded}"),
         ] {
             let described = public.get(public.get(&service).is(303).header("location")).at("/id");
-            public
-                .get(&format!("{described}/full/max/0/default.jpg?filename={{id}}"))
-                .picture()
-                .shows(&Picture::pattern(60, 40));
+            let path = format!("{described}/full/max/0/default.jpg?filename={{id}}");
+            public.get(&path).picture().shows(&Picture::pattern(60, 40));
         }
-        assert_eq!(public.get(&format!("/file/2/1/{encoded}")).body, small());
-        stack
-            .api
-            .post("C/allImages", json!({ "member": [{ "id": format!("2/1/{id}") }] }))
-            .has(json!({ "totalItems": 1 }));
+        assert_eq!(public.get(&format!("/file/2/1/{encoded}")).body, small_png());
+        let body = json!({ "member": [{ "id": format!("2/1/{id}") }] });
+        stack.api.post("C/allImages", body).has(json!({ "totalItems": 1 }));
         stack.api.delete(&asset.id()).is(200);
         public.soon(&format!("/file/2/1/{encoded}"), 404);
     }
@@ -208,7 +204,7 @@ fn only_a_trusted_proxy_chooses_the_host_and_templates_shape_the_path() {
         .set("HOSTS__MAPS__ASSET_PATH", "/{prefix}/{assetPath:3US}")
         .set("HOSTS__MAPS__PREFIXES__IIIF-IMG", "zoom")
         .start();
-    stack.ingest("a___b", small(), json!({}));
+    stack.ingest("a___b", small_png(), json!({}));
     let public = stack.public.clone();
     let through =
         |host: &str| public.header("x-forwarded-proto", "https").header("x-forwarded-host", host);

@@ -2,9 +2,9 @@
 
 use crate::prelude::*;
 
-const EXPOSED: &str =
+const EXPOSED_HEADERS: &str =
     "Content-Range, Accept-Ranges, ETag, Link, Location, Content-MD5, Retry-After";
-const OPEN: &str = "public, s-maxage=2419200, max-age=2419200, stale-if-error=86400";
+const OPEN_CACHE_CONTROL: &str = "public, s-maxage=2419200, max-age=2419200, stale-if-error=86400";
 const CONTENT: [&str; 4] = [
     "/iiif-img/2/1/a/full/max/0/default.jpg",
     "/iiif-img/2/1/a/1,1,20,20/10,/0/gray.png",
@@ -19,8 +19,8 @@ fn every_channel() -> Value {
 #[test]
 fn errors_are_one_uncached_line_in_the_order_syntax_existence_size_roles() {
     let stack = Stack::start();
-    stack.ingest("a", small(), json!({ "roles": ["staff"] }));
-    stack.api.put("S/images/none", inert(json!({}))).is(201);
+    stack.ingest("a", small_png(), json!({ "roles": ["staff"] }));
+    stack.api.put("S/images/none", unprocessed_asset(json!({}))).is(201);
     for (path, status, cause) in [
         ("/iiif-img/2/x/a/info.json", 400, "space id \"x\""),
         ("/iiif-img/v4/2/1/a/info.json", 400, "version 4"),
@@ -54,7 +54,7 @@ fn errors_are_one_uncached_line_in_the_order_syntax_existence_size_roles() {
             .with_header("content-type", "text/plain; charset=utf-8")
             .with_header("cache-control", "no-store")
             .with_header("access-control-allow-origin", "*")
-            .with_header("access-control-expose-headers", EXPOSED);
+            .with_header("access-control-expose-headers", EXPOSED_HEADERS);
         assert_eq!(refusal.text().lines().count(), 1);
     }
     stack.public.get("/file/museum/1/a").with_header("x-asset-id", "2/1/a");
@@ -64,7 +64,7 @@ fn errors_are_one_uncached_line_in_the_order_syntax_existence_size_roles() {
 #[test]
 fn content_is_cacheable_conditional_and_the_same_by_head() {
     let stack = Stack::start();
-    stack.ingest("a", small(), every_channel());
+    stack.ingest("a", small_png(), every_channel());
     let public = &stack.public;
     let mut tags = Vec::new();
     for path in CONTENT.into_iter().chain(["/iiif-img/2/1/a/info.json"]) {
@@ -92,7 +92,7 @@ fn content_is_cacheable_conditional_and_the_same_by_head() {
             (0, got.header("cache-control"))
         );
         if !path.ends_with("json") {
-            assert_eq!(got.header("cache-control"), OPEN);
+            assert_eq!(got.header("cache-control"), OPEN_CACHE_CONTROL);
             let since = public.header("if-modified-since", got.header("last-modified"));
             since.get(path).is(304);
             since.header("if-none-match", "\"other\"").get(path).is(200);
@@ -123,7 +123,7 @@ fn content_is_cacheable_conditional_and_the_same_by_head() {
 
 #[test]
 fn a_file_is_served_by_range_from_both_stores() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).start();
         let bytes = noise(700_000);
         stack.ingest("f", bytes.clone(), json!({ "mediaType": "application/x-thing; v=1" }));
@@ -172,11 +172,8 @@ fn a_file_is_served_by_range_from_both_stores() {
             ("svg", "image/svg+xml"),
             ("xml", "application/xml"),
         ] {
-            stack.ingest(
-                id,
-                "<script/>",
-                json!({ "mediaType": media_type, "deliveryChannels": file_channel() }),
-            );
+            let fields = json!({ "mediaType": media_type, "deliveryChannels": file_channel() });
+            stack.ingest(id, "<script/>", fields);
             stack
                 .public
                 .get(&format!("/file/2/1/{id}"))
@@ -188,7 +185,7 @@ fn a_file_is_served_by_range_from_both_stores() {
 #[test]
 fn the_most_specific_custom_header_replaces_ours_on_every_channel() {
     let stack = Stack::start();
-    stack.ingest("a", small(), every_channel());
+    stack.ingest("a", small_png(), every_channel());
     let api = &stack.api;
     let public = &stack.public;
     let add = |key: &str, value: &str, scope| {
@@ -229,10 +226,7 @@ fn the_most_specific_custom_header_replaces_ours_on_every_channel() {
     shows(CONTENT[0], "any");
     api.patch("S/images/a", json!({ "roles": ["reader"], "openFullMax": 100 })).is(200);
     shows(CONTENT[0], "role");
-    api.patch(
-        "S/images/a",
-        json!({ "roles": ["reader", "https://b.example/customer/2/roles/staff"] }),
-    )
-    .is(200);
+    let change = json!({ "roles": ["reader", "https://b.example/customer/2/roles/staff"] });
+    api.patch("S/images/a", change).is(200);
     shows(CONTENT[2], "both");
 }

@@ -8,11 +8,8 @@ fn regions_and_sizes_give_the_right_pixels_under_every_policy() {
     let source = Picture::pattern(2500, 1000);
     let whole = [0, 0, 2500, 1000];
     for policy in ["default", "lossless", "use-original"] {
-        stack.ingest(
-            policy,
-            source.png(),
-            merged(image_channels(policy), json!({ "maxWidth": 2400 })),
-        );
+        let fields = merged(image_channels(policy), json!({ "maxWidth": 2400 }));
+        stack.ingest(policy, source.png(), fields);
         for (prefix, request, region, (width, height)) in [
             ("", "full/max", whole, (2400, 960)),
             ("", "full/full", whole, (2400, 960)),

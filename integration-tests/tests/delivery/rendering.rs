@@ -4,7 +4,7 @@ use std::io::Write;
 
 use crate::prelude::*;
 
-fn behind(s3: &Proxy) -> Builder {
+fn builder_with_store_behind(s3: &Proxy) -> Builder {
     Stack::builder()
         .on_s3()
         .set("STORAGE__ENDPOINT", format!("http://{}", s3.address))
@@ -14,7 +14,7 @@ fn behind(s3: &Proxy) -> Builder {
 #[test]
 fn a_full_pool_refuses_identical_renders_share_and_a_client_that_leaves_frees_its_place() {
     let s3 = Proxy::to(service("S3"));
-    let stack = behind(&s3)
+    let stack = builder_with_store_behind(&s3)
         .set("ORCHESTRATOR__RENDER_THREADS", 1)
         .set("ORCHESTRATOR__RENDER_QUEUE", 1)
         .start();
@@ -54,17 +54,14 @@ fn use_original_stores_no_pyramid_and_downloads_each_source_once_into_a_bounded_
         [("ORCHESTRATOR__SOURCE_CACHE_ENTRIES", 2, 2), ("ORCHESTRATOR__SOURCE_CACHE_MB", 2, 1)]
     {
         let s3 = Proxy::to(service("S3"));
-        let stack = behind(&s3).set(setting, value).start();
+        let stack = builder_with_store_behind(&s3).set(setting, value).start();
         for id in ["a", "b", "c", "d"] {
             stack.ingest(id, source.saved_as(".tif"), image_channels("use-original"));
         }
         assert!(stack.blobs().iter().all(|(key, _)| !key.ends_with(".tif")));
         let check = |id: &str, x: u32| {
-            stack
-                .public
-                .get(&format!("/iiif-img/2/1/{id}/{x},9,100,100/max/0/default.jpg"))
-                .picture()
-                .shows_part(&source, [x, 9, 100, 100], 0.0);
+            let path = format!("/iiif-img/2/1/{id}/{x},9,100,100/max/0/default.jpg");
+            stack.public.get(&path).picture().shows_part(&source, [x, 9, 100, 100], 0.0);
         };
 
         let sent = s3.watch(|| {

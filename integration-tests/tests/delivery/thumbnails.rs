@@ -3,13 +3,8 @@
 use crate::prelude::*;
 
 fn with_policy(stack: &Stack, name: &str, entries: Value) -> Value {
-    stack
-        .api
-        .put(
-            &format!("C/deliveryChannelPolicies/thumbs/{name}"),
-            json!({ "policyData": entries.to_string() }),
-        )
-        .is(201);
+    let policy = json!({ "policyData": entries.to_string() });
+    stack.api.put(&format!("C/deliveryChannelPolicies/thumbs/{name}"), policy).is(201);
     json!({ "deliveryChannels": ["iiif-img", { "channel": "thumbs", "policy": name }] })
 }
 
@@ -91,18 +86,16 @@ fn thumbs_serves_near_and_unlisted_sizes_and_nothing_else() {
 #[test]
 fn a_small_image_lists_itself_and_a_policy_edit_waits_for_the_next_ingest() {
     let stack = Stack::start();
-    stack.ingest("a", small(), json!({}));
-    stack.ingest("bare", small(), json!({ "deliveryChannels": ["iiif-img"] }));
-    stack.ingest("only", small(), json!({ "deliveryChannels": ["thumbs"] }));
+    stack.ingest("a", small_png(), json!({}));
+    stack.ingest("bare", small_png(), json!({ "deliveryChannels": ["iiif-img"] }));
+    stack.ingest("only", small_png(), json!({ "deliveryChannels": ["thumbs"] }));
     let listed = || sizes(&stack.public.get("/thumbs/2/1/a/info.json"));
     stack.public.get("/iiif-img/2/1/bare/info.json").has(json!({ "sizes": null }));
     stack.public.get("/iiif-img/2/1/only/info.json").is(404);
     stack.public.get("/thumbs/2/1/only/full/!200,200/0/default.jpg").picture().sized(60, 40);
 
-    stack
-        .api
-        .patch("C/deliveryChannelPolicies/thumbs/default", json!({ "policyData": r#"["30,"]"# }))
-        .is(200);
+    let change = json!({ "policyData": r#"["30,"]"# });
+    stack.api.patch("C/deliveryChannelPolicies/thumbs/default", change).is(200);
     assert_eq!(listed(), [(60, 40)]);
     stack.api.call("POST", "S/images/a/reingest").is(200);
     within(5, "the new size is listed", || listed() == [(30, 20)]);

@@ -1,15 +1,16 @@
 //! Colour spaces, bit depths, alpha and orientation.
 
 use super::{
-    HEIGHT, WIDTH, check, check_all, chequers, fading, make_tiff, muted, pattern, py, script, vivid,
+    HEIGHT, WIDTH, check_each_format, check_image, chequers, fading, make_tiff, muted, pattern,
+    python_command, python_path, vivid,
 };
 use crate::prelude::*;
 
 #[test]
 fn profiles_and_other_colour_spaces_become_srgb() {
-    let make = |arguments: &str| format!("{} {arguments}", script("make_colour.py"));
+    let make = |arguments: &str| format!("{} {arguments}", python_command("make_colour.py"));
     let pyramid = "tile,pyramid,compression=jpeg,Q=89,tile-width=512,tile-height=512";
-    check_all(
+    check_each_format(
         &pattern(),
         &pattern(),
         &[
@@ -37,7 +38,7 @@ fn profiles_and_other_colour_spaces_become_srgb() {
             ),
         ],
     );
-    check_all(
+    check_each_format(
         &pattern().grey(),
         &pattern().grey(),
         &[("linear", &make("linear-grey out.png"), 0.5)],
@@ -46,11 +47,11 @@ fn profiles_and_other_colour_spaces_become_srgb() {
 
 #[test]
 fn colour_that_is_declared_without_a_profile_becomes_srgb() {
-    let make = |arguments: &str| format!("{} {arguments}", script("make_colour.py"));
+    let make = |arguments: &str| format!("{} {arguments}", python_command("make_colour.py"));
     let avif = "ffmpeg -v error -i a.png -vf scale=out_range=pc -pix_fmt yuv444p -color_range pc \
         -colorspace smpte170m -color_primaries smpte432 -color_trc iec61966-2-1 \
         -cpu-used 8 -crf 4 -still-picture 1 out.avif";
-    check_all(
+    check_each_format(
         &vivid(),
         &vivid(),
         &[
@@ -64,7 +65,7 @@ fn colour_that_is_declared_without_a_profile_becomes_srgb() {
         ],
     );
     let grey = pattern().grey();
-    check_all(&grey, &grey, &[("png-grey-gamma", &make("grey-gamma out.png"), 0.5)]);
+    check_each_format(&grey, &grey, &[("png-grey-gamma", &make("grey-gamma out.png"), 0.5)]);
 }
 
 #[test]
@@ -72,7 +73,7 @@ fn cmyk_becomes_srgb_with_or_without_a_profile() {
     let source = muted();
     let convert =
         |target: &str| format!("vips icc_transform in.png '{target}' cmyk --input-profile srgb");
-    check_all(
+    check_each_format(
         &source,
         &source,
         &[
@@ -118,9 +119,10 @@ fn a_dark_grey_is_the_same_in_every_crop_and_size() {
 
 #[test]
 fn every_depth_is_scaled_to_the_full_range() {
-    let pillow =
-        |code: &str| format!("{} -c \"from PIL import Image; Image.open('in.png').{code}\"", py());
-    check_all(
+    let pillow = |code: &str| {
+        format!("{} -c \"from PIL import Image; Image.open('in.png').{code}\"", python_path())
+    };
+    check_each_format(
         &pattern(),
         &pattern(),
         &[
@@ -135,7 +137,7 @@ fn every_depth_is_scaled_to_the_full_range() {
         ],
     );
     let grey = pattern().grey();
-    check_all(
+    check_each_format(
         &grey,
         &grey,
         &[
@@ -158,9 +160,9 @@ fn few_bits_reach_black_and_white_and_reduce_to_grey() {
         );
         let code = format!("import numpy; from PIL import Image; {samples}.tofile('a.raw')");
         let compress = format!("opj_compress -i a.raw -F {WIDTH},{HEIGHT},1,{bits},u -o out.jp2");
-        format!("{} -c \"{code}\"; {compress}", py())
+        format!("{} -c \"{code}\"; {compress}", python_path())
     };
-    check_all(
+    check_each_format(
         &bars,
         &bars,
         &[
@@ -192,10 +194,8 @@ fn few_bits_reach_black_and_white_and_reduce_to_grey() {
             image_channels(policy),
         );
         for request in ["full/100,", "0,0,1024,1024/512,", "7,7,900,900/301,"] {
-            let reduced = stack
-                .public
-                .get(&format!("/iiif-img/2/1/{policy}/{request}/0/default.jpg"))
-                .picture();
+            let path = format!("/iiif-img/2/1/{policy}/{request}/0/default.jpg");
+            let reduced = stack.public.get(&path).picture();
             reduced.shows(&Picture::plain(100, 100, [128; 3]));
         }
     }
@@ -205,7 +205,7 @@ fn few_bits_reach_black_and_white_and_reduce_to_grey() {
 fn alpha_is_white_in_jpeg_and_kept_in_png_and_webp() {
     let base = pattern();
     let source = fading();
-    check_all(
+    check_each_format(
         &source,
         &source,
         &[
@@ -220,9 +220,15 @@ fn alpha_is_white_in_jpeg_and_kept_in_png_and_webp() {
 
     let stack = Stack::start();
     let grey = source.grey();
-    check(&stack, "grey", &grey.through("vips extract_band in.png out.png 2 --n 2"), &grey, 0.5);
+    check_image(
+        &stack,
+        "grey",
+        &grey.through("vips extract_band in.png out.png 2 --n 2"),
+        &grey,
+        0.5,
+    );
     stack.public.get("/iiif-img/2/1/grey.default/full/350,/0/default.webp").picture().shows(&grey);
-    check(&stack, "infrared", &base.through(&make_tiff("infrared")), &base, 0.0);
+    check_image(&stack, "infrared", &base.through(&make_tiff("infrared")), &base, 0.0);
 }
 
 #[test]
@@ -249,13 +255,13 @@ fn all_eight_orientations_come_out_upright_and_without_metadata() {
              exif[271] = 'SecretCam'; exif.get_ifd(34853)[28] = b'SecretPlace'; \
              Image.open('in.png').save('out.jpg', quality=95, exif=exif)"
         );
-        let jpeg = stored.through(&format!("{} -c \"{code}\"", py()));
+        let jpeg = stored.through(&format!("{} -c \"{code}\"", python_path()));
         assert!(String::from_utf8_lossy(&jpeg).contains("SecretPlace"));
-        check(&stack, &format!("jpeg-{orientation}"), &jpeg, expected, 0.5);
+        check_image(&stack, &format!("jpeg-{orientation}"), &jpeg, expected, 0.5);
         let tiff = stored.through(&format!(
             "vips copy in.png 'out.tif[tile]'; tiffset -s 274 {orientation} out.tif"
         ));
-        check(&stack, &format!("tiff-{orientation}"), &tiff, expected, 0.0);
+        check_image(&stack, &format!("tiff-{orientation}"), &tiff, expected, 0.0);
     }
 
     let rendered = ["jpg", "png", "gif", "tif", "webp", "jp2"].map(|format| {

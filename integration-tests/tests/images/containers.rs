@@ -1,20 +1,20 @@
 //! File formats, and the layouts and pyramids inside them.
 
-use super::{check, check_all, make_tiff, pattern, py, script};
+use super::{check_each_format, check_image, make_tiff, pattern, python_command, python_path};
 use crate::prelude::*;
 
-fn save(options: &str) -> String {
+fn vips_save(options: &str) -> String {
     format!("vips copy in.png 'out.{options}'")
 }
 
 #[test]
 fn every_layout_of_tiff_is_read() {
-    check_all(
+    check_each_format(
         &pattern(),
         &pattern(),
         &[
-            ("striped", &save("tif"), 0.0),
-            ("tiled", &save("tif[tile]"), 0.0),
+            ("striped", &vips_save("tif"), 0.0),
+            ("tiled", &vips_save("tif[tile]"), 0.0),
             ("planar", &make_tiff("planar"), 0.0),
             (
                 "planar-tiled",
@@ -22,16 +22,18 @@ fn every_layout_of_tiff_is_read() {
                 0.0,
             ),
             ("one-strip", "vips copy in.png a.tif; tiffcp -r 9999 -c lzw a.tif out.tif", 0.0),
-            ("lzw", &save("tif[compression=lzw]"), 0.0),
-            ("deflate", &save("tif[compression=deflate]"), 0.0),
-            ("packbits", &save("tif[compression=packbits]"), 0.0),
-            ("jpeg", &save("tif[compression=jpeg,Q=89]"), 0.5),
-            ("big", &save("tif[bigtiff,tile,compression=deflate]"), 0.0),
-            ("pyramid", &save("tif[tile,pyramid]"), 1.5),
-            ("pyramid-subifd", &save("tif[tile,pyramid,subifd]"), 1.5),
+            ("lzw", &vips_save("tif[compression=lzw]"), 0.0),
+            ("deflate", &vips_save("tif[compression=deflate]"), 0.0),
+            ("packbits", &vips_save("tif[compression=packbits]"), 0.0),
+            ("jpeg", &vips_save("tif[compression=jpeg,Q=89]"), 0.5),
+            ("big", &vips_save("tif[bigtiff,tile,compression=deflate]"), 0.0),
+            ("pyramid", &vips_save("tif[tile,pyramid]"), 1.5),
+            ("pyramid-subifd", &vips_save("tif[tile,pyramid,subifd]"), 1.5),
             (
                 "pyramid-256",
-                &save("tif[tile,pyramid,compression=jpeg,Q=89,tile-width=256,tile-height=256]"),
+                &vips_save(
+                    "tif[tile,pyramid,compression=jpeg,Q=89,tile-width=256,tile-height=256]",
+                ),
                 1.5,
             ),
         ],
@@ -44,23 +46,27 @@ fn every_other_container_is_read_whatever_it_is_called() {
         format!("opj_compress -i in.png -o out.{extension} {options}")
     };
     let layer_rates: Vec<_> = (2..30).rev().map(|rate| (rate * 2).to_string()).collect();
-    check_all(
+    check_each_format(
         &pattern(),
         &pattern(),
         &[
-            ("progressive", &save("jpg[interlace,Q=95]"), 0.0),
-            ("jpeg-with-trailer", &(save("jpg[Q=95]") + "; echo trailing bytes >> out.jpg"), 0.0),
-            ("interlaced", &save("png[interlace]"), 0.0),
-            ("webp", &save("webp[Q=95]"), 0.5),
-            ("gif", &save("gif[dither=0]"), 7.0),
-            ("heic", &save("heic[Q=90]"), 1.0),
-            ("avif", &save("avif[Q=90,effort=0]"), 1.0),
-            ("jxl", &save("jxl[Q=95,effort=3]"), 1.0),
+            ("progressive", &vips_save("jpg[interlace,Q=95]"), 0.0),
+            (
+                "jpeg-with-trailer",
+                &(vips_save("jpg[Q=95]") + "; echo trailing bytes >> out.jpg"),
+                0.0,
+            ),
+            ("interlaced", &vips_save("png[interlace]"), 0.0),
+            ("webp", &vips_save("webp[Q=95]"), 0.5),
+            ("gif", &vips_save("gif[dither=0]"), 7.0),
+            ("heic", &vips_save("heic[Q=90]"), 1.0),
+            ("avif", &vips_save("avif[Q=90,effort=0]"), 1.0),
+            ("jxl", &vips_save("jxl[Q=95,effort=3]"), 1.0),
             (
                 "bmp",
                 &format!(
                     "{} -c \"from PIL import Image; Image.open('in.png').save('out.bmp')\"",
-                    py()
+                    python_path()
                 ),
                 0.0,
             ),
@@ -85,10 +91,10 @@ fn lossless_and_twelve_bit_jpeg_are_read() {
             "import imagecodecs; rgb = imagecodecs.imread('in.png'); \
              imagecodecs.imwrite('out.jpg', {samples}, codec='jpeg8', {options})"
         );
-        format!("{} -c \"{code}\"", py())
+        format!("{} -c \"{code}\"", python_path())
     };
     let twelve_bits = "rgb.astype('u2') * 16";
-    check_all(
+    check_each_format(
         &pattern(),
         &pattern(),
         &[
@@ -103,7 +109,7 @@ fn lossless_and_twelve_bit_jpeg_are_read() {
 fn pages_that_halve_are_not_taken_for_levels() {
     let stack = Stack::start();
     let source = pattern();
-    check(&stack, "book", &source.through(&make_tiff("halving-pages")), &source, 0.0);
+    check_image(&stack, "book", &source.through(&make_tiff("halving-pages")), &source, 0.0);
     let second = Picture::from_fn(350, 281, |x, y| source.at(2 * x, 2 * y))
         .map(|[red, green, blue, _]| [!red, !green, !blue, 255]);
     for policy in ["default", "use-original"] {
@@ -137,9 +143,13 @@ fn a_pyramid_with_tiles_that_only_libtiff_reads_or_a_damaged_level_is_served_rig
     let odd = |quality: u8, kind: &str| {
         let options =
             format!("tile,pyramid,compression=jpeg,Q={quality},tile-width=128,tile-height=128");
-        format!("{}; {} {kind}", save(&format!("tif[{options}]")), script("spoil_tiles.py"))
+        format!(
+            "{}; {} {kind}",
+            vips_save(&format!("tif[{options}]")),
+            python_command("spoil_tiles.py")
+        )
     };
-    check_all(
+    check_each_format(
         &pattern(),
         &pattern(),
         &[
@@ -205,12 +215,10 @@ fn the_tile_renderer_agrees_with_libvips_on_seeded_requests() {
         let width = (w * (8 + below(110)) / 100).max(4);
         let height = (h * width / w).max(4);
         let get = |policy: &str, format: &str| {
-            stack
-                .public
-                .get(&format!(
-                    "/iiif-img/2/1/{policy}/{x},{y},{w},{h}/^{width},{height}/0/default.{format}"
-                ))
-                .picture()
+            let path = format!(
+                "/iiif-img/2/1/{policy}/{x},{y},{w},{h}/^{width},{height}/0/default.{format}"
+            );
+            stack.public.get(&path).picture()
         };
         let general = get("use-original", "png");
         general.sized(width, height).shows_part(&source, region, 1.0);

@@ -1,7 +1,7 @@
 //! The script behind `make corpus`.
 
 use super::damage::cut;
-use super::{make_tiff, pattern, script};
+use super::{make_tiff, pattern, python_command};
 use crate::import::write;
 use crate::prelude::*;
 
@@ -9,14 +9,14 @@ use crate::prelude::*;
 fn the_corpus_script_sorts_files_by_what_other_decoders_make_of_them() {
     let folder = tempfile::tempdir().unwrap();
     let tiff = |kind: &str| pattern().through(&make_tiff(kind));
-    write(folder.path(), "sound.png", small());
+    write(folder.path(), "sound.png", small_png());
     write(folder.path(), "inner/five pages.tif", tiff("five-pages"));
     write(folder.path(), "unsupported.tif", tiff("jpeg-xl-tiles"));
     write(folder.path(), "cut.jpg", cut(&pattern().saved_as(".jpg"), 50));
     write(folder.path(), "words.png", "no picture");
     write(folder.path(), "notes.txt", "passed over");
     // The other decoders ignore a camera's Adobe RGB, so here they differ from Vitrine.
-    let camera = format!("{} adobe-in-exif out.jpg", script("make_colour.py"));
+    let camera = format!("{} adobe-in-exif out.jpg", python_command("make_colour.py"));
     write(folder.path(), "camera.jpg", Picture::plain(64, 64, [20, 200, 30]).through(&camera));
 
     let mut command = python("corpus.py");

@@ -1,6 +1,6 @@
 //! Lost content fails an asset. A doubt is served with a warning.
 
-use super::{HEIGHT, POLICIES, WIDTH, check, make_tiff, pattern, script};
+use super::{HEIGHT, POLICIES, WIDTH, check_image, make_tiff, pattern, python_command};
 use crate::prelude::*;
 
 /// The first `percent` of a file.
@@ -35,7 +35,7 @@ fn five_pages() -> Vec<u8> {
 }
 
 /// Files that have the top of the pattern, and have lost about half of it.
-fn halves() -> Vec<(&'static str, Vec<u8>)> {
+fn half_lost_files() -> Vec<(&'static str, Vec<u8>)> {
     let jpeg = pattern().saved_as(".jpg[Q=95]");
     let tiff = pattern().through(&make_tiff("big-endian-16"));
     let jp2 = pattern().through("opj_compress -i in.png -t 700,64 -o out.jp2");
@@ -52,7 +52,7 @@ fn halves() -> Vec<(&'static str, Vec<u8>)> {
 #[test]
 fn an_image_that_lost_content_fails_and_says_how_much() {
     let stack = Stack::start();
-    let mut files = halves();
+    let mut files = half_lost_files();
     files.extend([
         ("jp2-untiled", cut(&pattern().through("opj_compress -i in.png -o out.jp2"), 50)),
         ("webp", cut(&pattern().saved_as(".webp"), 50)),
@@ -82,17 +82,15 @@ fn an_archive_can_publish_what_is_left_with_a_warning() {
         .set("CUSTOMERS__3__PUBLISH_DAMAGED", false)
         .start();
     let top = [0, 0, WIDTH, HEIGHT / 3];
-    for (name, file) in halves() {
+    for (name, file) in half_lost_files() {
         for policy in POLICIES {
             let id = format!("{name}.{policy}");
             let warning = stack.ingest(&id, file.clone(), image_channels(policy)).at("/warnings/0");
             assert!(warning.starts_with("published although it is damaged"), "{id}: {warning}");
             assert!((40..=60).contains(&stated_share(&warning)), "{id}: {warning}");
             let get = |region: &str| {
-                stack
-                    .public
-                    .get(&format!("/iiif-img/2/1/{id}/{region}/max/0/default.png"))
-                    .picture()
+                let path = format!("/iiif-img/2/1/{id}/{region}/max/0/default.png");
+                stack.public.get(&path).picture()
             };
             get(&format!("0,0,{WIDTH},{}", top[3])).shows_part(&pattern(), top, 1.0);
             get("full").sized(WIDTH, HEIGHT);
@@ -114,7 +112,7 @@ fn a_whole_picture_with_a_doubt_is_served_with_a_warning() {
         file
     };
     let codestream = pattern().through("opj_compress -i in.png -o out.j2k");
-    let spoiled_profile = format!("{} damaged-profile out.jpg", script("make_colour.py"));
+    let spoiled_profile = format!("{} damaged-profile out.jpg", python_command("make_colour.py"));
     for (name, file, doubt) in [
         ("jpeg", without_end_marker(pattern().saved_as(".jpg[Q=95]")), "end marker"),
         (
@@ -125,7 +123,7 @@ fn a_whole_picture_with_a_doubt_is_served_with_a_warning() {
         ("codestream", without_end_marker(codestream), "end marker"),
         ("profile", pattern().through(&spoiled_profile), "colour profile"),
     ] {
-        check(&stack, name, &file, &pattern(), 1.0);
+        check_image(&stack, name, &file, &pattern(), 1.0);
         for policy in POLICIES {
             let asset = stack.api.get(&format!("S/images/{name}.{policy}"));
             assert!(asset.at("/warnings/0").contains(doubt), "{name}: {}", asset["warnings"]);
@@ -140,6 +138,6 @@ fn a_whole_picture_with_a_doubt_is_served_with_a_warning() {
     check_tiles(&stack.public, "/iiif-img/2/1/blank", &blank, 0.0);
 
     // A warning is about one source, and goes with it.
-    stack.register("jpeg.default", small(), json!({})).is(200);
+    stack.register("jpeg.default", small_png(), json!({})).is(200);
     stack.api.finished("S/images/jpeg.default").has(json!({ "width": 60, "warnings": [] }));
 }

@@ -20,10 +20,8 @@ fn check_every_spelling(stack: &Stack, id: &str, source: &Picture, slack: f64) {
         for (prefix, size, width) in asked {
             let place =
                 if (w, h) == source.size() { "full".into() } else { format!("{x},{y},{w},{h}") };
-            let tile = stack
-                .public
-                .get(&format!("/iiif-img/{prefix}2/1/{id}/{place}/{size}/0/default.jpg"))
-                .picture();
+            let path = format!("/iiif-img/{prefix}2/1/{id}/{place}/{size}/0/default.jpg");
+            let tile = stack.public.get(&path).picture();
             assert_eq!(tile.size().0, width);
             tile.shows_part(source, region, slack);
         }
@@ -55,11 +53,8 @@ fn awkward_sizes_line_up_and_take_the_fast_path() {
                 stack.public.get(&format!("/iiif-img/2/1/{id}/full/max/0/default.jpg")).picture();
             // `max` stops at the default limit of 5,000 pixels.
             largest.sized(width.min(5000), if width > 5000 { 37 } else { height }).shows(&source);
-            stack
-                .public
-                .get(&format!("/thumbs/2/1/{id}/full/max/0/default.jpg"))
-                .picture()
-                .shows_part(&source, [0, 0, width, height], 1.0);
+            let path = format!("/thumbs/2/1/{id}/full/max/0/default.jpg");
+            stack.public.get(&path).picture().shows_part(&source, [0, 0, width, height], 1.0);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Samples that have no fixed black and white.
 
-use super::{POLICIES, script};
+use super::{POLICIES, python_command};
 use crate::prelude::*;
 
 /// Each step fills tiles of its own, so a range that was chosen tile by tile would show.
@@ -16,7 +16,7 @@ fn measurements_are_visible_and_the_same_in_every_tile() {
     let kinds = "highlight tagged-no-data untagged-no-data not-a-number tiny narrow negative \
         signed-8 signed-16 unsigned-32";
     for kind in kinds.split(' ') {
-        let file = steps.through(&format!("{} {kind}", script("make_measurements.py")));
+        let file = steps.through(&format!("{} {kind}", python_command("make_measurements.py")));
         for policy in POLICIES {
             let id = format!("{kind}.{policy}");
             stack.ingest(&id, file.clone(), image_channels(policy));

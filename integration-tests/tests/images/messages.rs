@@ -1,7 +1,7 @@
 //! An error is about its own file, and names the kind of the cause.
 
 use super::damage::{cut, with_stray_bytes};
-use super::{make_tiff, pattern, script};
+use super::{make_tiff, pattern, python_command};
 use crate::media::{as_pages, ffmpeg, pdf_of};
 use crate::prelude::*;
 
@@ -16,7 +16,7 @@ fn an_error_tells_damaged_unsupported_protected_and_over_a_limit_apart() {
     let tiff = |kind: &str| pattern().through(&make_tiff(kind));
     let locked = pattern().through(&format!(
         "{} Japan1 A; mv out.pdf a.pdf; qpdf --encrypt reader owner 256 -- a.pdf out.pdf",
-        script("make_pdf.py")
+        python_command("make_pdf.py")
     ));
     let key = "0123456789abcdef".repeat(2);
     let encrypted = ffmpeg(&format!(
@@ -27,7 +27,7 @@ fn an_error_tells_damaged_unsupported_protected_and_over_a_limit_apart() {
     let large_film = "-f lavfi -i color=s=1200x1000:d=0.1 -preset ultrafast out.mp4";
 
     for (id, file, fields, kind) in [
-        ("cut-png", cut(&small(), 50), &image, "damaged"),
+        ("cut-png", cut(&small_png(), 50), &image, "damaged"),
         ("cut-pdf", cut(&pdf_of(&pattern(), 2), 70), &document, "damaged"),
         ("jpeg-xl-tiles", tiff("jpeg-xl-tiles"), &image, "unsupported"),
         ("targa", pattern().through("convert in.png out.tga"), &image, "unsupported"),
@@ -54,7 +54,9 @@ fn an_error_is_the_same_whatever_was_read_before() {
     for round in 0..3 {
         stack.ingest(&format!("untidy-{round}"), untidy.clone(), json!({}));
         assert_eq!(stack.refusal(&format!("again-{round}"), spoiled.clone(), json!({})), first);
-        stack.ingest(&format!("sound-{round}"), small(), json!({})).has(json!({ "warnings": [] }));
+        stack
+            .ingest(&format!("sound-{round}"), small_png(), json!({}))
+            .has(json!({ "warnings": [] }));
     }
     assert!(!first.contains("/scratch"), "{first}");
 }

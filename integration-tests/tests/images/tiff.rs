@@ -1,6 +1,8 @@
 //! Unusual TIFFs: YCbCr, odd depths, sparse tiles, missing tags and faxes.
 
-use super::{HEIGHT, POLICIES, WIDTH, check, check_all, chequers, fading, make_tiff, pattern};
+use super::{
+    HEIGHT, POLICIES, WIDTH, check_each_format, check_image, chequers, fading, make_tiff, pattern,
+};
 use crate::prelude::*;
 
 #[test]
@@ -8,7 +10,7 @@ fn ycbcr_has_its_true_colours_under_any_compression() {
     let even = Picture::pattern(700, 560);
     let recompressed =
         format!("{}; mv out.tif a.tif; tiffcp -t -c lzw a.tif out.tif", make_tiff("ycbcr"));
-    check_all(
+    check_each_format(
         &even,
         &even,
         &[
@@ -23,7 +25,7 @@ fn ycbcr_has_its_true_colours_under_any_compression() {
 #[test]
 fn unusual_depths_and_tiles_are_read() {
     let depth = |bits: u8| format!("convert in.png -depth {bits} out.tif");
-    check_all(
+    check_each_format(
         &pattern(),
         &pattern(),
         &[
@@ -40,7 +42,11 @@ fn unusual_depths_and_tiles_are_read() {
             ("jpeg-2000-tiles", &make_tiff("jpeg-2000-tiles"), 0.5),
         ],
     );
-    check_all(&fading(), &fading(), &[("rgba-jpeg-tiles", &make_tiff("rgba-jpeg-tiles"), 1.0)]);
+    check_each_format(
+        &fading(),
+        &fading(),
+        &[("rgba-jpeg-tiles", &make_tiff("rgba-jpeg-tiles"), 1.0)],
+    );
 }
 
 #[test]
@@ -51,7 +57,7 @@ fn a_tile_that_a_sparse_file_leaves_out_is_black() {
         true => [0, 0, 0, 255],
         false => source.at(x, y),
     });
-    check_all(&source, &expected, &[("sparse", &make_tiff("sparse"), 0.5)]);
+    check_each_format(&source, &expected, &[("sparse", &make_tiff("sparse"), 0.5)]);
 }
 
 #[test]
@@ -63,7 +69,7 @@ fn a_missing_photometric_tag_is_guessed_with_a_warning() {
     {
         // Tag 262 is PhotometricInterpretation.
         let file = source.through(&format!("{save}; tiffset -u 262 out.tif"));
-        check(&stack, name, &file, &source, 1.0);
+        check_image(&stack, name, &file, &source, 1.0);
         let asset = stack.api.get(&format!("S/images/{name}.default"));
         assert!(asset.at("/warnings/0").contains("guessed"), "{name}");
     }
@@ -82,7 +88,7 @@ fn levels_and_thumbnails_are_not_pages() {
         ("thumbnail-first", &make_tiff("thumbnail-first")),
         ("picture-below", &make_tiff("picture-below-thumbnail")),
     ] {
-        check(&stack, name, &source.through(save), &source, 1.5);
+        check_image(&stack, name, &source.through(save), &source, 1.5);
         for policy in POLICIES {
             let manifest = stack.public.get(&format!("/iiif-manifest/2/1/{name}.{policy}"));
             assert_eq!(manifest["items"].as_array().unwrap().len(), 1, "{name}");
@@ -99,5 +105,5 @@ fn a_fax_with_tall_pixels_keeps_the_shape_of_its_paper() {
     // 816 rows at 204 to the inch are 392 at 98.
     let fax = "convert in.png -sample 600x392! -units PixelsPerInch -density 204x98 \
         -monochrome -compress Fax out.tif";
-    check_all(&paper, &paper, &[("fax", fax, 3.0)]);
+    check_each_format(&paper, &paper, &[("fax", fax, 3.0)]);
 }

@@ -8,7 +8,7 @@ use crate::prelude::*;
 const OBJECT: &str = "scans/page.png";
 
 /// A stack whose customer may read `bucket` on the server at `endpoint`.
-fn reading(bucket: &str, endpoint: String) -> Stack {
+fn with_origin_bucket(bucket: &str, endpoint: String) -> Stack {
     let stack = Stack::builder()
         .set("ORIGINS__S3_ENDPOINT", endpoint)
         .set("CUSTOMERS__2__S3_BUCKETS", bucket)
@@ -45,10 +45,10 @@ fn check_ingested(stack: &Stack, batch: &str) {
 fn an_outage_of_the_origin_bucket_is_waited_out() {
     let bucket = Bucket::create();
     let s3 = Proxy::to(service("S3"));
-    let stack = reading(&bucket.name, format!("http://{}", s3.address));
+    let stack = with_origin_bucket(&bucket.name, format!("http://{}", s3.address));
     s3.cut();
 
-    let batch = stack.queue([json!({ "id": "page", "origin": bucket.put(OBJECT, small()) })]);
+    let batch = stack.queue([json!({ "id": "page", "origin": bucket.put(OBJECT, small_png()) })]);
     until_tried_often(&stack);
     s3.mend();
 
@@ -62,12 +62,12 @@ fn credentials_that_the_store_refuses_are_waited_out() {
     let accepts = is_mended.clone();
     s3.handle(OBJECT, move |_| {
         if accepts.load(Relaxed) {
-            Answer::ok(small())
+            Answer::ok(small_png())
         } else {
             s3_error(403, "SignatureDoesNotMatch")
         }
     });
-    let stack = reading("scans", s3.url(""));
+    let stack = with_origin_bucket("scans", s3.url(""));
 
     let batch = stack.queue([json!({ "id": "page", "origin": format!("s3://{OBJECT}") })]);
     until_tried_often(&stack);
@@ -80,7 +80,7 @@ fn credentials_that_the_store_refuses_are_waited_out() {
 #[test]
 fn an_origin_that_is_closed_missing_or_elsewhere_fails_its_asset() {
     let s3 = Origin::start();
-    let stack = reading("scans", s3.url(""));
+    let stack = with_origin_bucket("scans", s3.url(""));
     let moved = Answer {
         headers: vec![("x-amz-bucket-region", "eu-west-2".into())],
         ..Answer::status(301)
@@ -105,14 +105,14 @@ fn a_bucket_in_another_region_is_followed_there() {
     let s3 = Origin::start();
     s3.handle(OBJECT, |seen| {
         if seen.headers["authorization"].contains("/ap-south-1/s3/") {
-            return Answer::ok(small());
+            return Answer::ok(small_png());
         }
         Answer {
             headers: vec![("x-amz-bucket-region", "ap-south-1".into())],
             ..Answer::status(301)
         }
     });
-    let stack = reading("scans", s3.url(""));
+    let stack = with_origin_bucket("scans", s3.url(""));
 
     let batch = stack.queue([json!({ "id": "page", "origin": format!("s3://{OBJECT}") })]);
 
@@ -125,7 +125,7 @@ fn a_bucket_in_another_region_is_followed_there() {
 fn an_outage_uses_up_none_of_a_sources_own_tries() {
     let s3 = Origin::start();
     s3.sequence(OBJECT, vec![Answer::status(503)]);
-    let stack = reading("scans", s3.url(""));
+    let stack = with_origin_bucket("scans", s3.url(""));
     let batch = stack.queue([json!({ "id": "page", "origin": format!("s3://{OBJECT}") })]);
     until_tried_often(&stack);
 
@@ -133,7 +133,7 @@ fn an_outage_uses_up_none_of_a_sources_own_tries() {
     let has_changed = AtomicBool::new(false);
     s3.handle(OBJECT, move |seen| {
         let is_first_read = seen.headers.contains_key("range") && !has_changed.swap(true, Relaxed);
-        if is_first_read { Answer::status(412) } else { Answer::ok(small()) }
+        if is_first_read { Answer::status(412) } else { Answer::ok(small_png()) }
     });
 
     stack.api.finished(&batch).has(json!({ "completed": 1, "errors": 0 }));

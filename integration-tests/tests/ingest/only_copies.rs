@@ -76,10 +76,8 @@ fn an_upload_outlives_an_origin_that_no_channel_has_read() {
         stack.until_swept();
 
         stack.api.get(&path).has(json!({ "earlierOrigin": origin }));
-        stack
-            .api
-            .patch(&path, json!({ "origin": origin, "deliveryChannels": ["default"] }))
-            .is(200);
+        let change = json!({ "origin": origin, "deliveryChannels": ["default"] });
+        stack.api.patch(&path, change).is(200);
         assert_reingests_as(&stack, &id, RED);
     }
 }

@@ -36,7 +36,7 @@ fn a_bad_origin_ends_as_a_finished_asset_that_says_why() {
         (half(".gif"), "truncated or damaged GIF"),
         (origin.file("large", noise(6 << 20)), "VITRINE_ORIGINS__MAX_SIZE_MB"),
         (
-            origin.sequence("broken", vec![Answer { cut_at: Some(50), ..Answer::ok(small()) }]),
+            origin.sequence("broken", vec![Answer { cut_at: Some(50), ..Answer::ok(small_png()) }]),
             "broke off",
         ),
         (origin.sequence("down", vec![Answer::status(503)]), "answered 503"),
@@ -72,8 +72,8 @@ fn passing_failures_are_retried() {
     let answers = vec![
         Answer::status(502),
         Answer::status(429),
-        Answer { cut_at: Some(50), ..Answer::ok(small()) },
-        Answer::ok(small()),
+        Answer { cut_at: Some(50), ..Answer::ok(small_png()) },
+        Answer::ok(small_png()),
     ];
     put(&stack, "page", &stack.origin.sequence("flaky", answers))
         .is(201)
@@ -87,7 +87,7 @@ fn the_network_rule_holds_for_names_literals_and_redirects() {
     let stack = Stack::builder()
         .set("ORIGINS__ALLOW_NETWORKS", format!("{}/32", allowed.address.ip()))
         .start();
-    let target = other.file("page", small());
+    let target = other.file("page", small_png());
     // A name that resolves to a refused address. Nothing may connect to this listener.
     let own = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     own.set_nonblocking(true).unwrap();
@@ -104,7 +104,8 @@ fn the_network_rule_holds_for_names_literals_and_redirects() {
     }
     assert!(other.seen("page").is_empty() && own.accept().is_err());
 
-    let moved = allowed.sequence("moved", vec![Answer::redirect(&allowed.file("page", small()))]);
+    let moved =
+        allowed.sequence("moved", vec![Answer::redirect(&allowed.file("page", small_png()))]);
     put(&stack, "page", &moved).is(200).has(json!({ "width": 60 }));
 }
 
@@ -114,7 +115,7 @@ fn a_failed_reingest_leaves_the_last_good_outputs_served() {
     let origin = stack.origin.sequence(
         "page",
         vec![
-            Answer::ok(small()),
+            Answer::ok(small_png()),
             Answer::status(410),
             Answer::ok(Picture::plain(30, 30, RED).png()),
         ],

@@ -11,7 +11,7 @@ fn a_put_that_is_superseded_does_not_report_the_later_writes_success() {
     std::thread::scope(|scope| {
         let first = scope.spawn(|| stack.api.put("S/images/a", dead));
         eventually("the fetch has begun", || !stack.origin.seen("dead").is_empty());
-        let second = scope.spawn(|| stack.register("a", small(), json!({})));
+        let second = scope.spawn(|| stack.register("a", small_png(), json!({})));
 
         first.join().unwrap().is(409).says("a later write");
         stack.origin.release("dead");
@@ -22,9 +22,9 @@ fn a_put_that_is_superseded_does_not_report_the_later_writes_success() {
 #[test]
 fn finished_before_finds_a_failed_reingest_by_the_time_of_its_content() {
     let stack = Stack::start();
-    let origin = stack.origin.sequence("a", vec![Answer::ok(small()), Answer::status(404)]);
+    let origin = stack.origin.sequence("a", vec![Answer::ok(small_png()), Answer::status(404)]);
     stack.api.put("S/images/a", json!({ "mediaType": "image/png", "origin": origin })).is(201);
-    let moment = stack.ingest("b", small(), json!({})).at("/created");
+    let moment = stack.ingest("b", small_png(), json!({})).at("/created");
 
     stack.api.call("POST", "S/images/a/reingest").is(500);
 

@@ -25,8 +25,8 @@ fn origins_go_through_the_proxy_under_the_network_rule() {
         .start();
     let private = format!("http://localhost:{}/page", far.address.port());
 
-    put(&stack, "far", &far.file("page", small())).is(201).has(json!({ "width": 60 }));
-    put(&stack, "near", &near.file("page", small())).is(201).has(json!({ "width": 60 }));
+    put(&stack, "far", &far.file("page", small_png())).is(201).has(json!({ "width": 60 }));
+    put(&stack, "near", &near.file("page", small_png())).is(201).has(json!({ "width": 60 }));
     for (id, origin) in [
         ("named", private.clone()),
         ("literal", proxy.url()),
@@ -42,7 +42,7 @@ fn origins_go_through_the_proxy_under_the_network_rule() {
 #[test]
 fn a_proxy_that_is_down_fails_no_asset() {
     let origin = Origin::start();
-    origin.file("page", small());
+    origin.file("page", small_png());
     let mut stack = Stack::builder()
         .variable("HTTP_PROXY", format!("http://{}", free_address()))
         .set("ORIGINS__PROXY_RESOLVES", true)
@@ -73,7 +73,7 @@ fn a_demand_for_credentials_is_ours_to_meet_only_if_it_is_the_proxys_own() {
     let batch = stack.queue([json!({ "origin": refused })]);
 
     eventually("it is logged", || stack.log().contains("does not accept its credentials"));
-    origin.file("refused", small());
+    origin.file("refused", small_png());
     stack.api.finished(&batch).has(json!({ "completed": 1, "errors": 0 }));
 }
 
@@ -89,7 +89,7 @@ fn blobs_go_through_the_proxy_to_their_buckets_own_host_encrypted_and_in_their_c
         .set("STORAGE__CLASS", "STANDARD_IA")
         .start();
 
-    stack.api.send("PUT", "S/images/page/source", small()).is(201);
+    stack.api.send("PUT", "S/images/page/source", small_png()).is(201);
 
     check_tiles(&stack.public, "/iiif-img/2/1/page", &Picture::pattern(60, 40), 0.0);
     let bucket = stack.bucket.as_ref().unwrap();

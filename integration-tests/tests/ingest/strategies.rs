@@ -13,10 +13,8 @@ fn put(api: &Client, id: &str, origin: &str) -> Reply {
         { "channel": "iiif-img", "policy": "use-original" },
         { "channel": "file", "policy": "none" },
     ]);
-    api.put(
-        &format!("S/images/{id}"),
-        json!({ "mediaType": "image/png", "origin": origin, "deliveryChannels": channels }),
-    )
+    let body = json!({ "mediaType": "image/png", "origin": origin, "deliveryChannels": channels });
+    api.put(&format!("S/images/{id}"), body)
 }
 
 #[test]
@@ -58,17 +56,13 @@ fn strategies_are_validated_and_hide_their_credentials() {
         api.post(all, body).is(400).says(cause);
     }
 
-    let made = api
-        .post(
-            all,
-            json!({
-                "regex": "a",
-                "strategy": sftp,
-                "credentials": credentials(PASSWORD),
-                "order": 2,
-            }),
-        )
-        .is(201);
+    let sent = json!({
+        "regex": "a",
+        "strategy": sftp,
+        "credentials": credentials(PASSWORD),
+        "order": 2,
+    });
+    let made = api.post(all, sent).is(201);
     let one = made
         .clone()
         .has(json!({
@@ -78,11 +72,8 @@ fn strategies_are_validated_and_hide_their_credentials() {
             "optimised": false,
         }))
         .id();
-    let other = api
-        .post(all, json!({ "regex": "*", "strategy": "s3-ambient", "optimised": true }))
-        .is(201)
-        .has(json!({ "order": 0 }))
-        .id();
+    let sent = json!({ "regex": "*", "strategy": "s3-ambient", "optimised": true });
+    let other = api.post(all, sent).is(201).has(json!({ "order": 0 })).id();
     api.post(all, json!({ "regex": "a", "strategy": "s3-ambient" })).is(409);
     api.put(&other, json!({ "regex": "a" })).is(409);
     assert_eq!(api.get(all).each("regex"), json!(["*", "a"]));
@@ -108,7 +99,7 @@ fn basic_credentials_reach_only_the_host_that_they_are_for() {
     let wanted = expected.clone();
     let guarded = origin.handle("Private/page", move |seen| {
         if seen.headers.get("authorization") == Some(&wanted) {
-            Answer::ok(small())
+            Answer::ok(small_png())
         } else {
             Answer::status(401)
         }
@@ -132,7 +123,8 @@ fn basic_credentials_reach_only_the_host_that_they_are_for() {
     put(
         &api,
         "far",
-        &origin.sequence("private/far", vec![Answer::redirect(&elsewhere.file("page", small()))]),
+        &origin
+            .sequence("private/far", vec![Answer::redirect(&elsewhere.file("page", small_png()))]),
     )
     .is(201);
 
@@ -161,15 +153,10 @@ fn basic_credentials_reach_only_the_host_that_they_are_for() {
 #[test]
 fn a_regex_that_backtracks_for_ever_fails_one_asset() {
     let stack = Stack::start();
-    stack
-        .api
-        .post(
-            "C/originStrategies",
-            json!({ "regex": r"((a|aa)+)\1(?=b)", "strategy": "s3-ambient" }),
-        )
-        .is(201);
+    let strategy = json!({ "regex": r"((a|aa)+)\1(?=b)", "strategy": "s3-ambient" });
+    stack.api.post("C/originStrategies", strategy).is(201);
     put(&stack.api, "stuck", &stack.origin.url(&"a".repeat(200))).is(500).says("5000000 steps");
-    put(&stack.api, "fine", &stack.origin.file("x", small())).is(201);
+    put(&stack.api, "fine", &stack.origin.file("x", small_png())).is(201);
 }
 
 #[test]
@@ -177,7 +164,7 @@ fn sftp_pins_the_host_key_and_withholds_the_password_from_another() {
     let stack = Stack::start();
     let root = tempfile::tempdir().unwrap();
     let address = free_address();
-    std::fs::write(root.path().join("a page.png"), small()).unwrap();
+    std::fs::write(root.path().join("a page.png"), small_png()).unwrap();
     let server = || {
         let mut server = Process::start(
             python("sftp_server.py")
@@ -195,17 +182,13 @@ fn sftp_pins_the_host_key_and_withholds_the_password_from_another() {
     let url = format!("sftp://{address}/a%20page.png");
     let (first, first_keys) = server();
     put(api, "page", &url).is(500).says("without a matching sftp");
-    let strategy = api
-        .post(
-            "C/originStrategies",
-            json!({ "regex": "^sftp:", "strategy": "sftp", "credentials": credentials("wrong") }),
-        )
-        .is(201)
-        .id();
+    let new_strategy =
+        json!({ "regex": "^sftp:", "strategy": "sftp", "credentials": credentials("wrong") });
+    let strategy = api.post("C/originStrategies", new_strategy).is(201).id();
     put(api, "page", &url).is(500).says("refused the user and password");
     api.put(&strategy, json!({ "credentials": credentials(PASSWORD) })).is(200).has(first_keys);
     put(api, "page", &url).is(200);
-    assert_eq!(stack.public.soon("/file/2/1/page", 200).body, small());
+    assert_eq!(stack.public.soon("/file/2/1/page", 200).body, small_png());
     put(api, "missing", &format!("sftp://{address}/missing")).is(500).says("no such file");
 
     drop(first);
@@ -225,10 +208,8 @@ fn s3_ambient_copies_an_original_unless_it_is_optimised() {
     let api = &stack.api;
     let source = Picture::pattern(700, 600);
     let origin = bucket.put("scans/a b+c.png", source.png());
-    let strategy = api
-        .post("C/originStrategies", json!({ "regex": "*", "strategy": "s3-ambient" }))
-        .is(201)
-        .id();
+    let new_strategy = json!({ "regex": "*", "strategy": "s3-ambient" });
+    let strategy = api.post("C/originStrategies", new_strategy).is(201).id();
     let originals = || stack.blobs().iter().filter(|(key, _)| key.ends_with("original")).count();
 
     put(api, "copied", &format!("http://{}/{}/scans/a%20b+c.png", service("S3"), bucket.name))
@@ -267,9 +248,9 @@ fn s3_ambient_cannot_read_another_customers_content() {
     for api in [&stack.api, &rival] {
         api.post("C/originStrategies", json!({ "regex": "*", "strategy": "s3-ambient" })).is(201);
     }
-    let theirs = shared.put("two/page.png", small());
+    let theirs = shared.put("two/page.png", small_png());
     put(&stack.api, "page", &theirs).is(201);
-    let upload = stack.api.send("PUT", "S/images/sent/source", small()).is(201).at("/origin");
+    let upload = stack.api.send("PUT", "S/images/sent/source", small_png()).is(201).at("/origin");
     let (stored, _) = stack.blobs().into_iter().find(|(key, _)| key.ends_with("original")).unwrap();
 
     for (origin, cause) in [
@@ -287,5 +268,5 @@ fn s3_ambient_cannot_read_another_customers_content() {
         put(&rival, "taken", &origin).is(500).says(cause);
         stack.public.get("/file/3/1/taken").is(404);
     }
-    put(&rival, "own", &shared.put("t/page.png", small())).is(201);
+    put(&rival, "own", &shared.put("t/page.png", small_png())).is(201);
 }

@@ -7,15 +7,13 @@ fn an_inline_file_becomes_the_origin() {
     let stack = Stack::builder().set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
     let api = &stack.api;
     // MIME tools break base64 into lines of 76 characters.
-    let wrapped: Vec<_> = base64(small())
+    let wrapped: Vec<_> = base64(small_png())
         .as_bytes()
         .chunks(76)
         .map(|line| String::from_utf8_lossy(line).into_owned())
         .collect();
-    let made = api
-        .put("S/images/page", json!({ "mediaType": "image/png", "file": wrapped.join("\r\n") }))
-        .is(201)
-        .has(json!({ "width": 60, "file": null }));
+    let body = json!({ "mediaType": "image/png", "file": wrapped.join("\r\n") });
+    let made = api.put("S/images/page", body).is(201).has(json!({ "width": 60, "file": null }));
     assert!(made.at("/origin").starts_with("vitrine://"));
     api.put("S/images/page", made.json().clone())
         .is(200)
@@ -30,8 +28,9 @@ fn an_inline_file_becomes_the_origin() {
     api.put("S/images/bad", json!({ "mediaType": "image/png", "file": "not base64!" }))
         .is(400)
         .says("file is not base64");
-    api.put("S/images/bad", json!({ "mediaType": "nonsense", "file": base64(small()) })).is(400);
-    api.patch("S/images/page", json!({ "file": base64(small()) })).is(400);
+    api.put("S/images/bad", json!({ "mediaType": "nonsense", "file": base64(small_png()) }))
+        .is(400);
+    api.patch("S/images/page", json!({ "file": base64(small_png()) })).is(400);
 
     let counted = api.get("S/images/page/storage")["sizeByChannel"].clone();
     api.patch("S/images/page", json!({ "origin": stack.origin.url("gone") })).is(500);
@@ -43,16 +42,16 @@ fn an_inline_file_becomes_the_origin() {
     api.patch("S/images/page", json!({ "origin": made["origin"] })).is(200);
     api.call("POST", "S/images/page/reingest").is(200).has(json!({ "error": "" }));
 
-    api.patch("S/images/page", json!({ "origin": stack.origin.file("page", small()) })).is(200);
+    api.patch("S/images/page", json!({ "origin": stack.origin.file("page", small_png()) })).is(200);
     eventually("no upload is left", || stack.blobs().len() == 2);
 }
 
 #[test]
 fn a_body_of_any_type_can_be_an_assets_source() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ORIGINS__MAX_SIZE_MB", 1).start();
         let api = &stack.api;
-        api.send("PUT", "S/images/page/source", small())
+        api.send("PUT", "S/images/page/source", small_png())
             .is(201)
             .has(json!({ "mediaType": "image/png", "width": 60 }));
         api.patch("S/images/page", json!({ "string1": "kept" })).is(200);
@@ -73,7 +72,7 @@ fn a_body_of_any_type_can_be_an_assets_source() {
             .has(json!({ "size": 3, "sizeByChannel": { "upload": 3, "file": 0 } }));
 
         api.header("content-md5", &base64([0; 16]))
-            .send("PUT", "S/images/bad/source", small())
+            .send("PUT", "S/images/bad/source", small_png())
             .is(400)
             .says("Content-MD5");
         api.header("content-type", "multipart/form-data; boundary=x")

@@ -1,6 +1,6 @@
 //! Named queries, which select and order a customer's assets by a template.
 
-use super::checked;
+use super::checked_manifest;
 use crate::prelude::*;
 
 #[test]
@@ -12,7 +12,7 @@ fn templates_filter_and_order() {
         json!({ "space": 1, "id": "a", "string1": "x/y", "number1": 2, "manifests": ["m"] }),
         json!({ "space": 1, "id": "b", "string1": "x/y", "string2": "z", "number1": 1 }),
     ];
-    api.post("C/queue", json!({ "member": first.map(inert) })).is(201);
+    api.post("C/queue", json!({ "member": first.map(unprocessed_asset) })).is(201);
     let second = json!({
         "space": 2,
         "id": "c",
@@ -21,8 +21,11 @@ fn templates_filter_and_order() {
         "number2": 5,
         "manifests": ["n"],
     });
-    api.post("C/queue", json!({ "member": [inert(second)] })).is(201);
-    stack.new_customer("rival").put("S/images/z", inert(json!({ "string1": "x/y" }))).is(201);
+    api.post("C/queue", json!({ "member": [unprocessed_asset(second)] })).is(201);
+    stack
+        .new_customer("rival")
+        .put("S/images/z", unprocessed_asset(json!({ "string1": "x/y" })))
+        .is(201);
     let query = api.post("C/namedQueries", json!({ "name": "q", "template": "t" })).id();
 
     for (template, arguments, expected) in [
@@ -56,13 +59,8 @@ fn templates_filter_and_order() {
     }
 
     stack.public.get("/raw-resource/3/q").is(404);
-    stack
-        .admin
-        .post(
-            "/customers/1/namedQueries",
-            json!({ "name": "q", "template": "s1=x/y", "global": true }),
-        )
-        .is(201);
+    let new_query = json!({ "name": "q", "template": "s1=x/y", "global": true });
+    stack.admin.post("/customers/1/namedQueries", new_query).is(201);
     assert_eq!(*stack.public.get("/raw-resource/3/q").json(), json!(["3/1/z"]));
     // A customer's own query hides a global one of the same name.
     stack.public.get("/raw-resource/2/q").is(404);
@@ -73,17 +71,12 @@ fn templates_filter_and_order() {
 fn a_named_query_is_a_book_that_mirador_opens() {
     let stack = Stack::start();
     for (id, number) in [("c", 1), ("a", 3), ("b", 2)] {
-        stack.ingest(
-            id,
-            Picture::pattern(700 + 100 * number, 1100).png(),
-            json!({ "string1": "book", "number1": number }),
-        );
+        let fields = json!({ "string1": "book", "number1": number });
+        stack.ingest(id, Picture::pattern(700 + 100 * number, 1100).png(), fields);
     }
     stack.register("failed", "not an image", json!({ "string1": "book" })).is(500);
-    stack
-        .api
-        .post("C/namedQueries", json!({ "name": "manifest", "template": "s1=p1&assetOrder=n1" }))
-        .is(201);
+    let query = json!({ "name": "manifest", "template": "s1=p1&assetOrder=n1" });
+    stack.api.post("C/namedQueries", query).is(201);
     let canvases = |name: &str| {
         [("c", 1), ("b", 2), ("a", 3)].map(|(id, number)| {
             json!({
@@ -92,11 +85,11 @@ fn a_named_query_is_a_book_that_mirador_opens() {
         })
     };
 
-    let book = checked(&stack, "/iiif-resource/2/manifest/book").has(json!({
+    let book = checked_manifest(&stack, "/iiif-resource/2/manifest/book").has(json!({
         "label": { "en": ["Generated from 'manifest' named query"] },
         "items": canvases("id"),
     }));
-    checked(&stack, "/iiif-resource/v2/2/manifest/book").has(json!({
+    checked_manifest(&stack, "/iiif-resource/v2/2/manifest/book").has(json!({
         "sequences": [{
             "@id": stack.public.url("/iiif-query/sequence/0"),
             "canvases": canvases("@id"),

@@ -19,36 +19,29 @@ fn contains(whole: &[u8], part: &[u8]) -> bool {
     whole.windows(part.len()).any(|window| window == part)
 }
 
-fn book(stack: &Stack, template: &str) {
-    stack.ingest(
-        "a",
-        Picture::pattern(1500, 1100).png(),
-        json!({ "string1": "bö ok", "number1": 1 }),
-    );
-    stack.ingest("b", small(), json!({ "string1": "bö ok", "number1": 2, "roles": ["staff"] }));
+fn add_book_and_query(stack: &Stack, template: &str) {
+    let fields = json!({ "string1": "bö ok", "number1": 1 });
+    stack.ingest("a", Picture::pattern(1500, 1100).png(), fields);
+    stack.ingest("b", small_png(), json!({ "string1": "bö ok", "number1": 2, "roles": ["staff"] }));
+    let fields = json!({ "string1": "bö ok", "number1": 3, "deliveryChannels": ["iiif-img"] });
     stack.ingest(
         "c",
         Picture::pattern(1100, 1300).through("vips colourspace in.png out.png b-w"),
-        json!({ "string1": "bö ok", "number1": 3, "deliveryChannels": ["iiif-img"] }),
+        fields,
     );
     stack.ingest("d", "text", json!({ "string1": "bö ok", "mediaType": "text/plain" }));
-    stack
-        .api
-        .post(
-            "C/namedQueries",
-            json!({ "name": "q", "template": format!("s1=p1&assetOrder=n1{template}") }),
-        )
-        .is(201);
+    let query = json!({ "name": "q", "template": format!("s1=p1&assetOrder=n1{template}") });
+    stack.api.post("C/namedQueries", query).is(201);
 }
 
 #[test]
 fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
         let public = &stack.public;
         let cover = "covers/b%C3%B6%20ok";
         stack.origin.file(cover, pdf_of(&Picture::plain(600, 900, RED), 2));
-        book(
+        add_book_and_query(
             &stack,
             &format!(
                 "&objectname={{s1}}.pdf&redactedmessage=Fermé (closed) \\&coverpage={}{{s1}}",
@@ -137,7 +130,7 @@ fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
 #[test]
 fn a_zip_has_the_open_images_until_one_of_them_changes() {
     let stack = Stack::start();
-    book(&stack, "");
+    add_book_and_query(&stack, "");
     let names = || {
         let zip = stack
             .public
@@ -169,14 +162,10 @@ fn a_zip_has_the_open_images_until_one_of_them_changes() {
 #[test]
 fn a_cover_page_obeys_the_origin_network_rule() {
     let stack = Stack::builder().set("ORIGINS__ALLOW_NETWORKS", "").start();
-    stack.api.send("PUT", "S/images/a/source", small()).is(201);
-    stack
-        .api
-        .post(
-            "C/namedQueries",
-            json!({ "name": "q", "template": format!("coverpage={}", stack.origin.url("cover")) }),
-        )
-        .is(201);
+    stack.api.send("PUT", "S/images/a/source", small_png()).is(201);
+    let query =
+        json!({ "name": "q", "template": format!("coverpage={}", stack.origin.url("cover")) });
+    stack.api.post("C/namedQueries", query).is(201);
     stack.public.get("/pdf/2/q").is(500).says("VITRINE_ORIGINS__ALLOW_NETWORKS");
     assert!(stack.origin.seen("cover").is_empty());
 }

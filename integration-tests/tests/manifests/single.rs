@@ -1,6 +1,6 @@
 //! The Manifest that is generated for one asset.
 
-use super::checked;
+use super::checked_manifest;
 use crate::media::ffmpeg;
 use crate::prelude::*;
 
@@ -15,11 +15,8 @@ fn body(manifest: &Reply) -> &Value {
 fn an_image_is_painted_with_its_services_in_both_versions() {
     let stack = Stack::start();
     let url = |path: &str| stack.public.url(path);
-    stack.ingest(
-        "a",
-        Picture::pattern(1500, 600).png(),
-        json!({ "string1": "<b>", "number2": 7, "tags": ["x", "y"] }),
-    );
+    let fields = json!({ "string1": "<b>", "number2": 7, "tags": ["x", "y"] });
+    stack.ingest("a", Picture::pattern(1500, 600).png(), fields);
     let canvas = url("/iiif-img/2/1/a/canvas/c/1");
     let services = |prefix: &str, level: u8, width: u32| {
         json!([
@@ -65,7 +62,7 @@ fn an_image_is_painted_with_its_services_in_both_versions() {
     let metadata = pairs.map(
         |(label, value)| json!({ "label": { "none": [label] }, "value": { "none": [value] } }),
     );
-    let manifest = checked(&stack, "/iiif-manifest/museum/1/a").has(json!({
+    let manifest = checked_manifest(&stack, "/iiif-manifest/museum/1/a").has(json!({
         "@context": CONTEXT,
         "id": url("/iiif-manifest/museum/1/a"),
         "type": "Manifest",
@@ -117,7 +114,7 @@ fn an_image_is_painted_with_its_services_in_both_versions() {
         "@id": url("/iiif-manifest/v2/2/1/a/sequence/0"),
         "canvases": [{ "@id": canvas, "width": 1500, "images": [annotation] }],
     });
-    checked(&stack, "/iiif-manifest/v2/2/1/a")
+    checked_manifest(&stack, "/iiif-manifest/v2/2/1/a")
         .with_header("content-type", "application/json")
         .has(json!({ "@type": "sc:Manifest", "sequences": [sequence] }));
     let by_accept = stack.public.header(
@@ -133,7 +130,7 @@ fn every_mix_of_channels_has_its_body() {
     let url = |path: &str| stack.public.url(path);
     let manifest = |id: &str, bytes: Vec<u8>, media_type: &str, channels| {
         stack.ingest(id, bytes, json!({ "mediaType": media_type, "deliveryChannels": channels }));
-        checked(&stack, &format!("/iiif-manifest/2/1/{id}"))
+        checked_manifest(&stack, &format!("/iiif-manifest/2/1/{id}"))
     };
     let picture = || Picture::pattern(900, 600).png();
     let file = file_channel()[0].clone();
@@ -160,13 +157,8 @@ fn every_mix_of_channels_has_its_body() {
         }),
     );
 
-    stack
-        .api
-        .put(
-            "C/deliveryChannelPolicies/iiif-av/two",
-            json!({ "policyData": r#"["audio-aac-192","audio-mp3-128"]"# }),
-        )
-        .is(201);
+    let policy = json!({ "policyData": r#"["audio-aac-192","audio-mp3-128"]"# });
+    stack.api.put("C/deliveryChannelPolicies/iiif-av/two", policy).is(201);
     let sound = manifest(
         "sound",
         ffmpeg("-f lavfi -i sine=d=2 out.flac"),
@@ -238,10 +230,10 @@ fn every_mix_of_channels_has_its_body() {
         stack.public.get(&format!("/iiif-manifest/v2/2/1/{id}")).is(404);
     }
 
-    stack.api.put("S/images/none", inert(json!({}))).is(201);
+    stack.api.put("S/images/none", unprocessed_asset(json!({}))).is(201);
     stack.register("failed", "not an image", json!({})).is(500);
     for id in ["none", "failed"] {
-        checked(&stack, &format!("/iiif-manifest/2/1/{id}"))
+        checked_manifest(&stack, &format!("/iiif-manifest/2/1/{id}"))
             .has(json!({ "items": [{ "width": 1000, "items": [] }] }));
     }
     stack.public.get("/iiif-manifest/2/1/missing").is(404);
@@ -252,15 +244,12 @@ fn adjuncts_and_roles_are_linked() {
     let stack = Stack::start();
     let url = |path: &str| stack.public.url(path);
     let role = stack.api.url("C/roles/clickthrough");
-    stack.ingest(
-        "a",
-        small(),
-        json!({
-            "roles": [role],
-            "openFullMax": 100,
-            "deliveryChannels": ["iiif-img", "thumbs", file_channel()[0]],
-        }),
-    );
+    let asset_fields = json!({
+        "roles": [role],
+        "openFullMax": 100,
+        "deliveryChannels": ["iiif-img", "thumbs", file_channel()[0]],
+    });
+    stack.ingest("a", small_png(), asset_fields);
     let adjunct = |id: &str, link: &str, fields| {
         merged(
             json!({
@@ -322,7 +311,7 @@ fn adjuncts_and_roles_are_linked() {
         }],
         "target": [url("/iiif-img/2/1/a/canvas/c/1")],
     });
-    let manifest = checked(&stack, "/iiif-manifest/2/1/a").has(json!({
+    let manifest = checked_manifest(&stack, "/iiif-manifest/2/1/a").has(json!({
         "@context": ["http://iiif.io/api/auth/2/context.json", CONTEXT],
         "services": [{
             "id": access,
@@ -377,7 +366,7 @@ fn a_host_can_rewrite_content_urls_but_never_canvas_ids() {
         .set("PROXY__ASSET_PATH", "/{prefix}/{assetPath}")
         .set("PROXY__REWRITE_MANIFESTS", true);
     let stack = builder.set("PROXY__AUTH_PATHS__PROBE", "/ask/{assetId}").start();
-    stack.ingest("a", small(), json!({ "roles": ["staff"] }));
+    stack.ingest("a", small_png(), json!({ "roles": ["staff"] }));
     let url = |path: &str| stack.public.url(path);
     let manifest = stack
         .public

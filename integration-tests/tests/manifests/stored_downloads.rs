@@ -4,12 +4,12 @@ use crate::prelude::*;
 
 fn with_query(builder: Builder, template: &str) -> Stack {
     let stack = builder.set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
-    stack.ingest("a", small(), json!({ "manifests": ["m"] }));
+    stack.ingest("a", small_png(), json!({ "manifests": ["m"] }));
     stack.api.post("C/namedQueries", json!({ "name": "q", "template": template })).is(201);
     stack
 }
 
-fn stored(stack: &Stack) -> Value {
+fn download_totals(stack: &Stack) -> Value {
     stack.api.get("C/storage").is(200)["storedDownloads"].clone()
 }
 
@@ -23,10 +23,10 @@ fn urls_that_give_the_same_file_share_one_copy() {
         assert_eq!(again.with_header("etag", first.header("etag")).body, first.body);
     }
 
-    assert_eq!(stored(&stack), json!({ "number": 1, "size": first.body.len() }));
+    assert_eq!(download_totals(&stack), json!({ "number": 1, "size": first.body.len() }));
     stack.public.get("/pdf-control/2/q/m,y").has(json!({ "exists": true }));
     stack.api.delete("C/resources/pdf/q?args=m,y").is(200).has(json!({ "success": true }));
-    assert_eq!(stored(&stack), json!({ "number": 0, "size": 0 }));
+    assert_eq!(download_totals(&stack), json!({ "number": 0, "size": 0 }));
 }
 
 #[test]
@@ -34,7 +34,7 @@ fn the_file_that_was_used_longest_ago_makes_room() {
     let builder = Stack::builder().set("ORCHESTRATOR__DOWNLOAD_CACHE_ENTRIES", 2);
     let stack = with_query(builder, "manifest=p1&objectname={s1}&s1=p2");
     for title in ["b", "c", "d"] {
-        stack.ingest(title, small(), json!({ "manifests": ["m"], "string1": title }));
+        stack.ingest(title, small_png(), json!({ "manifests": ["m"], "string1": title }));
     }
     let blobs_before = stack.blobs().len();
     let exists = |title| stack.public.get(&format!("/pdf-control/2/q/m/{title}"))["exists"] == true;
@@ -59,6 +59,6 @@ fn a_file_that_nobody_asks_for_expires() {
     stack.public.get("/zip/2/q/m").is(200);
 
     eventually("it has gone", || stack.blobs().len() == blobs_before);
-    assert_eq!(stored(&stack)["number"], 0);
+    assert_eq!(download_totals(&stack)["number"], 0);
     stack.public.get("/zip/2/q/m").is(200);
 }

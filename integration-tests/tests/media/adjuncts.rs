@@ -1,11 +1,11 @@
 //! Adjuncts: files that go with an asset, whether linked, fetched, uploaded or made by OCR.
 
-use crate::manifests::checked;
+use crate::manifests::checked_manifest;
 use crate::prelude::*;
 
-const ALL: &str = "S/images/a/adjuncts";
+const ADJUNCTS: &str = "S/images/a/adjuncts";
 
-fn text(fields: Value) -> Value {
+fn text_adjunct(fields: Value) -> Value {
     merged(json!({ "@type": "Text", "mediaType": "text/plain", "iiifLink": "seeAlso" }), fields)
 }
 
@@ -13,8 +13,8 @@ fn text(fields: Value) -> Value {
 fn adjuncts_are_validated() {
     let stack = Stack::start();
     let api = &stack.api;
-    api.post(ALL, text(json!({ "id": "x" }))).is(404);
-    api.put("S/images/a", inert(json!({}))).is(201);
+    api.post(ADJUNCTS, text_adjunct(json!({ "id": "x" }))).is(404);
+    api.put("S/images/a", unprocessed_asset(json!({}))).is(201);
     for (change, cause) in [
         (json!({ "id": null }), "id is required"),
         (json!({ "id": "a/b" }), "must not contain"),
@@ -29,48 +29,50 @@ fn adjuncts_are_validated() {
         (json!({ "language": ["elevenchars"] }), "10 characters"),
         (json!({ "creator": "pipeline:translate" }), "pipeline:translate"),
     ] {
-        api.post(ALL, merged(text(json!({ "id": "x" })), change)).is(400).says(cause);
+        api.post(ADJUNCTS, merged(text_adjunct(json!({ "id": "x" })), change)).is(400).says(cause);
     }
-    api.post(ALL, json!([text(json!({ "id": "x" })), text(json!({ "id": "x" }))]))
-        .is(400)
-        .says("more than once");
-    api.post(ALL, json!([])).is(400);
-    api.put(&format!("{ALL}/x"), text(json!({ "id": "y" }))).is(400);
-    api.get(ALL).has(json!({ "member": [] }));
+    let adjunct = json!([text_adjunct(json!({ "id": "x" })), text_adjunct(json!({ "id": "x" }))]);
+    api.post(ADJUNCTS, adjunct).is(400).says("more than once");
+    api.post(ADJUNCTS, json!([])).is(400);
+    api.put(&format!("{ADJUNCTS}/x"), text_adjunct(json!({ "id": "y" }))).is(400);
+    api.get(ADJUNCTS).has(json!({ "member": [] }));
 }
 
 #[test]
 fn each_kind_is_stored_delivered_counted_and_freed() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
         let api = &stack.api;
         let public = &stack.public;
-        api.put("S/images/a", inert(json!({ "origin": stack.origin.file("a", noise(1234)) })))
-            .is(201);
+        api.put(
+            "S/images/a",
+            unprocessed_asset(json!({ "origin": stack.origin.file("a", noise(1234)) })),
+        )
+        .is(201);
         let published = |id: &str| public.url(&format!("/adjuncts/2/1/a/{id}"));
 
-        let external = text(json!({
+        let external = text_adjunct(json!({
             "id": "external",
             "externalId": stack.origin.url("never"),
             "size": 7,
             "label": { "en": ["Far"] },
             "language": ["en"],
         }));
-        let one = api.post(ALL, external.clone()).is(201).has(external.clone()).has(json!({
+        let one = api.post(ADJUNCTS, external.clone()).is(201).has(external.clone()).has(json!({
             "totalItems": 1,
             "member": [external],
             "publicId": external["externalId"],
             "content": null,
             "ingesting": false,
         }));
-        api.post(ALL, external).is(409);
+        api.post(ADJUNCTS, external).is(409);
         api.put(&one.id(), one.json().clone())
             .is(200)
             .has(json!({ "created": one["created"], "asset": api.url("S/images/a") }));
         public.get(&published("external")).is(404);
 
         stack.origin.hold("hosted");
-        let hosted = text(json!({
+        let hosted = text_adjunct(json!({
             "id": "hosted",
             "origin": stack.origin.file("hosted", "<p>words</p>"),
             "mediaType": "text/html",
@@ -78,10 +80,9 @@ fn each_kind_is_stored_delivered_counted_and_freed() {
         }));
         let test =
             json!({ "id": "count", "creator": "pipeline:test/1.0", "iiifLink": "rendering" });
-        let three = api
-            .post(ALL, json!({ "member": [hosted, text(json!({ "id": "uploaded" })), test] }))
-            .is(201)
-            .has(json!({ "@type": "Collection" }));
+        let adjunct =
+            json!({ "member": [hosted, text_adjunct(json!({ "id": "uploaded" })), test] });
+        let three = api.post(ADJUNCTS, adjunct).is(201).has(json!({ "@type": "Collection" }));
         three.has(json!({
             "member": [
                 { "ingesting": true, "size": null, "publicId": published("hosted") },
@@ -91,40 +92,46 @@ fn each_kind_is_stored_delivered_counted_and_freed() {
         }));
         public.get(&published("hosted")).is(404);
         stack.origin.release("hosted");
-        api.finished(&format!("{ALL}/hosted")).has(json!({ "size": 12, "error": "" }));
+        api.finished(&format!("{ADJUNCTS}/hosted")).has(json!({ "size": 12, "error": "" }));
         public
             .get(&published("hosted"))
             .says("<p>words</p>")
             .with_header("content-type", "text/html")
             .with_header("content-security-policy", "sandbox");
-        api.finished(&format!("{ALL}/count")).has(json!({ "source": api.url("S/images/a") }));
+        api.finished(&format!("{ADJUNCTS}/count")).has(json!({ "source": api.url("S/images/a") }));
         // The test pipeline writes the size of the asset's origin.
         public.get(&published("count")).says("1234");
 
-        let content = format!("{ALL}/uploaded/content");
+        let content = format!("{ADJUNCTS}/uploaded/content");
         api.get(&content).is(404);
-        api.send("POST", &format!("{ALL}/hosted/content"), "x").is(400);
+        api.send("POST", &format!("{ADJUNCTS}/hosted/content"), "x").is(400);
         api.send("POST", &content, "first").is(200);
         api.send("POST", &content, "second")
             .is(200)
             .has(json!({ "size": 6, "publicId": published("uploaded") }));
-        api.post(ALL, json!([text(json!({ "id": "uploaded", "roles": ["staff"] }))]))
+        api.post(ADJUNCTS, json!([text_adjunct(json!({ "id": "uploaded", "roles": ["staff"] }))]))
             .is(200)
             .has(json!({ "member": [{ "size": 6 }] }));
         api.get(&content).with_header("content-type", "text/plain").says("second");
         public.get(&published("uploaded")).is(401);
 
-        api.put(&format!("{ALL}/hosted"), text(json!({ "origin": stack.origin.url("gone") })))
-            .is(200);
-        api.finished(&format!("{ALL}/hosted")).failed_with("answered 404");
+        api.put(
+            &format!("{ADJUNCTS}/hosted"),
+            text_adjunct(json!({ "origin": stack.origin.url("gone") })),
+        )
+        .is(200);
+        api.finished(&format!("{ADJUNCTS}/hosted")).failed_with("answered 404");
         // What was fetched before is still served.
         public.header("range", "bytes=3-7").get(&published("hosted")).is(206).says("words");
 
         assert_eq!(
             api.get("S/images?include=adjuncts")["member"][0]["adjuncts"],
-            api.get(ALL)["member"]
+            api.get(ADJUNCTS)["member"]
         );
-        assert_eq!(api.get(ALL).each("id"), json!(["count", "external", "hosted", "uploaded"]));
+        assert_eq!(
+            api.get(ADJUNCTS).each("id"),
+            json!(["count", "external", "hosted", "uploaded"])
+        );
         // The external adjunct is not stored, and so is not counted.
         api.get("C/storage").has(json!({
             "numberOfStoredAdjuncts": 3,
@@ -136,17 +143,14 @@ fn each_kind_is_stored_delivered_counted_and_freed() {
             stack.blobs().iter().map(|(_, size)| size).sum::<u64>() == 23
         });
 
-        api.put(&format!("{ALL}/hosted"), text(json!({ "externalId": "x:y" })))
+        api.put(&format!("{ADJUNCTS}/hosted"), text_adjunct(json!({ "externalId": "x:y" })))
             .is(200)
             .has(json!({ "size": null }));
-        api.delete(&format!("{ALL}/external")).is(204);
-        api.delete(&format!("{ALL}/external")).is(404);
+        api.delete(&format!("{ADJUNCTS}/external")).is(204);
+        api.delete(&format!("{ADJUNCTS}/external")).is(404);
         for status in [204, 400] {
-            api.post(
-                "C/deleteAdjuncts",
-                json!({ "member": [{ "id": "2/1/a", "adjunct": ["count", "missing"] }] }),
-            )
-            .is(status);
+            let body = json!({ "member": [{ "id": "2/1/a", "adjunct": ["count", "missing"] }] });
+            api.post("C/deleteAdjuncts", body).is(status);
         }
         api.delete("S/images/a").is(200);
         api.get("S/storage")
@@ -160,8 +164,9 @@ fn each_kind_is_stored_delivered_counted_and_freed() {
 fn the_adjunct_queue_counts_its_own_batches() {
     let stack = Stack::builder().set("STORAGE_POLICIES__DEFAULT__MAX_BYTES", 10).start();
     let api = &stack.api;
-    api.put("S/images/a", inert(json!({}))).is(201);
-    let member = |id: &str, fields| text(merged(json!({ "id": id, "asset": "2/1/a" }), fields));
+    api.put("S/images/a", unprocessed_asset(json!({}))).is(201);
+    let member =
+        |id: &str, fields| text_adjunct(merged(json!({ "id": id, "asset": "2/1/a" }), fields));
     for second in [
         member("x", json!({ "asset": null })),
         member("x", json!({ "asset": "2/1/missing" })),
@@ -184,7 +189,7 @@ fn the_adjunct_queue_counts_its_own_batches() {
     let batch = api.post("C/adjunctQueue", json!({ "member": members })).is(201).has(
         json!({ "@type": "vocab:AdjunctBatch", "count": 4, "completed": 2, "superseded": null }),
     );
-    api.finished(&format!("{ALL}/large")).failed_with("allows 10 bytes");
+    api.finished(&format!("{ADJUNCTS}/large")).failed_with("allows 10 bytes");
     api.get("C/adjunctQueue")
         .has(json!({ "@type": "vocab:CustomerAdjunctQueue", "size": 1, "batchesWaiting": 1 }));
     api.get("C/queue").has(json!({ "size": 0, "batchesWaiting": 0 }));
@@ -192,14 +197,10 @@ fn the_adjunct_queue_counts_its_own_batches() {
     assert_eq!(api.get("C/adjunctQueue/active").each("@id"), json!([batch.id()]));
     stack.origin.release("slow");
     api.finished(&batch.id()).has(json!({ "completed": 4, "errors": 1 }));
-    api.send("POST", &format!("{ALL}/empty/content"), noise(7)).is(507);
+    api.send("POST", &format!("{ADJUNCTS}/empty/content"), noise(7)).is(507);
 
-    api.post(
-        "C/adjunctQueue",
-        json!({ "member": [member("link", json!({ "externalId": "x:z" }))] }),
-    )
-    .is(201)
-    .at("/finished");
+    let adjunct = json!({ "member": [member("link", json!({ "externalId": "x:z" }))] });
+    api.post("C/adjunctQueue", adjunct).is(201).at("/finished");
     assert_eq!(
         api.get(&batch.at("/currentAdjuncts")).each("id"),
         json!(["empty", "large", "slow"])
@@ -236,13 +237,13 @@ fn ocr_reads_a_page_and_its_annotations_lie_on_the_words() {
         { "id": "words", "creator": "pipeline:annotationsFromOCR", "iiifLink": "annotations" },
         { "id": "alto", "creator": "pipeline:OCR", "iiifLink": "seeAlso" },
     ]);
-    stack.api.post(ALL, generated).is(201);
+    stack.api.post(ADJUNCTS, generated).is(201);
     stack.origin.release("page");
 
-    stack.api.finished(&format!("{ALL}/words")).has(json!({
+    stack.api.finished(&format!("{ADJUNCTS}/words")).has(json!({
         "error": "",
         "@type": "AnnotationPage",
-        "source": stack.api.url(&format!("{ALL}/alto")),
+        "source": stack.api.url(&format!("{ADJUNCTS}/alto")),
     }));
     stack
         .public
@@ -253,7 +254,7 @@ fn ocr_reads_a_page_and_its_annotations_lie_on_the_words() {
         "id": stack.public.url("/adjuncts/museum/1/a/words"),
         "items": lines.map(|(words, ..)| json!({ "body": { "value": words } })),
     }));
-    let canvas = checked(&stack, "/iiif-manifest/2/1/a").at("/items/0/id");
+    let canvas = checked_manifest(&stack, "/iiif-manifest/2/1/a").at("/items/0/id");
     let picture = Picture::decode(&page);
     let ink = |[x, y, w, h]: [u32; 4]| {
         (x..x + w)
@@ -274,7 +275,7 @@ fn ocr_reads_a_page_and_its_annotations_lie_on_the_words() {
     assert!(boxes.iter().all(|[.., w, h]| w * h < 50_000), "{boxes:?}");
     assert!(boxes.map(ink).iter().sum::<usize>() * 100 >= ink([0, 0, 1400, 1000]) * 99);
 
-    stack.register("a", small(), json!({})).is(200);
+    stack.register("a", small_png(), json!({})).is(200);
     eventually("the text follows the image", || {
         let words = stack.public.get("/adjuncts/2/1/a/words");
         words.status == 200 && words["items"] == json!([])
@@ -291,7 +292,7 @@ fn annotations_can_be_made_from_a_customers_own_alto() {
             "iiifLink": "annotations",
             "source": "theirs",
         });
-        let url = stack.api.put(&format!("{ALL}/words"), words).id();
+        let url = stack.api.put(&format!("{ADJUNCTS}/words"), words).id();
         stack.api.finished(&url)
     };
     generate().failed_with("no ALTO");
@@ -301,8 +302,11 @@ fn annotations_can_be_made_from_a_customers_own_alto() {
         <TextLine HPOS='1' VPOS='2' WIDTH='30.5' HEIGHT='4'>\
         <String CONTENT='caf\xE9'/><SP/><String CONTENT='&lt;b>'/>\
         </TextLine></Page></Layout></alto>";
-    stack.api.put(&format!("{ALL}/theirs"), text(json!({ "mediaType": "text/xml" }))).is(201);
-    stack.api.send("POST", &format!("{ALL}/theirs/content"), &alto[..]).is(200);
+    stack
+        .api
+        .put(&format!("{ADJUNCTS}/theirs"), text_adjunct(json!({ "mediaType": "text/xml" })))
+        .is(201);
+    stack.api.send("POST", &format!("{ADJUNCTS}/theirs/content"), &alto[..]).is(200);
     generate().has(json!({ "error": "" }));
     // The image is ten times as large as the ALTO's page, so the line's box is scaled by ten.
     stack

@@ -6,7 +6,7 @@ use crate::prelude::*;
 const VIDEO: &str = "full/full/max/max/0/default.mp4";
 const TONE: &str = "-f lavfi -i sine=440:d=1";
 
-fn bars(size: &str) -> String {
+fn test_card(size: &str) -> String {
     format!("-f lavfi -i testsrc=s={size}:r=10:d=1")
 }
 
@@ -35,7 +35,7 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
     for (id, arguments, shown, (width, height), sound) in [
         (
             "odd",
-            format!("{} {TONE} -pix_fmt yuv444p -preset ultrafast out.mp4", bars("1920x817")),
+            format!("{} {TONE} -pix_fmt yuv444p -preset ultrafast out.mp4", test_card("1920x817")),
             (1920, 817),
             (1692, 720),
             true,
@@ -44,7 +44,7 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
             "prores",
             format!(
                 "{} {TONE} -c:v prores_ks -pix_fmt yuv422p10le -c:a pcm_s24le out.mov",
-                bars("640x360")
+                test_card("640x360")
             ),
             (640, 360),
             (640, 360),
@@ -52,7 +52,10 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
         ),
         (
             "ffv1",
-            format!("{} {TONE} -c:v ffv1 -pix_fmt gbrp16le -c:a flac out.mkv", bars("321x241")),
+            format!(
+                "{} {TONE} -c:v ffv1 -pix_fmt gbrp16le -c:a flac out.mkv",
+                test_card("321x241")
+            ),
             (321, 241),
             (320, 240),
             true,
@@ -61,30 +64,31 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
             "anamorphic",
             format!(
                 "{} {TONE} -r 25 -aspect 16:9 -c:v mpeg2video -flags +ilme+ildct -top 1 out.mpg",
-                bars("720x576")
+                test_card("720x576")
             ),
             (1024, 576),
             (1024, 576),
             true,
         ),
-        ("silent", format!("{} out.avi", bars("320x240")), (320, 240), (320, 240), false),
+        ("silent", format!("{} out.avi", test_card("320x240")), (320, 240), (320, 240), false),
         (
             "stream",
-            format!("{} {TONE} -c:v libvpx -live 1 -f webm - > out.webm", bars("320x240")),
+            format!("{} {TONE} -c:v libvpx -live 1 -f webm - > out.webm", test_card("320x240")),
             (320, 240),
             (320, 240),
             true,
         ),
         (
             "hdr",
-            format!("{} {hdr} -preset ultrafast out.mp4", bars("320x240")),
+            format!("{} {hdr} -preset ultrafast out.mp4", test_card("320x240")),
             (320, 240),
             (320, 240),
             false,
         ),
     ] {
+        let asset_fields = json!({ "mediaType": "video/mp4" });
         let accepted = stack
-            .register(id, ffmpeg(&arguments), json!({ "mediaType": "video/mp4" }))
+            .register(id, ffmpeg(&arguments), asset_fields)
             .is(201)
             .has(json!({ "ingesting": true, "batch": null }));
         let asset = stack
@@ -158,10 +162,11 @@ fn a_phone_video_is_turned_upright_and_interlacing_is_removed() {
     // One field is white and the other black, as when they are taken at different moments.
     let fields = "-f lavfi -i 'color=white:s=320x120:r=50:d=1,\
         geq=lum=255*mod(N+floor(N/2)\\,2):cb=128:cr=128,tinterlace=merge,setsar=1'";
+    let asset_fields = json!({ "mediaType": "video/x-matroska" });
     stack.ingest(
         "fields",
         ffmpeg(&format!("{fields} -c:v ffv1 -field_order tt -top 1 out.mkv")),
-        json!({ "mediaType": "video/x-matroska" }),
+        asset_fields,
     );
     let first = frame(&stack.public.get(&format!("/iiif-av/2/1/fields/{VIDEO}")));
     assert!(first.at(100, 100)[0].abs_diff(first.at(100, 101)[0]) < 30);
@@ -170,13 +175,8 @@ fn a_phone_video_is_turned_upright_and_interlacing_is_removed() {
 #[test]
 fn every_kind_of_audio_becomes_stereo_mp3_and_aac() {
     let stack = Stack::start();
-    stack
-        .api
-        .put(
-            "C/deliveryChannelPolicies/iiif-av/both",
-            json!({ "policyData": r#"["audio-mp3-128","audio-aac-192","video-mp4-720p"]"# }),
-        )
-        .is(201);
+    let policy = json!({ "policyData": r#"["audio-mp3-128","audio-aac-192","video-mp4-720p"]"# });
+    stack.api.put("C/deliveryChannelPolicies/iiif-av/both", policy).is(201);
     for (id, arguments, channels, rate) in [
         ("master", format!("{TONE} -ar 96000 -ac 2 -c:a pcm_s24le out.wav"), 2, "48000"),
         ("surround", format!("{TONE} -ac 6 out.wav"), 2, "44100"),
@@ -231,13 +231,8 @@ fn a_transcode_plays_and_seeks_in_chromium_and_its_poster_is_not_the_black_openi
         .set("PRESETS__SMALL__FORMAT", "webm")
         .set("PRESETS__SMALL__MAX_HEIGHT", 90)
         .start();
-    stack
-        .api
-        .put(
-            "C/deliveryChannelPolicies/iiif-av/two",
-            json!({ "policyData": r#"["video-mp4-720p","small"]"# }),
-        )
-        .is(201);
+    let policy = json!({ "policyData": r#"["video-mp4-720p","small"]"# });
+    stack.api.put("C/deliveryChannelPolicies/iiif-av/two", policy).is(201);
     // Four seconds each of black, a test card and blue. So the tenth second is blue.
     let scenes = "-f lavfi -i color=black:s=320x180:r=10:d=4 \
         -f lavfi -i testsrc=s=320x180:r=10:d=4 \
@@ -247,10 +242,11 @@ fn a_transcode_plays_and_seeks_in_chromium_and_its_poster_is_not_the_black_openi
         { "channel": "iiif-av", "policy": "two" },
         { "channel": "thumbs", "policy": "default" },
     ]);
+    let asset_fields = json!({ "mediaType": "video/mp4", "deliveryChannels": channels });
     stack.ingest(
         "film",
         ffmpeg(&format!("{scenes} -filter_complex concat=n=3 -pix_fmt yuv420p out.mp4")),
-        json!({ "mediaType": "video/mp4", "deliveryChannels": channels }),
+        asset_fields,
     );
 
     for (path, width) in [(VIDEO, 320), ("full/full/max/max/0/small.webm", 160)] {
@@ -273,7 +269,7 @@ fn a_transcode_plays_and_seeks_in_chromium_and_its_poster_is_not_the_black_openi
 #[test]
 fn ffmpeg_opens_nothing_but_the_source_and_bad_sources_say_why() {
     let stack = Stack::start();
-    let clip = ffmpeg(&format!("{} -f mpegts out.ts", bars("320x240")));
+    let clip = ffmpeg(&format!("{} -f mpegts out.ts", test_card("320x240")));
     let url = stack.origin.file("clip.ts", clip.clone());
     let path = stack.directory.path().join("clip.ts");
     std::fs::write(&path, clip).unwrap();
@@ -318,7 +314,7 @@ fn a_long_transcode_shows_progress_blocks_no_image_and_ends_with_its_engine() {
     stack.api.get("S/images/long/metadata").has(json!({ "status": "Progressing" }));
     stack.api.get("S/images/next/metadata").has(json!({ "status": "Submitted" }));
     stack.api.get("/queue").has(json!({ "timebased": 1 }));
-    stack.ingest("picture", small(), json!({}));
+    stack.ingest("picture", small_png(), json!({}));
 
     // Other tests run ffmpeg too. This one's works in the stack's directory.
     let is_ours = |id: &str| {

@@ -1,8 +1,8 @@
 //! PDFs whose pages are served as images.
 
 use super::{as_pages, pdf_of};
-use crate::images::{py, script};
-use crate::manifests::checked;
+use crate::images::{python_command, python_path};
+use crate::manifests::checked_manifest;
 use crate::prelude::*;
 
 #[test]
@@ -17,16 +17,13 @@ fn each_page_of_a_pdf_is_an_image_service_and_a_canvas() {
         [("", &page), ("/pages/1", &page), ("/pages/2", &inverted), ("/pages/3", &page)]
     {
         check_tiles(&stack.public, &format!("/iiif-img/2/1/book{suffix}"), expected, 2.5);
-        stack
-            .public
-            .get(&format!("/thumbs/v2/2/1/book{suffix}/full/!200,200/0/default.jpg"))
-            .picture()
-            .shows(expected);
+        let path = format!("/thumbs/v2/2/1/book{suffix}/full/!200,200/0/default.jpg");
+        stack.public.get(&path).picture().shows(expected);
     }
     for number in ["0", "4", "99999999999"] {
         stack.public.get(&format!("/iiif-img/2/1/book/pages/{number}/info.json")).is(404);
     }
-    let manifest = checked(&stack, "/iiif-manifest/2/1/book");
+    let manifest = checked_manifest(&stack, "/iiif-manifest/2/1/book");
     assert_eq!(
         manifest.at("/items/2/items/0/items/0/body/service/1/id"),
         stack.public.url("/iiif-img/2/1/book/pages/3")
@@ -59,7 +56,7 @@ fn a_scan_in_a_pdf_keeps_its_resolution() {
     let scan = Picture::pattern(900, 1200);
     for dpi in [400, 600, 1200] {
         let save = format!("Image.open('in.png').save('out.pdf', resolution={dpi}, quality=95)");
-        let pdf = scan.through(&format!("{} -c \"from PIL import Image; {save}\"", py()));
+        let pdf = scan.through(&format!("{} -c \"from PIL import Image; {save}\"", python_path()));
         stack.ingest(&dpi.to_string(), pdf, as_pages());
         check_tiles(&stack.public, &format!("/iiif-img/2/1/{dpi}"), &scan, 1.5);
     }
@@ -71,7 +68,7 @@ fn chinese_japanese_and_korean_are_drawn_without_an_embedded_font() {
     for collection in ["Japan1", "GB1", "Korea1"] {
         // The character for three is three bars. The box for a missing one is not.
         let pdf = Picture::plain(1, 1, RED)
-            .through(&format!("{} {collection} 三", script("make_pdf.py")));
+            .through(&format!("{} {collection} 三", python_command("make_pdf.py")));
         stack.ingest(collection, pdf, as_pages()).has(json!({ "warnings": [] }));
 
         let path = format!("/iiif-img/2/1/{collection}/full/400,400/0/default.png");

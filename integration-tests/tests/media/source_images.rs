@@ -4,12 +4,12 @@ use crate::prelude::*;
 
 const BASE: &str = "/iiif-img/museum/1/a";
 
-fn keyed(stack: &Stack) -> Client {
+fn with_credentials(stack: &Stack) -> Client {
     stack.public.acting_as(&stack.api)
 }
 
-fn png(stack: &Stack) -> Client {
-    keyed(stack).header("content-type", "image/png")
+fn png_uploader(stack: &Stack) -> Client {
+    with_credentials(stack).header("content-type", "image/png")
 }
 
 fn md5(bytes: &[u8]) -> String {
@@ -22,7 +22,7 @@ fn md5(bytes: &[u8]) -> String {
 
 #[test]
 fn put_post_get_and_delete_manage_source_images() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).start();
         let public = &stack.public;
         let api = &stack.api;
@@ -38,13 +38,13 @@ fn put_post_get_and_delete_manage_source_images() {
             "http_delete": "true",
         }));
 
-        let made = png(&stack)
-            .header("content-md5", &md5(&small()))
+        let made = png_uploader(&stack)
+            .header("content-md5", &md5(&small_png()))
             .header("if-none-match", "*")
-            .send("PUT", BASE, small())
+            .send("PUT", BASE, small_png())
             .is(201);
         made.with_header("location", &public.url(BASE))
-            .with_header("content-md5", &md5(&small()))
+            .with_header("content-md5", &md5(&small_png()))
             .with_header("cache-control", "no-store")
             .has(json!({ "id": public.url(BASE), "width": 60 }));
         api.get("S/images/a").has(json!({
@@ -55,19 +55,21 @@ fn put_post_get_and_delete_manage_source_images() {
         }));
 
         public.get(BASE).is(303).with_header("vary", "Authorization");
-        let source = keyed(&stack)
+        let source = with_credentials(&stack)
             .header("accept", "image/jpeg")
             .get(BASE)
             .is(200)
             .with_header("content-type", "image/png")
             .with_header("cache-control", "no-store");
-        assert_eq!(source.body, small());
-        keyed(&stack).call("HEAD", BASE).with_header("content-length", &small().len().to_string());
-        keyed(&stack).header("if-none-match", source.header("etag")).get(BASE).is(304);
-        keyed(&stack).header("range", "bytes=1-3").get(BASE).is(206).says("PNG");
+        assert_eq!(source.body, small_png());
+        with_credentials(&stack)
+            .call("HEAD", BASE)
+            .with_header("content-length", &small_png().len().to_string());
+        with_credentials(&stack).header("if-none-match", source.header("etag")).get(BASE).is(304);
+        with_credentials(&stack).header("range", "bytes=1-3").get(BASE).is(206).says("PNG");
 
         api.patch("S/images/a", json!({ "string1": "kept", "maxWidth": 20 })).is(200);
-        png(&stack)
+        png_uploader(&stack)
             .header("if-none-match", "\"other\"")
             .send("PUT", BASE, Picture::plain(90, 90, RED).png())
             .is(201)
@@ -80,21 +82,19 @@ fn put_post_get_and_delete_manage_source_images() {
             .public
             .acting_as(&stack.admin)
             .header("content-type", "image/png")
-            .send("POST", "/iiif-img/2/1", small())
+            .send("POST", "/iiif-img/2/1", small_png())
             .is(201);
-        public
-            .get(&format!("{}/full/max/0/default.jpg", minted.header("location")))
-            .picture()
-            .shows(&Picture::pattern(60, 40));
-        stack.ingest("fetched", small(), image_channels("default"));
-        keyed(&stack)
+        let path = format!("{}/full/max/0/default.jpg", minted.header("location"));
+        public.get(&path).picture().shows(&Picture::pattern(60, 40));
+        stack.ingest("fetched", small_png(), image_channels("default"));
+        with_credentials(&stack)
             .get("/iiif-img/2/1/fetched")
             .with_header("content-type", "image/tiff")
             .picture()
             .shows(&Picture::pattern(60, 40));
 
-        keyed(&stack).delete(BASE).is(204);
-        keyed(&stack).delete(BASE).is(404);
+        with_credentials(&stack).delete(BASE).is(204);
+        with_credentials(&stack).delete(BASE).is(404);
         public.get(BASE).is(404);
     }
 }
@@ -109,9 +109,9 @@ fn a_failed_upload_changes_nothing() {
         .start();
     let public = &stack.public;
     let rival = stack.new_customer("rival");
-    png(&stack).send("PUT", BASE, small()).is(201);
+    png_uploader(&stack).send("PUT", BASE, small_png()).is(201);
     let before = stack.api.get("S/images").json().clone();
-    let etag = keyed(&stack).get(BASE).header("etag").to_owned();
+    let etag = with_credentials(&stack).get(BASE).header("etag").to_owned();
 
     for (method, path) in [("PUT", BASE), ("POST", "/iiif-img/2/1"), ("DELETE", BASE)] {
         public
@@ -123,31 +123,37 @@ fn a_failed_upload_changes_nothing() {
     public.with_key("admin-key", "wrong").get(BASE).is(401);
     public.acting_as(&rival).get(BASE).is(403);
     for path in [BASE, "/iiif-img/2/1/new"] {
-        png(&stack).send("PUT", path, small()[..200].to_vec()).is(415).says("damaged PNG");
-        png(&stack).send("PUT", path, "<html></html>").is(415).says("HTML");
-        keyed(&stack).header("content-type", "text/plain").send("PUT", path, small()).is(415);
-        png(&stack)
+        png_uploader(&stack)
+            .send("PUT", path, small_png()[..200].to_vec())
+            .is(415)
+            .says("damaged PNG");
+        png_uploader(&stack).send("PUT", path, "<html></html>").is(415).says("HTML");
+        with_credentials(&stack)
+            .header("content-type", "text/plain")
+            .send("PUT", path, small_png())
+            .is(415);
+        png_uploader(&stack)
             .header("content-md5", &md5(b"other"))
-            .send("PUT", path, small())
+            .send("PUT", path, small_png())
             .is(400)
             .says("Content-MD5");
-        png(&stack)
+        png_uploader(&stack)
             .send("PUT", path, Picture::pattern(300, 300).saved_as(".tif"))
             .is(503)
             .says("100000 bytes");
     }
     for known in ["*", &etag] {
-        png(&stack).header("if-none-match", known).send("PUT", BASE, small()).is(412);
+        png_uploader(&stack).header("if-none-match", known).send("PUT", BASE, small_png()).is(412);
     }
     // It has no stated length, so the limit must be met while it arrives.
     let chunked = std::io::Cursor::new(noise((1 << 20) + 1));
-    let roomy = png(&stack).acting_as(&rival);
+    let roomy = png_uploader(&stack).acting_as(&rival);
     roomy.send("PUT", "/iiif-img/3/1/a", Body::new(chunked)).is(413).says("1 MB");
-    png(&stack).send("PUT", "/iiif-img/2/1/a%20b", small()).is(400);
-    png(&stack).send("PUT", "/iiif-img/2/9/a", small()).is(404);
+    png_uploader(&stack).send("PUT", "/iiif-img/2/1/a%20b", small_png()).is(400);
+    png_uploader(&stack).send("PUT", "/iiif-img/2/9/a", small_png()).is(404);
     for path in ["/thumbs/2/1/a", "/iiif-img/2/1/a/substitute"] {
-        png(&stack).send("PUT", path, small()).is(405);
+        png_uploader(&stack).send("PUT", path, small_png()).is(405);
     }
     assert_eq!(*stack.api.get("S/images").json(), before);
-    assert_eq!(keyed(&stack).get(BASE).body, small());
+    assert_eq!(with_credentials(&stack).get(BASE).body, small_png());
 }

@@ -46,7 +46,7 @@ fn a_decoder_has_its_own_files_and_is_refused_other_files_and_sockets() {
     std::fs::set_permissions(&intruder, std::fs::Permissions::from_mode(0o755)).unwrap();
 
     let mut stack = Stack::start();
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     stack.processes.clear();
     let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
     let mut server = Process::start(stack.command("vitrine", &[]).arg("serve").env("PATH", path));

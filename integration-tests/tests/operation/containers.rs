@@ -9,7 +9,7 @@ use crate::media::ffmpeg;
 use crate::prelude::*;
 
 /// A folder for `PATH`, whose `ffprobe` runs `script` before it does its work.
-fn probe_that(script: &str) -> TempDir {
+fn ffprobe_that_runs(script: &str) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("ffprobe");
     let text = format!("#!/bin/sh\n{script}\nexec /usr/bin/ffprobe \"$@\"\n");
@@ -29,7 +29,7 @@ fn recording(stack: &Stack, id: &str) -> Value {
 }
 
 /// A progressive JPEG, which is decoded whole, at six bytes for each pixel.
-fn hungry(edge: u32) -> Vec<u8> {
+fn progressive_jpeg(edge: u32) -> Vec<u8> {
     let times = edge / 50;
     Picture::plain(50, 50, RED).through(&format!(
         "vips zoom in.png big.v {times} {times}; vips jpegsave big.v out.jpg --interlace --Q 95"
@@ -39,7 +39,7 @@ fn hungry(edge: u32) -> Vec<u8> {
 #[test]
 fn decodes_that_do_not_fit_together_take_turns_and_one_that_never_fits_fails_alone() {
     let stack = Stack::builder().set("LIMITS__MEMORY_MB", 600).set("ENGINE__WORKERS", 4).start();
-    let origin = stack.origin.file("large", hungry(5500));
+    let origin = stack.origin.file("large", progressive_jpeg(5500));
     stack.origin.hold("large");
     let batch = stack.queue((0..4).map(|id| json!({ "id": id.to_string(), "origin": origin })));
     eventually("all have begun", || stack.origin.seen("large").len() == 4);
@@ -53,13 +53,17 @@ fn decodes_that_do_not_fit_together_take_turns_and_one_that_never_fits_fails_alo
             stack.public.get(&format!("/iiif-img/2/1/{id}/4096,4096,512,512/max/0/default.jpg"));
         tile.picture().shows(&Picture::plain(512, 512, RED));
     }
-    assert!(stack.refusal("huge", hungry(10_000), json!({})).contains("600 MB of the container"));
-    stack.ingest("after", small(), json!({}));
+    assert!(
+        stack
+            .refusal("huge", progressive_jpeg(10_000), json!({}))
+            .contains("600 MB of the container")
+    );
+    stack.ingest("after", small_png(), json!({}));
 }
 
 #[test]
 fn a_source_that_is_larger_than_the_scratch_volume_is_refused() {
-    let programs = probe_that("yes | head -c 30M > filler; sleep 300");
+    let programs = ffprobe_that_runs("yes | head -c 30M > filler; sleep 300");
     let stack = Stack::builder()
         .variable("PATH", path_with(&programs))
         .set("LIMITS__SCRATCH_MB", 20)
@@ -79,7 +83,7 @@ fn a_source_that_is_larger_than_the_scratch_volume_is_refused() {
 
 #[test]
 fn jobs_that_do_not_fit_on_the_scratch_volume_together_take_turns() {
-    let programs = probe_that("yes | head -c 12M > filler; sleep 3; rm filler");
+    let programs = ffprobe_that_runs("yes | head -c 12M > filler; sleep 3; rm filler");
     let stack = Stack::builder()
         .variable("PATH", path_with(&programs))
         .set("LIMITS__SCRATCH_MB", 20)
@@ -94,7 +98,7 @@ fn jobs_that_do_not_fit_on_the_scratch_volume_together_take_turns() {
 
 #[test]
 fn an_engine_that_is_a_containers_first_process_leaves_no_zombie() {
-    let programs = probe_that("sleep 300");
+    let programs = ffprobe_that_runs("sleep 300");
     let stack = Stack::of(Deployment::Separate).without_engine().start();
     let engine = stack.command("vitrine-engine", &[("ENGINE__TRANSCODE_SECONDS", "2")]);
     let mut command = Command::new("unshare");
@@ -114,7 +118,7 @@ fn an_engine_that_is_a_containers_first_process_leaves_no_zombie() {
 }
 
 /// A stack with an engine that has been asked to stop in the middle of a batch.
-fn draining() -> (Stack, Client, String) {
+fn with_draining_engine() -> (Stack, Client, String) {
     let address = free_address();
     let mut stack = Stack::of(Deployment::Separate)
         .set("ENGINE__LISTEN", address)
@@ -123,7 +127,7 @@ fn draining() -> (Stack, Client, String) {
         .start();
     stack.origin.hold("slow");
     let batch =
-        stack.queue([json!({ "id": "slow", "origin": stack.origin.file("slow", small()) })]);
+        stack.queue([json!({ "id": "slow", "origin": stack.origin.file("slow", small_png()) })]);
     eventually("the job has begun", || stack.origin.seen("slow").len() == 1);
     // The fourth process is the engine.
     stack.processes[3].ask_to_stop();
@@ -133,10 +137,10 @@ fn draining() -> (Stack, Client, String) {
 
 #[test]
 fn a_long_job_drains_while_the_next_engine_takes_the_new_ones() {
-    let (mut stack, health, batch) = draining();
+    let (mut stack, health, batch) = with_draining_engine();
     let _next = stack.spawn("vitrine-engine", &[("ENGINE__LISTEN", &free_address().to_string())]);
 
-    stack.ingest("new", small(), json!({}));
+    stack.ingest("new", small_png(), json!({}));
     // Longer than the default grace, and than two leases.
     std::thread::sleep(Duration::from_secs(7));
     health.get("/healthz").is(200);
@@ -150,7 +154,7 @@ fn a_long_job_drains_while_the_next_engine_takes_the_new_ones() {
 
 #[test]
 fn a_second_signal_hands_the_jobs_back() {
-    let (mut stack, _, batch) = draining();
+    let (mut stack, _, batch) = with_draining_engine();
 
     assert!(stack.processes[3].terminate().success());
 

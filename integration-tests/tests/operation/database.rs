@@ -18,11 +18,11 @@ fn behind_the_pooler(has_direct_url: bool) -> Stack {
 }
 
 fn check_main_job(stack: Stack) -> Stack {
-    let origin = stack.origin.file("page", small());
+    let origin = stack.origin.file("page", small_png());
     let batch = stack.queue((0..20).map(|id| json!({ "id": id.to_string(), "origin": origin })));
     let repository = Repository::on(stack);
     let book = json!({ "paintedResources": [entry("0", json!({})), entry("19", json!({}))] });
-    let flat = repository.attempt("book", book).at("/id");
+    let flat = repository.put_manifest("book", book).at("/id");
 
     let stack = &repository.stack;
     stack.api.finished(&batch).has(json!({ "completed": 20, "errors": 0 }));

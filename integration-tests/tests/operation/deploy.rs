@@ -79,7 +79,7 @@ fn number(value: &Value) -> u64 {
 }
 
 /// Each word in `deploy/` that begins with `start`.
-fn named(start: &str) -> Vec<String> {
+fn names_in_deploy(start: &str) -> Vec<String> {
     let found = run(Command::new("grep")
         .args(["-rhoE", &format!("{start}[A-Za-z0-9_]+")])
         .arg(project().join("deploy")));
@@ -104,7 +104,7 @@ fn every_container_is_confined_and_runs_a_binary_of_ours() {
 #[test]
 fn every_setting_that_is_named_exists_and_has_a_value_that_is_accepted() {
     let reference = run(binary("vitrine").arg("settings"));
-    for name in named("VITRINE_") {
+    for name in names_in_deploy("VITRINE_") {
         assert!(reference.contains(&format!("`{name}`")), "{name} is not a setting");
     }
 
@@ -253,7 +253,7 @@ fn the_prometheus_rule_has_the_rules_of_the_plain_file() {
 #[test]
 fn every_metric_of_the_alerts_and_the_dashboard_is_served() {
     let stack = Stack::start();
-    stack.ingest("page", small(), json!({}));
+    stack.ingest("page", small_png(), json!({}));
     stack.register("bad", "<html>", json!({})).is(500);
     stack.public.get("/iiif-img/2/1/page/1,1,9,9/max/0/default.jpg").is(200);
     stack.iiif.get("/2").is(200);
@@ -269,7 +269,7 @@ fn every_metric_of_the_alerts_and_the_dashboard_is_served() {
     assert_eq!(stack.renders(), 1);
     let text = stack.metrics.get("/metrics").text();
     let served: Vec<_> = text.lines().filter_map(|line| line.split(['{', ' ']).next()).collect();
-    for name in named("vitrine_").iter().filter(|name| *name != "vitrine_uri") {
+    for name in names_in_deploy("vitrine_").iter().filter(|name| *name != "vitrine_uri") {
         assert!(served.contains(&name.as_str()), "{name} is not a metric");
     }
     stack.public.get("/metrics").is(404);

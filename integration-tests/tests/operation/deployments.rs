@@ -6,7 +6,7 @@ use crate::prelude::*;
 
 #[test]
 fn a_batch_with_one_dead_origin_finishes_on_both_deployments() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).start();
         let sources: Vec<_> =
             (0..19).map(|n| Picture::pattern(520 + 31 * n, 700 - 13 * n)).collect();
@@ -36,11 +36,8 @@ fn a_batch_with_one_dead_origin_finishes_on_both_deployments() {
         stack.api.finished(&batch).has(json!({ "count": 20, "completed": 20, "errors": 1 }));
         for (n, source) in sources.iter().enumerate() {
             check_tiles(&stack.public, &format!("/iiif-img/2/1/p{n}"), source, 0.0);
-            stack
-                .public
-                .get(&format!("/thumbs/2/1/p{n}/full/!200,200/0/default.jpg"))
-                .picture()
-                .shows(source);
+            let request = format!("/thumbs/2/1/p{n}/full/!200,200/0/default.jpg");
+            stack.public.get(&request).picture().shows(source);
         }
         assert_eq!(stack.renders(), 0);
         stack
@@ -54,7 +51,7 @@ fn a_batch_with_one_dead_origin_finishes_on_both_deployments() {
 
 #[test]
 fn replacing_an_origin_under_load_never_fails_or_goes_back() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
         let generation = |n: u8| Picture::plain(700, 600, [40 * n, 90, 90]).png();
         stack.ingest("page", generation(0), json!({}));
@@ -84,13 +81,8 @@ fn replacing_an_origin_under_load_never_fails_or_goes_back() {
         std::thread::scope(|scope| {
             let readers = [0, 1, 2].map(|reader| scope.spawn(move || read(reader)));
             for n in 1..=5 {
-                stack
-                    .api
-                    .patch(
-                        "S/images/page",
-                        json!({ "origin": stack.origin.file(&n.to_string(), generation(n)) }),
-                    )
-                    .is(200);
+                let change = json!({ "origin": stack.origin.file(&n.to_string(), generation(n)) });
+                stack.api.patch("S/images/page", change).is(200);
             }
             done.store(true, Relaxed);
             assert_eq!(readers.map(|reader| reader.join().unwrap()), [5; 3]);
@@ -190,7 +182,7 @@ fn tiles_cost_no_query_and_outlast_the_database() {
     stack.database.query("UPDATE assets SET roles = '{staff}'");
     postgres.mend();
     stack.public.soon("/iiif-img/2/1/map/full/max/0/default.jpg", 401);
-    stack.ingest("after", small(), json!({}));
+    stack.ingest("after", small_png(), json!({}));
 }
 
 #[test]
@@ -205,7 +197,7 @@ fn work_outlives_its_engine_and_the_broker() {
             "id": id,
             "space": 1,
             "mediaType": "image/png",
-            "origin": stack.origin.file(id, small()),
+            "origin": stack.origin.file(id, small_png()),
         })
     };
     stack.origin.hold("running");

@@ -69,7 +69,7 @@ fn forwarded_headers_count_only_from_a_trusted_peer_and_choose_the_hosts_layout(
         .set("HOSTS__M__ASSET_PATH", "/{prefix}/{assetPath:3US}")
         .set("HOSTS__M__PREFIXES__THUMBS", "small")
         .start();
-    stack.ingest("a___b", small(), json!({}));
+    stack.ingest("a___b", small_png(), json!({}));
     assert_eq!(id(&stack, "m.example"), stack.public.url("/thumbs/2/1/a___b"));
 
     stack.settings.insert("PROXY__TRUSTED_NETWORKS".into(), "127.0.0.0/8".into());
@@ -92,7 +92,7 @@ fn replacing_restricting_and_deleting_are_purged_until_the_cdn_agrees() {
         .set("CDN__DESCRIPTION_SECONDS", 11)
         .start();
     let ids = ["deleted", "described", "replaced", "restricted"];
-    ids.iter().for_each(|id| drop(stack.ingest(id, small(), json!({}))));
+    ids.iter().for_each(|id| drop(stack.ingest(id, small_png(), json!({}))));
     for (path, lifetime) in [("full/max/0/default.jpg", "max-age=77"), ("info.json", "max-age=11")]
     {
         let reply = stack.public.get(&format!("/iiif-img/2/1/replaced/{path}"));
@@ -101,11 +101,9 @@ fn replacing_restricting_and_deleting_are_purged_until_the_cdn_agrees() {
     }
 
     stack.api.patch("S/images/described", json!({ "string1": "only words" })).is(200);
-    stack.register("replaced", small(), json!({})).is(200);
-    stack
-        .api
-        .patch("S/images/restricted", json!({ "roles": [stack.api.url("C/roles/clickthrough")] }))
-        .is(200);
+    stack.register("replaced", small_png(), json!({})).is(200);
+    let change = json!({ "roles": [stack.api.url("C/roles/clickthrough")] });
+    stack.api.patch("S/images/restricted", change).is(200);
     stack.api.delete("S/images/deleted").is(200);
 
     eventually("nothing is left to purge", || {
@@ -185,7 +183,7 @@ fn sigterm_lets_the_requests_in_flight_finish() {
     let api = stack.api.clone();
     stack.ingest("big", bytes.clone(), json!({ "mediaType": "application/zip" }));
     let mut download = stack.public.request("GET", "/file/2/1/big").send().unwrap();
-    let origin = stack.origin.file("slow", small());
+    let origin = stack.origin.file("slow", small_png());
     stack.origin.hold("slow");
 
     std::thread::scope(|scope| {

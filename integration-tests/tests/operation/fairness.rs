@@ -7,11 +7,11 @@ use crate::prelude::*;
 
 #[test]
 fn a_silent_origin_holds_up_no_other_customer() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ENGINE__WORKERS", 2).start();
         let neighbour = stack.new_customer("neighbour");
         stack.origin.hold("silent");
-        let origin = stack.origin.file("silent", small());
+        let origin = stack.origin.file("silent", small_png());
         let member = |id: usize, origin: &str| {
             json!({
                 "id": id.to_string(),
@@ -24,7 +24,7 @@ fn a_silent_origin_holds_up_no_other_customer() {
         let waiting = neighbour.post("C/queue", json!({ "member": stuck })).is(201).id();
         eventually("its workers are waiting", || stack.origin.seen("silent").len() >= 2);
 
-        let own = member(0, &stack.origin.file("own", small()));
+        let own = member(0, &stack.origin.file("own", small_png()));
         let batch = stack.api.post("C/queue", json!({ "member": [own] })).is(201).id();
 
         stack.api.finished(&batch).has(json!({ "completed": 1, "errors": 0 }));
@@ -38,8 +38,8 @@ fn a_silent_origin_holds_up_no_other_customer() {
 fn writes_that_wait_for_one_customers_lock_leave_connections_for_another() {
     let stack = Stack::builder().set("DATABASE__POOL_SIZE", 4).start();
     let neighbour = stack.new_customer("neighbour");
-    stack.ingest("a", small(), json!({}));
-    neighbour.put("S/images/b", inert(json!({}))).is(201);
+    stack.ingest("a", small_png(), json!({}));
+    neighbour.put("S/images/b", unprocessed_asset(json!({}))).is(201);
 
     let mut psql = stack.database.psql().stdin(Stdio::piped()).spawn().unwrap();
     let mut session = psql.stdin.take().unwrap();

@@ -18,7 +18,7 @@ fn a_sign_in_form_is_small() {
 #[test]
 fn large_annotation_pages_reach_many_slow_readers_whole() {
     let stack = Stack::start();
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     let adjunct = json!({
         "@type": "AnnotationPage",
         "mediaType": "application/json",

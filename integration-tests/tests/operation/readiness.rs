@@ -113,7 +113,7 @@ fn a_later_outage_leaves_an_orchestrator_serving_and_an_engine_ingesting() {
         .start();
 
     rabbitmq.cut();
-    stack.ingest("page", small(), json!({}));
+    stack.ingest("page", small_png(), json!({}));
     check_tiles(&stack.public, "/iiif-img/2/1/page", &Picture::pattern(60, 40), 0.0);
     s3.cut();
 

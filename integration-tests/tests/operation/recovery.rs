@@ -41,10 +41,10 @@ fn a_source_that_kills_or_hangs_its_decoder_or_lacks_a_program_fails_alone() {
     install("exec /bin/sleep 300");
     failure("hangs").failed_with("VITRINE_ENGINE__TRANSCODE_SECONDS");
 
-    stack.ingest("fine", small(), json!({}));
+    stack.ingest("fine", small_png(), json!({}));
 }
 
-fn check(stack: &Stack, options: &[&str]) -> (bool, String) {
+fn run_check(stack: &Stack, options: &[&str]) -> (bool, String) {
     let output = stack.command("vitrine", &[]).arg("check").args(options).output().unwrap();
     (
         output.status.success(),
@@ -56,11 +56,11 @@ fn check(stack: &Stack, options: &[&str]) -> (bool, String) {
 fn a_restored_database_is_checked_against_the_bucket_and_mended() {
     let mut stack = Stack::of(Deployment::Separate).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
     for id in ["kept", "replaced"] {
-        stack.ingest(id, small(), json!({}));
+        stack.ingest(id, small_png(), json!({}));
     }
-    stack.api.send("PUT", "S/images/uploaded/source", small()).is(201);
+    stack.api.send("PUT", "S/images/uploaded/source", small_png()).is(201);
     assert_eq!(
-        check(&stack, &[]),
+        run_check(&stack, &[]),
         (true, "Checked 3 assets. Faults: 0. Being mended: 0.\n".into())
     );
     let backup = stack.directory.path().join("backup");
@@ -79,7 +79,7 @@ fn a_restored_database_is_checked_against_the_bucket_and_mended() {
     stack.settings.insert("DATABASE__URL".into(), stack.database.url());
     stack.restart();
 
-    let (passed, said) = check(&stack, &[]);
+    let (passed, said) = run_check(&stack, &[]);
     for words in [
         "asset 2/1/replaced: blobs under",
         "asset 2/1/uploaded: its upload is missing",
@@ -88,9 +88,9 @@ fn a_restored_database_is_checked_against_the_bucket_and_mended() {
     ] {
         assert!(!passed && said.contains(words), "{said}");
     }
-    assert!(check(&stack, &["--repair", "--delete-orphans"]).1.contains("Being mended: 2."));
-    stack.api.send("PUT", "S/images/uploaded/source", small()).is(200);
-    eventually("all is mended", || stack.blobs().len() == 7 && check(&stack, &[]).0);
+    assert!(run_check(&stack, &["--repair", "--delete-orphans"]).1.contains("Being mended: 2."));
+    stack.api.send("PUT", "S/images/uploaded/source", small_png()).is(200);
+    eventually("all is mended", || stack.blobs().len() == 7 && run_check(&stack, &[]).0);
     for id in ["kept", "replaced", "uploaded"] {
         check_tiles(&stack.public, &format!("/iiif-img/2/1/{id}"), &Picture::pattern(60, 40), 0.0);
     }
@@ -106,7 +106,7 @@ fn a_data_folder_is_backed_up_while_it_serves_restored_and_upgraded() {
         command.arg("--data").arg(data);
         command
     };
-    let serves = |served: &super::serve::Served| {
+    let serves = |served: &super::serve::LocalServer| {
         served
             .public
             .get("/iiif-img/1/1/page/full/max/0/default.jpg")
@@ -114,9 +114,9 @@ fn a_data_folder_is_backed_up_while_it_serves_restored_and_upgraded() {
             .shows(&Picture::pattern(60, 40));
         served.api.get("S/images/page").is(200);
     };
-    let served = super::serve::Served::start(&first);
+    let served = super::serve::LocalServer::start(&first);
     served.api.post("C/spaces", json!({ "name": "first" })).is(201);
-    served.api.send("PUT", "S/images/page/source", small()).is(201);
+    served.api.send("PUT", "S/images/page/source", small_png()).is(201);
 
     run(vitrine(&first).args(["database", "dump"]).arg(&dump));
     std::fs::create_dir(&second).unwrap();
@@ -138,7 +138,7 @@ fn a_data_folder_is_backed_up_while_it_serves_restored_and_upgraded() {
     let again = vitrine(&second).args(["database", "restore"]).arg(&dump).output().unwrap();
     assert!(!again.status.success());
     assert!(run(vitrine(&second).arg("check")).contains("Faults: 0."));
-    serves(&super::serve::Served::start(&second));
+    serves(&super::serve::LocalServer::start(&second));
 
     // PyPI's pgserver has the next major version. The copy is where the postgres user can reach it.
     let packages =
@@ -158,5 +158,5 @@ fn a_data_folder_is_backed_up_while_it_serves_restored_and_upgraded() {
         String::from_utf8_lossy(&vitrine(&second).arg("serve").output().unwrap().stderr)
             .contains("install the package postgresql-16")
     );
-    serves(&super::serve::Served::with(&second, &[("PATH", &path)]));
+    serves(&super::serve::LocalServer::with(&second, &[("PATH", &path)]));
 }

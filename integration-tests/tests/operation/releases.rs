@@ -118,7 +118,7 @@ fn work_goes_on_from_where_every_release_left_it() {
         assert!(report.contains("Faults: 0."), "{report}");
 
         // The stored credentials of an origin strategy still decrypt.
-        let origin = stack.origin.file("private/new", small());
+        let origin = stack.origin.file("private/new", small_png());
         stack
             .api
             .put("S/images/new", json!({ "mediaType": "image/png", "origin": origin }))

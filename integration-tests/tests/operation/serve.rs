@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::prelude::*;
 
-pub struct Served {
+pub struct LocalServer {
     process: Process,
     pub api: Client,
     pub public: Client,
@@ -20,7 +20,7 @@ fn command(data: &Path) -> Command {
     command
 }
 
-impl Served {
+impl LocalServer {
     pub fn start(data: &Path) -> Self {
         Self::with(data, &[])
     }
@@ -44,14 +44,14 @@ impl Served {
     }
 }
 
-impl Drop for Served {
+impl Drop for LocalServer {
     fn drop(&mut self) {
         self.process.interrupt();
     }
 }
 
 /// The processes that have their working directory in `data`, as PostgreSQL's do.
-fn servers(data: &Path) -> Vec<String> {
+fn database_processes(data: &Path) -> Vec<String> {
     let processes = std::fs::read_dir("/proc").unwrap().flatten();
     let inside = processes.filter(|process| {
         process.path().join("cwd").read_link().is_ok_and(|directory| directory.starts_with(data))
@@ -65,7 +65,7 @@ fn the_printed_request_gives_a_tile_and_ctrl_c_stops_everything() {
     let data = home.path().join(
         "a folder with a name too long for the path of a socket, ".repeat(2) + "and 100% odd",
     );
-    let mut served = Served::start(&data);
+    let mut served = LocalServer::start(&data);
     let source = Picture::pattern(900, 700);
     std::fs::write(home.path().join("picture.jpg"), source.saved_as(".jpg[Q=95]")).unwrap();
     let log = served.process.log();
@@ -84,19 +84,19 @@ fn the_printed_request_gives_a_tile_and_ctrl_c_stops_everything() {
     assert!(examined.lines().all(|line| line.starts_with("ok")), "{examined}");
     let second = command(&data).output().unwrap();
     assert!(String::from_utf8_lossy(&second.stderr).contains("another vitrine serve"));
-    assert!(!servers(&data).is_empty());
+    assert!(!database_processes(&data).is_empty());
     assert!(served.process.interrupt().success());
-    assert_eq!(servers(&data), [""; 0]);
+    assert_eq!(database_processes(&data), [""; 0]);
 }
 
 #[test]
 fn a_restart_keeps_data_and_accepted_work_after_any_kill() {
     let data = tempfile::tempdir().unwrap();
     let origin = Origin::start();
-    let mut served = Served::start(data.path());
+    let mut served = LocalServer::start(data.path());
     let key = served.api.key.clone();
     served.api.put("S", json!({ "name": "first" })).is(201);
-    served.api.send("PUT", "S/images/kept/source", small()).is(201);
+    served.api.send("PUT", "S/images/kept/source", small_png()).is(201);
 
     for (id, with_database) in [("alone", false), ("together", true)] {
         origin.hold(id);
@@ -104,7 +104,7 @@ fn a_restart_keeps_data_and_accepted_work_after_any_kill() {
             "id": id,
             "space": 1,
             "mediaType": "image/png",
-            "origin": origin.file(id, small()),
+            "origin": origin.file(id, small_png()),
         });
         served.api.post("C/queue", json!({ "member": [member] })).is(201);
         eventually("the download has begun", || !origin.seen(id).is_empty());
@@ -113,13 +113,13 @@ fn a_restart_keeps_data_and_accepted_work_after_any_kill() {
             eventually("the database is dead", || {
                 // `kill` fails once it is given no process, which is the end that is waited for.
                 let mut kill = Command::new("kill");
-                let killed = kill.arg("-9").args(servers(data.path())).output().unwrap();
-                !killed.status.success() && servers(data.path()).is_empty()
+                let killed = kill.arg("-9").args(database_processes(data.path())).output().unwrap();
+                !killed.status.success() && database_processes(data.path()).is_empty()
             });
         }
         origin.release(id);
 
-        served = Served::start(data.path());
+        served = LocalServer::start(data.path());
         assert_eq!(served.api.key, key);
         served.api.finished(&format!("S/images/{id}")).has(json!({ "error": "", "width": 60 }));
         served
@@ -133,7 +133,7 @@ fn a_restart_keeps_data_and_accepted_work_after_any_kill() {
 #[test]
 fn the_private_database_is_started_again_when_it_dies() {
     let data = tempfile::tempdir().unwrap();
-    let served = Served::start(data.path());
+    let served = LocalServer::start(data.path());
     let before = std::fs::read_to_string(data.path().join("postgres/postmaster.pid")).unwrap();
 
     run(Command::new("kill").args(["-9", before.lines().next().unwrap()]));

@@ -34,7 +34,7 @@ fn a_bad_setting_stops_the_start_and_is_named() {
 #[test]
 fn the_environment_overrides_the_file_and_a_misspelling_is_reported() {
     let stack = Stack::start();
-    stack.ingest("page", small(), json!({}));
+    stack.ingest("page", small_png(), json!({}));
     let file = stack.directory.path().join("vitrine.toml");
     let address = free_address().to_string();
     std::fs::write(&file, "[orchestrator]\nmax_width = 40\nimage_version = 3\nmax_widht = 1\n")

@@ -11,7 +11,7 @@ fn until_waiting(database: &Database, sessions: usize) {
 
 fn slow_asset(stack: &Stack, id: &str) -> Value {
     stack.origin.hold(id);
-    json!({ "id": id, "origin": stack.origin.file(id, small()) })
+    json!({ "id": id, "origin": stack.origin.file(id, small_png()) })
 }
 
 #[test]
@@ -25,7 +25,7 @@ fn ingests_end_while_a_manifest_is_saved_and_it_misses_none() {
     let obstacle = stack.database.hold("LOCK iiif_documents IN SHARE MODE");
     let flat = std::thread::scope(|scope| {
         let save =
-            scope.spawn(|| repository.attempt("book", json!({ "paintedResources": entries })));
+            scope.spawn(|| repository.put_manifest("book", json!({ "paintedResources": entries })));
         until_waiting(&stack.database, 1);
         stack.origin.release("painted");
         stack.origin.release("other");
@@ -49,7 +49,7 @@ fn a_manifest_whose_last_asset_ends_during_its_save_is_published() {
 
     let obstacle = stack.database.hold("LOCK iiif_documents IN SHARE MODE");
     let flat = std::thread::scope(|scope| {
-        let save = scope.spawn(|| repository.attempt("book", book));
+        let save = scope.spawn(|| repository.put_manifest("book", book));
         until_waiting(&stack.database, 1);
         stack.origin.release("only");
         stack.api.finished(&batch);
@@ -66,7 +66,7 @@ fn a_manifest_whose_asset_ends_during_its_publication_is_published_again_after_t
     let repository = Repository::with_images(&["a", "b"]);
     let stack = &repository.stack;
     let entries = [entry("a", json!({})), entry("b", json!({}))];
-    repository.attempt("book", json!({ "paintedResources": entries })).is(201);
+    repository.put_manifest("book", json!({ "paintedResources": entries })).is(201);
     let batch = stack.queue([slow_asset(stack, "b")]);
     let due = || stack.database.query("SELECT due FROM iiif_publications");
     eventually("nothing is due", || due().is_empty());

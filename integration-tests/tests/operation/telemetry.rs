@@ -16,13 +16,9 @@ fn one_trace_runs_from_the_request_through_rabbitmq_to_the_engines_steps() {
         .header("traceparent", &format!("00-{trace}-00f067aa0ba902b7-01"))
         .header("x-request-id", "ticket-7");
 
-    traced
-        .put(
-            "S/images/page",
-            json!({ "mediaType": "image/png", "origin": stack.origin.file("page", small()) }),
-        )
-        .is(201)
-        .with_header("x-request-id", "ticket-7");
+    let body =
+        json!({ "mediaType": "image/png", "origin": stack.origin.file("page", small_png()) });
+    traced.put("S/images/page", body).is(201).with_header("x-request-id", "ticket-7");
 
     stack.processes.iter_mut().for_each(|process| assert!(process.terminate().success()));
     let folder = tempfile::tempdir().unwrap();
@@ -65,7 +61,7 @@ fn the_standard_variables_name_the_collector_and_the_service() {
         .variable("OTEL_EXPORTER_OTLP_HEADERS", "x-tenant=library")
         .variable("OTEL_RESOURCE_ATTRIBUTES", "service.name=reading-room,k8s.pod.name=pod-7")
         .start();
-    stack.ingest("page", small(), json!({}));
+    stack.ingest("page", small_png(), json!({}));
     assert_eq!(stack.metric("target_info", "service_name=\"reading-room\""), 1.0);
 
     assert!(stack.processes[0].terminate().success());
@@ -90,7 +86,7 @@ fn metrics_are_described_and_count_what_an_operator_must_mend() {
         .set("STORAGE__ENDPOINT", format!("http://{}", s3.address))
         .set("ENGINE__SWEEP_DELAY_SECONDS", 0)
         .start();
-    stack.ingest("page", small(), json!({}));
+    stack.ingest("page", small_png(), json!({}));
     stack.register("bad", "<html>", json!({})).is(500);
     assert_eq!(stack.metric("vitrine_internal_errors_total", ""), 0.0);
 

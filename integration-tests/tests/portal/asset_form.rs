@@ -29,7 +29,7 @@ fn save(browser: &Client, page: &Reply, typed: Value) -> Reply {
 fn a_form_sends_only_what_its_user_changed() {
     let stack = Stack::start();
     let role = add_role(&stack.api, "staff");
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     let browser = signed_in(&stack, &stack.api);
     let page = browser.get(PAGE).is(200);
     let since = json!({ "roles": [role], "maxWidth": 300, "tags": ["new"], "string2": "theirs" });
@@ -43,7 +43,7 @@ fn a_form_sends_only_what_its_user_changed() {
 #[test]
 fn a_conflict_is_shown_and_saving_again_settles_it() {
     let stack = Stack::start();
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     let browser = signed_in(&stack, &stack.api);
     let page = browser.get(PAGE).is(200);
     stack.api.patch("S/images/a", json!({ "maxWidth": 300, "string2": "theirs" })).is(200);
@@ -66,7 +66,7 @@ fn a_conflict_is_shown_and_saving_again_settles_it() {
 #[test]
 fn an_asset_that_is_closed_without_a_role_opens_only_when_that_is_asked_for() {
     let stack = Stack::start();
-    stack.ingest("a", small(), json!({ "maxUnauthorised": 0 }));
+    stack.ingest("a", small_png(), json!({ "maxUnauthorised": 0 }));
     let browser = signed_in(&stack, &stack.api);
     let whole = "/iiif-img/2/1/a/full/max/0/default.jpg";
 

@@ -11,10 +11,10 @@ fn a_storage_collection_lists_counts_and_pages_its_children() {
         "summary": label("dropped"),
         "thumbnail": [{ "id": "https://library.example/t.jpg", "type": "Image" }],
     });
-    let shelf = repo.create("shelf", merged(storage("shelf"), fields));
+    let shelf = repo.create("shelf", merged(storage_collection("shelf"), fields));
     let flat = [
         ("e", manifest("Éloge")),
-        ("B", storage("b")),
+        ("B", storage_collection("b")),
         ("d", json!({ "type": "Collection", "label": label("d") })),
         ("a", manifest("a")),
         ("B/deep", manifest("100% éloge")),
@@ -37,7 +37,7 @@ fn a_storage_collection_lists_counts_and_pages_its_children() {
         json!([{ "id": repo.url(""), "type": "Collection", "label": label("(repository root)") }])
     );
     assert_eq!(each(&public["items"], "/label/en/0"), json!(["a", "b", "d", "Éloge"]));
-    keep("storage", &public);
+    keep_for_validation("storage", &public);
 
     let link = |page| format!("{shelf}?page={page}&pageSize=1&orderByDescending=created");
     repo.api.get(&link(3)).has(json!({
@@ -72,22 +72,18 @@ fn a_storage_collection_lists_counts_and_pages_its_children() {
         .get(&format!("{shelf}?page=0&pageSize=-1"))
         .has(json!({ "view": { "page": 1, "pageSize": 100, "first": null } }));
     repo.round_trip(&shelf);
-    repo.update(
-        "PUT",
-        &shelf,
-        merged(storage("shelf"), json!({ "items": [{ "id": flat[4], "type": "Manifest" }] })),
-    )
-    .is(400)
-    .says("items are its children");
-    repo.plain
-        .put(
-            "/2/new",
-            merged(storage("new"), json!({ "items": [{ "id": flat[0], "type": "Manifest" }] })),
-        )
-        .is(400)
-        .says("items are its children");
+    let change = merged(
+        storage_collection("shelf"),
+        json!({ "items": [{ "id": flat[4], "type": "Manifest" }] }),
+    );
+    repo.update("PUT", &shelf, change).is(400).says("items are its children");
+    let sent = merged(
+        storage_collection("new"),
+        json!({ "items": [{ "id": flat[0], "type": "Manifest" }] }),
+    );
+    repo.authenticated.put("/2/new", sent).is(400).says("items are its children");
 
-    repo.plain.get("/2/manifests?pageSize=2").is(200).has(json!({
+    repo.authenticated.get("/2/manifests?pageSize=2").is(200).has(json!({
         "type": "Collection",
         "totalItems": 3,
         "items": [{ "id": flat[3] }, { "id": flat[4] }],
@@ -103,22 +99,22 @@ fn a_storage_collection_lists_counts_and_pages_its_children() {
     let tag = repo.public.get("/2/shelf").header("etag").to_owned();
     repo.update("PATCH", &flat[3], json!({ "label": label("A") })).is(202);
     repo.public.header("if-none-match", &tag).get("/2/shelf").is(200).says("\"A\"");
-    repo.plain.patch("/2/configuration", json!({ "publicStorageCollectionMaxItems": 2 })).is(200);
+    repo.authenticated
+        .patch("/2/configuration", json!({ "publicStorageCollectionMaxItems": 2 }))
+        .is(200);
     assert_eq!(each(&repo.public.get("/2/shelf")["items"], "/label/en/0"), json!(["A", "b"]));
 }
 
 #[test]
 fn a_iiif_collection_follows_its_children_until_it_is_edited() {
     let repo = Repository::start();
-    let series = repo.create(
-        "series",
-        json!({
-            "type": "Collection",
-            "label": label("series"),
-            "behavior": ["multi-part"],
-            "x-own": 1,
-        }),
-    );
+    let body = json!({
+        "type": "Collection",
+        "label": label("series"),
+        "behavior": ["multi-part"],
+        "x-own": 1,
+    });
+    let series = repo.create("series", body);
     let [two, one] =
         ["two", "one"].map(|slug| repo.create(&format!("series/{slug}"), manifest(slug)));
     let cousin = repo.create("cousin", manifest("cousin"));
@@ -158,7 +154,7 @@ fn a_iiif_collection_follows_its_children_until_it_is_edited() {
     assert_eq!(repo.public.get("/2/series")["items"][1], outside);
     repo.public.get("/2/series/a-first").is(200);
     repo.round_trip(&series);
-    keep("collection", &repo.api.get(&series));
+    keep_for_validation("collection", &repo.api.get(&series));
 
     repo.create("series/planned", manifest("planned"));
     repo.create("series/added", manifest("added"));
@@ -188,25 +184,22 @@ fn a_iiif_collection_follows_its_children_until_it_is_edited() {
 fn nothing_private_or_unpublished_shows_to_the_public() {
     let repo = Repository::start();
     let private = json!({ "behavior": ["private-iiif"], "label": label("secret") });
-    let vault = repo
-        .create("vault", merged(storage("secret"), json!({ "behavior": ["storage-collection"] })));
+    let body = merged(storage_collection("secret"), json!({ "behavior": ["storage-collection"] }));
+    let vault = repo.create("vault", body);
     let series = repo.create("series", merged(json!({ "type": "Collection" }), private.clone()));
     let canvas = repo.url("/canvases/shared");
     let items = json!({ "items": [{ "id": canvas, "type": "Canvas", "width": 1, "height": 1 }] });
     let book = repo.create("book", merged(merged(manifest(""), private), items.clone()));
-    repo.create("vault/open", storage("open"));
+    repo.create("vault/open", storage_collection("open"));
     repo.stack.origin.hold("slow");
-    repo.attempt(
-        "pending",
-        json!({
-            "label": label("secret"),
-            "paintedResources": [{
-                "asset": repo.new_asset("slow"),
-                "canvasPainting": { "canvasId": "unborn" },
-            }],
-        }),
-    )
-    .is(202);
+    let body = json!({
+        "label": label("secret"),
+        "paintedResources": [{
+            "asset": repo.new_asset("slow"),
+            "canvasPainting": { "canvasId": "unborn" },
+        }],
+    });
+    repo.put_manifest("pending", body).is(202);
     let listed = [&vault, &series, &book, &repo.url("/pending")]
         .map(|id| json!({ "id": id, "type": "Manifest", "label": label("secret") }));
     repo.create("list", json!({ "type": "Collection", "label": label("list"), "items": listed }));
@@ -228,35 +221,26 @@ fn nothing_private_or_unpublished_shows_to_the_public() {
     repo.create("copy", merged(manifest("copy"), items));
     for url in ["/2", "/2/list", "/2/vault/open", &canvas] {
         assert!(!repo.public.get(url).is(200).text().contains("secret"), "{url}");
-        repo.plain.get(url).is(200).says("secret");
+        repo.authenticated.get(url).is(200).says("secret");
     }
-    repo.plain.get("/2/book").is(200).has(json!({ "behavior": null }));
+    repo.authenticated.get("/2/book").is(200).has(json!({ "behavior": null }));
     repo.api.get(&vault).has(json!({ "seeAlso": [{ "profile": "api-hierarchical" }] }));
 
     repo.update("PATCH", &book, json!({ "behavior": ["paged"] })).is(202);
     repo.public.get("/2/book").is(200).has(json!({ "behavior": ["paged"] }));
-    repo.update(
-        "PATCH",
-        &repo.url("/collections/root"),
-        json!({ "behavior": ["storage-collection"] }),
-    )
-    .is(202);
+    let change = json!({ "behavior": ["storage-collection"] });
+    repo.update("PATCH", &repo.url("/collections/root"), change).is(202);
     repo.public.get("/2").is(404);
 }
 
 #[test]
 fn mirador_browses_a_collection_and_opens_a_manifest_made_by_one_put() {
     let repo = Repository::start();
-    repo.create("shelf", storage("Atlases"));
+    repo.create("shelf", storage_collection("Atlases"));
     let pages = ["p1", "p2"]
         .map(|id| json!({ "asset": repo.new_asset(id), "canvasPainting": { "label": label(id) } }));
-    let created = repo
-        .plain
-        .put(
-            "/2/shelf/atlas",
-            merged(manifest("The great atlas"), json!({ "paintedResources": pages })),
-        )
-        .is(202);
+    let body = merged(manifest("The great atlas"), json!({ "paintedResources": pages }));
+    let created = repo.authenticated.put("/2/shelf/atlas", body).is(202);
     repo.finished(created.header("location"));
 
     let seen = browser("mirador-collection.mjs", &[&repo.url(""), "Atlases", "The great atlas"]);

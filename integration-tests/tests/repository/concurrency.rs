@@ -3,7 +3,7 @@
 use super::*;
 
 /// The statuses of `count` requests that start together, from the lowest to the highest.
-fn together(count: usize, request: impl Fn(usize) -> Reply + Sync) -> Vec<u16> {
+fn simultaneous_statuses(count: usize, request: impl Fn(usize) -> Reply + Sync) -> Vec<u16> {
     let start = &std::sync::Barrier::new(count);
     let request = &request;
     let mut statuses: Vec<_> = std::thread::scope(|scope| {
@@ -24,9 +24,10 @@ fn together(count: usize, request: impl Fn(usize) -> Reply + Sync) -> Vec<u16> {
 #[test]
 fn of_twenty_updates_with_one_tag_one_wins() {
     let repo = Repository::start();
-    let holder = repo.api.header("if-match", repo.attempt("m", json!({})).header("etag"));
+    let holder = repo.api.header("if-match", repo.put_manifest("m", json!({})).header("etag"));
     assert_eq!(
-        together(20, |number| holder.put("/2/manifests/m", manifest(&number.to_string()))),
+        simultaneous_statuses(20, |number| holder
+            .put("/2/manifests/m", manifest(&number.to_string()))),
         [vec![200], vec![412; 19]].concat()
     );
 }
@@ -34,8 +35,8 @@ fn of_twenty_updates_with_one_tag_one_wins() {
 #[test]
 fn fifty_posts_all_land() {
     let repo = Repository::start();
-    let flat = repo.attempt("m", json!({})).at("/id");
-    let origin = repo.stack.origin.file("page", small());
+    let flat = repo.put_manifest("m", json!({})).at("/id");
+    let origin = repo.stack.origin.file("page", small_png());
     let asset = |number: usize| {
         json!({
             "id": number.to_string(),
@@ -45,7 +46,9 @@ fn fifty_posts_all_land() {
     };
 
     assert_eq!(
-        together(50, |number| repo.plain.post(&format!("{flat}/paintedResources"), asset(number))),
+        simultaneous_statuses(50, |number| repo
+            .authenticated
+            .post(&format!("{flat}/paintedResources"), asset(number))),
         [202; 50]
     );
 
@@ -59,10 +62,12 @@ fn fifty_posts_all_land() {
 fn crossing_moves_never_make_a_cycle() {
     let repo = Repository::start();
     for round in 0..10 {
-        let pair = ["a", "b"].map(|slug| repo.create(&format!("{slug}{round}"), storage(slug)));
+        let pair =
+            ["a", "b"].map(|slug| repo.create(&format!("{slug}{round}"), storage_collection(slug)));
         let any = repo.api.header("if-match", "*");
         assert_eq!(
-            together(2, |side| any.patch(&pair[side], json!({ "parent": pair[1 - side] }))),
+            simultaneous_statuses(2, |side| any
+                .patch(&pair[side], json!({ "parent": pair[1 - side] }))),
             [202, 400]
         );
     }
@@ -74,7 +79,7 @@ fn crossing_moves_never_make_a_cycle() {
 #[test]
 fn another_replica_stops_serving_what_has_become_private() {
     let repo = Repository::start();
-    let flat = repo.attempt("m", json!({ "summary": label(&"long ".repeat(900)) })).at("/id");
+    let flat = repo.put_manifest("m", json!({ "summary": label(&"long ".repeat(900)) })).at("/id");
     let replica = Replica::start(&repo.stack, "presentation", &[]);
     let other = &replica.client;
     let compressed = other.header("accept-encoding", "gzip").get("/2/m").is(200);

@@ -8,25 +8,16 @@ fn while_a_new_version_ingests_the_old_one_keeps_its_canvases_and_its_privacy() 
     repo.stack.origin.hold("slow");
     let [open, closed] =
         [("open", json!([])), ("closed", json!(["private-iiif"]))].map(|(id, behavior)| {
-            let flat = repo
-                .attempt(
-                    id,
-                    json!({
-                        "behavior": behavior,
-                        "paintedResources": [entry("a", json!({ "canvasId": id }))],
-                    }),
-                )
-                .is(201)
-                .at("/id");
-            repo.update(
-                "PUT",
-                &flat,
-                merged(
-                    manifest("new"),
-                    json!({ "paintedResources": [{ "asset": repo.new_asset("slow") }] }),
-                ),
-            )
-            .is(202);
+            let body = json!({
+                "behavior": behavior,
+                "paintedResources": [entry("a", json!({ "canvasId": id }))],
+            });
+            let flat = repo.put_manifest(id, body).is(201).at("/id");
+            let change = merged(
+                manifest("new"),
+                json!({ "paintedResources": [{ "asset": repo.new_asset("slow") }] }),
+            );
+            repo.update("PUT", &flat, change).is(202);
             flat
         });
     repo.public.get("/2/closed").is(404);
@@ -42,16 +33,10 @@ fn while_a_new_version_ingests_the_old_one_keeps_its_canvases_and_its_privacy() 
 #[test]
 fn a_body_that_a_client_takes_over_keeps_its_services_and_is_waited_for() {
     let repo = Repository::start();
-    repo.stack.ingest(
-        "a",
-        small(),
-        json!({ "roles": [repo.stack.api.url("C/roles/clickthrough")] }),
-    );
-    let mut view = repo
-        .attempt("m", json!({ "paintedResources": [entry("a", json!({}))] }))
-        .is(201)
-        .json()
-        .clone();
+    let fields = json!({ "roles": [repo.stack.api.url("C/roles/clickthrough")] });
+    repo.stack.ingest("a", small_png(), fields);
+    let body = json!({ "paintedResources": [entry("a", json!({}))] });
+    let mut view = repo.put_manifest("m", body).is(201).json().clone();
     view["items"][0]["items"][0]["items"][0]["body"]["label"] = label("mine");
     let flat = repo.url("/manifests/m");
 
@@ -62,25 +47,21 @@ fn a_body_that_a_client_takes_over_keeps_its_services_and_is_waited_for() {
         "services": view["services"],
     }));
     repo.round_trip(&flat);
-    repo.update(
-        "PUT",
-        &flat,
-        merged(
-            view,
-            json!({
-                "paintedResources": [merged(entry("a", json!({})), json!({ "reingest": true }))],
-            }),
-        ),
-    )
-    .is(202);
+    let change = merged(
+        view,
+        json!({
+            "paintedResources": [merged(entry("a", json!({})), json!({ "reingest": true }))],
+        }),
+    );
+    repo.update("PUT", &flat, change).is(202);
     repo.finished(&flat).has(json!({ "ingesting": { "finished": 1 } })).says("mine");
 }
 
 #[test]
 fn odd_targets_bodies_and_orders_survive() {
     let repo = Repository::with_images(&["a"]);
-    let mut first = external("one");
-    let mut second = external("two");
+    let mut first = external_canvas("one");
+    let mut second = external_canvas("two");
     let late = repo.stack.public.url("/iiif-img/2/1/late/full/max/0/default.jpg");
     let annotation = &mut first["items"][0]["items"][0];
     annotation["body"] = json!([{
@@ -91,9 +72,9 @@ fn odd_targets_bodies_and_orders_survive() {
     annotation["target"] = json!("https://library.example/canvas/one#region");
     second["items"][0]["items"][0]["target"] =
         json!({ "type": "SpecificResource", "source": second["id"], "selector": "urn:x:1" });
-    let flat = repo.attempt("m", json!({ "items": [first, second] })).is(201).at("/id");
+    let flat = repo.put_manifest("m", json!({ "items": [first, second] })).is(201).at("/id");
     repo.round_trip(&flat);
-    repo.plain
+    repo.authenticated
         .post(
             &format!("{flat}/paintedResources"),
             entry("a", json!({ "canvasOrder": 0, "choiceOrder": 3 })),
@@ -103,7 +84,7 @@ fn odd_targets_bodies_and_orders_survive() {
         &repo.public.get("/2/m")["items"][0]["items"][0]["items"][0]["body"],
         json!([{ "label": label("kept"), "items": [{}, {}, { "width": 400 }] }]),
     );
-    repo.stack.ingest("late", small(), json!({}));
+    repo.stack.ingest("late", small_png(), json!({}));
     eventually("the late asset knows its Manifest", || {
         repo.stack.api.get("S/images/late")["manifests"] == json!(["m"])
     });
@@ -112,12 +93,8 @@ fn odd_targets_bodies_and_orders_survive() {
     let entries = [(theirs, None), ("b", Some(1)), ("b", Some(2))].map(|(id, choice)| {
         entry("a", json!({ "canvasId": id, "canvasOrder": 0, "choiceOrder": choice }))
     });
-    let view = repo
-        .attempt(
-            "n",
-            json!({ "paintedResources": entries, "start": { "id": theirs, "type": "Canvas" } }),
-        )
-        .is(201);
+    let sent = json!({ "paintedResources": entries, "start": { "id": theirs, "type": "Canvas" } });
+    let view = repo.put_manifest("n", sent).is(201);
     assert_eq!(each(&view["paintedResources"], "/canvasPainting/canvasOrder"), json!([0, 1, 1]));
     repo.update("PUT", &view.at("/id"), merged(view.json().clone(), json!({ "items": null })))
         .is(200);
@@ -131,7 +108,7 @@ fn odd_targets_bodies_and_orders_survive() {
             "body": { "type": "vocab:Image", "id": "x", "origin": "https://secret.example" },
         },
     }]);
-    repo.attempt("o", json!({ "items": stray })).is(400).says("inline asset");
+    repo.put_manifest("o", json!({ "items": stray })).is(400).says("inline asset");
     // No float holds this number, so it can only be sent as text.
     let huge = r#"{"asset": {"id": "a", "space": 1}, "x": 1e999}"#;
     let body = format!(r#"{{"type": "Manifest", "paintedResources": [{huge}]}}"#);
@@ -142,20 +119,14 @@ fn odd_targets_bodies_and_orders_survive() {
 fn an_edited_collection_links_only_our_own_resources_and_shows_nothing_of_the_platform() {
     let repo = Repository::start();
     let series = repo.create("series", json!({ "type": "Collection", "label": label("series") }));
-    repo.create("series/shelf", storage("shelf"));
+    repo.create("series/shelf", storage_collection("shelf"));
     let book = repo.create("book", manifest("book"));
     let namesake = json!({ "id": "https://other.example/2/book", "type": "Manifest" });
     let cousin = json!({ "id": repo.url("/book"), "type": "Manifest", "summary": label("mine") });
-    repo.update(
-        "PATCH",
-        &series,
-        json!({ "items": [repo.api.get(&series)["items"][0], namesake, cousin] }),
-    )
-    .is(202);
-    let hidden = repo.create(
-        "series/hidden",
-        merged(manifest("secret"), json!({ "behavior": ["private-iiif"] })),
-    );
+    let change = json!({ "items": [repo.api.get(&series)["items"][0], namesake, cousin] });
+    repo.update("PATCH", &series, change).is(202);
+    let body = merged(manifest("secret"), json!({ "behavior": ["private-iiif"] }));
+    let hidden = repo.create("series/hidden", body);
     repo.api.get(&series).has(json!({ "items": [{}, {}, {}, { "id": hidden }] }));
 
     repo.update("PUT", &hidden, json!({ "type": "Manifest" })).is(200);

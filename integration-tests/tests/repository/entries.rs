@@ -4,120 +4,6 @@ use super::*;
 use crate::media::{ffmpeg, pdf_of};
 
 #[test]
-fn posting_one_asset_makes_a_space_and_a_canvas_once_it_is_ingested() {
-    let repo = Repository::start();
-    let flat = repo.attempt("demo", json!({})).is(201).at("/id");
-    repo.stack.origin.hold("leaf.png");
-
-    let pending = repo
-        .plain
-        .post(&format!("{flat}/paintedResources"), json!({ "asset": repo.new_asset("leaf.png") }))
-        .is(202);
-
-    let canvas = pending.at("/items/0/id");
-    let images = |rest: &str| repo.stack.public.url(rest);
-    let pending = pending.has(json!({
-        "ingesting": { "total": 1, "finished": 0, "errors": 0 },
-        "space": repo.stack.api.url("C/spaces/2"),
-        "items": [{ "items": [{ "items": [{ "behavior": ["processing"], "body": null }] }] }],
-        "paintedResources": [{ "asset": { "ingesting": true, "space": 2 } }],
-    }));
-    repo.api.header("if-none-match", pending.header("etag")).get(&flat).is(202);
-    repo.update("PUT", &flat, pending.json().clone())
-        .is(202)
-        .with_header("etag", pending.header("etag"));
-    repo.public.get("/2/demo").is(200).has(json!({ "items": [] }));
-    repo.plain.get(&format!("{flat}/queue")).has(json!({ "size": 1, "batchesWaiting": 1 }));
-    repo.stack.origin.release("leaf.png");
-
-    let view = repo
-        .finished(&flat)
-        .has(json!({ "ingesting": { "total": 1, "finished": 1, "errors": 0 } }));
-    assert_ne!(view.header("etag"), pending.header("etag"));
-    // An entry embeds the asset as the management API gives it, apart from its context.
-    let without_context = |asset: &Value| merged(asset.clone(), json!({ "@context": null }));
-    let asset = repo.stack.api.get("C/spaces/2/images/leaf.png");
-    assert_eq!(
-        without_context(&view["paintedResources"][0]["asset"]),
-        without_context(asset.json())
-    );
-    let canvas_name = canvas.rsplit('/').next().unwrap();
-    assert_has(
-        &view["paintedResources"][0],
-        json!({
-            "id": repo.url(&format!("/paintedResources/demo/{canvas_name}/0/0")),
-            "canvasPainting": {
-                "canvasId": canvas,
-                "staticWidth": 400,
-                "staticHeight": 266,
-                "thumbnail": images("/thumbs/2/2/leaf.png/full/100,66/0/default.jpg"),
-            },
-        }),
-    );
-    let service = json!({
-        "id": images("/iiif-img/2/2/leaf.png"),
-        "type": "ImageService3",
-        "profile": "level2",
-        "width": 600,
-        "height": 400,
-    });
-    let body = json!({
-        "id": images("/iiif-img/2/2/leaf.png/full/400,266/0/default.jpg"),
-        "type": "Image",
-        "format": "image/jpeg",
-        "service": [service],
-        "thumbnail": null,
-        "paintedResource": null,
-    });
-    let annotation = json!({
-        "id": format!("{canvas}/painting/0/n"),
-        "motivation": "painting",
-        "behavior": null,
-        "body": body,
-        "target": canvas,
-    });
-    let public = crate::manifests::checked(&repo.stack, &repo.url("/demo")).has(json!({
-        "items": [{
-            "id": canvas,
-            "width": 600,
-            "height": 400,
-            "thumbnail": [{ "service": [{ "profile": "level0" }] }],
-            "items": [{ "id": format!("{canvas}/painting"), "items": [annotation] }],
-        }],
-    }));
-    repo.stack
-        .public
-        .get(&public.at(&format!("/items/0{BODY}/id")))
-        .picture()
-        .shows(&Picture::pattern(600, 400));
-    keep("generated-api", &view);
-    repo.round_trip(&flat);
-
-    let list = json!({
-        "member": [
-            repo.new_asset("second"),
-            {
-                "asset": { "id": "leaf.png" },
-                "canvasPainting": { "canvasId": "https://library.example/c" },
-            },
-        ],
-    });
-    repo.plain.post(&format!("{flat}/paintedResources"), list).is(202);
-    assert_eq!(
-        each(&repo.finished(&flat)["paintedResources"], "/asset/id"),
-        json!(["leaf.png", "second", "leaf.png"])
-    );
-    assert_eq!(
-        (
-            repo.public.get("/2/demo").at("/items/2/id").as_str(),
-            repo.stack.origin.seen("leaf.png").len()
-        ),
-        ("https://library.example/c", 1)
-    );
-    repo.plain.get(&format!("{flat}/queue/batches")).has(json!({ "totalItems": 2 }));
-}
-
-#[test]
 fn six_entries_with_a_choice_and_a_repeated_order_make_four_canvases() {
     let repo = Repository::start();
     let paintings = [
@@ -140,19 +26,16 @@ fn six_entries_with_a_choice_and_a_repeated_order_make_four_canvases() {
     });
     repo.stack.origin.hold("2v");
 
-    let flat = repo
-        .attempt("codex", json!({ "paintedResources": paintings }))
-        .is(202)
-        .header("location")
-        .to_owned();
+    let body = json!({ "paintedResources": paintings });
+    let flat = repo.put_manifest("codex", body).is(202).header("location").to_owned();
 
-    repo.plain.get("/2/codex").is(404);
+    repo.authenticated.get("/2/codex").is(404);
     repo.stack.origin.release("2v");
     assert_eq!(
         each(&repo.finished(&flat)["paintedResources"], "/canvasPainting/canvasOrder"),
         json!([0, 1, 2, 2, 2, 3])
     );
-    let public = crate::manifests::checked(&repo.stack, &repo.url("/codex"));
+    let public = crate::manifests::checked_manifest(&repo.stack, &repo.url("/codex"));
     assert_eq!(
         each(&public["items"], "/id"),
         json!(["1r", "1v", "2r-day", "2v"].map(|name| repo.url(&format!("/canvases/{name}"))))
@@ -173,20 +56,13 @@ fn six_entries_with_a_choice_and_a_repeated_order_make_four_canvases() {
 #[test]
 fn targets_sizes_labels_and_services_are_painted_as_asked() {
     let repo = Repository::with_images(&["a", "b"]);
-    repo.stack.ingest(
-        "bare",
-        Picture::pattern(2048, 1024).png(),
-        json!({ "deliveryChannels": ["iiif-img"] }),
-    );
-    repo.plain
-        .patch(
-            "/2/configuration",
-            json!({
-                "imageServices": ["ImageService3", "ImageService2"],
-                "paintingAssetThumbnailSize": "!200,200",
-            }),
-        )
-        .is(200);
+    let fields = json!({ "deliveryChannels": ["iiif-img"] });
+    repo.stack.ingest("bare", Picture::pattern(2048, 1024).png(), fields);
+    let change = json!({
+        "imageServices": ["ImageService3", "ImageService2"],
+        "paintingAssetThumbnailSize": "!200,200",
+    });
+    repo.authenticated.patch("/2/configuration", change).is(200);
     let ground = json!({
         "canvasId": "both",
         "label": label("ground"),
@@ -207,10 +83,8 @@ fn targets_sizes_labels_and_services_are_painted_as_asked() {
         entry("a", json!({ "staticWidth": 900 })),
     ]);
 
-    let view = repo
-        .attempt("m", json!({ "paintedResources": entries }))
-        .is(201)
-        .has(json!({ "space": null }));
+    let body = json!({ "paintedResources": entries });
+    let view = repo.put_manifest("m", body).is(201).has(json!({ "space": null }));
 
     assert_eq!(
         each(&view["paintedResources"], "/canvasPainting/target"),
@@ -218,10 +92,12 @@ fn targets_sizes_labels_and_services_are_painted_as_asked() {
     );
     assert!(view.at("/paintedResources/0/canvasPainting/thumbnail").contains("/full/200,133/"));
     // A later change of the configuration leaves the stored Manifest as it is.
-    repo.plain.patch("/2/configuration", json!({ "imageServices": ["ImageService2"] })).is(200);
+    repo.authenticated
+        .patch("/2/configuration", json!({ "imageServices": ["ImageService2"] }))
+        .is(200);
     repo.round_trip(&view.at("/id"));
     let canvas = |name: &str| repo.url(&format!("/canvases/{name}"));
-    crate::manifests::checked(&repo.stack, &repo.url("/m")).has(json!({
+    crate::manifests::checked_manifest(&repo.stack, &repo.url("/m")).has(json!({
         "items": [
             {
                 "label": label("ground"),
@@ -275,43 +151,26 @@ fn targets_sizes_labels_and_services_are_painted_as_asked() {
 
 #[test]
 fn audio_video_files_and_pages_have_their_own_canvases() {
-    let repo =
-        Repository::on_canvas(Stack::builder().set("PRESETS__SMALL__MAX_HEIGHT", 32).start());
+    let repo = Repository::on(Stack::builder().set("PRESETS__SMALL__MAX_HEIGHT", 32).start());
     let stack = &repo.stack;
-    stack
-        .api
-        .put(
-            "C/deliveryChannelPolicies/iiif-av/two",
-            json!({ "policyData": r#"["video-mp4-720p","small"]"# }),
-        )
-        .is(201);
-    stack.ingest(
-        "film",
-        ffmpeg("-f lavfi -i testsrc=s=64x48:r=5:d=2 out.mp4"),
-        json!({
-            "mediaType": "video/mp4",
-            "deliveryChannels": [{ "channel": "iiif-av", "policy": "two" }],
-        }),
-    );
-    stack.ingest(
-        "song",
-        ffmpeg("-f lavfi -i sine=440:d=1 out.wav"),
-        json!({ "mediaType": "audio/wav" }),
-    );
+    let policy = json!({ "policyData": r#"["video-mp4-720p","small"]"# });
+    stack.api.put("C/deliveryChannelPolicies/iiif-av/two", policy).is(201);
+    let fields = json!({
+        "mediaType": "video/mp4",
+        "deliveryChannels": [{ "channel": "iiif-av", "policy": "two" }],
+    });
+    stack.ingest("film", ffmpeg("-f lavfi -i testsrc=s=64x48:r=5:d=2 out.mp4"), fields);
+    let fields = json!({ "mediaType": "audio/wav" });
+    stack.ingest("song", ffmpeg("-f lavfi -i sine=440:d=1 out.wav"), fields);
     stack.ingest("notes", "notes", json!({ "mediaType": "text/plain" }));
-    stack.ingest(
-        "scan",
-        small(),
-        json!({ "mediaType": "image/png", "deliveryChannels": ["iiif-img", file_channel()[0]] }),
-    );
-    stack.ingest(
-        "report",
-        pdf_of(&Picture::pattern(300, 400), 2),
-        json!({
-            "mediaType": "application/pdf",
-            "deliveryChannels": [{ "channel": "iiif-img", "policy": "default" }],
-        }),
-    );
+    let fields =
+        json!({ "mediaType": "image/png", "deliveryChannels": ["iiif-img", file_channel()[0]] });
+    stack.ingest("scan", small_png(), fields);
+    let fields = json!({
+        "mediaType": "application/pdf",
+        "deliveryChannels": [{ "channel": "iiif-img", "policy": "default" }],
+    });
+    stack.ingest("report", pdf_of(&Picture::pattern(300, 400), 2), fields);
     let mut entries = Vec::from(["film", "song", "notes", "scan"].map(|id| entry(id, json!({}))));
     entries.extend([
         entry("report", json!({ "page": 2 })),
@@ -319,12 +178,11 @@ fn audio_video_files_and_pages_have_their_own_canvases() {
         entry("song", json!({ "choiceOrder": 2 })),
     ]);
 
-    let view = repo
-        .attempt("m", json!({ "items": [external("first")], "paintedResources": entries }))
-        .is(201);
+    let body = json!({ "items": [external_canvas("first")], "paintedResources": entries });
+    let view = repo.put_manifest("m", body).is(201);
 
     assert_eq!(view["paintedResources"][1]["canvasPainting"]["duration"], 2.0);
-    let public = crate::manifests::checked(stack, &repo.url("/m"));
+    let public = crate::manifests::checked_manifest(stack, &repo.url("/m"));
     let bodies = each(&public["items"], BODY);
     assert_has(
         &bodies,
@@ -384,7 +242,7 @@ fn an_asset_can_stand_inline_as_a_body() {
         }],
     }]);
 
-    let view = repo.finished(&repo.attempt("m", json!({ "items": items })).is(202).at("/id"));
+    let view = repo.finished(&repo.put_manifest("m", json!({ "items": items })).is(202).at("/id"));
 
     let canvas = view.at("/items/0/id");
     view.has(json!({
@@ -433,64 +291,9 @@ fn a_bad_entry_refuses_the_whole_write() {
         // A good entry comes first, and its new asset must not be left behind.
         let mut all = vec![json!({ "asset": new })];
         all.extend_from_slice(entries.as_array().unwrap());
-        refused(repo.attempt("m", json!({ "paintedResources": all })), 400, name);
+        assert_refused(repo.put_manifest("m", json!({ "paintedResources": all })), 400, name);
     }
     repo.stack.api.get("C/spaces").has(json!({ "totalItems": 1 }));
     repo.stack.api.get("C/allImages").has(json!({ "totalItems": 1 }));
     repo.api.get("/2/manifests/m").is(404);
-}
-
-#[test]
-fn the_space_is_made_on_request_and_takes_assets_that_paint_nothing() {
-    let repo = Repository::start();
-    let asking = repo.api.header("link", "<https://dlcs.io/vocab#Space>;rel=\"DCTERMS.requires\"");
-    let space = |number: i32| json!({ "space": repo.stack.api.url(&format!("C/spaces/{number}")) });
-    asking
-        .post("/2/manifests", merged(manifest("a"), json!({ "publicId": repo.url("/a") })))
-        .is(201)
-        .has(space(2));
-    asking
-        .put("/2/manifests/b", merged(manifest("b"), json!({ "publicId": repo.url("/b") })))
-        .is(201)
-        .has(space(3));
-    let [c, d] = ["c", "d"].map(|id| repo.attempt(id, json!({})).at("/id"));
-    repo.api.call("POST", &c).is(400);
-    let tag = asking.call("POST", &c).is(200).has(space(4)).header("etag").to_owned();
-    asking.call("POST", &c).is(200).has(space(4)).with_header("etag", &tag);
-
-    repo.plain.get(&format!("{d}/assets")).is(200).has(json!({ "totalItems": 0 }));
-    repo.plain
-        .post(&format!("{d}/assets"), merged(repo.new_asset("direct"), json!({ "string1": "x" })))
-        .is(201)
-        .has(json!({ "space": 5, "width": 600 }));
-    repo.plain
-        .post(&format!("{d}/assets"), repo.new_asset("direct"))
-        .is(409)
-        .has(json!({ "@type": "Error" }));
-    for body in [
-        repo.new_asset("one"),
-        json!({ "member": [repo.new_asset("two"), repo.new_asset("three")] }),
-    ] {
-        repo.stack
-            .api
-            .finished(&repo.plain.post(&format!("{d}/queue"), body).is(201).id())
-            .has(json!({ "errors": 0 }));
-    }
-    repo.plain
-        .post(&format!("{d}/queue"), merged(repo.new_asset("x"), json!({ "space": 1 })))
-        .is(400)
-        .says("names another space");
-    assert_eq!(
-        repo.plain.get(&format!("{d}/assets"))["member"],
-        repo.stack.api.get("C/spaces/5/images").has(json!({ "totalItems": 4 }))["member"]
-    );
-    assert_eq!(repo.plain.get(&format!("{d}/assets?string1=x")).each("id"), json!(["direct"]));
-    repo.api.get(&d).has(json!({ "items": [], "paintedResources": [] }));
-
-    repo.update("PATCH", &d, json!({ "paintedResources": [{ "asset": { "id": "two" } }] }))
-        .has(json!({ "items": [{ "width": 600 }] }));
-    repo.api.delete(&d).is(202);
-    repo.stack.api.get("C/spaces/5/images/two").is(200).has(json!({ "manifests": [] }));
-    repo.stack.api.delete("C/spaces/4").is(204);
-    repo.api.get(&c).has(json!({ "space": null }));
 }

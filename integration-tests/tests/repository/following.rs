@@ -6,10 +6,8 @@ use super::*;
 fn generated_canvases_follow_their_assets_and_a_clients_json_does_not() {
     let repo = Repository::with_images(&["a"]);
     let stack = &repo.stack;
-    let flat = repo
-        .attempt("m", json!({ "paintedResources": vec![entry("a", json!({})); 2] }))
-        .is(201)
-        .at("/id");
+    let body = json!({ "paintedResources": vec![entry("a", json!({})); 2] });
+    let flat = repo.put_manifest("m", body).is(201).at("/id");
     let mut edited = repo.public.get("/2/m").json().clone();
     edited["items"][0]["summary"] = label("still generated");
     edited["items"][1]["items"][0]["items"][0]["body"]["x-mine"] = json!(true);
@@ -26,10 +24,8 @@ fn generated_canvases_follow_their_assets_and_a_clients_json_does_not() {
 
     stack.register("a", Picture::pattern(300, 900).png(), json!({})).is(200);
     becomes("it is resized", &|public| public["items"][0]["height"] == 900);
-    stack
-        .api
-        .patch("S/images/a", json!({ "roles": [stack.api.url("C/roles/clickthrough")] }))
-        .is(200);
+    let change = json!({ "roles": [stack.api.url("C/roles/clickthrough")] });
+    stack.api.patch("S/images/a", change).is(200);
     becomes("it is restricted", &|public| {
         public["services"][0]["type"] == "AuthAccessService2"
             && public["items"][0]["thumbnail"].is_null()
@@ -42,7 +38,7 @@ fn generated_canvases_follow_their_assets_and_a_clients_json_does_not() {
     becomes("it is gone", &|public| {
         public["items"][0]["items"][0]["items"] == json!([]) && public["@context"] == CONTEXT
     });
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     becomes("it is back", &|public| public["items"][0]["width"] == 60);
     stack.api.get("S/images/a").has(json!({ "manifests": ["m"] }));
 }
@@ -57,19 +53,17 @@ fn a_failed_asset_does_not_block_publication_and_is_filled_in_by_a_reingest() {
         "space": 1,
         "string1": "changed",
         "manifests": ["forged"],
-        "origin": repo.stack.origin.file("new", small()),
+        "origin": repo.stack.origin.file("new", small_png()),
     });
 
-    let flat = repo
-        .attempt("m", json!({ "paintedResources": [{ "asset": dead }, { "asset": changed }] }))
-        .is(202)
-        .at("/id");
+    let body = json!({ "paintedResources": [{ "asset": dead }, { "asset": changed }] });
+    let flat = repo.put_manifest("m", body).is(202).at("/id");
 
     let view = repo
         .finished(&flat)
         .has(json!({ "ingesting": { "total": 2, "finished": 2, "errors": 1 } }));
     assert!(view.at("/paintedResources/0/asset/error").contains("answered 404"));
-    keep(
+    keep_for_validation(
         "failed",
         &repo
             .public
@@ -79,22 +73,18 @@ fn a_failed_asset_does_not_block_publication_and_is_filled_in_by_a_reingest() {
     repo.stack.api.get("S/images/known").has(json!({ "string1": "" }));
     repo.round_trip(&flat);
 
-    repo.stack.origin.file("dead", small());
+    repo.stack.origin.file("dead", small_png());
     repo.stack.origin.hold("new");
-    repo.update(
-        "PUT",
-        &flat,
-        merged(
-            manifest("second"),
-            json!({
-                "paintedResources": [
-                    { "asset": dead, "reingest": true },
-                    { "asset": changed, "reingest": true },
-                ],
-            }),
-        ),
-    )
-    .is(202);
+    let change = merged(
+        manifest("second"),
+        json!({
+            "paintedResources": [
+                { "asset": dead, "reingest": true },
+                { "asset": changed, "reingest": true },
+            ],
+        }),
+    );
+    repo.update("PUT", &flat, change).is(202);
     repo.update("PATCH", &flat, json!({ "label": label("third") })).is(202);
     repo.public.get("/2/m").has(json!({ "label": label("m") }));
     repo.public.get("/2").has(json!({ "items": [{ "label": label("m") }] }));
@@ -116,7 +106,8 @@ fn a_failed_asset_does_not_block_publication_and_is_filled_in_by_a_reingest() {
 fn a_manifest_is_published_though_the_service_is_killed_while_its_assets_ingest() {
     let mut repo = Repository::on(Stack::of(Deployment::Separate).start());
     repo.stack.origin.hold("slow");
-    repo.attempt("m", json!({ "paintedResources": [{ "asset": repo.new_asset("slow") }] })).is(202);
+    repo.put_manifest("m", json!({ "paintedResources": [{ "asset": repo.new_asset("slow") }] }))
+        .is(202);
 
     repo.stack.processes.retain(|process| process.name != "vitrine-presentation");
     repo.stack.origin.release("slow");

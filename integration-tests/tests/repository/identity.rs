@@ -1,4 +1,4 @@
-//! URLs, views, credentials, and the ways of saying where a resource belongs.
+//! A resource's URLs and views, who may see them, and its ETag.
 
 use super::*;
 
@@ -54,7 +54,7 @@ fn every_customer_has_a_root_in_both_views() {
         (view.json().get("slug"), view.json().get("parent"), view.at("/created").len()),
         (Some(&Value::Null), Some(&Value::Null), 20)
     );
-    keep("root", &view);
+    keep_for_validation("root", &view);
     repo.round_trip(&flat);
     for change in [
         json!({ "slug": "top" }),
@@ -63,7 +63,11 @@ fn every_customer_has_a_root_in_both_views() {
     ] {
         repo.update("PATCH", &flat, change).is(400);
     }
-    refused(repo.api.delete(&flat), 400, "DeleteResourceErrorType/CannotDeleteRootCollection");
+    assert_refused(
+        repo.api.delete(&flat),
+        400,
+        "DeleteResourceErrorType/CannotDeleteRootCollection",
+    );
     repo.public.get("/9").is(404);
     let preflight = repo
         .public
@@ -77,11 +81,11 @@ fn every_customer_has_a_root_in_both_views() {
 #[test]
 fn each_view_has_one_url_and_the_other_redirects_to_it() {
     let repo = Repository::start();
-    let flat = repo.create("maps", storage("maps"));
+    let flat = repo.create("maps", storage_collection("maps"));
     let path = repo.url("/maps");
     // The header's value is `All`, and its case matters.
     let wrong_value = repo.public.header("X-IIIF-CS-Show-Extras", "all");
-    for client in [&repo.public, &repo.plain, &wrong_value] {
+    for client in [&repo.public, &repo.authenticated, &wrong_value] {
         client.get(&format!("{flat}?a=b")).is(303).with_header("location", &format!("{path}?a=b"));
         client
             .get("/2/MAPS")
@@ -113,12 +117,8 @@ fn each_view_has_one_url_and_the_other_redirects_to_it() {
         "paintingAssetThumbnailSize": "!100,100",
         "imageServices": ["ImageService3"],
     }));
-    repo.plain
-        .patch(
-            "/2/configuration",
-            json!({ "publicUriStructure": "flat", "defaultStorageCollectionBehavior": null }),
-        )
-        .is(200);
+    let change = json!({ "publicUriStructure": "flat", "defaultStorageCollectionBehavior": null });
+    repo.authenticated.patch("/2/configuration", change).is(200);
     repo.public.get(&path).is(303).with_header("location", &flat);
     repo.public
         .get(&flat)
@@ -127,9 +127,10 @@ fn each_view_has_one_url_and_the_other_redirects_to_it() {
     repo.api.get(&flat).has(json!({ "publicId": flat }));
     repo.round_trip(&flat);
     // This misspelling is accepted, and answered with the right one.
+    let change = json!({ "publicUriStructure": "hierachical" });
     let changed = repo
-        .plain
-        .patch("/2/configuration", json!({ "publicUriStructure": "hierachical" }))
+        .authenticated
+        .patch("/2/configuration", change)
         .has(json!({ "publicUriStructure": "hierarchical" }));
     assert_eq!(changed["defaultStorageCollectionBehavior"], Value::Null);
     for (name, value) in [
@@ -141,7 +142,7 @@ fn each_view_has_one_url_and_the_other_redirects_to_it() {
         ("imageServices", json!(["ImageService1"])),
         ("defaultStorageCollectionBehavior", json!("x")),
     ] {
-        repo.plain
+        repo.authenticated
             .patch("/2/configuration", json!({ name: value }))
             .is(400)
             .says(&format!("{name} must"));
@@ -152,7 +153,7 @@ fn each_view_has_one_url_and_the_other_redirects_to_it() {
 fn only_the_customer_and_the_administrator_get_past_what_is_public() {
     let repo = Repository::start();
     let rival = repo.public.acting_as(&repo.stack.new_customer("rival"));
-    repo.attempt("m", json!({})).is(201);
+    repo.put_manifest("m", json!({})).is(201);
     let reads = [
         "/collections",
         "/manifests",
@@ -185,209 +186,36 @@ fn only_the_customer_and_the_administrator_get_past_what_is_public() {
 }
 
 #[test]
-fn every_way_of_placing_a_resource_gives_the_same_place() {
-    let repo = Repository::start();
-    let shelf = repo.create("shelf", storage("shelf"));
-    let mut number = 0;
-    let elsewhere = |path: &str| format!("https://other.example/2{path}");
-    for base in [storage("s"), manifest("m"), json!({ "type": "Collection", "label": label("c") })]
-    {
-        let list = if base["type"] == "Manifest" { "/manifests" } else { "/collections" };
-        for way in 0..12 {
-            number += 1;
-            let slug = format!("r{number}");
-            let flat = repo.url(&format!("{list}/id{number}"));
-            let path = repo.url(&format!("/shelf/{slug}"));
-            let (method, url, fields, chooses_id) = match way {
-                0 => (
-                    "POST",
-                    repo.url(list),
-                    json!({ "id": flat, "slug": slug, "parent": shelf }),
-                    true,
-                ),
-                1 => (
-                    "PUT",
-                    flat.clone(),
-                    json!({ "slug": slug, "parent": repo.url("/shelf") }),
-                    true,
-                ),
-                2 => ("POST", repo.url(list), json!({ "publicId": path }), false),
-                3 => ("POST", shelf.clone(), json!({ "slug": slug, "parent": shelf }), false),
-                4 => ("POST", repo.url("/shelf"), json!({ "id": path }), false),
-                5 => ("PUT", path.clone(), json!({ "id": path }), false),
-                6 => ("PUT", format!("{path}/"), json!({}), false),
-                7 => ("PUT", path.clone(), json!({ "id": flat }), true),
-                8 => {
-                    ("POST", path.clone(), json!({ "id": "https://library.example/theirs" }), false)
-                }
-                9 => (
-                    "PUT",
-                    flat.clone(),
-                    json!({ "id": elsewhere(&format!("/shelf/{slug}")) }),
-                    true,
-                ),
-                10 => (
-                    "POST",
-                    repo.url("/shelf"),
-                    json!({ "publicId": path, "slug": slug, "parent": elsewhere("/SHELF") }),
-                    false,
-                ),
-                _ => (
-                    "PUT",
-                    flat.clone(),
-                    json!({ "id": flat, "publicId": path, "created": "never", "totals": 7 }),
-                    true,
-                ),
-            };
-            let created = repo.plain.json(method, &url, &merged(base.clone(), fields)).is(201);
-            let location = created.header("location").to_owned();
-            assert!(
-                location.starts_with(&repo.url(list)) && (location == flat) == chooses_id,
-                "way {way}: {location}"
-            );
-            created.has(json!({ "id": if url.contains("/shelf") { &path } else { &location } }));
-            repo.api.get(&location).has(json!({ "publicId": path, "slug": slug, "parent": shelf }));
-            repo.public
-                .get(&path)
-                .has(json!({ "id": path, "label": base["label"], "@context": CONTEXT }));
-        }
-    }
-    repo.create("shelf/Caf%C3%A9%20%231", manifest("odd"));
-    repo.public
-        .get("/2/shelf/caf%C3%89%20%231")
-        .has(json!({ "id": repo.url("/shelf/Caf%C3%A9%20%231") }));
-}
-
-#[test]
-fn too_little_or_contradictory_placing_is_refused_and_changes_nothing() {
-    let repo = Repository::start();
-    let shelf = repo.create("shelf", storage("shelf"));
-    let root = repo.url("/collections/root");
-    let book = repo.create("book", manifest("book"));
-    let before = repo.api.get(&root).text();
-    for (method, path, fields, status, name) in [
-        ("POST", "/manifests", json!({ "slug": "a" }), 400, "ValidationFailed"),
-        ("POST", "/manifests", json!({ "parent": shelf }), 400, "ValidationFailed"),
-        ("POST", "/shelf", json!({}), 400, "ValidationFailed"),
-        ("POST", "/shelf", json!({ "id": repo.url("/shelf") }), 409, "DuplicateSlugValue"),
-        ("POST", "/shelf", json!({ "slug": "a", "parent": root }), 400, "ValidationFailed"),
-        ("POST", "/book", json!({}), 409, "DuplicateSlugValue"),
-        (
-            "POST",
-            "/manifests",
-            json!({ "slug": "SHELF", "parent": root }),
-            409,
-            "DuplicateSlugValue",
-        ),
-        ("PUT", "/a", json!({ "slug": "b" }), 400, "ValidationFailed"),
-        ("PUT", "/a", json!({ "id": repo.url("/b") }), 400, "ValidationFailed"),
-        (
-            "PUT",
-            "/manifests/a",
-            json!({ "id": repo.url("/manifests/b"), "publicId": repo.url("/a") }),
-            400,
-            "ValidationFailed",
-        ),
-        ("PUT", "/manifests/a%20b", json!({ "publicId": repo.url("/a") }), 400, "ValidationFailed"),
-        (
-            "PUT",
-            "/manifests/a",
-            json!({ "publicId": repo.url("/a"), "slug": "b" }),
-            400,
-            "SlugMustMatchPublicId",
-        ),
-        (
-            "PUT",
-            "/manifests/a",
-            json!({ "publicId": repo.url("/a"), "parent": shelf }),
-            400,
-            "ParentMustMatchPublicId",
-        ),
-        ("PUT", "/manifests/a", json!({ "publicId": repo.url("") }), 400, "PublicIdIncorrect"),
-        (
-            "PUT",
-            "/manifests/a",
-            json!({ "slug": "a", "parent": repo.url("/nowhere") }),
-            400,
-            "ParentCollectionNotFound",
-        ),
-        (
-            "PUT",
-            "/manifests/a",
-            json!({ "slug": "a", "parent": book }),
-            400,
-            "ParentCollectionNotFound",
-        ),
-        ("PUT", "/manifests/a", json!({ "slug": "a/b", "parent": root }), 400, "ValidationFailed"),
-        (
-            "PUT",
-            "/collections/a",
-            json!({ "slug": "a", "parent": root }),
-            400,
-            "CannotValidateIIIF",
-        ),
-        ("PUT", "/shelf", json!({}), 400, "CannotChangeCollectionType"),
-        ("PUT", "/nowhere/a", json!({}), 404, "NotFound"),
-        ("PATCH", "/nowhere", json!({}), 404, "NotFound"),
-    ] {
-        refused(
-            repo.api.json(method, &repo.url(path), &merged(manifest("new"), fields)),
-            status,
-            name,
-        );
-    }
-    let reserved = "collections manifests paintedResources canvases annotations adjuncts \
-        pipelines queue assets configuration publish";
-    for slug in reserved.split(' ') {
-        let refusal = repo
-            .api
-            .put(&repo.url(&format!("/shelf/{slug}?x=1")), manifest("new"))
-            .says("is reserved");
-        refusal.has(json!({
-            "status": 400,
-            "title": "Bad Request",
-            "instance": repo.url(&format!("/shelf/{slug}")),
-            "type": repo.public.url("/errors/ModifyCollectionType/ValidationFailed"),
-        }));
-    }
-    assert_eq!(repo.api.get(&root).text(), before);
-}
-
-#[test]
 fn updates_need_the_current_tag_which_outlasts_a_restart() {
     let mut repo = Repository::start();
-    let flat = repo.create(
-        "book",
-        merged(
-            manifest("one"),
-            json!({
-                "summary": label("s"),
-                "rights": "http://rightsstatements.org/vocab/InC/1.0/",
-            }),
-        ),
+    let body = merged(
+        manifest("one"),
+        json!({
+            "summary": label("s"),
+            "rights": "http://rightsstatements.org/vocab/InC/1.0/",
+        }),
     );
+    let flat = repo.create("book", body);
     let tag = repo.api.get(&flat).header("etag").to_owned();
     repo.stack.restart();
     for method in ["PUT", "PATCH"] {
-        refused(repo.api.json(method, &flat, &manifest("two")), 412, "ETagNotMatched");
-        refused(
+        assert_refused(repo.api.json(method, &flat, &manifest("two")), 412, "ETagNotMatched");
+        assert_refused(
             repo.api.header("if-match", "\"old\"").json(method, &flat, &manifest("two")),
             412,
             "ETagNotMatched",
         );
     }
-    refused(
+    assert_refused(
         repo.api.header("if-match", &tag).put("/2/other", manifest("x")),
         412,
         "ETagNotAllowed",
     );
 
     // A tag is also taken from an `ETag` header, and without its quotes.
-    let patched = repo
-        .plain
-        .header("etag", tag.trim_matches('"'))
-        .patch("/2/book", json!({ "label": label("two"), "rights": null }))
-        .is(202);
+    let change = json!({ "label": label("two"), "rights": null });
+    let patched =
+        repo.authenticated.header("etag", tag.trim_matches('"')).patch("/2/book", change).is(202);
     let patched = patched
         .has(json!({
             "id": repo.url("/book"),
@@ -397,14 +225,15 @@ fn updates_need_the_current_tag_which_outlasts_a_restart() {
         }))
         .with_header("location", &flat);
     assert_ne!(patched.header("etag"), tag);
+    let body = merged(manifest("three"), json!({ "id": flat }));
     let posted = repo
-        .plain
+        .authenticated
         .header("if-match", patched.header("etag"))
-        .post("/2/manifests", merged(manifest("three"), json!({ "id": flat })))
+        .post("/2/manifests", body)
         .is(200);
     let posted = posted.has(json!({ "slug": "book", "label": label("three"), "summary": null }));
 
-    refused(
+    assert_refused(
         repo.api.header("if-match", &tag).delete(&flat),
         412,
         "DeleteResourceErrorType/EtagNotMatching",
@@ -414,66 +243,4 @@ fn updates_need_the_current_tag_which_outlasts_a_restart() {
     );
     repo.public.get("/2/book").is(404);
     repo.api.delete(&flat).is(404);
-}
-
-#[test]
-fn a_move_takes_the_descendants_along_and_keeps_their_flat_urls() {
-    let repo = Repository::start();
-    let [a, b, other] = ["a", "a/b", "other"].map(|path| repo.create(path, storage(path)));
-    let book = repo.create("a/b/book", manifest("book"));
-    let tag = repo.public.get("/2/a/b/book").header("etag").to_owned();
-    // `xmin` changes whenever a row is written, so it shows that a move rewrites no document.
-    let documents = "SELECT xmin FROM iiif_documents WHERE published IS NOT NULL";
-    let written = repo.stack.database.query(documents);
-
-    repo.update("PATCH", &b, json!({ "parent": other })).is(202);
-    repo.update(
-        "PUT",
-        &other,
-        merged(repo.api.get(&other).json().clone(), json!({ "slug": "renamed" })),
-    )
-    .is(200);
-
-    repo.public.get("/2/a/b/book").is(404);
-    let moved = repo.public.get("/2/renamed/b/book");
-    assert_ne!(moved.header("etag"), tag);
-    moved.has(json!({ "id": repo.url("/renamed/b/book") }));
-    repo.public.get(&book).with_header("location", &repo.url("/renamed/b/book"));
-    assert_eq!(repo.stack.database.query(documents), written);
-    repo.api
-        .get(&a)
-        .has(json!({ "totals": { "childStorageCollections": 0, "descendantManifests": 0 } }));
-    repo.api.get(&other).has(json!({
-        "totals": {
-            "childStorageCollections": 1,
-            "childManifests": 0,
-            "descendantManifests": 1,
-        },
-    }));
-    for below in [&other, &b] {
-        refused(
-            repo.update("PATCH", &other, json!({ "parent": below })),
-            400,
-            "PossibleCircularReference",
-        );
-    }
-    refused(repo.update("PATCH", &a, json!({ "slug": "Renamed" })), 409, "DuplicateSlugValue");
-    refused(
-        repo.update("PATCH", &a, json!({ "behavior": null })),
-        400,
-        "CannotChangeCollectionType",
-    );
-    refused(repo.api.delete("/2/renamed"), 400, "CollectionNotEmpty");
-    repo.api.delete("/2/a").is(202);
-
-    let mut path = "deep".to_owned();
-    for _ in 1..64 {
-        repo.create(&path, storage("deep"));
-        path += "/deep";
-    }
-    let deepest = repo.create(&path, storage("deep"));
-    repo.plain.put(&format!("/2/{path}/m"), manifest("m")).is(400).says("the limit is 64");
-    repo.update("PATCH", &b, json!({ "parent": repo.api.get(&deepest)["parent"] }))
-        .is(400)
-        .says("65 deep");
 }

@@ -2,7 +2,7 @@
 
 use super::*;
 
-fn painted(view: &Reply) -> Value {
+fn painted_asset_ids(view: &Reply) -> Value {
     each(&view["paintedResources"], "/asset/id")
 }
 
@@ -11,15 +11,12 @@ fn entries_that_add_are_merged_and_entries_that_contradict_are_refused() {
     let repo = Repository::with_images(&["a", "b", "c"]);
     let entries =
         ["a", "b"].map(|id| entry(id, json!({ "canvasId": id, "canvasLabel": label(id) })));
-    let view = repo.attempt("m", json!({ "paintedResources": entries })).is(201);
+    let view = repo.put_manifest("m", json!({ "paintedResources": entries })).is(201);
     let flat = view.at("/id");
     let items = &view["items"];
     let put = |items: &Value, entries: Value| {
-        repo.update(
-            "PUT",
-            &flat,
-            merged(manifest("m"), json!({ "items": items, "paintedResources": entries })),
-        )
+        let change = merged(manifest("m"), json!({ "items": items, "paintedResources": entries }));
+        repo.update("PUT", &flat, change)
     };
 
     for contradiction in [
@@ -31,10 +28,14 @@ fn entries_that_add_are_merged_and_entries_that_contradict_are_refused() {
         entry("c", json!({ "canvasId": "new", "canvasOrder": 1 })),
         entry("c", json!({ "canvasId": "A" })),
     ] {
-        refused(put(items, json!([contradiction])), 400, "ErrorMergingPaintedResourcesWithItems");
+        assert_refused(
+            put(items, json!([contradiction])),
+            400,
+            "ErrorMergingPaintedResourcesWithItems",
+        );
     }
     for edited in [json!([items[1], items[0]]), json!([items[1]])] {
-        refused(
+        assert_refused(
             put(&edited, view["paintedResources"].clone()),
             400,
             "ErrorMergingPaintedResourcesWithItems",
@@ -58,7 +59,7 @@ fn entries_that_add_are_merged_and_entries_that_contradict_are_refused() {
         entry("b", json!({ "canvasId": "last" }))
     ]);
     let added = put(&json!([items[0], unpainted, items[1]]), additions).is(200);
-    assert_eq!(painted(&added), json!(["a", "c", "a", "b", "b"]));
+    assert_eq!(painted_asset_ids(&added), json!(["a", "c", "a", "b", "b"]));
     let added = added.has(json!({
         "items": [
             {},
@@ -69,7 +70,7 @@ fn entries_that_add_are_merged_and_entries_that_contradict_are_refused() {
     }));
 
     let reordered = put(&json!([added["items"][2], added["items"][1]]), json!([])).is(200);
-    assert_eq!(painted(&reordered), json!(["b", "a"]));
+    assert_eq!(painted_asset_ids(&reordered), json!(["b", "a"]));
     let rebuilt = put(&Value::Null, json!([entry("a", json!({})), entry("b", json!({}))])).is(200);
     rebuilt.has(json!({
         "items": [
@@ -82,17 +83,12 @@ fn entries_that_add_are_merged_and_entries_that_contradict_are_refused() {
 #[test]
 fn a_post_only_adds() {
     let repo = Repository::with_images(&["a", "b"]);
-    let flat = repo
-        .attempt(
-            "m",
-            json!({
-                "items": [external("theirs")],
-                "paintedResources": [entry("a", json!({ "canvasId": "c", "choiceOrder": 1 }))],
-            }),
-        )
-        .is(201)
-        .at("/id");
-    let post = |body: Value| repo.plain.post(&format!("{flat}/paintedResources"), body);
+    let sent = json!({
+        "items": [external_canvas("theirs")],
+        "paintedResources": [entry("a", json!({ "canvasId": "c", "choiceOrder": 1 }))],
+    });
+    let flat = repo.put_manifest("m", sent).is(201).at("/id");
+    let post = |body: Value| repo.authenticated.post(&format!("{flat}/paintedResources"), body);
 
     post(entry("b", json!({ "canvasId": "c", "canvasOrder": 1, "choiceOrder": 3 }))).is(200);
     post(entry("a", json!({ "canvasId": "c", "canvasOrder": 1, "choiceOrder": 2 }))).is(200);
@@ -103,7 +99,7 @@ fn a_post_only_adds() {
     .is(200);
     let view = post(json!({ "id": "a", "space": 1 })).is(200);
 
-    assert_eq!(painted(&view), json!([null, "b", "a", "a", "b", "a"]));
+    assert_eq!(painted_asset_ids(&view), json!([null, "b", "a", "a", "b", "a"]));
     assert_eq!(
         each(&view["paintedResources"], "/canvasPainting/canvasOrder"),
         json!([0, 1, 2, 2, 2, 3])
@@ -119,8 +115,8 @@ fn a_post_only_adds() {
     ] {
         post(entry("a", clash)).is(400);
     }
-    refused(
-        repo.plain
+    assert_refused(
+        repo.authenticated
             .header("if-match", "\"old\"")
             .post(&format!("{flat}/paintedResources"), entry("a", json!({}))),
         412,

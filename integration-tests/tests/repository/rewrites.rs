@@ -14,18 +14,16 @@ fn templates_shape_ids_and_redirects_and_are_read_back() {
         .set("CUSTOMERS__3__PRESENTATION_URL", "https://rival.example")
         .start();
     let repo = Repository::on(stack);
-    repo.stack.ingest("a", small(), json!({}));
+    repo.stack.ingest("a", small_png(), json!({}));
     let proxied = |client: &Client| {
         client.header("x-forwarded-host", "museum.example").header("x-forwarded-proto", "https")
     };
     let api = proxied(&repo.api);
     let public = proxied(&repo.public);
     let canvas = "https://ids.example/canvas/leaf.json";
-    api.put(
-        "/2/collections/s",
-        merged(storage("s"), json!({ "publicId": "https://museum.example/iiif/shelf" })),
-    )
-    .is(201);
+    let body =
+        merged(storage_collection("s"), json!({ "publicId": "https://museum.example/iiif/shelf" }));
+    api.put("/2/collections/s", body).is(201);
 
     let fields = json!({
         "id": "https://museum.example/m/book",
@@ -83,7 +81,7 @@ fn used_by_follows_the_templates_of_the_presentation_host() {
         .set("HOSTS__M__RESOURCE_PUBLIC", "/iiif/{hierarchyPath}")
         .start();
     let repo = Repository::on(stack);
-    repo.stack.ingest("a", small(), json!({}));
+    repo.stack.ingest("a", small_png(), json!({}));
     let fields = json!({ "paintedResources": [entry("a", json!({}))] });
 
     repo.api.put("/2/book", merged(json!({ "type": "Manifest" }), fields)).is(201);

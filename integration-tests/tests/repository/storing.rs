@@ -6,7 +6,7 @@ use super::*;
 fn a_document_comes_back_with_its_unknown_properties_order_and_numbers() {
     let repo = Repository::start();
     // The document is built as text, since `json!` would normalise these numbers.
-    let canvas = external("one")
+    let canvas = external_canvas("one")
         .to_string()
         .replace("\"width\":30", "\"x\":{\"b\":1.50,\"a\":[1e3,-0,\"\\\\u0000i\"]},\"width\":30");
     let text = |id: &str| {
@@ -16,7 +16,7 @@ fn a_document_comes_back_with_its_unknown_properties_order_and_numbers() {
         format!(r#"{{{start},"type":"Manifest","id":"{id}",{end}}}"#)
     };
     let flat = repo
-        .plain
+        .authenticated
         .send("PUT", "/2/m", format!("\u{feff}{}", text("https://library.example/m")))
         .is(201)
         .header("location")
@@ -29,12 +29,9 @@ fn a_document_comes_back_with_its_unknown_properties_order_and_numbers() {
         .send("PUT", &flat, view.body.clone())
         .is(200)
         .with_header("etag", view.header("etag"));
-    repo.update(
-        "PATCH",
-        &flat,
-        json!({ "@context": [CONTEXT, "https://x.example/c"], "pipeline": [{ "name": "ocr" }] }),
-    )
-    .has(json!({ "pipeline": [{ "name": "ocr" }] }));
+    let change =
+        json!({ "@context": [CONTEXT, "https://x.example/c"], "pipeline": [{ "name": "ocr" }] });
+    repo.update("PATCH", &flat, change).has(json!({ "pipeline": [{ "name": "ocr" }] }));
     repo.public
         .get("/2/m")
         .has(json!({ "@context": ["https://x.example/c", CONTEXT], "pipeline": null }))
@@ -54,11 +51,11 @@ fn what_is_not_presentation_3_or_is_too_large_is_refused() {
         (json!({ "behavior": "paged" }), "CannotValidateIIIF"),
         (json!({ "items": {} }), "CannotValidateIIIF"),
         (json!({ "items": [{ "type": "Canvas", "items": [7] }] }), "CannotValidateIIIF"),
-        (json!({ "items": [external("a"), external("a")] }), "DuplicateCanvasId"),
+        (json!({ "items": [external_canvas("a"), external_canvas("a")] }), "DuplicateCanvasId"),
         (json!({ "items": [{ "id": "bare", "type": "Canvas" }] }), "InvalidCanvasId"),
         (json!({ "paintedResources": [7] }), "ValidationFailed"),
     ] {
-        refused(repo.attempt("m", fields), 400, name);
+        assert_refused(repo.put_manifest("m", fields), 400, name);
     }
     for body in [
         "",
@@ -69,9 +66,9 @@ fn what_is_not_presentation_3_or_is_too_large_is_refused() {
         r#"{"label": "\u0000"}"#,
         &"[".repeat(10_000),
     ] {
-        refused(repo.api.send("PUT", "/2/m", body.to_owned()), 400, "CannotDeserialize");
+        assert_refused(repo.api.send("PUT", "/2/m", body.to_owned()), 400, "CannotDeserialize");
     }
-    repo.attempt("m", json!({ "items": vec![json!({}); 20_001] }))
+    repo.put_manifest("m", json!({ "items": vec![json!({}); 20_001] }))
         .is(400)
         .says("the limit is 20000");
     assert!(
@@ -79,7 +76,7 @@ fn what_is_not_presentation_3_or_is_too_large_is_refused() {
     );
     repo.public.get("/2").has(json!({ "items": [] }));
 
-    repo.attempt("m", json!({})).is(201).has(json!({
+    repo.put_manifest("m", json!({})).is(201).has(json!({
         "items": [],
         "paintedResources": [],
         "space": null,
@@ -96,7 +93,7 @@ fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
     let repo = Repository::with_images(&["ours"]);
     let service = repo.stack.public.url("/iiif-img/v2/2/1/ours");
     let one = "https://library.example/canvas/one";
-    let mut second = external("two");
+    let mut second = external_canvas("two");
     // Only the first of these is known for an asset's image: by its service, though its id is
     // foreign.
     second["items"][0]["items"][0]["body"] = json!({
@@ -123,12 +120,12 @@ fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
         "items": [{ "id": format!("{one}#xywh=0,0,5,5"), "type": "Canvas" }],
     }]);
     let sent = json!({
-        "items": [external("one"), second],
+        "items": [external_canvas("one"), second],
         "structures": range,
         "start": { "id": one, "type": "Canvas" },
     });
 
-    let view = repo.attempt("m", sent.clone()).is(201);
+    let view = repo.put_manifest("m", sent.clone()).is(201);
 
     let internal = view.at("/items/0/id");
     let entries = &view["paintedResources"];
@@ -184,11 +181,14 @@ fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
         }),
     );
     assert_eq!(entries[1]["asset"]["manifests"], json!(["m"]));
-    assert_eq!(repo.plain.get(entries[2]["id"].as_str().unwrap()).is(200).json(), &entries[2]);
-    repo.plain
+    assert_eq!(
+        repo.authenticated.get(entries[2]["id"].as_str().unwrap()).is(200).json(),
+        &entries[2]
+    );
+    repo.authenticated
         .get("/2/manifests/m/paintedResources")
         .has(json!({ "@type": "Collection", "totalItems": 4 }));
-    keep("external-api", &view);
+    keep_for_validation("external-api", &view);
 
     repo.round_trip(&repo.url("/manifests/m"));
     repo.update("PUT", &repo.url("/manifests/m"), merged(manifest("again"), sent.clone()))
@@ -202,26 +202,21 @@ fn entries_are_derived_from_items_and_canvases_get_internal_ids() {
         "label": label("one"),
         "partOf": [{ "id": repo.url("/m"), "type": "Manifest" }],
     }));
-    keep("canvas", &canvas);
+    keep_for_validation("canvas", &canvas);
 }
 
 #[test]
 fn a_manifest_saved_as_another_shares_its_public_canvas_ids() {
     let repo = Repository::with_images(&["a"]);
     let canvas = repo.url("/canvases/leaf");
-    let first = repo
-        .attempt(
-            "first",
-            json!({ "paintedResources": [entry("a", json!({ "canvasId": "leaf" }))] }),
-        )
-        .is(201);
+    let body = json!({ "paintedResources": [entry("a", json!({ "canvasId": "leaf" }))] });
+    let first = repo.put_manifest("first", body).is(201);
     first.has(json!({ "items": [{ "id": canvas, "publicId": canvas }] }));
 
     let copy =
-        repo.attempt("copy", json!({ "items": repo.public.get("/2/first")["items"] })).is(201);
-    let bare = repo
-        .attempt("bare", json!({ "paintedResources": [entry("a", json!({ "canvas": "leaf" }))] }))
-        .is(201);
+        repo.put_manifest("copy", json!({ "items": repo.public.get("/2/first")["items"] })).is(201);
+    let body = json!({ "paintedResources": [entry("a", json!({ "canvas": "leaf" }))] });
+    let bare = repo.put_manifest("bare", body).is(201);
 
     for (slug, view) in [("copy", copy), ("bare", bare)] {
         assert_ne!(view.at("/items/0/id"), canvas);
@@ -255,8 +250,8 @@ fn a_manifest_saved_as_another_shares_its_public_canvas_ids() {
         json!({ "canvasId": repo.url("/canvases/a,b") }),
         json!({ "canvasId": "a", "canvas": "b" }),
     ] {
-        refused(
-            repo.attempt("bad", json!({ "paintedResources": [entry("a", painting)] })),
+        assert_refused(
+            repo.put_manifest("bad", json!({ "paintedResources": [entry("a", painting)] })),
             400,
             "InvalidCanvasId",
         );
