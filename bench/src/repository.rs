@@ -90,7 +90,8 @@ fn hierarchy(stack: &Stack, api: &Client) {
         "CREATE TEMP TABLE copies AS
            SELECT iiif_resources.*, n FROM iiif_resources, generate_series(2, {MANIFESTS}) AS n
            WHERE slug = 'model';
-         UPDATE copies SET key = 1000 + n, id = 'copy-' || n, slug = md5(n::text), folded_slug = md5(n::text);
+         UPDATE copies SET key = 1000 + n, id = 'copy-' || n,
+           slug = md5(n::text), folded_slug = md5(n::text);
          ALTER TABLE copies DROP n;
          INSERT INTO iiif_resources OVERRIDING SYSTEM VALUE SELECT * FROM copies;
          UPDATE iiif_resources SET totals[3] = {MANIFESTS} WHERE slug = 'shelf';

@@ -385,7 +385,11 @@ fn a_sheet_is_registered_in_batches_and_published_under_its_labels() {
     let path = home.path().join("Letters.csv");
     let sheet = |title: &str| {
         format!(
-            "id,origin,label,string1,space\none,{good},{title},kept,\nlost,{good},Lost,,9\ndead,{},Dead,,\ntwo,{good},Second,,1\n",
+            "id,origin,label,string1,space\n\
+             one,{good},{title},kept,\n\
+             lost,{good},Lost,,9\n\
+             dead,{},Dead,,\n\
+             two,{good},Second,,1\n",
             stack.origin.url("dead.png")
         )
     };

@@ -46,6 +46,7 @@ fn signing_in_is_throttled_and_a_session_ends_with_its_user() {
         policy.starts_with("default-src 'none'; script-src 'self'") && !policy.contains("unsafe"),
         "{policy}"
     );
+    // The portal's cookie is no key to the management API.
     browser.get("C/spaces").is(401);
     stack.api.patch(&user, json!({ "password": "another one" })).is(200);
     browser.get("/portal").is(303);
@@ -78,6 +79,7 @@ fn a_form_needs_its_own_token_and_one_customer_sees_nothing_of_another() {
     let rival = signed_in(stack, &stack.new_customer("rival"));
     let [ours, theirs] = [&own, &rival].map(|browser| token(&browser.get("/portal")));
 
+    // No token, another session's, and the right one from another origin of the same site.
     for (browser, token) in [
         (own.clone(), ""),
         (own.clone(), &theirs),
@@ -132,6 +134,7 @@ fn a_manifest_takes_every_page_of_a_search_and_a_refused_form_keeps_what_was_typ
     let repo = Repository::start();
     let stack = &repo.stack;
     let origin = stack.origin.file("page", small_png());
+    // More than one page of results has, and one that the search leaves out.
     let ids = (1..=62).map(|number| format!("p{number}")).chain(["other".into()]);
     let members: Vec<_> = ids
         .map(|id| json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": origin }))
@@ -158,8 +161,10 @@ fn a_manifest_takes_every_page_of_a_search_and_a_refused_form_keeps_what_was_typ
     // The first piece is what comes before any Canvas.
     let ids: Vec<_> =
         form.split("name=\"canvas\" value=").map(|rest| between(rest, "\"", "\"")).collect();
+    // The ETag is stale, and the two Canvases are sent in the other order.
     let fields = format!(
-        "token={token}&action=save&etag=%22old%22&title=Book&canvas={}&label=Typed+first&canvas={}&label=Typed+second",
+        "token={token}&action=save&etag=%22old%22&title=Book\
+         &canvas={}&label=Typed+first&canvas={}&label=Typed+second",
         ids[2], ids[1]
     );
     let refused = browser.send("POST", editor, fields).says("has changed since").text();

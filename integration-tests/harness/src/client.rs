@@ -131,7 +131,8 @@ impl Client {
         self.json("PATCH", path, &body)
     }
 
-    /// Sends the head of a request with a body of this length, and returns the answer as far as a closing brace.
+    /// Sends the head of a request with a body of this length, and none of the body. Returns the
+    /// answer as far as a closing brace.
     pub fn announce(&self, method: &str, path: &str, length: u64) -> String {
         use std::io::{BufRead, Write};
         let request = self.request(method, path).build().unwrap();

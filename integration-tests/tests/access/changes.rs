@@ -14,6 +14,7 @@ fn a_new_role_and_a_logout_reach_every_replica() {
     let fields = json!({ "deliveryChannels": ["iiif-img", "thumbs", file_channel()[0]] });
     stack.ingest("a", small_png(), fields);
     stack.api.post("C/namedQueries", json!({ "name": "q", "template": "space=1" })).is(201);
+    // Each path, with its status once the asset is restricted.
     let closing = [
         (TILE, 401),
         ("/iiif-img/2/1/a/1,1,9,9/max/0/default.png", 401),
@@ -93,6 +94,7 @@ fn a_holders_tile_costs_no_query_and_nothing_restricted_opens_without_the_databa
 
     holder.soon(TILE, 503);
     stack.public.soon(&granted, 503);
+    // A visitor without a cookie is refused without the database.
     stack.public.get(TILE).is(401);
     assert_has(&super::token_message(&holder, 2), json!({ "profile": "unavailable" }));
     holder.get("/iiif-img/2/1/a/full/30,/0/default.jpg").is(200);
@@ -131,6 +133,7 @@ fn use_extends_a_session_and_idleness_ends_it() {
     let fresh = "SELECT count(*) FROM sessions WHERE expires > now() + interval '500 seconds'";
     assert_eq!(stack.database.query(fresh), "1");
 
+    // The rest needs a session that really runs out.
     let brief = Stack::builder().set("AUTH__SESSION_SECONDS", 3).start();
     brief.ingest("a", small_png(), json!({ "roles": [brief.api.url("C/roles/clickthrough")] }));
     let holder = brief.public.header("cookie", &log_in(&brief.public, 2, "clickthrough"));

@@ -119,6 +119,7 @@ fn roles_services_and_providers_link_to_each_other() {
     let service = api.post("C/authServices", new_service).is(201);
     let new_role = json!({ "name": "READING room 2", "authService": service.id() });
     let role = api.post("C/roles", new_role).is(201).has(json!({ "id": "readingRoom2" }));
+    // The client secret is stored encrypted.
     assert!(!stack.database.dump().contains("tiger"));
     for (list, made) in [("roleProviders", &provider), ("authServices", &service), ("roles", &role)]
     {
@@ -128,6 +129,7 @@ fn roles_services_and_providers_link_to_each_other() {
     api.put("C/roles/missing", json!({ "name": "x" })).is(404);
 
     stack.ingest("a", small_png(), json!({ "roles": [role.id()] }));
+    // Each is still in use, by the service and by the role.
     api.delete(&provider.id()).is(409);
     api.delete(&service.id()).is(409);
     for made in [role, service, provider] {

@@ -35,6 +35,7 @@ fn annotations_need_the_roles_of_their_alto_and_follow_its_content() {
     stack.api.put(&source, xml(json!({ "roles": [role] }))).is(201);
     stack.api.send("POST", &format!("{source}/content"), alto("secret")).is(200);
 
+    // Their own empty list of roles does not open them.
     annotate(&stack, json!({ "roles": [] })).has(json!({ "error": "" }));
 
     stack.public.get(LINES).is(401);
@@ -74,6 +75,7 @@ fn a_zip_never_has_content_that_awaits_its_replacement_and_is_made_again_after_i
     stack.ingest("a", Picture::plain(60, 40, RED).png(), json!({ "roles": ["staff"] }));
     let first_image = || {
         let zip = stack.public.get("/zip/2/q/1").is(200).body;
+        // A zip stores its JPEGs uncompressed, and each begins with these bytes.
         let start = zip.windows(3).position(|bytes| bytes == [0xFF, 0xD8, 0xFF]).unwrap();
         Picture::decode(&zip[start..])
     };

@@ -145,11 +145,13 @@ fn a_login_needs_a_gesture_from_another_site_and_adds_to_the_session() {
         .is(200)
         .with_header("set-cookie", "")
         .with_header("x-frame-options", "DENY");
+    // Another site cannot submit the form for the visitor.
     confirm(&public.header("origin", "https://notlibrary.example"), &page)
         .says("window.close()")
         .with_header("set-cookie", "");
     let first =
         cookie(&confirm(&public.header("origin", &public.base), &page).says("window.close()"));
+    // The form's token works once.
     confirm(public, &page).says("already used").with_header("set-cookie", "");
     assert!(first.starts_with("dlcs-auth2-2=id="));
 
@@ -198,6 +200,7 @@ fn a_reading_room_is_known_by_its_address_and_only_a_trusted_proxy_can_state_one
     public
         .get("/iiif-img/2/1/a/info.json")
         .has(json!({ "service": [{ "service": [{ "id": null, "profile": "external" }] }] }));
+    // No proxy is trusted yet, so anybody could have written this header.
     from("192.0.2.7").get(TILE).is(401);
     public
         .get(&format!("/auth/v2/access/2/room?origin={}", public.base))
@@ -222,6 +225,7 @@ fn a_reading_room_is_known_by_its_address_and_only_a_trusted_proxy_can_state_one
     });
     api.put(&provider, body).is(200);
     from("192.0.2.7").soon(TILE, 401);
+    // Case, a port and a final dot do not make another host.
     for host in ["iiif.example", "IIIF.example:443", "iiif.example."] {
         from("192.0.2.7").header("x-forwarded-host", host).get(TILE).is(200);
     }

@@ -58,6 +58,7 @@ fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
         under(path).is(status);
     }
     let token = prefix.rsplit('/').next().unwrap();
+    // One changed character spoils a token.
     for position in [8, 30] {
         let mut forged = token.to_owned();
         let other = if &token[position..=position] == "A" { "B" } else { "A" };
@@ -74,6 +75,7 @@ fn a_grant_opens_one_asset_within_max_width_until_it_expires() {
     public.soon(&brief, 200);
     public.soon(&brief, 401).says("expired");
     public.get(&lasting).is(200);
+    // A change of the asset's roles ends its grants.
     api.patch("S/images/b", json!({ "roles": ["curator"] })).is(200);
     public.soon(&lasting, 401);
     // A new asset under the same id is not the one that was granted.

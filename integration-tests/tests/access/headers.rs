@@ -14,6 +14,7 @@ fn no_customer_runs_a_script_on_the_shared_origin() {
         let reply = stack.public.get(path).is(200).with_header("x-content-type-options", "nosniff");
         reply.headers.get_all("content-security-policy").iter().any(|policy| policy == "sandbox")
     };
+    // A browser takes the last type of a list, so the first of these is HTML too.
     for (id, media_type) in
         [("hidden", "text/plain;a=b,text/html"), ("page", "text/html"), ("plain", "text/plain")]
     {
@@ -94,6 +95,7 @@ fn a_header_that_reaches_other_customers_needs_the_operators_permission() {
     add_custom_header(&stack, "NEL", "{}", None);
     eventually("the allowed header is sent", || stack.public.get(info).header("nel") == "{}");
 
+    // A header that is stored is not sent once the operator stops allowing it.
     let (_replica, stricter) = stack.replica_with(&[("VITRINE_CUSTOMERS__2__ALLOWED_HEADERS", "")]);
     stricter.get(info).is(200).with_header("nel", "");
 }

@@ -118,6 +118,7 @@ fn an_asset_whose_origin_has_gone_can_still_be_opened() {
     let stack = with_restricted_asset();
     let origin = stack.origin.handle("red", |_| Answer::status(404));
     stack.api.put("S/images/a", body(&origin, json!({ "roles": [] }))).is(500);
+    // Sending back what was read states no roles anew, and so opens nothing.
     let read_back = stack.api.get("S/images/a").json().clone();
     stack.api.patch("S/images/a", merged(read_back, json!({ "string2": "edited" }))).is(200);
     assert_closed(&stack);

@@ -180,6 +180,7 @@ fn patch_processes_only_when_a_trigger_changes() {
     let origin = stack.origin.file("a", small_png());
     let body = json!({ "mediaType": "image/png", "origin": origin });
     let mut finished = api.put("S/images/a", body).is(201).at("/finished");
+    // An ingest shows as one more request to the origin, and a new `finished` time.
     let fetches = || stack.origin.seen("a").len() + stack.origin.seen("b").len();
     for (change, processes) in [
         (
@@ -223,6 +224,7 @@ fn patch_processes_only_when_a_trigger_changes() {
     api.patch("S/images/a", json!({ "mediaType": "text/plain" })).is(400).says("does not suit");
 
     api.patch("S/images/a", json!({ "origin": stack.origin.url("gone") })).is(500);
+    // A change that processes nothing leaves the last error as it is.
     api.patch("S/images/a", json!({ "string1": "t" })).is(200).failed_with("answered 404");
     api.patch("S/images/a", json!({ "deliveryChannels": ["none"] }))
         .is(200)

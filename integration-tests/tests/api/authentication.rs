@@ -38,6 +38,7 @@ fn every_route_but_the_open_ones_refuses_a_missing_wrong_or_foreign_key() {
     for (template, methods) in api.get("/openapi.json")["paths"].as_object().unwrap() {
         for method in methods.as_object().unwrap().keys().map(|method| method.to_uppercase()) {
             let path = |customer: &str| {
+                // Any other parameter becomes `1`, which is also the name of the one asset.
                 let filled =
                     template.replace("{customer}", customer).replace("{channel}", "thumbs");
                 filled

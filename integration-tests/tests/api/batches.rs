@@ -111,9 +111,11 @@ fn queues_count_what_waits_and_each_member_completes_once() {
     assert_eq!(api.get("C/queue/active").each("@id"), json!([first, urgent]));
     api.call("POST", &format!("{first}/test")).has(json!({ "success": false }));
 
+    // A member that is deleted, or that a later batch takes over, counts as completed.
     api.delete("S/images/b").is(200);
     let again = submit(api, "C/queue", vec![member(&stack, "c")]);
     api.get(&first).has(json!({ "count": 4, "completed": 2, "finished": null }));
+    // `images` has those that are still in this batch, and `assets` those that have moved on too.
     assert_eq!(
         (
             api.get(&format!("{first}/images")).each("id"),
@@ -150,6 +152,7 @@ fn queues_count_what_waits_and_each_member_completes_once() {
     stack.origin.hold("late");
     let overtaken = submit(api, "C/queue", vec![member(&stack, "late")]);
     api.get("S/images/late/storage").has(json!({ "checkingInProgress": true })).at("/lastChecked");
+    // A direct write overtakes the queued one, whose batch must still finish.
     stack.register("late", small_png(), json!({})).is(200);
     api.finished(&overtaken).has(json!({ "completed": 1, "errors": 0 }));
 }
@@ -164,12 +167,14 @@ fn a_backlog_of_a_hundred_thousand_holds_up_nobody() {
         submit(api, "C/queue", vec![member(&stack, "bulk")]);
         // The one asset and its job are copied in SQL, which is far quicker than submitting them.
         stack.database.query(
-            "CREATE TEMP TABLE copies AS SELECT assets.*, n FROM assets, generate_series(1, 100000) AS n;
+            "CREATE TEMP TABLE copies AS
+               SELECT assets.*, n FROM assets, generate_series(1, 100000) AS n;
              UPDATE copies SET name = n;
              ALTER TABLE copies DROP n;
              INSERT INTO assets SELECT * FROM copies;
              INSERT INTO jobs (customer_id, lane, task, subject, batch_id, family, state)
-             SELECT 2, lane, jsonb_set(task, '{asset,name}', to_jsonb(n::text)), 'asset 2/1/' || n, batch_id, family, 'waiting'
+             SELECT 2, lane, jsonb_set(task, '{asset,name}', to_jsonb(n::text)),
+               'asset 2/1/' || n, batch_id, family, 'waiting'
              FROM jobs, generate_series(1, 100000) AS n",
         );
         eventually("the backlog has begun", || !stack.origin.seen("bulk").is_empty());

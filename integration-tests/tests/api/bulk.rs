@@ -42,6 +42,7 @@ fn bulk_patch_edits_metadata_and_never_processes() {
     api.patch("S/images", change).is(400).says("it needs 1 to 250");
     api.get("S/images/a").has(json!({ "string1": "" }));
 
+    // An id that does not exist is passed over.
     patch(json!({ "id": "missing" })).is(200).has(json!({ "totalItems": 1 }));
     patch(json!({ "id": "2/1/b", "roles": ["r"] }))
         .is(200)
@@ -62,6 +63,7 @@ fn id_lists_read_edit_and_delete() {
     for (method, path) in
         [("POST", "C/allImages"), ("PATCH", "C/allImages"), ("POST", "C/deleteImages")]
     {
+        // None, a bare name, a repeat, another customer's, and one more than the limit.
         for ids in [
             &[][..],
             &["a"],

@@ -84,6 +84,7 @@ fn channels_are_taken_in_every_form_and_returned_in_one() {
         .says(cause);
     }
     api.patch("S/images/0", json!({ "deliveryChannels": [] })).is(400).says("must not be empty");
+    // An asset that exists keeps its channels when none are sent, and `default` chooses them anew.
     assert_eq!(
         channels_of(&submit_in_batch(api, "5", json!({ "mediaType": "image/png" }))),
         "file:none"
@@ -124,6 +125,7 @@ fn defaults_are_matched_per_channel_by_level_and_then_length() {
     assert_eq!(matched(1, "text/plain"), "none:none");
     assert!(matched(1, "text/turf").contains("both none and another"));
 
+    // With its default gone, a video gets no channel at all.
     let video = api.get("C/defaultDeliveryChannels").at("/member/7/@id");
     api.delete(&video).is(204);
     assert_eq!(matched(1, "video/mp4"), "");

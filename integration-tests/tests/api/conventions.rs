@@ -106,6 +106,7 @@ fn input_is_read_leniently() {
             .with_header("location", &api.url(&format!("S/images/Id{n}")))
             .has(json!({ "number1": -12, "string1": "Café", "string2": "" }));
     }
+    // The case of a path's fixed words does not matter. That of an id does.
     api.get("S/images/id0").is(404);
     api.get("S/IMAGES?PAGESIZE=1&ORDERBYDESCENDING=ID&other=1")
         .has(json!({ "member": [{ "id": "Id3" }] }));
@@ -181,6 +182,7 @@ fn collections_page_with_a_view_that_carries_the_query() {
         "next": url(2),
         "last": url(3),
     });
+    // Page 0 is taken for page 1.
     let first = api.get(&url(0)).has(json!({
         "@id": api.url("S/images"),
         "@type": "Collection",
@@ -196,6 +198,7 @@ fn collections_page_with_a_view_that_carries_the_query() {
     }));
     api.get(&url(4)).is(200).has(json!({ "totalItems": 7, "member": [] }));
     api.get("S/images?page=9223372036854775807").is(200).has(json!({ "member": [] }));
+    // A size that cannot be used gives the default, and no error.
     for query in ["pageSize=0", "pageSize=501", "pageSize=many&page=first"] {
         api.get(&format!("S/images?{query}")).has(json!({ "pageSize": 100, "view": null }));
     }

@@ -26,6 +26,7 @@ fn an_administrator_creates_customers_with_unique_legal_names() {
     {
         admin.post("/customers", merged(named("archive"), extra)).is(400);
     }
+    // Names and display names are unique whatever their case.
     admin.post("/customers", named("MUSEUM")).is(409);
 
     let url = admin.url("/customers/3");
@@ -119,6 +120,7 @@ fn spaces_take_free_ids_and_unique_names() {
     });
     api.put("C/spaces/2", json!({})).is(400).says("name is required");
     api.put("C/spaces/2", json!({ "name": "z", "id": 7 })).is(201).has(fresh);
+    // The id in a body is ignored.
     api.post("C/spaces", json!({ "name": "a", "id": 2 }))
         .is(201)
         .with_header("location", &api.url("C/spaces/3"));
@@ -148,6 +150,7 @@ fn spaces_take_free_ids_and_unique_names() {
     api.delete("S").is(204);
     api.delete("S").is(404);
     api.put("S", json!({ "name": "again" })).is(201);
+    // The deleted space's defaults do not come back with its id.
     api.get("S/defaultDeliveryChannels").has(json!({ "member": [] }));
 }
 

@@ -117,10 +117,12 @@ fn max_unauthorised_restricts_an_asset_without_roles() {
     stack
         .ingest("a", small_png(), json!({ "maxUnauthorised": 30 }))
         .has(json!({ "maxUnauthorised": 30, "openFullMax": 30, "roles": [] }));
+    // The limit is on the longer edge.
     stack.public.get(&size("30,")).picture().sized(30, 20);
     stack.public.get(&size("31,")).is(401);
 
     patch(json!({ "maxUnauthorised": 40, "maxWidth": 100 })).is(400).says("together");
+    // Neither the default nor the present value counts as a change.
     for ignored in [-1, 30] {
         patch(json!({ "maxUnauthorised": ignored, "maxWidth": 100 }))
             .is(200)

@@ -51,6 +51,7 @@ fn policies_are_validated_and_kept_as_sent() {
         .says("audio-aac-192");
     let default = json!({ "channel": "iiif-av", "policy": av, "mediaType": "audio/*" });
     api.post("S/defaultDeliveryChannels", default).is(201);
+    // A default delivery channel names it.
     api.delete(&av).is(409);
 
     let new_policy = merged(policy("p", data), json!({ "displayName": "P" }));
@@ -105,6 +106,7 @@ fn one_call_reprocesses_what_an_older_policy_built_as_batches() {
     api.call("POST", &format!("{policy}/reprocess")).is(202).has(json!({ "count": 3 }));
 
     eventually("both batches have finished", || api.get("C/queue/recent")["totalItems"] == 2);
+    // Three assets make two batches of at most two, and the newer is listed first.
     assert_eq!(
         (api.get("C/queue/batches").each("completed"), outdated()),
         (json!([1, 2]), json!([]))

@@ -39,11 +39,8 @@ fn queries_filter_and_order_every_list_of_assets() {
     ]
     .map(unprocessed_asset);
     for member in &members {
-        api.put(
-            &format!("C/spaces/{}/images/{}", member["space"], member["id"].as_str().unwrap()),
-            member.clone(),
-        )
-        .is(201);
+        let id = member["id"].as_str().unwrap();
+        api.put(&format!("C/spaces/{}/images/{id}", member["space"]), member.clone()).is(201);
     }
     let batch = api.post("C/queue", json!({ "member": members })).is(201).id();
     stack
@@ -87,12 +84,14 @@ fn queries_filter_and_order_every_list_of_assets() {
         }
     }
     assert_eq!(found(r#"S/images?q={"space":2}"#), "b1 a1");
-    // Every field that can be ordered by is given the same ranks, which are in no other order.
+    // These fields all get the same ranks, which differ from the order of creation and of id.
     stack.database.query(
-        "UPDATE assets SET origin = k, media_type = k, family = k, error = k, string2 = k, string3 = k, width = n, height = n,
-            duration = n, batch_id = n, max_width = n, open_full_max = n, open_max_width = n, number2 = n, number3 = n,
+        "UPDATE assets SET origin = k, media_type = k, family = k, error = k,
+           string2 = k, string3 = k, width = n, height = n, duration = n, batch_id = n,
+           max_width = n, open_full_max = n, open_max_width = n, number2 = n, number3 = n,
             finished = now() + n * interval '1 day'
-         FROM (VALUES (2, 'c', 1, 'A'), (1, 'b', 2, 'B'), (2, 'a', 3, 'C'), (1, 'a', 4, 'D')) AS ranks (s, id, n, k)
+         FROM (VALUES (2, 'c', 1, 'A'), (1, 'b', 2, 'B'), (2, 'a', 3, 'C'), (1, 'a', 4, 'D'))
+           AS ranks (s, id, n, k)
          WHERE (space_id, name) = (s, id)",
     );
     let fields = "finished origin mediaType family batch error width height duration \

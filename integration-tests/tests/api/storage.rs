@@ -7,6 +7,7 @@ fn the_totals_are_the_bytes_in_the_store_and_deleting_frees_them() {
     for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
         let api = &stack.api;
+        // Waits until the store holds exactly what is counted, and gives that number.
         let agree = || {
             let counted = api.get("C/storage").stored_bytes();
             eventually("the store holds what is counted", || {
@@ -97,6 +98,7 @@ fn a_storage_policy_limits_assets_and_bytes() {
     let batch = api.post("C/queue", submission).id();
     api.finished(&batch).has(json!({ "errors": 1 }));
     stack.register("b", noise(400), text.clone()).is(200);
+    // All 1,000 bytes are used, so even an asset that stores none is refused.
     api.put("S/images/c", unprocessed_asset(json!({}))).is(507).says("already used");
     api.patch("S/images/a", json!({ "string1": "edits work" })).is(200);
     api.delete("S/images/a").is(200);

@@ -43,6 +43,7 @@ fn a_finished_batch_is_announced_signed_and_retried() {
         .finalize()
         .into_bytes();
     assert_eq!(call.headers["webhook-signature"], format!("v1,{}", base64(signature)));
+    // A retry has the same id, so that the receiver can tell that it is one.
     assert_eq!(call.headers["webhook-id"], failed.headers["webhook-id"]);
     assert_has(
         &serde_json::from_slice(&call.body).unwrap(),

@@ -209,11 +209,14 @@ fn only_a_trusted_proxy_chooses_the_host_and_templates_shape_the_path() {
     let through =
         |host: &str| public.header("x-forwarded-proto", "https").header("x-forwarded-host", host);
     let path = "/iiif-img/2/1/a___b/info.json";
+    // No proxy is trusted yet, so its headers are ignored.
     assert_eq!(through("maps.example").get(path).at("/id"), public.url("/img/iiif-img/1/a___b"));
 
     stack.settings.insert("PROXY__TRUSTED_NETWORKS".into(), "127.0.0.0/8".into());
     stack.restart();
 
+    // The first host is the one that the client asked for. `3US` turns three underscores into a
+    // slash.
     assert_eq!(through("maps.example, inner").get(path).at("/id"), "https://maps.example/zoom/a/b");
     through("other.example")
         .get("/thumbs/v2/2/1/a___b")

@@ -46,16 +46,13 @@ fn errors_are_one_uncached_line_in_the_order_syntax_existence_size_roles() {
         ("/iiif-img/2/1/a/full/^9000,/0/default.jpg", 400, "maxWidth"),
         ("/iiif-img/2/1/a/full/max/0/default.jpg", 401, "needs a role"),
     ] {
-        let refusal = stack
-            .public
-            .get(path)
-            .is(status)
-            .says(cause)
+        let refusal = stack.public.get(path).is(status).says(cause);
+        assert_eq!(refusal.text().lines().count(), 1);
+        refusal
             .with_header("content-type", "text/plain; charset=utf-8")
             .with_header("cache-control", "no-store")
             .with_header("access-control-allow-origin", "*")
             .with_header("access-control-expose-headers", EXPOSED_HEADERS);
-        assert_eq!(refusal.text().lines().count(), 1);
     }
     stack.public.get("/file/museum/1/a").with_header("x-asset-id", "2/1/a");
     stack.public.call("PUT", "/thumbs/2/1/a").is(405);
@@ -82,6 +79,7 @@ fn content_is_cacheable_conditional_and_the_same_by_head() {
             assert_eq!(head.headers.get(name), Some(value), "{name} of {path}");
         }
         let etag = got.header("etag");
+        // The comparison is weak, and any tag of the list may match.
         let known = public
             .header("if-none-match", &format!("\"other\", W/{etag}"))
             .get(path)
@@ -95,6 +93,7 @@ fn content_is_cacheable_conditional_and_the_same_by_head() {
             assert_eq!(got.header("cache-control"), OPEN_CACHE_CONTROL);
             let since = public.header("if-modified-since", got.header("last-modified"));
             since.get(path).is(304);
+            // If-None-Match wins over If-Modified-Since.
             since.header("if-none-match", "\"other\"").get(path).is(200);
             public.header("if-modified-since", "Mon, 01 Jan 2001 00:00:00 GMT").get(path).is(200);
         }
@@ -154,6 +153,7 @@ fn a_file_is_served_by_range_from_both_stores() {
         for range in ["bytes=0-1,5-6", "bytes=5-1", "bytes=x", "lines=0-1"] {
             assert!(ranged(range).get("/file/2/1/f").is(200).body == bytes);
         }
+        // If-Range gives the whole file when its validator is out of date.
         for (known, status) in
             [(whole.header("etag"), 206), (whole.header("last-modified"), 206), ("\"old\"", 200)]
         {
@@ -167,6 +167,7 @@ fn a_file_is_served_by_range_from_both_stores() {
             .is(200)
             .with_header("content-length", "0")
             .with_header("content-security-policy", "");
+        // A browser would run a script in any of these.
         for (id, media_type) in [
             ("html", "TEXT/html; charset=utf-8"),
             ("svg", "image/svg+xml"),
@@ -217,11 +218,13 @@ fn the_most_specific_custom_header_replaces_ours_on_every_channel() {
         public.header("if-none-match", &etag).get(path).is(304).with_header("x-tier", "space");
     }
     public.header("range", "bytes=0-1").get(CONTENT[3]).is(206).with_header("x-tier", "space");
+    // An error has no custom headers.
     public
         .get("/iiif-img/2/1/a/full/99,/0/default.jpg")
         .is(400)
         .with_header("x-tier", "")
         .with_header("cache-control", "no-store");
+    // From the most specific: role and space, role, space, and neither.
     api.delete(&space).is(204);
     shows(CONTENT[0], "any");
     api.patch("S/images/a", json!({ "roles": ["reader"], "openFullMax": 100 })).is(200);

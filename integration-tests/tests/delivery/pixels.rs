@@ -74,6 +74,7 @@ fn mirroring_comes_before_any_rotation() {
     }
 
     let (sine, cosine) = 30_f64.to_radians().sin_cos();
+    // The corners are clear in a PNG, and white in a JPEG.
     for (format, corner) in [("png", 0), ("jpg", 255)] {
         let turned = get("30", format);
         let (width, height) = turned.size();
@@ -124,6 +125,7 @@ fn every_quality_comes_in_every_format() {
                 .get(&format!("/iiif-img/2/1/a/full/max/0/{quality}.{format}"))
                 .with_header("content-type", &format!("image/{media_type}"));
             assert!(reply.body[..16].windows(magic.len()).any(|window| window == magic));
+            // A GIF has only 256 colours.
             reply.picture().shows_part(
                 expected,
                 [0, 0, 300, 200],
@@ -195,6 +197,7 @@ fn the_stored_pyramid_is_a_standard_tiff() {
             .unwrap();
         let report = Command::new("tiffinfo").arg(&path).output().unwrap();
         assert_eq!(String::from_utf8_lossy(&report.stderr), "");
+        // One for each level.
         assert_eq!(
             String::from_utf8_lossy(&report.stdout)
                 .matches("Tile Width: 512 Tile Length: 512")

@@ -16,6 +16,7 @@ fn a_policy_gives_exactly_the_documented_sizes() {
         "six",
         json!(["2048,", "1336,", "880,", "^!1024,1024", "^!400,400", "^,250"]),
     );
+    // Without `^`, a size that is larger than the image is left out.
     for (id, source, expected) in [
         (
             "wide",
@@ -55,6 +56,8 @@ fn thumbs_serves_near_and_unlisted_sizes_and_nothing_else() {
     );
     let get = |request: &str| stack.public.get(&format!("/thumbs/2/1/a/{request}"));
     assert_eq!(sizes(&get("info.json")), [(1024, 409), (300, 120), (301, 120)]);
+    // A size within a pixel of a stored one is answered with it, and so are some that are not
+    // listed.
     for (request, width, height) in [
         ("full/1024,410", 1024, 409),
         ("full/,410", 1024, 409),

@@ -81,6 +81,7 @@ fn credentials_that_the_store_refuses_are_waited_out() {
 fn an_origin_that_is_closed_missing_or_elsewhere_fails_its_asset() {
     let s3 = Origin::start();
     let stack = with_origin_bucket("scans", s3.url(""));
+    // This one redirects again when it is asked in the region that it names.
     let moved = Answer {
         headers: vec![("x-amz-bucket-region", "eu-west-2".into())],
         ..Answer::status(301)

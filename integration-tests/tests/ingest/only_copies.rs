@@ -62,6 +62,7 @@ fn an_upload_outlives_an_origin_that_no_channel_has_read() {
     let stack = sweeping_at_once();
     let mistyped = json!({ "origin": stack.origin.url("mistyped") });
     let offline = json!({ "deliveryChannels": ["none"] });
+    // The origin is changed before the channels, after them, or together with them.
     let ways = [
         vec![mistyped.clone(), offline.clone()],
         vec![offline.clone(), mistyped.clone()],

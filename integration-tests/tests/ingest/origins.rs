@@ -167,6 +167,7 @@ fn a_slow_ingest_answers_as_ingesting_and_the_latest_write_wins() {
 
 #[test]
 fn a_source_that_passes_a_decoder_limit_fails_alone() {
+    // An interlaced PNG is decoded whole, and this one is 243 MB of pixels.
     let large = Picture::plain(1, 1, RED)
         .through("vips black big.v 9000 9000 --bands 3; vips copy big.v 'out.png[interlace]'");
     for (setting, value) in

@@ -128,6 +128,7 @@ fn basic_credentials_reach_only_the_host_that_they_are_for() {
     )
     .is(201);
 
+    // The credentials follow a redirect on the same host, and no other.
     assert_eq!(elsewhere.seen("page")[0].headers.get("authorization"), None);
     // pg_dump writes binary columns in hex.
     let hexadecimal: String = "tiger".bytes().map(|byte| format!("{byte:02x}")).collect();

@@ -28,6 +28,7 @@ fn templates_filter_and_order() {
         .is(201);
     let query = api.post("C/namedQueries", json!({ "name": "q", "template": "t" })).id();
 
+    // `p1` is the first argument of the path, `s1` is `string1` and `n1` is `number1`.
     for (template, arguments, expected) in [
         ("s1=p1", "/x%2Fy", Ok("a b c")),
         ("sequence=s1&s1=other&S1=x/y&assetOrder=n1", "", Ok("b a c")),

@@ -151,6 +151,7 @@ fn a_zip_has_the_open_images_until_one_of_them_changes() {
         .get("/zip-control/2/q/bö ok")
         .has(json!({ "exists": true, "itemCount": 2, "pageCount": null }));
 
+    // A new order alone does not make the zip again. A change of its images does.
     stack.api.patch("S/images/a", json!({ "number1": 9 })).is(200);
     assert_eq!(names(), "a.jpg c.jpg");
     stack.api.patch("S/images/b", json!({ "roles": [] })).is(200);

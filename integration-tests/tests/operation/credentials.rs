@@ -22,7 +22,8 @@ fn expiry(seconds: u64) -> String {
 
 fn profile(key: &str) -> String {
     format!(
-        "[default]\naws_access_key_id = {key}\naws_secret_access_key = x\naws_session_token = token-of-{key}\n"
+        "[default]\naws_access_key_id = {key}\naws_secret_access_key = x\n\
+         aws_session_token = token-of-{key}\n"
     )
 }
 
@@ -117,6 +118,7 @@ fn web_identity_pod_identity_a_program_and_the_instance_each_give_credentials() 
     }
 
     let [sts, agent, instance] = ["sts/", "agent", TOKEN].map(|path| cloud.issuer.seen(path));
+    // Each issuer was asked once, though its key signed two fetches.
     assert_eq!([sts.len(), agent.len(), instance.len()], [1, 1, 1]);
     assert!(String::from_utf8_lossy(&sts[0].body).contains("WebIdentityToken=jwt"));
     assert_eq!(agent[0].headers["authorization"], "jwt");

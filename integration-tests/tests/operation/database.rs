@@ -123,6 +123,7 @@ fn each_side_of_a_connection_proves_who_it_is() {
     let folder = tempfile::tempdir().unwrap();
     let address = free_address();
     let _server = start_with_tls(folder.path(), address);
+    // `trusted` is the file of authorities that stands for those of the system.
     let start = |rest: &str, trusted: &str| {
         let mut command = binary("vitrine");
         command.arg("migrate").current_dir(&folder).env("SSL_CERT_FILE", trusted);

@@ -18,18 +18,12 @@ fn a_batch_with_one_dead_origin_finishes_on_both_deployments() {
             .map(|(n, (source, format))| stack.origin.file(&n.to_string(), source.saved_as(format)))
             .collect();
         origins.push(stack.origin.url("gone"));
-        let members: Vec<_> = origins
-            .iter()
-            .enumerate()
-            .map(|(n, origin)| {
-                json!({
-                    "id": format!("p{n}"),
-                    "space": 1,
-                    "mediaType": "image/jpeg",
-                    "origin": origin,
-                })
-            })
-            .collect();
+        // Every one claims to be a JPEG. A source is known by its bytes.
+        let member = |(n, origin): (usize, &String)| {
+            let id = format!("p{n}");
+            json!({ "id": id, "space": 1, "mediaType": "image/jpeg", "origin": origin })
+        };
+        let members: Vec<_> = origins.iter().enumerate().map(member).collect();
 
         let batch = stack.api.post("C/queue", json!({ "member": members })).is(201).id();
 
@@ -59,6 +53,8 @@ fn replacing_an_origin_under_load_never_fails_or_goes_back() {
         let read = |reader: u32| {
             let mut newest = 0;
             for turn in 0..20_000 {
+                // Read before the request, so that a reader never stops on an answer from before
+                // the end.
                 let finished = done.load(Relaxed);
                 let path = match (turn + reader) % 4 {
                     0 => "iiif-img/2/1/page/0,0,512,512/512,512".into(),
@@ -143,6 +139,7 @@ fn a_render_reads_its_tiles_from_s3_together() {
     for region @ [x, y, width, height] in
         [[0, 0, 4400, 2900], [700, 400, 1500, 1500], [900, 0, 2900, 2900]]
     {
+        // A new orchestrator has nothing in its caches.
         let (_replica, cold) = stack.replica();
         eventually("it is ready", || cold.get("/readyz").status == 200);
         let path = format!("/iiif-img/2/1/map/{x},{y},{width},{height}/1500,/0/default.jpg");
@@ -206,6 +203,7 @@ fn work_outlives_its_engine_and_the_broker() {
     rabbitmq.cut();
     let second = stack.api.post("C/queue", json!({ "member": [member("waiting")] })).is(201).id();
 
+    // The last process is the engine.
     stack.processes.pop().unwrap().kill();
     stack.origin.release("running");
     // Other queues stand for a broker that has lost its contents.

@@ -100,6 +100,7 @@ fn replacing_restricting_and_deleting_are_purged_until_the_cdn_agrees() {
         reply.with_header("surrogate-key", "asset/2/1/replaced");
     }
 
+    // Metadata changes nothing that is purged.
     stack.api.patch("S/images/described", json!({ "string1": "only words" })).is(200);
     stack.register("replaced", small_png(), json!({})).is(200);
     let change = json!({ "roles": [stack.api.url("C/roles/clickthrough")] });

@@ -31,6 +31,7 @@ fn a_source_that_kills_or_hangs_its_decoder_or_lacks_a_program_fails_alone() {
     // A confined program can signal only its whole group, which has the decoder in it.
     install("kill -KILL 0");
     failure("kills").failed_with("the decoder stopped");
+    // It is unclear who is at fault, so the asset gets three attempts.
     assert_eq!(stack.origin.seen("kills").len(), 3);
     install("ulimit -f 0; echo too much > file");
     failure("killed").failed_with("a program that read the source stopped");
@@ -67,6 +68,7 @@ fn a_restored_database_is_checked_against_the_bucket_and_mended() {
     run(Command::new("pg_dump")
         .args(["--format=custom", &stack.database.url(), "--file"])
         .arg(&backup));
+    // After these two, the backup names blobs that have gone, and lacks some that exist.
     stack.api.call("POST", "S/images/replaced/reingest").is(200);
     stack.api.delete("S/images/uploaded").is(200);
     eventually("the old blobs are gone", || stack.blobs().len() == 4);

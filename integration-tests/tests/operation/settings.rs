@@ -58,5 +58,6 @@ fn the_environment_overrides_the_file_and_a_misspelling_is_reported() {
     let public = Client::new(format!("http://{address}"));
     let info = public.get("/iiif-img/2/1/page/info.json").has(json!({ "@type": "ImageService2" }));
     assert_has(&info["profile"][1], json!({ "maxWidth": 40 }));
+    // The default version's prefix redirects.
     public.get("/iiif-img/v2/2/1/page/info.json").is(302);
 }

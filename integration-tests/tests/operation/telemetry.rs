@@ -20,6 +20,7 @@ fn one_trace_runs_from_the_request_through_rabbitmq_to_the_engines_steps() {
         json!({ "mediaType": "image/png", "origin": stack.origin.file("page", small_png()) });
     traced.put("S/images/page", body).is(201).with_header("x-request-id", "ticket-7");
 
+    // A process sends its last spans when it stops.
     stack.processes.iter_mut().for_each(|process| assert!(process.terminate().success()));
     let folder = tempfile::tempdir().unwrap();
     for (number, export) in collector.seen("v1/traces").iter().enumerate() {

@@ -92,6 +92,7 @@ fn a_storage_collection_lists_counts_and_pages_its_children() {
     repo.api
         .get("/2/collections/root/search?label=%C3%89LOGE&orderBy=created")
         .has(json!({ "totalItems": 2, "items": [{ "id": flat[0] }, { "id": flat[4] }] }));
+    // `%` is an ordinary character here, and not SQL's wildcard.
     repo.api.get("/2/collections/root/search?label=%25").has(json!({ "totalItems": 1 }));
     repo.api.get("/2/collections/root/search?label=+").is(400);
     repo.api.get(&format!("{shelf}/search?label=a")).is(404);
@@ -130,6 +131,7 @@ fn a_iiif_collection_follows_its_children_until_it_is_edited() {
     }));
     repo.round_trip(&series);
     repo.update("PUT", &series, repo.public.get("/2/series").json().clone()).is(200);
+    // Saving it unchanged was no edit, so it still follows its children.
     repo.create("series/a-first", manifest("first"));
     assert_eq!(
         listed(),
@@ -173,6 +175,7 @@ fn a_iiif_collection_follows_its_children_until_it_is_edited() {
     assert_eq!(each(&repo.public.get("/2/works")["items"], "/id"), json!(expected));
     repo.round_trip(&series);
 
+    // An empty list makes it follow its children again.
     edit(json!([]));
     assert_eq!(
         each(&repo.public.get("/2/works")["items"], "/label/en/0"),
@@ -216,6 +219,7 @@ fn nothing_private_or_unpublished_shows_to_the_public() {
         &canvas,
         "/2/canvases/unborn",
     ] {
+        // A 304 or a redirect would show that it exists.
         repo.public.header("if-none-match", "*").get(url).is(404).with_header("location", "");
     }
     repo.create("copy", merged(manifest("copy"), items));

@@ -82,6 +82,7 @@ fn another_replica_stops_serving_what_has_become_private() {
     let flat = repo.put_manifest("m", json!({ "summary": label(&"long ".repeat(900)) })).at("/id");
     let replica = Replica::start(&repo.stack, "presentation", &[]);
     let other = &replica.client;
+    // This leaves it in the replica's cache.
     let compressed = other.header("accept-encoding", "gzip").get("/2/m").is(200);
     assert!(compressed.with_header("content-encoding", "gzip").body.len() < 500);
 

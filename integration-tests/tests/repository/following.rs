@@ -9,6 +9,7 @@ fn generated_canvases_follow_their_assets_and_a_clients_json_does_not() {
     let body = json!({ "paintedResources": vec![entry("a", json!({})); 2] });
     let flat = repo.put_manifest("m", body).is(201).at("/id");
     let mut edited = repo.public.get("/2/m").json().clone();
+    // A property of the Canvas leaves its body generated. A change to the body takes it over.
     edited["items"][0]["summary"] = label("still generated");
     edited["items"][1]["items"][0]["items"][0]["body"]["x-mine"] = json!(true);
     repo.update("PUT", &flat, edited.clone()).is(200);
@@ -70,6 +71,7 @@ fn a_failed_asset_does_not_block_publication_and_is_filled_in_by_a_reingest() {
             .get("/2/m")
             .has(json!({ "items": [{ "items": [{ "items": [] }] }, { "width": 600 }] })),
     );
+    // Without `reingest`, an entry does not change an asset that exists.
     repo.stack.api.get("S/images/known").has(json!({ "string1": "" }));
     repo.round_trip(&flat);
 
@@ -86,6 +88,7 @@ fn a_failed_asset_does_not_block_publication_and_is_filled_in_by_a_reingest() {
     );
     repo.update("PUT", &flat, change).is(202);
     repo.update("PATCH", &flat, json!({ "label": label("third") })).is(202);
+    // The public sees the last complete version until the assets have finished.
     repo.public.get("/2/m").has(json!({ "label": label("m") }));
     repo.public.get("/2").has(json!({ "items": [{ "label": label("m") }] }));
     repo.stack.origin.release("new");

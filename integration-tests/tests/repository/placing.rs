@@ -231,6 +231,7 @@ fn a_move_takes_the_descendants_along_and_keeps_their_flat_urls() {
     repo.api.delete("/2/a").is(202);
 
     let mut path = "deep".to_owned();
+    // Collections down to the greatest depth that is allowed.
     for _ in 1..64 {
         repo.create(&path, storage_collection("deep"));
         path += "/deep";
