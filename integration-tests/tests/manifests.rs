@@ -36,25 +36,29 @@ fn links(value: &Value, found: &mut Vec<String>) {
 /// Fetches a manifest and all of ours that it links to. One in version 3 is loaded in iiif-prezi3,
 /// and kept in `target/manifests` for schema validation.
 #[track_caller]
-pub fn checked(stack: &Stack, path: &str) -> Reply {
+pub fn checked_manifest(stack: &Stack, path: &str) -> Reply {
     let manifest = stack.public.get(path).is(200);
     let mut found = Vec::new();
     links(manifest.json(), &mut found);
+    assert!(!found.is_empty(), "{path} has no ids");
+    // A link to restricted content resolves too, though with 401.
     let restricted = manifest.text().contains("AuthProbeService2");
     for url in found.iter().filter(|url| url.starts_with(&stack.public.base)) {
         let status = stack.public.get(url).status;
         assert!(status == 200 || restricted && status == 401, "{url} gave {status}");
     }
+    // Version 2 has `@type`.
     if manifest["type"].is_string() {
-        let (own, all) = (tempfile::tempdir().unwrap(), project().join("target/manifests"));
+        let alone = tempfile::tempdir().unwrap();
+        let all = project().join("target/manifests");
         std::fs::create_dir_all(&all).unwrap();
         let name = format!("{}{}.json", std::thread::current().name().unwrap(), path)
             .replace(&stack.iiif.base, "")
             .replace(['/', ':'], "-");
-        for folder in [own.path(), &all] {
+        for folder in [alone.path(), &all] {
             std::fs::write(folder.join(&name), &manifest.body).unwrap();
         }
-        run(python("check_iiif.py").arg(own.path()));
+        run(python("check_iiif.py").arg(alone.path()));
     }
     manifest
 }

@@ -34,9 +34,11 @@ impl Picture {
                 .map(|at| 28.0 * (at as f32 / period * std::f32::consts::TAU).sin())
                 .collect::<Vec<_>>()
         };
-        let (across, down) = (ripple(width, 43.0), ripple(height, 37.0));
+        let across = ripple(width, 43.0);
+        let down = ripple(height, 37.0);
         Self::from_fn(width, height, |x, y| {
-            let (u, v) = (x as f32 / width as f32, y as f32 / height as f32);
+            let u = x as f32 / width as f32;
+            let v = y as f32 / height as f32;
             let shade =
                 |share: f32| (60.0 + 135.0 * share + across[x as usize] + down[y as usize]) as u8;
             [shade(u), shade(v), shade(1.0 - (u + v) / 2.0), 255]
@@ -57,6 +59,7 @@ impl Picture {
         Self { pixels: decoded.into_rgba8(), name: String::new() }
     }
 
+    /// The name is for the messages of failed assertions.
     pub fn named(self, name: &str) -> Self {
         Self { name: name.into(), ..self }
     }
@@ -86,6 +89,7 @@ impl Picture {
 
     pub fn grey(&self) -> Self {
         self.map(|[red, green, blue, alpha]| {
+            // The weights of Rec. 709, which sRGB shares.
             let luma =
                 (0.2126 * f32::from(red) + 0.7152 * f32::from(green) + 0.0722 * f32::from(blue))
                     .round() as u8;
@@ -106,10 +110,9 @@ impl Picture {
     pub fn png(&self) -> Vec<u8> {
         let opaque = self.pixels.pixels().all(|Rgba([.., alpha])| *alpha == 255);
         let image = DynamicImage::from(self.pixels.clone());
+        let image = if opaque { image.into_rgb8().into() } else { image };
         let mut bytes = Cursor::new(Vec::new());
-        if opaque { image.into_rgb8().into() } else { image }
-            .write_to(&mut bytes, ImageFormat::Png)
-            .unwrap();
+        image.write_to(&mut bytes, ImageFormat::Png).unwrap();
         bytes.into_inner()
     }
 
@@ -122,12 +125,9 @@ impl Picture {
     pub fn through(&self, script: &str) -> Vec<u8> {
         let directory = tempfile::tempdir().unwrap();
         std::fs::write(directory.path().join("in.png"), self.png()).unwrap();
-        let made = crate::run(
-            Command::new("sh")
-                .arg("-ec")
-                .arg(format!("({script}) >&2; ls out.*"))
-                .current_dir(&directory),
-        );
+        // The script's own output goes to stderr, so that stdout has only the file's name.
+        let script = format!("({script}) >&2; ls out.*");
+        let made = crate::run(Command::new("sh").arg("-ec").arg(script).current_dir(&directory));
         std::fs::read(directory.path().join(made.trim())).unwrap()
     }
 
@@ -136,7 +136,8 @@ impl Picture {
         let cover = |at: u32, from: f64, to: f64| {
             (f64::from(at + 1).min(to) - f64::from(at).max(from)).max(0.0)
         };
-        let (mut sum, mut area) = ([0.0; 4], 0.0);
+        let mut sum = [0.0; 4];
+        let mut area = 0.0;
         for y in top as u32..(bottom.ceil() as u32).min(self.size().1) {
             for x in left as u32..(right.ceil() as u32).min(self.size().0) {
                 let share = cover(x, left, right) * cover(y, top, bottom);
@@ -151,20 +152,25 @@ impl Picture {
 
     /// The mean difference, out of 255, from `region` of `source`, on a grid that takes in the edges.
     pub fn distance(&self, source: &Self, [x, y, width, height]: [u32; 4]) -> f64 {
+        // For one axis: each pixel of ours that is sampled, with the stretch of the source that it
+        // stands for.
         let axis = |start: u32, length: u32, ours: u32| {
-            let (step, count) = (f64::from(length) / f64::from(ours), SAMPLES_ACROSS.min(ours));
+            let step = f64::from(length) / f64::from(ours);
+            let count = SAMPLES_ACROSS.min(ours);
             (0..count).map(move |index| {
                 let at = index * (ours - 1) / (count - 1).max(1);
                 let centre = f64::from(start) + (f64::from(at) + 0.5) * step;
                 (at, (centre - step.max(1.0) / 2.0).max(0.0), centre + step.max(1.0) / 2.0)
             })
         };
-        let (mut total, mut count) = (0.0, 0.0);
+        let mut total = 0.0;
+        let mut count = 0.0;
         for (row, top, bottom) in axis(y, height, self.size().1) {
             for (column, left, right) in axis(x, width, self.size().0) {
-                let (wanted, found) =
-                    (source.mean([left, top, right, bottom]), self.at(column, row).map(f64::from));
+                let wanted = source.mean([left, top, right, bottom]);
+                let found = self.at(column, row).map(f64::from);
                 let colour: f64 = (0..3).map(|band| (wanted[band] - found[band]).abs()).sum();
+                // The colour of a clear pixel does not matter.
                 total += colour / 3.0 * wanted[3] / 255.0 + (wanted[3] - found[3]).abs();
                 count += 1.0;
             }
@@ -172,13 +178,14 @@ impl Picture {
         total / count
     }
 
-    /// Filters differ more, the more of a ripple falls within one pixel.
+    /// Asserts that it shows `region` of `source`, at any scale. `slack` widens the tolerance.
     #[track_caller]
     pub fn shows_part(&self, source: &Self, region: [u32; 4], slack: f64) -> &Self {
         let reduction = (f64::from(region[2]) / f64::from(self.size().0))
             .max(f64::from(region[3]) / f64::from(self.size().1));
-        let (distance, allowed) =
-            (self.distance(source, region), slack + (1.5 + 0.4 * reduction).min(9.0));
+        let distance = self.distance(source, region);
+        // Filters differ more, the more of a ripple falls within one pixel.
+        let allowed = slack + (1.5 + 0.4 * reduction).min(9.0);
         assert!(
             distance < allowed,
             "{} is {distance:.1} from {region:?} of its source; {allowed:.1} is allowed",
@@ -187,11 +194,13 @@ impl Picture {
         self
     }
 
+    /// Asserts that it shows all of `source`, at any scale.
     #[track_caller]
     pub fn shows(&self, source: &Self) -> &Self {
         self.shows_part(source, [0, 0, source.size().0, source.size().1], 0.0)
     }
 
+    /// Asserts its size.
     #[track_caller]
     pub fn sized(&self, width: u32, height: u32) -> &Self {
         assert_eq!(self.size(), (width, height), "the size of {}", self.name);
@@ -207,6 +216,7 @@ impl Picture {
             .zip(reference.pixels.iter())
             .map(|(a, b)| u64::from(a.abs_diff(*b)).pow(2))
             .sum();
+        // Alpha is left out of the count of samples.
         10.0 * (255.0 * 255.0 * (self.pixels.len() / 4 * 3) as f64 / squares as f64).log10()
     }
 }
@@ -214,8 +224,9 @@ impl Picture {
 /// Each tile that a viewer derives from an info.json: its region, and its scale factor.
 pub fn viewer_tiles(info: &serde_json::Value) -> Vec<([u32; 4], u32)> {
     let number = |value: &serde_json::Value| value.as_u64().unwrap() as u32;
-    let (width, height, edge) =
-        (number(&info["width"]), number(&info["height"]), number(&info["tiles"][0]["width"]));
+    let width = number(&info["width"]);
+    let height = number(&info["height"]);
+    let edge = number(&info["tiles"][0]["width"]);
     let mut tiles = Vec::new();
     for factor in info["tiles"][0]["scaleFactors"].as_array().unwrap().iter().map(number) {
         let span = edge * factor;

@@ -1,7 +1,14 @@
+//! Batches of assets, and the queues in which they wait.
+
 use crate::prelude::*;
 
 fn member(stack: &Stack, id: &str) -> Value {
-    json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": stack.origin.file(id, small()) })
+    json!({
+        "id": id,
+        "space": 1,
+        "mediaType": "image/png",
+        "origin": stack.origin.file(id, small_png()),
+    })
 }
 
 fn submit(api: &Client, queue: &str, members: Vec<Value>) -> String {
@@ -12,7 +19,7 @@ fn submit(api: &Client, queue: &str, members: Vec<Value>) -> String {
 fn a_batch_is_accepted_whole_or_not_at_all() {
     let stack = Stack::start();
     let api = &stack.api;
-    let good = inert(json!({ "id": "a", "space": 1 }));
+    let good = unprocessed_asset(json!({ "id": "a", "space": 1 }));
     for (second, cause) in [
         (json!({ "id": "b" }), "member[1]: space is required"),
         (json!({ "id": "b", "space": 9 }), "space 9 does not exist"),
@@ -20,28 +27,36 @@ fn a_batch_is_accepted_whole_or_not_at_all() {
         (json!({ "id": "3/1/b", "space": 1 }), "not in space"),
         (json!({ "id": "b", "space": 1, "mediaType": "x" }), "member[1]: mediaType"),
     ] {
-        api.post("C/queue", json!({ "member": [good, inert(second)] })).is(400).says(cause);
+        api.post("C/queue", json!({ "member": [good, unprocessed_asset(second)] }))
+            .is(400)
+            .says(cause);
     }
-    api.post(
-        "C/queue/priority",
-        json!({ "member": [good, inert(json!({ "space": 1, "mediaType": "audio/wav" }))] }),
-    )
-    .is(400)
-    .says("image/*");
-    api.post("C/queue", json!({ "member": vec![inert(json!({ "space": 1 })); 251] }))
+    let submission = json!({
+        "member": [good, unprocessed_asset(json!({ "space": 1, "mediaType": "audio/wav" }))],
+    });
+    api.post("C/queue/priority", submission).is(400).says("image/*");
+    api.post("C/queue", json!({ "member": vec![unprocessed_asset(json!({ "space": 1 })); 251] }))
         .is(400)
-        .says("250");
-    api.post("C/queue", json!({})).is(400).says("member");
+        .says("it needs 1 to 250");
+    api.post("C/queue", json!({})).is(400).says("member is required");
     api.get("C/allImages").has(json!({ "totalItems": 0 }));
 
     let members = [
         good,
-        inert(json!({ "id": "2/1/b", "space": 1 })),
-        inert(json!({ "@id": "https://api.example/customers/2/spaces/1/images/c%2B", "space": 1 })),
-        inert(json!({ "space": 1 })),
+        unprocessed_asset(json!({ "id": "2/1/b", "space": 1 })),
+        unprocessed_asset(
+            json!({ "@id": "https://api.example/customers/2/spaces/1/images/c%2B", "space": 1 }),
+        ),
+        unprocessed_asset(json!({ "space": 1 })),
     ];
     let batch = api.post("C/queue", json!({ "@type": "Collection", "member": members })).is(201);
-    let batch = batch.has(json!({ "@type": "vocab:Batch", "count": 4, "completed": 4, "errors": 0, "superseded": false }));
+    let batch = batch.has(json!({
+        "@type": "vocab:Batch",
+        "count": 4,
+        "completed": 4,
+        "errors": 0,
+        "superseded": false,
+    }));
     assert!(
         batch.at("/finished") >= batch.at("/submitted") && batch.header("location") == batch.id()
     );
@@ -51,13 +66,14 @@ fn a_batch_is_accepted_whole_or_not_at_all() {
         "{ids}"
     );
     stack.new_customer("rival").get(&batch.id().replace("/customers/2/", "/customers/3/")).is(404);
-    api.put("S/images/a", inert(json!({}))).has(json!({ "batch": batch.id() }));
+    api.put("S/images/a", unprocessed_asset(json!({}))).has(json!({ "batch": batch.id() }));
 }
 
 #[test]
 fn queues_count_what_waits_and_each_member_completes_once() {
     let stack = Stack::builder().set("ENGINE__WORKERS", 1).start();
     let api = &stack.api;
+    // Each lane has one worker, and these keep both busy, so that the rest must wait.
     for id in ["a", "p"] {
         stack.origin.hold(id);
     }
@@ -72,18 +88,34 @@ fn queues_count_what_waits_and_each_member_completes_once() {
     eventually("two are running", || stack.origin.seen("p").len() == 1);
 
     api.get("S/images/c").has(json!({ "ingesting": true, "finished": null, "batch": first }));
-    let shared = json!({ "@type": "vocab:CustomerQueue", "batchesWaiting": 2, "imagesWaiting": 4, "active": api.url("C/queue/active"), "priority": api.url("C/queue/priority") });
+    let shared = json!({
+        "@type": "vocab:CustomerQueue",
+        "batchesWaiting": 2,
+        "imagesWaiting": 4,
+        "active": api.url("C/queue/active"),
+        "priority": api.url("C/queue/priority"),
+    });
     api.get("C/queue").has(shared.clone()).has(json!({ "@id": api.url("C/queue"), "size": 4 }));
     api.get("C/queue/priority")
         .has(shared)
         .has(json!({ "@id": api.url("C/queue/priority"), "size": 2 }));
-    api.anonymous().get("/queue").has(json!({ "incoming": 2, "priority": 1, "file": 1, "timebased": 0, "transcodeComplete": 0, "failed": 0, "success": 0 }));
+    api.anonymous().get("/queue").has(json!({
+        "incoming": 2,
+        "priority": 1,
+        "file": 1,
+        "timebased": 0,
+        "transcodeComplete": 0,
+        "failed": 0,
+        "success": 0,
+    }));
     assert_eq!(api.get("C/queue/active").each("@id"), json!([first, urgent]));
     api.call("POST", &format!("{first}/test")).has(json!({ "success": false }));
 
+    // A member that is deleted, or that a later batch takes over, counts as completed.
     api.delete("S/images/b").is(200);
     let again = submit(api, "C/queue", vec![member(&stack, "c")]);
     api.get(&first).has(json!({ "count": 4, "completed": 2, "finished": null }));
+    // `images` has those that are still in this batch, and `assets` those that have moved on too.
     assert_eq!(
         (
             api.get(&format!("{first}/images")).each("id"),
@@ -112,6 +144,7 @@ fn queues_count_what_waits_and_each_member_completes_once() {
     api.get("C/queue/batches").has(json!({ "totalItems": 3 }));
     assert_eq!(api.get("C/queue/recent").each("@id"), json!([urgent, first]));
 
+    // `test` counts a batch again, and says whether it had to correct anything.
     stack.database.query("UPDATE batches SET finished = NULL, completed = 0");
     api.call("POST", &format!("{urgent}/test")).has(json!({ "success": true }));
     api.get(&urgent).has(json!({ "completed": 2 })).at("/finished");
@@ -119,29 +152,34 @@ fn queues_count_what_waits_and_each_member_completes_once() {
     stack.origin.hold("late");
     let overtaken = submit(api, "C/queue", vec![member(&stack, "late")]);
     api.get("S/images/late/storage").has(json!({ "checkingInProgress": true })).at("/lastChecked");
-    stack.register("late", small(), json!({})).is(200);
+    // A direct write overtakes the queued one, whose batch must still finish.
+    stack.register("late", small_png(), json!({})).is(200);
     api.finished(&overtaken).has(json!({ "completed": 1, "errors": 0 }));
 }
 
 #[test]
 fn a_backlog_of_a_hundred_thousand_holds_up_nobody() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ENGINE__WORKERS", 1).start();
-        let (api, rival) = (&stack.api, stack.new_customer("rival"));
+        let api = &stack.api;
+        let rival = stack.new_customer("rival");
         stack.origin.hold("bulk");
         submit(api, "C/queue", vec![member(&stack, "bulk")]);
+        // The one asset and its job are copied in SQL, which is far quicker than submitting them.
         stack.database.query(
-            "CREATE TEMP TABLE copies AS SELECT assets.*, n FROM assets, generate_series(1, 100000) AS n;
+            "CREATE TEMP TABLE copies AS
+               SELECT assets.*, n FROM assets, generate_series(1, 100000) AS n;
              UPDATE copies SET name = n;
              ALTER TABLE copies DROP n;
              INSERT INTO assets SELECT * FROM copies;
              INSERT INTO jobs (customer_id, lane, task, subject, batch_id, family, state)
-             SELECT 2, lane, jsonb_set(task, '{asset,name}', to_jsonb(n::text)), 'asset 2/1/' || n, batch_id, family, 'waiting'
+             SELECT 2, lane, jsonb_set(task, '{asset,name}', to_jsonb(n::text)),
+               'asset 2/1/' || n, batch_id, family, 'waiting'
              FROM jobs, generate_series(1, 100000) AS n",
         );
         eventually("the backlog has begun", || !stack.origin.seen("bulk").is_empty());
 
-        stack.ingest("direct", small(), json!({}));
+        stack.ingest("direct", small_png(), json!({}));
         api.finished(&submit(api, "C/queue/priority", vec![member(&stack, "urgent")]));
         stack.origin.hold("theirs");
         let theirs = submit(&rival, "C/queue", vec![member(&stack, "theirs")]);

@@ -1,10 +1,15 @@
+//! Reading, editing and deleting many assets in one request.
+
 use super::id_list;
 use crate::prelude::*;
 
 fn with_three_assets() -> Stack {
     let stack = Stack::builder().set("API__MAX_ID_LIST_SIZE", 4).start();
     for id in ["a", "b", "c"] {
-        stack.api.put(&format!("S/images/{id}"), inert(json!({ "manifests": ["one"] }))).is(201);
+        stack
+            .api
+            .put(&format!("S/images/{id}"), unprocessed_asset(json!({ "manifests": ["one"] })))
+            .is(201);
     }
     stack
 }
@@ -32,14 +37,12 @@ fn bulk_patch_edits_metadata_and_never_processes() {
         patch(second).is(400);
     }
     api.patch("S/images", json!({ "member": [] })).is(400);
-    api.patch(
-        "S/images",
-        json!({ "member": (0..251).map(|n| json!({ "id": n.to_string() })).collect::<Vec<_>>() }),
-    )
-    .is(400)
-    .says("250");
+    let change =
+        json!({ "member": (0..251).map(|n| json!({ "id": n.to_string() })).collect::<Vec<_>>() });
+    api.patch("S/images", change).is(400).says("it needs 1 to 250");
     api.get("S/images/a").has(json!({ "string1": "" }));
 
+    // An id that does not exist is passed over.
     patch(json!({ "id": "missing" })).is(200).has(json!({ "totalItems": 1 }));
     patch(json!({ "id": "2/1/b", "roles": ["r"] }))
         .is(200)
@@ -60,6 +63,7 @@ fn id_lists_read_edit_and_delete() {
     for (method, path) in
         [("POST", "C/allImages"), ("PATCH", "C/allImages"), ("POST", "C/deleteImages")]
     {
+        // None, a bare name, a repeat, another customer's, and one more than the limit.
         for ids in [
             &[][..],
             &["a"],
@@ -85,10 +89,10 @@ fn id_lists_read_edit_and_delete() {
             json!([result, result])
         );
     }
-    api.patch("C/allImages", edit("append", json!([]))).is(400).says("operation");
+    api.patch("C/allImages", edit("append", json!([]))).is(400).says("operation must be");
     api.patch("C/allImages", merged(edit("add", json!([])), json!({ "field": "tags" })))
         .is(400)
-        .says("field");
+        .says("field must be");
 
     assert_eq!(
         *api.post("C/deleteImages", id_list(&["2/1/a", "2/1/missing", "2/1/b"])).is(200).json(),

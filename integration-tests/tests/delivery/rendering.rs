@@ -4,7 +4,7 @@ use std::io::Write;
 
 use crate::prelude::*;
 
-fn behind(s3: &Proxy) -> Builder {
+fn builder_with_store_behind(s3: &Proxy) -> Builder {
     Stack::builder()
         .on_s3()
         .set("STORAGE__ENDPOINT", format!("http://{}", s3.address))
@@ -14,7 +14,7 @@ fn behind(s3: &Proxy) -> Builder {
 #[test]
 fn a_full_pool_refuses_identical_renders_share_and_a_client_that_leaves_frees_its_place() {
     let s3 = Proxy::to(service("S3"));
-    let stack = behind(&s3)
+    let stack = builder_with_store_behind(&s3)
         .set("ORCHESTRATOR__RENDER_THREADS", 1)
         .set("ORCHESTRATOR__RENDER_QUEUE", 1)
         .start();
@@ -26,6 +26,7 @@ fn a_full_pool_refuses_identical_renders_share_and_a_client_that_leaves_frees_it
     s3.stall();
 
     std::thread::scope(|scope| {
+        // These six share the one thread. The next request takes the one place in the queue.
         let same = [(); 6].map(|()| scope.spawn(|| stack.public.get(&region(600))));
         let mut leaver =
             std::net::TcpStream::connect(stack.public.base.trim_start_matches("http://")).unwrap();
@@ -53,17 +54,14 @@ fn use_original_stores_no_pyramid_and_downloads_each_source_once_into_a_bounded_
         [("ORCHESTRATOR__SOURCE_CACHE_ENTRIES", 2, 2), ("ORCHESTRATOR__SOURCE_CACHE_MB", 2, 1)]
     {
         let s3 = Proxy::to(service("S3"));
-        let stack = behind(&s3).set(setting, value).start();
+        let stack = builder_with_store_behind(&s3).set(setting, value).start();
         for id in ["a", "b", "c", "d"] {
             stack.ingest(id, source.saved_as(".tif"), image_channels("use-original"));
         }
         assert!(stack.blobs().iter().all(|(key, _)| !key.ends_with(".tif")));
         let check = |id: &str, x: u32| {
-            stack
-                .public
-                .get(&format!("/iiif-img/2/1/{id}/{x},9,100,100/max/0/default.jpg"))
-                .picture()
-                .shows_part(&source, [x, 9, 100, 100], 0.0);
+            let path = format!("/iiif-img/2/1/{id}/{x},9,100,100/max/0/default.jpg");
+            stack.public.get(&path).picture().shows_part(&source, [x, 9, 100, 100], 0.0);
         };
 
         let sent = s3.watch(|| {
@@ -84,8 +82,9 @@ fn use_original_stores_no_pyramid_and_downloads_each_source_once_into_a_bounded_
 
 #[test]
 fn a_source_cache_on_a_disk_smaller_than_its_budget_makes_room() {
-    let (stack, source, disk) =
-        (Stack::builder().on_s3().start(), Picture::pattern(700, 600), Disk::of(3));
+    let stack = Stack::builder().on_s3().start();
+    let source = Picture::pattern(700, 600);
+    let disk = Disk::of(3);
     let (process, public) =
         stack.replica_with(&[("VITRINE_STORAGE__SCRATCH_DIR", &disk.path("scratch"))]);
 
@@ -109,6 +108,7 @@ fn a_region_cut_from_tiles_has_nothing_of_the_render_before_it() {
         stack.public.get(&format!("/iiif-img/2/1/{id}/{request}/0/default.jpg"))
     };
     let tile = get("blue", "0,0,512,512/512,512").is(200).body;
+    // JPEG's DRI segment, with a restart interval of 8.
     let every_8_units = [0xFF, 0xDD, 0, 4, 0, 8];
     assert!(tile.windows(6).any(|bytes| bytes == every_8_units), "tiles have no restart markers");
 
@@ -117,8 +117,12 @@ fn a_region_cut_from_tiles_has_nothing_of_the_render_before_it() {
         get("red", &format!("{round},0,1050,1100/1000,")).is(200);
         // Each edge is within two pixels of where a tile can be cut.
         let mut near = |least: u32| 128 * (least + dice.below(4)) + dice.below(5) - 2;
-        let (x, y, right, bottom) = (near(1), near(1), near(5), near(5));
-        let (width, height) = (65 + dice.below(60), 65 + dice.below(60));
+        let x = near(1);
+        let y = near(1);
+        let right = near(5);
+        let bottom = near(5);
+        let width = 65 + dice.below(60);
+        let height = 65 + dice.below(60);
 
         let request = format!("{x},{y},{},{}/{width},{height}", right - x, bottom - y);
         let region = get("blue", &request).picture();

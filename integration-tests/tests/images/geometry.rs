@@ -1,9 +1,12 @@
+//! Tiles line up, and come from the store, whatever the size of the image.
+
 use crate::prelude::*;
 
 /// Every way in which OpenSeadragon and Leaflet-IIIF ask for a tile.
 fn check_every_spelling(stack: &Stack, id: &str, source: &Picture, slack: f64) {
     let info = stack.public.get(&format!("/iiif-img/2/1/{id}/info.json"));
     for (region @ [x, y, w, h], factor) in viewer_tiles(info.json()) {
+        // Viewers differ in how they round the size of a tile at the edge.
         let roundings =
             [(w.div_ceil(factor), h.div_ceil(factor)), ((w / factor).max(1), (h / factor).max(1))];
         let mut asked: Vec<_> = roundings
@@ -17,10 +20,8 @@ fn check_every_spelling(stack: &Stack, id: &str, source: &Picture, slack: f64) {
         for (prefix, size, width) in asked {
             let place =
                 if (w, h) == source.size() { "full".into() } else { format!("{x},{y},{w},{h}") };
-            let tile = stack
-                .public
-                .get(&format!("/iiif-img/{prefix}2/1/{id}/{place}/{size}/0/default.jpg"))
-                .picture();
+            let path = format!("/iiif-img/{prefix}2/1/{id}/{place}/{size}/0/default.jpg");
+            let tile = stack.public.get(&path).picture();
             assert_eq!(tile.size().0, width);
             tile.shows_part(source, region, slack);
         }
@@ -33,8 +34,10 @@ fn awkward_sizes_line_up_and_take_the_fast_path() {
     for (width, height) in
         [(1, 1), (300, 200), (513, 513), (1025, 1025), (3073, 3073), (2609, 3424), (40_000, 300)]
     {
-        let (id, source) = (format!("{width}x{height}"), Picture::pattern(width, height));
-        let (file, before) = (source.png(), stack.renders());
+        let id = format!("{width}x{height}");
+        let source = Picture::pattern(width, height);
+        let file = source.png();
+        let before = stack.renders();
         stack.ingest(&id, file.clone(), json!({}));
         check_every_spelling(&stack, &id, &source, 1.0);
         assert_eq!(stack.renders(), before, "{id}");
@@ -48,12 +51,10 @@ fn awkward_sizes_line_up_and_take_the_fast_path() {
         for id in [id.clone(), id + ".original"] {
             let largest =
                 stack.public.get(&format!("/iiif-img/2/1/{id}/full/max/0/default.jpg")).picture();
+            // `max` stops at the default limit of 5,000 pixels.
             largest.sized(width.min(5000), if width > 5000 { 37 } else { height }).shows(&source);
-            stack
-                .public
-                .get(&format!("/thumbs/2/1/{id}/full/max/0/default.jpg"))
-                .picture()
-                .shows_part(&source, [0, 0, width, height], 1.0);
+            let path = format!("/thumbs/2/1/{id}/full/max/0/default.jpg");
+            stack.public.get(&path).picture().shows_part(&source, [0, 0, width, height], 1.0);
         }
     }
 }

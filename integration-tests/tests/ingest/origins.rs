@@ -1,3 +1,5 @@
+//! HTTP origins that fail, redirect or stall, and the rule on which networks may be reached.
+
 use crate::prelude::*;
 
 fn put(stack: &Stack, id: &str, origin: &str) -> Reply {
@@ -34,7 +36,7 @@ fn a_bad_origin_ends_as_a_finished_asset_that_says_why() {
         (half(".gif"), "truncated or damaged GIF"),
         (origin.file("large", noise(6 << 20)), "VITRINE_ORIGINS__MAX_SIZE_MB"),
         (
-            origin.sequence("broken", vec![Answer { cut_at: Some(50), ..Answer::ok(small()) }]),
+            origin.sequence("broken", vec![Answer { cut_at: Some(50), ..Answer::ok(small_png()) }]),
             "broke off",
         ),
         (origin.sequence("down", vec![Answer::status(503)]), "answered 503"),
@@ -59,6 +61,7 @@ fn a_bad_origin_ends_as_a_finished_asset_that_says_why() {
             });
         }
     });
+    // A 404 is final. A 503 is tried three times more.
     assert_eq!((origin.seen("missing").len(), origin.seen("down").len()), (1, 4));
     assert_eq!((stack.blobs(), stack.scratch_files()), (vec![], vec![]));
 }
@@ -69,8 +72,8 @@ fn passing_failures_are_retried() {
     let answers = vec![
         Answer::status(502),
         Answer::status(429),
-        Answer { cut_at: Some(50), ..Answer::ok(small()) },
-        Answer::ok(small()),
+        Answer { cut_at: Some(50), ..Answer::ok(small_png()) },
+        Answer::ok(small_png()),
     ];
     put(&stack, "page", &stack.origin.sequence("flaky", answers))
         .is(201)
@@ -79,11 +82,13 @@ fn passing_failures_are_retried() {
 
 #[test]
 fn the_network_rule_holds_for_names_literals_and_redirects() {
-    let (allowed, other) = (Origin::start(), Origin::start());
+    let allowed = Origin::start();
+    let other = Origin::start();
     let stack = Stack::builder()
         .set("ORIGINS__ALLOW_NETWORKS", format!("{}/32", allowed.address.ip()))
         .start();
-    let target = other.file("page", small());
+    let target = other.file("page", small_png());
+    // A name that resolves to a refused address. Nothing may connect to this listener.
     let own = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     own.set_nonblocking(true).unwrap();
     let by_name = format!("http://localhost:{}/page", own.local_addr().unwrap().port());
@@ -99,7 +104,8 @@ fn the_network_rule_holds_for_names_literals_and_redirects() {
     }
     assert!(other.seen("page").is_empty() && own.accept().is_err());
 
-    let moved = allowed.sequence("moved", vec![Answer::redirect(&allowed.file("page", small()))]);
+    let moved =
+        allowed.sequence("moved", vec![Answer::redirect(&allowed.file("page", small_png()))]);
     put(&stack, "page", &moved).is(200).has(json!({ "width": 60 }));
 }
 
@@ -109,7 +115,7 @@ fn a_failed_reingest_leaves_the_last_good_outputs_served() {
     let origin = stack.origin.sequence(
         "page",
         vec![
-            Answer::ok(small()),
+            Answer::ok(small_png()),
             Answer::status(410),
             Answer::ok(Picture::plain(30, 30, RED).png()),
         ],
@@ -117,7 +123,7 @@ fn a_failed_reingest_leaves_the_last_good_outputs_served() {
     let served = || stack.public.get("/iiif-img/2/1/page/full/max/0/default.jpg").picture();
     put(&stack, "page", &origin).is(201);
 
-    stack.api.call("POST", "S/images/page/reingest").is(500).says("410");
+    stack.api.call("POST", "S/images/page/reingest").is(500).says("answered 410");
     served().shows(&Picture::pattern(60, 40));
 
     stack
@@ -155,11 +161,13 @@ fn a_slow_ingest_answers_as_ingesting_and_the_latest_write_wins() {
         .picture()
         .sized(50, 50)
         .shows(&Picture::plain(50, 50, BLUE));
+    // A generation is two blobs: the pyramid, and the prepared tiles and thumbnails.
     eventually("only one generation is stored", || stack.blobs().len() == 2);
 }
 
 #[test]
 fn a_source_that_passes_a_decoder_limit_fails_alone() {
+    // An interlaced PNG is decoded whole, and this one is 243 MB of pixels.
     let large = Picture::plain(1, 1, RED)
         .through("vips black big.v 9000 9000 --bands 3; vips copy big.v 'out.png[interlace]'");
     for (setting, value) in

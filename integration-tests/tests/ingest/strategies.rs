@@ -1,3 +1,5 @@
+//! Origin strategies, which say how to fetch an origin: with basic credentials, by SFTP or from S3.
+
 use crate::prelude::*;
 
 const PASSWORD: &str = "tiger-ünï:code";
@@ -7,17 +9,19 @@ fn credentials(password: &str) -> String {
 }
 
 fn put(api: &Client, id: &str, origin: &str) -> Reply {
-    let channels = json!([{ "channel": "iiif-img", "policy": "use-original" }, { "channel": "file", "policy": "none" }]);
-    api.put(
-        &format!("S/images/{id}"),
-        json!({ "mediaType": "image/png", "origin": origin, "deliveryChannels": channels }),
-    )
+    let channels = json!([
+        { "channel": "iiif-img", "policy": "use-original" },
+        { "channel": "file", "policy": "none" },
+    ]);
+    let body = json!({ "mediaType": "image/png", "origin": origin, "deliveryChannels": channels });
+    api.put(&format!("S/images/{id}"), body)
 }
 
 #[test]
 fn strategies_are_validated_and_hide_their_credentials() {
     let stack = Stack::start();
-    let (api, all) = (&stack.api, "C/originStrategies");
+    let api = &stack.api;
+    let all = "C/originStrategies";
     let kinds = api.anonymous().get("/originStrategies");
     assert_eq!(kinds.each("requiresCredentials"), json!([true, true, false]));
     let sftp = api
@@ -28,11 +32,11 @@ fn strategies_are_validated_and_hide_their_credentials() {
     api.get("/originStrategies/pigeon").is(404);
 
     for (body, cause) in [
-        (json!({ "strategy": "s3-ambient" }), "regex"),
-        (json!({ "regex": "a" }), "strategy"),
+        (json!({ "strategy": "s3-ambient" }), "regex is required"),
+        (json!({ "regex": "a" }), "strategy is required"),
         (json!({ "regex": "(", "strategy": "s3-ambient" }), "does not compile"),
-        (json!({ "regex": "a".repeat(1001), "strategy": "s3-ambient" }), "1000"),
-        (json!({ "regex": "a", "strategy": "pigeon" }), "pigeon"),
+        (json!({ "regex": "a".repeat(1001), "strategy": "s3-ambient" }), "the limit is 1000"),
+        (json!({ "regex": "a", "strategy": "pigeon" }), "\"pigeon\" is not"),
         (json!({ "regex": "a", "strategy": "sftp" }), "needs credentials"),
         (json!({ "regex": "a", "strategy": "sftp", "credentials": "xxx" }), "needs credentials"),
         (json!({ "regex": "a", "strategy": "sftp", "credentials": credentials("") }), "non-empty"),
@@ -41,20 +45,35 @@ fn strategies_are_validated_and_hide_their_credentials() {
             "no credentials",
         ),
         (
-            json!({ "regex": "a", "strategy": "sftp", "credentials": credentials("p"), "optimised": true }),
-            "optimised",
+            json!({
+                "regex": "a",
+                "strategy": "sftp",
+                "credentials": credentials("p"),
+                "optimised": true}),
+            "optimised is only for s3-ambient",
         ),
     ] {
         api.post(all, body).is(400).says(cause);
     }
 
-    let made = api.post(all, json!({ "regex": "a", "strategy": sftp, "credentials": credentials(PASSWORD), "order": 2 })).is(201);
-    let one = made.clone().has(json!({ "@type": "vocab:CustomerOriginStrategy", "strategy": sftp, "credentials": "xxx", "optimised": false })).id();
-    let other = api
-        .post(all, json!({ "regex": "*", "strategy": "s3-ambient", "optimised": true }))
-        .is(201)
-        .has(json!({ "order": 0 }))
+    let sent = json!({
+        "regex": "a",
+        "strategy": sftp,
+        "credentials": credentials(PASSWORD),
+        "order": 2,
+    });
+    let made = api.post(all, sent).is(201);
+    let one = made
+        .clone()
+        .has(json!({
+            "@type": "vocab:CustomerOriginStrategy",
+            "strategy": sftp,
+            "credentials": "xxx",
+            "optimised": false,
+        }))
         .id();
+    let sent = json!({ "regex": "*", "strategy": "s3-ambient", "optimised": true });
+    let other = api.post(all, sent).is(201).has(json!({ "order": 0 })).id();
     api.post(all, json!({ "regex": "a", "strategy": "s3-ambient" })).is(409);
     api.put(&other, json!({ "regex": "a" })).is(409);
     assert_eq!(api.get(all).each("regex"), json!(["*", "a"]));
@@ -73,18 +92,28 @@ fn strategies_are_validated_and_hide_their_credentials() {
 #[test]
 fn basic_credentials_reach_only_the_host_that_they_are_for() {
     let mut stack = Stack::builder().set("TELEMETRY__LOG", "debug").start();
-    let (api, origin, elsewhere) = (stack.api.clone(), stack.origin.clone(), Origin::start());
+    let api = stack.api.clone();
+    let origin = stack.origin.clone();
+    let elsewhere = Origin::start();
     let expected = format!("Basic {}", base64(format!("reader:{PASSWORD}")));
     let wanted = expected.clone();
     let guarded = origin.handle("Private/page", move |seen| {
         if seen.headers.get("authorization") == Some(&wanted) {
-            Answer::ok(small())
+            Answer::ok(small_png())
         } else {
             Answer::status(401)
         }
     });
-    put(&api, "page", &guarded).is(500).says("401");
-    let strategy = |regex: &str, password, order| json!({ "regex": regex, "strategy": "basic-http-authentication", "credentials": credentials(password), "order": order });
+    put(&api, "page", &guarded).is(500).says("answered 401");
+    let strategy = |regex: &str, password, order| {
+        json!({
+            "regex": regex,
+            "strategy": "basic-http-authentication",
+            "credentials": credentials(password),
+            "order": order,
+        })
+    };
+    // All three match. The lowest `order` wins, and then the oldest.
     api.post("C/originStrategies", strategy("private", "wrong", 1)).is(201);
     api.post("C/originStrategies", strategy(r"(?<=\/)PRIVATE\/(?!not)", PASSWORD, 0)).is(201);
     api.post("C/originStrategies", strategy("private/", "younger", 0)).is(201);
@@ -94,11 +123,14 @@ fn basic_credentials_reach_only_the_host_that_they_are_for() {
     put(
         &api,
         "far",
-        &origin.sequence("private/far", vec![Answer::redirect(&elsewhere.file("page", small()))]),
+        &origin
+            .sequence("private/far", vec![Answer::redirect(&elsewhere.file("page", small_png()))]),
     )
     .is(201);
 
+    // The credentials follow a redirect on the same host, and no other.
     assert_eq!(elsewhere.seen("page")[0].headers.get("authorization"), None);
+    // pg_dump writes binary columns in hex.
     let hexadecimal: String = "tiger".bytes().map(|byte| format!("{byte:02x}")).collect();
     for kept in [stack.database.dump(), stack.log(), api.get("C/originStrategies").text()] {
         assert!(
@@ -122,21 +154,18 @@ fn basic_credentials_reach_only_the_host_that_they_are_for() {
 #[test]
 fn a_regex_that_backtracks_for_ever_fails_one_asset() {
     let stack = Stack::start();
-    stack
-        .api
-        .post(
-            "C/originStrategies",
-            json!({ "regex": r"((a|aa)+)\1(?=b)", "strategy": "s3-ambient" }),
-        )
-        .is(201);
+    let strategy = json!({ "regex": r"((a|aa)+)\1(?=b)", "strategy": "s3-ambient" });
+    stack.api.post("C/originStrategies", strategy).is(201);
     put(&stack.api, "stuck", &stack.origin.url(&"a".repeat(200))).is(500).says("5000000 steps");
-    put(&stack.api, "fine", &stack.origin.file("x", small())).is(201);
+    put(&stack.api, "fine", &stack.origin.file("x", small_png())).is(201);
 }
 
 #[test]
 fn sftp_pins_the_host_key_and_withholds_the_password_from_another() {
-    let (stack, root, address) = (Stack::start(), tempfile::tempdir().unwrap(), free_address());
-    std::fs::write(root.path().join("a page.png"), small()).unwrap();
+    let stack = Stack::start();
+    let root = tempfile::tempdir().unwrap();
+    let address = free_address();
+    std::fs::write(root.path().join("a page.png"), small_png()).unwrap();
     let server = || {
         let mut server = Process::start(
             python("sftp_server.py")
@@ -150,23 +179,21 @@ fn sftp_pins_the_host_key_and_withholds_the_password_from_another() {
             server.log().lines().find(|line| line.starts_with("SHA256:")).unwrap().to_owned();
         (server, json!({ "hostKeys": { address.to_string(): fingerprint } }))
     };
-    let (api, url) = (&stack.api, format!("sftp://{address}/a%20page.png"));
+    let api = &stack.api;
+    let url = format!("sftp://{address}/a%20page.png");
     let (first, first_keys) = server();
     put(api, "page", &url).is(500).says("without a matching sftp");
-    let strategy = api
-        .post(
-            "C/originStrategies",
-            json!({ "regex": "^sftp:", "strategy": "sftp", "credentials": credentials("wrong") }),
-        )
-        .is(201)
-        .id();
+    let new_strategy =
+        json!({ "regex": "^sftp:", "strategy": "sftp", "credentials": credentials("wrong") });
+    let strategy = api.post("C/originStrategies", new_strategy).is(201).id();
     put(api, "page", &url).is(500).says("refused the user and password");
     api.put(&strategy, json!({ "credentials": credentials(PASSWORD) })).is(200).has(first_keys);
     put(api, "page", &url).is(200);
-    assert_eq!(stack.public.soon("/file/2/1/page", 200).body, small());
+    assert_eq!(stack.public.soon("/file/2/1/page", 200).body, small_png());
     put(api, "missing", &format!("sftp://{address}/missing")).is(500).says("no such file");
 
     drop(first);
+    // The server makes a new host key each time it starts.
     let (second, second_keys) = server();
     put(api, "page", &url).is(500).says("the host key of");
     assert!(!second.log().contains("login attempt"));
@@ -179,12 +206,11 @@ fn s3_ambient_copies_an_original_unless_it_is_optimised() {
     let bucket = Bucket::create();
     let stack =
         Stack::of(Deployment::Separate).set("CUSTOMERS__2__S3_BUCKETS", &bucket.name).start();
-    let (api, source) = (&stack.api, Picture::pattern(700, 600));
+    let api = &stack.api;
+    let source = Picture::pattern(700, 600);
     let origin = bucket.put("scans/a b+c.png", source.png());
-    let strategy = api
-        .post("C/originStrategies", json!({ "regex": "*", "strategy": "s3-ambient" }))
-        .is(201)
-        .id();
+    let new_strategy = json!({ "regex": "*", "strategy": "s3-ambient" });
+    let strategy = api.post("C/originStrategies", new_strategy).is(201).id();
     let originals = || stack.blobs().iter().filter(|(key, _)| key.ends_with("original")).count();
 
     put(api, "copied", &format!("http://{}/{}/scans/a%20b+c.png", service("S3"), bucket.name))
@@ -202,6 +228,7 @@ fn s3_ambient_copies_an_original_unless_it_is_optimised() {
     }
     put(api, "missing", &format!("s3://{}/missing", bucket.name)).is(500).says("does not exist");
 
+    // The object is replaced behind our back, by one of the same length.
     bucket.put("scans/a b+c.png", noise(source.png().len()));
     stack.public.get("/file/2/1/in-place").is(502).says("has changed");
     api.delete("S/images/in-place").is(200);
@@ -210,7 +237,8 @@ fn s3_ambient_copies_an_original_unless_it_is_optimised() {
 
 #[test]
 fn s3_ambient_cannot_read_another_customers_content() {
-    let (shared, builder) = (Bucket::create(), Stack::of(Deployment::Separate));
+    let shared = Bucket::create();
+    let builder = Stack::of(Deployment::Separate);
     let platform = builder.bucket.as_ref().unwrap().name.clone();
     // Even a grant of the platform's own bucket opens nothing that Vitrine stored there.
     let stack = builder
@@ -221,9 +249,9 @@ fn s3_ambient_cannot_read_another_customers_content() {
     for api in [&stack.api, &rival] {
         api.post("C/originStrategies", json!({ "regex": "*", "strategy": "s3-ambient" })).is(201);
     }
-    let theirs = shared.put("two/page.png", small());
+    let theirs = shared.put("two/page.png", small_png());
     put(&stack.api, "page", &theirs).is(201);
-    let upload = stack.api.send("PUT", "S/images/sent/source", small()).is(201).at("/origin");
+    let upload = stack.api.send("PUT", "S/images/sent/source", small_png()).is(201).at("/origin");
     let (stored, _) = stack.blobs().into_iter().find(|(key, _)| key.ends_with("original")).unwrap();
 
     for (origin, cause) in [
@@ -241,5 +269,5 @@ fn s3_ambient_cannot_read_another_customers_content() {
         put(&rival, "taken", &origin).is(500).says(cause);
         stack.public.get("/file/3/1/taken").is(404);
     }
-    put(&rival, "own", &shared.put("t/page.png", small())).is(201);
+    put(&rival, "own", &shared.put("t/page.png", small_png())).is(201);
 }

@@ -46,7 +46,7 @@ fn a_decoder_has_its_own_files_and_is_refused_other_files_and_sockets() {
     std::fs::set_permissions(&intruder, std::fs::Permissions::from_mode(0o755)).unwrap();
 
     let mut stack = Stack::start();
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     stack.processes.clear();
     let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
     let mut server = Process::start(stack.command("vitrine", &[]).arg("serve").env("PATH", path));
@@ -56,10 +56,11 @@ fn a_decoder_has_its_own_files_and_is_refused_other_files_and_sockets() {
     let ocr = json!({ "creator": "pipeline:OCR", "iiifLink": "seeAlso" });
     let adjunct = stack.api.put("S/images/a/adjuncts/text", ocr).is(201).id();
 
-    stack.api.finished(&adjunct).says(
+    stack.api.finished(&adjunct).failed_with(
         "input=allowed output=allowed read=refused write=refused link=refused tcp=refused \
          unix=refused settings=refused",
     );
+    // Unconfined, the same script succeeds, so the refusals above were not its own faults.
     let unconfined = Command::new(intruder).current_dir(programs).output().unwrap();
     let outcomes = String::from_utf8_lossy(&unconfined.stderr);
     assert!(outcomes.contains("read=allowed write=allowed link=allowed tcp=allowed unix=allowed"));

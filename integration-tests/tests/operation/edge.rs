@@ -7,12 +7,14 @@ use crate::prelude::*;
 #[test]
 fn the_example_nginx_serves_the_urls_that_vitrine_writes() {
     let example = std::fs::read_to_string(project().join("deploy/nginx.conf")).unwrap();
+    // The example's own comment lists the settings that go with it.
     let settings =
         example.lines().filter_map(|line| line.strip_prefix("#   VITRINE_")?.split_once('='));
     let stack =
         settings.fold(Stack::builder(), |builder, (name, value)| builder.set(name, value)).start();
-    let (address, folder, source) =
-        (free_address(), stack.directory.path().display(), Picture::pattern(700, 600));
+    let address = free_address();
+    let folder = stack.directory.path().display();
+    let source = Picture::pattern(700, 600);
     let server = example
         .replace("listen 80", &format!("listen {address}"))
         .replace("http://127.0.0.1:8080", &stack.public.base);
@@ -20,7 +22,8 @@ fn the_example_nginx_serves_the_urls_that_vitrine_writes() {
         .map(|kind| format!("{kind}_temp_path {folder}/{kind};"))
         .concat();
     let configuration = format!(
-        "daemon off; master_process off; pid {folder}/pid; events {{}} http {{ access_log off; {temporary}\n{server} }}"
+        "daemon off; master_process off; pid {folder}/pid; events {{}}
+         http {{ access_log off; {temporary}\n{server} }}"
     );
     std::fs::write(stack.directory.path().join("nginx.conf"), configuration).unwrap();
     let _nginx = Process::start(Command::new("/usr/sbin/nginx").args([
@@ -37,7 +40,10 @@ fn the_example_nginx_serves_the_urls_that_vitrine_writes() {
     edge.get(&service).is(303).with_header("location", &format!("{service}/info.json"));
     edge.get(&format!("{service}/info.json")).has(json!({ "id": service }));
     check_tiles(&edge, &service, &source, 0.0);
-    let manifest = edge.get("/iiif-manifest/2/1/a%23b").has(json!({ "id": edge.url("/iiif-manifest/2/1/a%23b"), "items": [{ "id": edge.url("/iiif-img/2/1/a%23b/canvas/c/1") }] }));
+    let manifest = edge.get("/iiif-manifest/2/1/a%23b").has(json!({
+        "id": edge.url("/iiif-manifest/2/1/a%23b"),
+        "items": [{ "id": edge.url("/iiif-img/2/1/a%23b/canvas/c/1") }],
+    }));
     let body = &manifest["items"][0]["items"][0]["items"][0]["body"];
     assert_has(
         &body["service"],
@@ -63,7 +69,7 @@ fn forwarded_headers_count_only_from_a_trusted_peer_and_choose_the_hosts_layout(
         .set("HOSTS__M__ASSET_PATH", "/{prefix}/{assetPath:3US}")
         .set("HOSTS__M__PREFIXES__THUMBS", "small")
         .start();
-    stack.ingest("a___b", small(), json!({}));
+    stack.ingest("a___b", small_png(), json!({}));
     assert_eq!(id(&stack, "m.example"), stack.public.url("/thumbs/2/1/a___b"));
 
     stack.settings.insert("PROXY__TRUSTED_NETWORKS".into(), "127.0.0.0/8".into());
@@ -86,30 +92,25 @@ fn replacing_restricting_and_deleting_are_purged_until_the_cdn_agrees() {
         .set("CDN__DESCRIPTION_SECONDS", 11)
         .start();
     let ids = ["deleted", "described", "replaced", "restricted"];
-    ids.iter().for_each(|id| drop(stack.ingest(id, small(), json!({}))));
+    ids.iter().for_each(|id| drop(stack.ingest(id, small_png(), json!({}))));
     for (path, lifetime) in [("full/max/0/default.jpg", "max-age=77"), ("info.json", "max-age=11")]
     {
-        assert!(
-            stack
-                .public
-                .get(&format!("/iiif-img/2/1/replaced/{path}"))
-                .with_header("surrogate-key", "asset/2/1/replaced")
-                .header("cache-control")
-                .contains(lifetime)
-        );
+        let reply = stack.public.get(&format!("/iiif-img/2/1/replaced/{path}"));
+        assert!(reply.header("cache-control").contains(lifetime));
+        reply.with_header("surrogate-key", "asset/2/1/replaced");
     }
 
+    // Metadata changes nothing that is purged.
     stack.api.patch("S/images/described", json!({ "string1": "only words" })).is(200);
-    stack.register("replaced", small(), json!({})).is(200);
-    stack
-        .api
-        .patch("S/images/restricted", json!({ "roles": [stack.api.url("C/roles/clickthrough")] }))
-        .is(200);
+    stack.register("replaced", small_png(), json!({})).is(200);
+    let change = json!({ "roles": [stack.api.url("C/roles/clickthrough")] });
+    stack.api.patch("S/images/restricted", change).is(200);
     stack.api.delete("S/images/deleted").is(200);
 
     eventually("nothing is left to purge", || {
         stack.database.query("SELECT count(*) FROM jobs WHERE lane = 'purges'") == "0"
     });
+    // The first call was refused, and is among the later ones again.
     let mut keys: Vec<_> = cdn.seen("purge")[1..]
         .iter()
         .map(|call| (call.headers["surrogate-key"].clone(), call.headers["x-key"].clone()))
@@ -140,6 +141,7 @@ fn a_crawler_runs_out_of_renders_and_nobody_else_does() {
         (0..20).map(|x| region(&crawler, x)).find(|reply| reply.status != 200).unwrap().is(429);
 
     assert!(refusal.header("retry-after").parse::<u32>().unwrap() > 0);
+    // What is cached or stored needs no render, and so has no limit.
     region(&crawler, 0).is(200);
     check_tiles(&crawler, "/iiif-img/2/1/map", &source, 0.0);
     region(&reader, 99).is(200);
@@ -147,8 +149,8 @@ fn a_crawler_runs_out_of_renders_and_nobody_else_does() {
 
 #[test]
 fn clients_that_stall_are_disconnected() {
-    let (stack, length) =
-        (Stack::builder().set("PROXY__CLIENT_STALL_SECONDS", 1).start(), 40 << 20);
+    let stack = Stack::builder().set("PROXY__CLIENT_STALL_SECONDS", 1).start();
+    let length = 40 << 20;
     stack.ingest("big", noise(length), json!({ "mediaType": "application/zip" }));
     let send = |text: &str| {
         let mut stream =
@@ -157,15 +159,15 @@ fn clients_that_stall_are_disconnected() {
         stream.write_all(text.as_bytes()).unwrap();
         stream
     };
-    let (mut unread, mut unfinished, mut second) = (
-        send("GET /file/2/1/big HTTP/1.1\r\nhost: a\r\n\r\n"),
-        send("GET /file/2/1/big HTTP/1.1\r\nhost"),
-        send("GET /healthz HTTP/1.1\r\nhost: a\r\n\r\n"),
-    );
+    // One never reads its answer, one never ends its request, and one stalls in its second request.
+    let mut unread = send("GET /file/2/1/big HTTP/1.1\r\nhost: a\r\n\r\n");
+    let mut unfinished = send("GET /file/2/1/big HTTP/1.1\r\nhost");
+    let mut second = send("GET /healthz HTTP/1.1\r\nhost: a\r\n\r\n");
     second.peek(&mut [0]).unwrap();
     second.write_all(b"GET /healthz HTTP/1.1\r\nhost").unwrap();
 
-    let (mut answer, mut received) = (String::new(), Vec::new());
+    let mut answer = String::new();
+    let mut received = Vec::new();
     unfinished.read_to_string(&mut answer).unwrap();
     let _ = unread.read_to_end(&mut received);
 
@@ -178,10 +180,11 @@ fn clients_that_stall_are_disconnected() {
 #[test]
 fn sigterm_lets_the_requests_in_flight_finish() {
     let mut stack = Stack::of(Deployment::Separate).start();
-    let (bytes, api) = (noise(30 << 20), stack.api.clone());
+    let bytes = noise(30 << 20);
+    let api = stack.api.clone();
     stack.ingest("big", bytes.clone(), json!({ "mediaType": "application/zip" }));
     let mut download = stack.public.request("GET", "/file/2/1/big").send().unwrap();
-    let origin = stack.origin.file("slow", small());
+    let origin = stack.origin.file("slow", small_png());
     stack.origin.hold("slow");
 
     std::thread::scope(|scope| {

@@ -1,3 +1,5 @@
+//! Where settings come from, and what is said about a wrong one.
+
 use crate::prelude::*;
 
 #[test]
@@ -32,8 +34,9 @@ fn a_bad_setting_stops_the_start_and_is_named() {
 #[test]
 fn the_environment_overrides_the_file_and_a_misspelling_is_reported() {
     let stack = Stack::start();
-    stack.ingest("page", small(), json!({}));
-    let (file, address) = (stack.directory.path().join("vitrine.toml"), free_address().to_string());
+    stack.ingest("page", small_png(), json!({}));
+    let file = stack.directory.path().join("vitrine.toml");
+    let address = free_address().to_string();
     std::fs::write(&file, "[orchestrator]\nmax_width = 40\nimage_version = 3\nmax_widht = 1\n")
         .unwrap();
     let mut command = binary("vitrine-orchestrator");
@@ -50,9 +53,11 @@ fn the_environment_overrides_the_file_and_a_misspelling_is_reported() {
 
     assert!(process.log().contains("VITRINE_ORCHESTRATOR__MAX_WIDHT is not a setting"));
     assert!(process.log().contains("VITRINE_STORAGE_CLASS is not a setting"));
+    // Kubernetes sets such a variable for a Service named `vitrine-api`, so it is no misspelling.
     assert!(!process.log().contains("VITRINE_API_PORT"));
     let public = Client::new(format!("http://{address}"));
     let info = public.get("/iiif-img/2/1/page/info.json").has(json!({ "@type": "ImageService2" }));
     assert_has(&info["profile"][1], json!({ "maxWidth": 40 }));
+    // The default version's prefix redirects.
     public.get("/iiif-img/v2/2/1/page/info.json").is(302);
 }

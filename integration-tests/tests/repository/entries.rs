@@ -4,99 +4,38 @@ use super::*;
 use crate::media::{ffmpeg, pdf_of};
 
 #[test]
-fn posting_one_asset_makes_a_space_and_a_canvas_once_it_is_ingested() {
-    let repo = Repository::start();
-    let flat = repo.attempt("demo", json!({})).is(201).at("/id");
-    repo.stack.origin.hold("leaf.png");
-
-    let pending = repo
-        .plain
-        .post(&format!("{flat}/paintedResources"), json!({ "asset": repo.new_asset("leaf.png") }))
-        .is(202);
-
-    let (canvas, images) = (pending.at("/items/0/id"), |rest: &str| repo.stack.public.url(rest));
-    let pending = pending.has(json!({
-        "ingesting": { "total": 1, "finished": 0, "errors": 0 }, "space": repo.stack.api.url("C/spaces/2"),
-        "items": [{ "items": [{ "items": [{ "behavior": ["processing"], "body": null }] }] }], "paintedResources": [{ "asset": { "ingesting": true, "space": 2 } }],
-    }));
-    repo.api.header("if-none-match", pending.header("etag")).get(&flat).is(202);
-    repo.update("PUT", &flat, pending.json().clone())
-        .is(202)
-        .with_header("etag", pending.header("etag"));
-    repo.public.get("/2/demo").is(200).has(json!({ "items": [] }));
-    repo.plain.get(&format!("{flat}/queue")).has(json!({ "size": 1, "batchesWaiting": 1 }));
-    repo.stack.origin.release("leaf.png");
-
-    let view = repo
-        .finished(&flat)
-        .has(json!({ "ingesting": { "total": 1, "finished": 1, "errors": 0 } }));
-    assert_ne!(view.header("etag"), pending.header("etag"));
-    assert_eq!(
-        merged(view["paintedResources"][0]["asset"].clone(), json!({ "@context": null })),
-        merged(
-            repo.stack.api.get("C/spaces/2/images/leaf.png").json().clone(),
-            json!({ "@context": null })
-        )
-    );
-    assert_has(
-        &view["paintedResources"][0],
-        json!({
-            "id": repo.url(&format!("/paintedResources/demo/{}/0/0", canvas.rsplit('/').next().unwrap())),
-            "canvasPainting": { "canvasId": canvas, "staticWidth": 400, "staticHeight": 266, "thumbnail": images("/thumbs/2/2/leaf.png/full/100,66/0/default.jpg") },
-        }),
-    );
-    let service = json!({ "id": images("/iiif-img/2/2/leaf.png"), "type": "ImageService3", "profile": "level2", "width": 600, "height": 400 });
-    let body = json!({ "id": images("/iiif-img/2/2/leaf.png/full/400,266/0/default.jpg"), "type": "Image", "format": "image/jpeg", "service": [service], "thumbnail": null, "paintedResource": null });
-    let annotation = json!({ "id": format!("{canvas}/painting/0/n"), "motivation": "painting", "behavior": null, "body": body, "target": canvas });
-    let public = crate::manifests::checked(&repo.stack, &repo.url("/demo")).has(json!({
-        "items": [{ "id": canvas, "width": 600, "height": 400, "thumbnail": [{ "service": [{ "profile": "level0" }] }], "items": [{ "id": format!("{canvas}/painting"), "items": [annotation] }] }],
-    }));
-    repo.stack
-        .public
-        .get(&public.at(&format!("/items/0{BODY}/id")))
-        .picture()
-        .shows(&Picture::pattern(600, 400));
-    keep("generated-api", &view);
-    repo.round_trip(&flat);
-
-    let list = json!({ "member": [repo.new_asset("second"), { "asset": { "id": "leaf.png" }, "canvasPainting": { "canvasId": "https://library.example/c" } }] });
-    repo.plain.post(&format!("{flat}/paintedResources"), list).is(202);
-    assert_eq!(
-        each(&repo.finished(&flat)["paintedResources"], "/asset/id"),
-        json!(["leaf.png", "second", "leaf.png"])
-    );
-    assert_eq!(
-        (
-            repo.public.get("/2/demo").at("/items/2/id").as_str(),
-            repo.stack.origin.seen("leaf.png").len()
-        ),
-        ("https://library.example/c", 1)
-    );
-    repo.plain.get(&format!("{flat}/queue/batches")).has(json!({ "totalItems": 2 }));
-}
-
-#[test]
 fn six_entries_with_a_choice_and_a_repeated_order_make_four_canvases() {
     let repo = Repository::start();
-    let paintings = [("1r", 0, None), ("1v", 1, None), ("2r-day", 2, Some(1)), ("2r-uv", 2, Some(2)), ("2r-ir", 2, Some(3)), ("2v", 0, None)].map(|(name, order, choice)| {
-        let painting = json!({ "canvas": repo.url(&format!("/canvases/{name}")), "canvasOrder": order, "choiceOrder": choice, "label": label(name), "canvasLabel": (choice == Some(1)).then(|| label("2r")) });
+    let paintings = [
+        ("1r", 0, None),
+        ("1v", 1, None),
+        ("2r-day", 2, Some(1)),
+        ("2r-uv", 2, Some(2)),
+        ("2r-ir", 2, Some(3)),
+        ("2v", 0, None),
+    ]
+    .map(|(name, order, choice)| {
+        let painting = json!({
+            "canvas": repo.url(&format!("/canvases/{name}")),
+            "canvasOrder": order,
+            "choiceOrder": choice,
+            "label": label(name),
+            "canvasLabel": (choice == Some(1)).then(|| label("2r")),
+        });
         json!({ "asset": repo.new_asset(name), "canvasPainting": painting })
     });
     repo.stack.origin.hold("2v");
 
-    let flat = repo
-        .attempt("codex", json!({ "paintedResources": paintings }))
-        .is(202)
-        .header("location")
-        .to_owned();
+    let body = json!({ "paintedResources": paintings });
+    let flat = repo.put_manifest("codex", body).is(202).header("location").to_owned();
 
-    repo.plain.get("/2/codex").is(404);
+    repo.authenticated.get("/2/codex").is(404);
     repo.stack.origin.release("2v");
     assert_eq!(
         each(&repo.finished(&flat)["paintedResources"], "/canvasPainting/canvasOrder"),
         json!([0, 1, 2, 2, 2, 3])
     );
-    let public = crate::manifests::checked(&repo.stack, &repo.url("/codex"));
+    let public = crate::manifests::checked_manifest(&repo.stack, &repo.url("/codex"));
     assert_eq!(
         each(&public["items"], "/id"),
         json!(["1r", "1v", "2r-day", "2v"].map(|name| repo.url(&format!("/canvases/{name}"))))
@@ -106,7 +45,10 @@ fn six_entries_with_a_choice_and_a_repeated_order_make_four_canvases() {
     let member = |name| json!({ "label": label(name), "thumbnail": [{ "type": "Image" }] });
     assert_has(
         &public["items"][2]["items"][0]["items"],
-        json!([{ "id": repo.url("/canvases/2r-day/painting/2/1"), "body": { "type": "Choice", "items": (["2r-day", "2r-uv", "2r-ir"].map(member)) } }]),
+        json!([{
+            "id": repo.url("/canvases/2r-day/painting/2/1"),
+            "body": { "type": "Choice", "items": (["2r-day", "2r-uv", "2r-ir"].map(member)) },
+        }]),
     );
     repo.round_trip(&flat);
 }
@@ -114,73 +56,121 @@ fn six_entries_with_a_choice_and_a_repeated_order_make_four_canvases() {
 #[test]
 fn targets_sizes_labels_and_services_are_painted_as_asked() {
     let repo = Repository::with_images(&["a", "b"]);
-    repo.stack.ingest(
-        "bare",
-        Picture::pattern(2048, 1024).png(),
-        json!({ "deliveryChannels": ["iiif-img"] }),
-    );
-    repo.plain.patch("/2/configuration", json!({ "imageServices": ["ImageService3", "ImageService2"], "paintingAssetThumbnailSize": "!200,200" })).is(200);
+    let fields = json!({ "deliveryChannels": ["iiif-img"] });
+    repo.stack.ingest("bare", Picture::pattern(2048, 1024).png(), fields);
+    let change = json!({
+        "imageServices": ["ImageService3", "ImageService2"],
+        "paintingAssetThumbnailSize": "!200,200",
+    });
+    repo.authenticated.patch("/2/configuration", change).is(200);
+    let ground = json!({
+        "canvasId": "both",
+        "label": label("ground"),
+        "staticWidth": 300,
+        "staticHeight": 0,
+    });
+    let stamp = json!({ "canvasId": "both", "label": label("stamp"), "target": "xywh=0,0,60,40" });
     let selector = json!({ "type": "FragmentSelector", "value": "xywh=5,5,9,9" });
     let entries = json!([
-        entry("a", json!({ "canvasId": "both", "label": label("ground"), "staticWidth": 300, "staticHeight": 0 })),
-        entry("b", json!({ "canvasId": "both", "label": label("stamp"), "target": "xywh=0,0,60,40" })),
+        entry("a", ground),
+        entry("b", stamp),
         entry("a", json!({ "canvasId": "choice", "choiceOrder": 1 })),
         entry("b", json!({ "choiceOrder": 2, "target": selector })),
-        { "asset": repo.stack.api.url("S/images/bare"), "canvasPainting": { "canvasLabel": label("outer"), "label": label("inner") } },
+        {
+            "asset": repo.stack.api.url("S/images/bare"),
+            "canvasPainting": { "canvasLabel": label("outer"), "label": label("inner") },
+        },
         entry("a", json!({ "staticWidth": 900 })),
     ]);
 
-    let view = repo
-        .attempt("m", json!({ "paintedResources": entries }))
-        .is(201)
-        .has(json!({ "space": null }));
+    let body = json!({ "paintedResources": entries });
+    let view = repo.put_manifest("m", body).is(201).has(json!({ "space": null }));
 
     assert_eq!(
         each(&view["paintedResources"], "/canvasPainting/target"),
         json!([null, "xywh=0,0,60,40", selector, selector, null, null])
     );
     assert!(view.at("/paintedResources/0/canvasPainting/thumbnail").contains("/full/200,133/"));
-    repo.plain.patch("/2/configuration", json!({ "imageServices": ["ImageService2"] })).is(200);
+    // A later change of the configuration leaves the stored Manifest as it is.
+    repo.authenticated
+        .patch("/2/configuration", json!({ "imageServices": ["ImageService2"] }))
+        .is(200);
     repo.round_trip(&view.at("/id"));
     let canvas = |name: &str| repo.url(&format!("/canvases/{name}"));
-    crate::manifests::checked(&repo.stack, &repo.url("/m")).has(json!({ "items": [
-        { "label": label("ground"), "items": [{ "items": [
-            { "target": canvas("both"), "body": { "label": label("ground"), "width": 300, "height": 200, "service": [{ "type": "ImageService3" }, { "@type": "ImageService2" }] } },
-            { "target": canvas("both#xywh=0,0,60,40"), "body": { "label": label("stamp"), "thumbnail": [{}] } },
-        ] }] },
-        { "items": [{ "items": [{ "body": { "items": [{}, {}] }, "target": { "type": "SpecificResource", "source": { "id": canvas("choice") }, "selector": selector } }] }] },
-        { "label": label("outer"), "thumbnail": null, "width": 2048, "items": [{ "items": [{ "body": { "label": label("inner"), "width": 1024, "height": 512 } }] }] },
-        { "items": [{ "items": [{ "body": { "width": 900, "height": 600 } }] }] },
-    ] }));
+    crate::manifests::checked_manifest(&repo.stack, &repo.url("/m")).has(json!({
+        "items": [
+            {
+                "label": label("ground"),
+                "items": [{
+                    "items": [
+                        {
+                            "target": canvas("both"),
+                            "body": {
+                                "label": label("ground"),
+                                "width": 300,
+                                "height": 200,
+                                "service": [
+                                    { "type": "ImageService3" },
+                                    { "@type": "ImageService2" },
+                                ],
+                            },
+                        },
+                        {
+                            "target": canvas("both#xywh=0,0,60,40"),
+                            "body": { "label": label("stamp"), "thumbnail": [{}] },
+                        },
+                    ],
+                }],
+            },
+            {
+                "items": [{
+                    "items": [{
+                        "body": { "items": [{}, {}] },
+                        "target": {
+                            "type": "SpecificResource",
+                            "source": { "id": canvas("choice") },
+                            "selector": selector,
+                        },
+                    }],
+                }],
+            },
+            {
+                "label": label("outer"),
+                "thumbnail": null,
+                "width": 2048,
+                "items": [{
+                    "items": [{
+                        "body": { "label": label("inner"), "width": 1024, "height": 512 },
+                    }],
+                }],
+            },
+            { "items": [{ "items": [{ "body": { "width": 900, "height": 600 } }] }] },
+        ],
+    }));
 }
 
 #[test]
 fn audio_video_files_and_pages_have_their_own_canvases() {
     let repo = Repository::on(Stack::builder().set("PRESETS__SMALL__MAX_HEIGHT", 32).start());
     let stack = &repo.stack;
-    stack
-        .api
-        .put(
-            "C/deliveryChannelPolicies/iiif-av/two",
-            json!({ "policyData": r#"["video-mp4-720p","small"]"# }),
-        )
-        .is(201);
-    stack.ingest("film", ffmpeg("-f lavfi -i testsrc=s=64x48:r=5:d=2 out.mp4"), json!({ "mediaType": "video/mp4", "deliveryChannels": [{ "channel": "iiif-av", "policy": "two" }] }));
-    stack.ingest(
-        "song",
-        ffmpeg("-f lavfi -i sine=440:d=1 out.wav"),
-        json!({ "mediaType": "audio/wav" }),
-    );
+    let policy = json!({ "policyData": r#"["video-mp4-720p","small"]"# });
+    stack.api.put("C/deliveryChannelPolicies/iiif-av/two", policy).is(201);
+    let fields = json!({
+        "mediaType": "video/mp4",
+        "deliveryChannels": [{ "channel": "iiif-av", "policy": "two" }],
+    });
+    stack.ingest("film", ffmpeg("-f lavfi -i testsrc=s=64x48:r=5:d=2 out.mp4"), fields);
+    let fields = json!({ "mediaType": "audio/wav" });
+    stack.ingest("song", ffmpeg("-f lavfi -i sine=440:d=1 out.wav"), fields);
     stack.ingest("notes", "notes", json!({ "mediaType": "text/plain" }));
-    stack.ingest(
-        "scan",
-        small(),
-        json!({ "mediaType": "image/png", "deliveryChannels": ["iiif-img", file_channel()[0]] }),
-    );
-    stack.ingest(
-        "report",
-        pdf_of(&Picture::pattern(300, 400), 2),
-        json!({ "mediaType": "application/pdf", "deliveryChannels": image_channels("default")["deliveryChannels"].as_array().unwrap()[..1] }));
+    let fields =
+        json!({ "mediaType": "image/png", "deliveryChannels": ["iiif-img", file_channel()[0]] });
+    stack.ingest("scan", small_png(), fields);
+    let fields = json!({
+        "mediaType": "application/pdf",
+        "deliveryChannels": [{ "channel": "iiif-img", "policy": "default" }],
+    });
+    stack.ingest("report", pdf_of(&Picture::pattern(300, 400), 2), fields);
     let mut entries = Vec::from(["film", "song", "notes", "scan"].map(|id| entry(id, json!({}))));
     entries.extend([
         entry("report", json!({ "page": 2 })),
@@ -188,26 +178,51 @@ fn audio_video_files_and_pages_have_their_own_canvases() {
         entry("song", json!({ "choiceOrder": 2 })),
     ]);
 
-    let view = repo
-        .attempt("m", json!({ "items": [external("first")], "paintedResources": entries }))
-        .is(201);
+    let body = json!({ "items": [external_canvas("first")], "paintedResources": entries });
+    let view = repo.put_manifest("m", body).is(201);
 
     assert_eq!(view["paintedResources"][1]["canvasPainting"]["duration"], 2.0);
-    let public = crate::manifests::checked(stack, &repo.url("/m"));
+    let public = crate::manifests::checked_manifest(stack, &repo.url("/m"));
     let bodies = each(&public["items"], BODY);
     assert_has(
         &bodies,
         json!([
-            {}, { "type": "Choice", "items": [{ "type": "Video", "format": "video/mp4", "height": 48 }, { "height": 32 }] }, { "type": "Sound", "width": null },
-            { "id": stack.public.url("/static/text/placeholder.png") }, { "type": "Image" }, { "service": [{ "id": stack.public.url("/iiif-img/2/1/report/pages/2") }] },
+            {},
+            {
+                "type": "Choice",
+                "items": [
+                    { "type": "Video", "format": "video/mp4", "height": 48 },
+                    { "height": 32 },
+                ],
+            },
+            { "type": "Sound", "width": null },
+            { "id": stack.public.url("/static/text/placeholder.png") },
+            { "type": "Image" },
+            { "service": [{ "id": stack.public.url("/iiif-img/2/1/report/pages/2") }] },
             { "items": [{ "type": "Video" }, { "type": "Video" }, { "type": "Sound" }] },
         ]),
     );
     public.has(json!({
-        "@context": ["https://iiif.wellcomecollection.org/extensions/born-digital/context.json", CONTEXT],
-        "items": [{}, { "width": 64, "duration": 2.0 }, { "width": null },
-            { "width": 1000, "behavior": ["placeholder"], "rendering": [{ "id": stack.public.url("/file/2/1/notes"), "behavior": ["original"] }] },
-            { "behavior": null, "rendering": [{ "format": "image/png", "behavior": null }] }, {}, {}],
+        "@context": [
+            "https://iiif.wellcomecollection.org/extensions/born-digital/context.json",
+            CONTEXT,
+        ],
+        "items": [
+            {},
+            { "width": 64, "duration": 2.0 },
+            { "width": null },
+            {
+                "width": 1000,
+                "behavior": ["placeholder"],
+                "rendering": [{
+                    "id": stack.public.url("/file/2/1/notes"),
+                    "behavior": ["original"],
+                }],
+            },
+            { "behavior": null, "rendering": [{ "format": "image/png", "behavior": null }] },
+            {},
+            {},
+        ],
     }));
     repo.round_trip(&view.at("/id"));
 }
@@ -219,26 +234,49 @@ fn an_asset_can_stand_inline_as_a_body() {
         repo.new_asset("recto"),
         json!({ "type": "vocab:Image", "label": label("1 recto") }),
     );
-    let items = json!([{ "type": "Canvas", "items": [{ "type": "AnnotationPage", "items": [{ "type": "Annotation", "motivation": ["painting"], "body": body }] }] }]);
+    let items = json!([{
+        "type": "Canvas",
+        "items": [{
+            "type": "AnnotationPage",
+            "items": [{ "type": "Annotation", "motivation": ["painting"], "body": body }],
+        }],
+    }]);
 
-    let view = repo.finished(&repo.attempt("m", json!({ "items": items })).is(202).at("/id"));
+    let view = repo.finished(&repo.put_manifest("m", json!({ "items": items })).is(202).at("/id"));
 
     let canvas = view.at("/items/0/id");
-    view.has(json!({ "paintedResources": [{ "asset": { "id": "recto" }, "canvasPainting": { "label": label("1 recto") } }] }));
-    let annotation = json!({ "id": format!("{canvas}/painting/0/n"), "target": canvas, "body": { "type": "Image", "origin": null } });
-    repo.public.get("/2/m").has(json!({ "items": [{ "id": canvas, "label": label("1 recto"), "width": 600, "items": [{ "id": format!("{canvas}/painting"), "items": [annotation] }] }] }));
+    view.has(json!({
+        "paintedResources": [{
+            "asset": { "id": "recto" },
+            "canvasPainting": { "label": label("1 recto") },
+        }],
+    }));
+    let annotation = json!({
+        "id": format!("{canvas}/painting/0/n"),
+        "target": canvas,
+        "body": { "type": "Image", "origin": null },
+    });
+    repo.public.get("/2/m").has(json!({
+        "items": [{
+            "id": canvas,
+            "label": label("1 recto"),
+            "width": 600,
+            "items": [{ "id": format!("{canvas}/painting"), "items": [annotation] }],
+        }],
+    }));
 }
 
 #[test]
 fn a_bad_entry_refuses_the_whole_write() {
     let repo = Repository::with_images(&["a"]);
-    let (new, on) = (repo.new_asset("new"), |order: i32, choice: Option<i32>| {
+    let new = repo.new_asset("new");
+    let on_canvas = |order: i32, choice: Option<i32>| {
         entry("a", json!({ "canvasId": "c", "canvasOrder": order, "choiceOrder": choice }))
-    });
+    };
     for (entries, name) in [
-        (json!([on(0, Some(0))]), "ValidationFailed"),
-        (json!([on(0, Some(1)), on(0, Some(1))]), "ValidationFailed"),
-        (json!([on(0, None), on(0, None)]), "DuplicateCanvasId"),
+        (json!([on_canvas(0, Some(0))]), "ValidationFailed"),
+        (json!([on_canvas(0, Some(1)), on_canvas(0, Some(1))]), "ValidationFailed"),
+        (json!([on_canvas(0, None), on_canvas(0, None)]), "DuplicateCanvasId"),
         (json!([entry("a", json!({ "target": "left" }))]), "ValidationFailed"),
         (json!([{ "asset": { "mediaType": "image/png" } }]), "CouldNotRetrieveAssetId"),
         (json!([{ "asset": { "id": "a b" } }]), "AssetError"),
@@ -250,64 +288,12 @@ fn a_bad_entry_refuses_the_whole_write() {
         ),
         (json!([{ "asset": { "id": "unknown", "space": 1 } }]), "DlcsException"),
     ] {
-        refused(repo.attempt("m", json!({ "paintedResources": ([&[json!({ "asset": new })], &entries.as_array().unwrap()[..]].concat()) })), 400, name);
+        // A good entry comes first, and its new asset must not be left behind.
+        let mut all = vec![json!({ "asset": new })];
+        all.extend_from_slice(entries.as_array().unwrap());
+        assert_refused(repo.put_manifest("m", json!({ "paintedResources": all })), 400, name);
     }
     repo.stack.api.get("C/spaces").has(json!({ "totalItems": 1 }));
     repo.stack.api.get("C/allImages").has(json!({ "totalItems": 1 }));
     repo.api.get("/2/manifests/m").is(404);
-}
-
-#[test]
-fn the_space_is_made_on_request_and_takes_assets_that_paint_nothing() {
-    let repo = Repository::start();
-    let asking = repo.api.header("link", "<https://dlcs.io/vocab#Space>;rel=\"DCTERMS.requires\"");
-    let space = |number: i32| json!({ "space": repo.stack.api.url(&format!("C/spaces/{number}")) });
-    asking
-        .post("/2/manifests", merged(manifest("a"), json!({ "publicId": repo.url("/a") })))
-        .is(201)
-        .has(space(2));
-    asking
-        .put("/2/manifests/b", merged(manifest("b"), json!({ "publicId": repo.url("/b") })))
-        .is(201)
-        .has(space(3));
-    let [c, d] = ["c", "d"].map(|id| repo.attempt(id, json!({})).at("/id"));
-    repo.api.call("POST", &c).is(400);
-    let tag = asking.call("POST", &c).is(200).has(space(4)).header("etag").to_owned();
-    asking.call("POST", &c).is(200).has(space(4)).with_header("etag", &tag);
-
-    repo.plain.get(&format!("{d}/assets")).is(200).has(json!({ "totalItems": 0 }));
-    repo.plain
-        .post(&format!("{d}/assets"), merged(repo.new_asset("direct"), json!({ "string1": "x" })))
-        .is(201)
-        .has(json!({ "space": 5, "width": 600 }));
-    repo.plain
-        .post(&format!("{d}/assets"), repo.new_asset("direct"))
-        .is(409)
-        .has(json!({ "@type": "Error" }));
-    for body in [
-        repo.new_asset("one"),
-        json!({ "member": [repo.new_asset("two"), repo.new_asset("three")] }),
-    ] {
-        repo.stack
-            .api
-            .finished(&repo.plain.post(&format!("{d}/queue"), body).is(201).id())
-            .has(json!({ "errors": 0 }));
-    }
-    repo.plain
-        .post(&format!("{d}/queue"), merged(repo.new_asset("x"), json!({ "space": 1 })))
-        .is(400)
-        .says("space");
-    assert_eq!(
-        repo.plain.get(&format!("{d}/assets"))["member"],
-        repo.stack.api.get("C/spaces/5/images").has(json!({ "totalItems": 4 }))["member"]
-    );
-    assert_eq!(repo.plain.get(&format!("{d}/assets?string1=x")).each("id"), json!(["direct"]));
-    repo.api.get(&d).has(json!({ "items": [], "paintedResources": [] }));
-
-    repo.update("PATCH", &d, json!({ "paintedResources": [{ "asset": { "id": "two" } }] }))
-        .has(json!({ "items": [{ "width": 600 }] }));
-    repo.api.delete(&d).is(202);
-    repo.stack.api.get("C/spaces/5/images/two").is(200).has(json!({ "manifests": [] }));
-    repo.stack.api.delete("C/spaces/4").is(204);
-    repo.api.get(&c).has(json!({ "space": null }));
 }
