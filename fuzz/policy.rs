@@ -9,21 +9,17 @@ use vitrine_iiif::Dimensions;
 
 libfuzzer_sys::fuzz_target!(|input: (u32, u32, &str)| {
     let (width, height, data) = input;
-    let _ = (
-        policy::parse_url(data),
-        policy::check_name(data),
-        policy::check_data(Channel::Av, data, &Preset::standard()),
-    );
+    // These only have to return without a panic.
+    let _ = policy::parse_url(data);
+    let _ = policy::check_name(data);
+    let _ = policy::check_data(Channel::Av, data, &Preset::standard());
     if policy::check_data(Channel::Thumbs, data, &[]).is_ok() {
         let entries = policy::entries(data).expect("it has been checked");
-        let sizes: Vec<_> =
-            ThumbnailSizes::plan(&entries, Dimensions::new(width.max(1), height.max(1)), 5000)
-                .all()
-                .collect();
-        for (place, size) in sizes.iter().enumerate() {
-            assert!(
-                size.area() > 0 && size.longer_edge() <= 5000 && !sizes[..place].contains(size)
-            );
+        let source = Dimensions::new(width.max(1), height.max(1));
+        let sizes: Vec<_> = ThumbnailSizes::plan(&entries, source, 5000).all().collect();
+        for (index, size) in sizes.iter().enumerate() {
+            assert!(size.area() > 0 && size.longer_edge() <= 5000);
+            assert!(!sizes[..index].contains(size));
         }
     }
 });

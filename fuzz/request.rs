@@ -5,7 +5,8 @@ use vitrine_iiif::{Dialect, Dimensions, ImageRequest};
 
 libfuzzer_sys::fuzz_target!(|input: (u32, u32, u16, &str)| {
     let (width, height, limit, path) = input;
-    let (image, limit) = (Dimensions::new(width.max(1), height.max(1)), u32::from(limit).max(1));
+    let image = Dimensions::new(width.max(1), height.max(1));
+    let limit = u32::from(limit).max(1);
     let Ok(segments) = <[&str; 4]>::try_from(path.split('/').collect::<Vec<_>>()) else { return };
     for dialect in [Dialect::V2, Dialect::V3Lenient, Dialect::V3Strict] {
         let Ok(request) = ImageRequest::parse(segments, dialect) else { continue };

@@ -48,6 +48,7 @@ impl Dimensions {
 
     /// The largest size of this shape inside `bounds`, enlarged if need be.
     pub fn fitted_to(self, bounds: Self) -> Self {
+        // The two scales are compared as cross products, so that no rounding decides between them.
         let by_width = u64::from(bounds.width) * u64::from(self.height);
         let by_height = u64::from(bounds.height) * u64::from(self.width);
         if by_width <= by_height {

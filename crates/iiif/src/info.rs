@@ -43,6 +43,7 @@ pub struct ImageService<'a> {
 
 type Names = &'static [&'static str];
 
+/// The properties of `info.json` in their order. `Identity` and `Profile` differ by version.
 #[derive(Serialize)]
 struct Document<'a, Identity, Profile> {
     #[serde(rename = "@context")]
@@ -57,7 +58,7 @@ struct Document<'a, Identity, Profile> {
     #[serde(skip_serializing_if = "Option::is_none")]
     tiles: Option<[TileSet; 1]>,
     #[serde(flatten)]
-    numbering: Option<Numbering>,
+    numbering: Option<LevelNumbering>,
     #[serde(flatten)]
     profile: Profile,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
@@ -84,15 +85,15 @@ struct TileSet {
 /// these two properties too, and the same levels under higher numbers stop it.
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-struct Numbering {
+struct LevelNumbering {
     min_level: usize,
     max_level: usize,
 }
 
-impl Numbering {
+impl LevelNumbering {
     fn if_needed(sizes: usize, levels: usize) -> Option<Self> {
-        (sizes > 0 && (sizes == levels || sizes + 1 == levels))
-            .then(|| Self { min_level: sizes + 2 - levels, max_level: sizes + 1 })
+        let would_be_mistaken = sizes > 0 && (sizes == levels || sizes + 1 == levels);
+        would_be_mistaken.then(|| Self { min_level: sizes + 2 - levels, max_level: sizes + 1 })
     }
 }
 
@@ -120,12 +121,12 @@ enum Profile3 {
 
 #[derive(Serialize)]
 struct Profile2 {
-    profile: (&'static str, Abilities2),
+    profile: (&'static str, Capabilities2),
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-struct Abilities2 {
+struct Capabilities2 {
     formats: Vec<&'static str>,
     qualities: Names,
     supports: Vec<&'static str>,
@@ -158,6 +159,7 @@ impl ImageService<'_> {
         let document = Document {
             context: match self.services {
                 [] => Context::Image(version.image_context()),
+                // The standard puts the Image API's own context last.
                 _ => Context::WithAuth([AUTH_CONTEXT, version.image_context()]),
             },
             identity,
@@ -165,9 +167,9 @@ impl ImageService<'_> {
             width: self.image.width,
             height: self.image.height,
             sizes: self.sizes,
-            numbering: tiles
-                .as_ref()
-                .and_then(|[set]| Numbering::if_needed(self.sizes.len(), set.scale_factors.len())),
+            numbering: tiles.as_ref().and_then(|[set]| {
+                LevelNumbering::if_needed(self.sizes.len(), set.scale_factors.len())
+            }),
             tiles,
             profile,
             service: self.services,
@@ -198,8 +200,8 @@ impl ImageService<'_> {
     }
 
     fn profile_2(&self) -> Profile2 {
-        let abilities = match self.level {
-            Level::Zero => Abilities2 {
+        let capabilities = match self.level {
+            Level::Zero => Capabilities2 {
                 formats: vec!["jpg"],
                 qualities: &["color"],
                 supports: vec!["sizeByWhListed"],
@@ -208,10 +210,12 @@ impl ImageService<'_> {
             Level::Two { max_width } => {
                 let mut supports =
                     vec!["mirroring", "profileLinkHeader", "regionSquare", "rotationArbitrary"];
+                // Only version 2 requests upscale without a `^`, which a version 2 client never
+                // sends.
                 if self.pixel_version == Version::V2 {
                     supports.push("sizeAboveFull");
                 }
-                Abilities2 {
+                Capabilities2 {
                     formats: Format::ALL.map(Format::extension).to_vec(),
                     qualities: &["default", "color", "gray", "bitonal"],
                     supports,
@@ -219,6 +223,6 @@ impl ImageService<'_> {
                 }
             }
         };
-        Profile2 { profile: (self.level.profile_uri(Version::V2), abilities) }
+        Profile2 { profile: (self.level.profile_uri(Version::V2), capabilities) }
     }
 }

@@ -27,6 +27,7 @@ impl Percent {
 
     pub(crate) fn parse(text: &str) -> Option<Self> {
         let (whole, fraction) = decimal(text)?;
+        // Padding the fraction to a fixed length makes the percentage one integer.
         let digits = fraction.bytes().chain(std::iter::repeat(b'0')).take(Self::PLACES);
         let whole = u128::from(integer(whole).unwrap_or(0));
         Some(Self(digits.fold(whole, |n, digit| n * 10 + u128::from(digit - b'0'))))
@@ -35,5 +36,29 @@ impl Percent {
     /// This share of `length`, rounded down.
     pub(crate) fn of(self, length: u32) -> u32 {
         u32::try_from(self.0 * u128::from(length) / Self::HUNDRED.0).unwrap_or(u32::MAX)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_integer_is_only_digits_and_saturates() {
+        assert_eq!(integer("007"), Some(7));
+        assert_eq!(integer("99999999999"), Some(u32::MAX));
+        for text in ["", "+1", "-1", "1.0", "1e3", " 1"] {
+            assert_eq!(integer(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_percentage_of_a_length_is_exact_and_rounds_down() {
+        for (text, length, share) in
+            [("29", 100, 29), (".5", 1000, 5), ("33.3", 300, 99), ("12.", 50, 6)]
+        {
+            assert_eq!(Percent::parse(text).unwrap().of(length), share, "{text}");
+        }
+        assert_eq!(Percent::parse("."), None);
     }
 }

@@ -25,6 +25,7 @@ macro_rules! object {
     };
 }
 
+/// What [`object!`] expands to.
 pub fn object_of<const N: usize>(properties: [(&str, Value); N]) -> Value {
     let mut object = Map::with_capacity(N);
     for (name, value) in properties {

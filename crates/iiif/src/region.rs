@@ -1,4 +1,4 @@
-//! The region parameter.
+//! The region parameter of an image request: which part of the image is wanted.
 
 use std::str::FromStr;
 
@@ -9,7 +9,9 @@ use crate::{BadRequest, Dimensions, Percent, Rect};
 pub enum Region {
     Full,
     Square,
+    /// `x,y,w,h`
     Pixels([u32; 4]),
+    /// `pct:x,y,w,h`
     Percent([Percent; 4]),
 }
 
@@ -28,6 +30,8 @@ impl Region {
                 Rect::new(x.of(width), y.of(height), w.of(width), h.of(height))
             }
         };
+        // The standard crops a region that runs past an edge, and refuses one that lies wholly
+        // outside.
         asked.clipped_to(image).ok_or(BadRequest::EmptyRegion(image))
     }
 }
@@ -36,19 +40,19 @@ impl FromStr for Region {
     type Err = BadRequest;
 
     fn from_str(text: &str) -> Result<Self, BadRequest> {
-        match (text, text.strip_prefix("pct:")) {
+        let region = match (text, text.strip_prefix("pct:")) {
             ("full", _) => Some(Self::Full),
             ("square", _) => Some(Self::Square),
-            (_, Some(numbers)) => four(numbers, Percent::parse).map(Self::Percent),
-            (_, None) => {
-                four(text, integer).filter(|[_, _, w, h]| *w > 0 && *h > 0).map(Self::Pixels)
-            }
-        }
-        .ok_or_else(|| BadRequest::Region(text.into()))
+            (_, Some(numbers)) => four_numbers(numbers, Percent::parse).map(Self::Percent),
+            (_, None) => four_numbers(text, integer)
+                .filter(|[_, _, w, h]| *w > 0 && *h > 0)
+                .map(Self::Pixels),
+        };
+        region.ok_or_else(|| BadRequest::Region(text.into()))
     }
 }
 
-fn four<T>(text: &str, parse: fn(&str) -> Option<T>) -> Option<[T; 4]> {
+fn four_numbers<T>(text: &str, parse: fn(&str) -> Option<T>) -> Option<[T; 4]> {
     let mut parts = text.split(',');
     let mut next = || parts.next().and_then(parse);
     let numbers = [next()?, next()?, next()?, next()?];

@@ -1,4 +1,4 @@
-//! The rotation parameter.
+//! The rotation parameter of an image request: mirroring, and a turn in degrees.
 
 use std::str::FromStr;
 
@@ -54,8 +54,10 @@ impl FromStr for Rotation {
         let number = text.strip_prefix('!');
         let mirrored = number.is_some();
         let number = number.unwrap_or(text);
+        // Rust's own parser would also take a sign, an exponent, `inf` and `NaN`.
         match decimal(number).and_then(|_| number.parse::<f64>().ok()) {
             Some(degrees) if degrees <= 360.0 => {
+                // 360 becomes 0, so that both are the same request.
                 let microdegrees = (degrees * 1e6).round() as u32 % (4 * Self::QUARTER);
                 Ok(Self { mirrored, microdegrees })
             }

@@ -68,6 +68,7 @@ impl Extent {
             Self::Confined(bounds) => region.fitted_to(bounds),
             Self::Percent(share) => match (share.of(region.width), share.of(region.height)) {
                 (0, 0) => return Err(BadRequest::EmptySize),
+                // One edge of a thin region may round to nothing while the other does not.
                 (width, height) => Dimensions::new(width.max(1), height.max(1)),
             },
         })
@@ -94,26 +95,31 @@ impl Size {
         limit: u32,
         dialect: Dialect,
     ) -> Result<Dimensions, BadRequest> {
+        // Version 2 has no `^`, and upscales whenever the numbers ask for it.
         let may_enlarge = self.upscale || dialect == Dialect::V2;
-        let enlarges = BadRequest::Upscaling(region);
+        let upscaling_refused = BadRequest::Upscaling(region);
         let result = match self.extent {
             Extent::Max if self.upscale => region.fitted_to(Dimensions::square(limit)),
             Extent::Max => region.shrunk_to(Dimensions::square(limit)),
             Extent::Confined(asked) => {
+                // `!w,h` leaves the exact size to the server, so a box over the limit is cut down
+                // and not refused.
                 let bounds = Dimensions::new(asked.width.min(limit), asked.height.min(limit));
                 if may_enlarge {
                     region.fitted_to(bounds)
                 } else if dialect == Dialect::V3Strict && asked.surrounds(region) {
-                    return Err(enlarges);
+                    return Err(upscaling_refused);
                 } else {
                     region.shrunk_to(bounds)
                 }
             }
+            // Judged on the percentage itself, since 100.1% of a small region rounds down to its
+            // own size.
             Extent::Percent(share) if share > Percent::HUNDRED && !may_enlarge => {
-                return Err(enlarges);
+                return Err(upscaling_refused);
             }
             extent => match extent.applied_to(region)? {
-                result if result.exceeds(region) && !may_enlarge => return Err(enlarges),
+                result if result.exceeds(region) && !may_enlarge => return Err(upscaling_refused),
                 result => result,
             },
         };

@@ -7,6 +7,7 @@ pub const TILE_EDGE: u32 = 512;
 
 /// The advertised tile edge under a `maxWidth` of `limit`.
 pub fn edge_within(limit: u32) -> u32 {
+    // The largest power of two that is within both the limit and the usual edge.
     1 << limit.clamp(1, TILE_EDGE).ilog2()
 }
 
@@ -26,6 +27,7 @@ pub struct Tile {
 }
 
 impl Tile {
+    /// The tile in this column and row, clipped to the image. Absent when it lies outside.
     pub fn at(image: Dimensions, edge: u32, factor: u32, column: u32, row: u32) -> Option<Self> {
         let span = edge.saturating_mul(factor);
         let cell = Rect::new(column.checked_mul(span)?, row.checked_mul(span)?, span, span);

@@ -14,7 +14,8 @@ fn resolve(size: &str, region: (u32, u32), limit: u32, dialect: Dialect) -> Opti
 
 #[test]
 fn sizes_resolve_as_documented() {
-    let (wide, small) = ((5000, 2000), (300, 200));
+    let wide = (5000, 2000);
+    let small = (300, 200);
     for (size, region, limit, dialect, expected) in [
         ("max", wide, 5000, V3Strict, Some((5000, 2000))),
         ("max", wide, 1024, V3Strict, Some((1024, 409))),
