@@ -1,11 +1,15 @@
 //! What a caller may see of an image. Every pixel request is decided here, before any stored or
 //! cached bytes are looked at.
+//!
+//! The *substitute service* is a second, open image service of a restricted asset, which stops at
+//! `openMaxWidth`. The *level 2* service is `iiif-img`, and the *level 0* service is `thumbs`.
 
 use vitrine_iiif::tiles::{self, Tile};
 use vitrine_iiif::{BadRequest, Dialect, Dimensions, Extent, ImageRequest, Rect};
 
 use crate::asset::Asset;
 use crate::channel::Channel;
+pub use crate::compat::access::*;
 use crate::outputs::Page;
 use crate::thumbnails::{ThumbnailSizes, near_match};
 
@@ -54,7 +58,7 @@ impl Limits {
 
 /// A pixel request that may be answered, in exact terms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Allowed {
+pub struct AllowedRequest {
     pub region: Rect,
     pub size: Dimensions,
     /// Whether anyone would get the same answer.
@@ -85,11 +89,15 @@ fn fit_rotated(
         return Ok(size);
     }
     let result = request.rotation.bounds(size);
-    let is_elastic = matches!(request.size.extent, Extent::Max | Extent::Confined(_));
+    let over_limit = BadRequest::OverLimit { result, limit: max };
+    if !matches!(request.size.extent, Extent::Max | Extent::Confined(_)) {
+        return Err(over_limit);
+    }
+    // Rounding can leave the estimate too large, so the search goes down from it.
     let estimate = u64::from(size.longer_edge()) * u64::from(max) / u64::from(result.longer_edge());
-    let smaller = (1..=estimate as u32).rev().map(|edge| size.shrunk_to(Dimensions::square(edge)));
-    let mut allowed = smaller.take_while(|_| is_elastic);
-    allowed.find(fits).ok_or(BadRequest::OverLimit { result, limit: max })
+    let mut smaller =
+        (1..=estimate as u32).rev().map(|edge| size.shrunk_to(Dimensions::square(edge)));
+    smaller.find(fits).ok_or(over_limit)
 }
 
 /// One page of an asset, under the asset's present roles, limits and channels.
@@ -106,6 +114,7 @@ impl ImageView {
         let policy = asset.outputs.as_ref().filter(|_| asset.serves(Channel::Thumbs));
         let policy = policy.map_or(&[][..], |outputs| &outputs.thumbs_policy);
         let mut thumbnails = ThumbnailSizes::plan(policy, page.size, limits.thumbnail_ceiling());
+        // The limits may have widened since the ingest, which stored only what they allowed then.
         thumbnails.retain(|&size| page.thumbnails.iter().any(|stored| stored.size == size));
         Self { size: page.size, limits, thumbnails }
     }
@@ -117,40 +126,48 @@ impl ImageView {
         Some(Self { size: self.size, limits, thumbnails })
     }
 
-    /// Decides a request to the level 2 service. A `holder` has one of the asset's roles.
+    /// Decides a request to the level 2 service. `has_role` says whether the caller has one of the
+    /// asset's roles.
     pub fn decide(
         &self,
         request: &ImageRequest,
         dialect: Dialect,
-        holder: bool,
-    ) -> Result<Allowed, Refusal> {
+        has_role: bool,
+    ) -> Result<AllowedRequest, Refusal> {
         let Limits { restricted, max, open_full, .. } = self.limits;
         let region = request.region.resolve(self.size)?;
         let full = region == Rect::whole(self.size);
         let extent = request.size.extent;
-        let listed = |tolerance, limit| {
-            near_match(
-                extent,
-                self.thumbnails.listed.iter().copied().filter(|_| full),
-                tolerance,
-                limit,
-            )
+        let listed_size = |tolerance, limit| {
+            // The sizes that info.json lists are sizes of the whole image.
+            let candidates = self.thumbnails.listed.iter().copied().filter(|_| full);
+            near_match(extent, candidates, tolerance, limit)
         };
         let authorise = |size: Dimensions| {
             let size = fit_rotated(request, size, max)?;
             let public = !restricted || full && size.longer_edge() <= open_full;
-            if public || holder {
-                Ok(Allowed { region, size, public })
+            if public || has_role {
+                Ok(AllowedRequest { region, size, public })
             } else {
                 Err(Refusal::RoleNeeded)
             }
         };
 
-        let size = listed(0, max).map_or_else(|| self.resolve_size(request, region, dialect), Ok);
-        size.map_err(Refusal::from).and_then(authorise).or_else(|refusal| {
-            let binding = if restricted && !holder { open_full } else { max };
-            listed(1, binding).map_or(Err(refusal), authorise)
-        })
+        // A size that info.json lists is served as listed, whatever the arithmetic would give.
+        let size = match listed_size(0, max) {
+            Some(size) => Ok(size),
+            None => self.resolve_size(request, region, dialect),
+        };
+        let refusal = match size.map_err(Refusal::from).and_then(authorise) {
+            Ok(allowed) => return Ok(allowed),
+            Err(refusal) => refusal,
+        };
+        // A request that would be refused, but is within a pixel of a listed size, gets that size.
+        let callers_limit = if restricted && !has_role { open_full } else { max };
+        match listed_size(1, callers_limit) {
+            Some(size) => authorise(size),
+            None => Err(refusal),
+        }
     }
 
     /// A sliver of an edge tile asked for as `w,` derives a height far above the tile's own, which
@@ -177,7 +194,11 @@ impl ImageView {
     /// The part of a level 0 request that can be checked without an image.
     pub fn check_thumbnail_request(request: &ImageRequest) -> Result<(), Refusal> {
         let in_pixels = !matches!(request.size.extent, Extent::Percent(_));
-        (in_pixels && request.is_plain_jpeg()).then_some(()).ok_or(Refusal::NotAThumbnailRequest)
+        if in_pixels && request.is_plain_jpeg() {
+            Ok(())
+        } else {
+            Err(Refusal::NotAThumbnailRequest)
+        }
     }
 
     /// Decides a request to the level 0 service, which only has stored sizes.
@@ -189,16 +210,46 @@ impl ImageView {
         }
         let matching =
             |extent| near_match(extent, self.thumbnails.all(), 1, self.limits.thumbnail_ceiling());
-        match request.size.extent {
+        let size = match request.size.extent {
             Extent::Max => Some(largest),
             Extent::Confined(asked) => {
                 let max = self.limits.max;
                 let bounds = Dimensions::new(asked.width.min(max), asked.height.min(max));
+                // A box around a small image may mean an enlarged thumbnail, or the image at its
+                // own size.
                 let sizes = [self.size.fitted_to(bounds), self.size.shrunk_to(bounds)];
                 sizes.into_iter().find_map(|size| matching(Extent::Exact(size)))
             }
             extent => matching(extent),
+        };
+        size.ok_or(Refusal::NoSuchThumbnail)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn without_a_role_only_the_whole_image_is_open_and_only_up_to_open_full_max() {
+        let view = ImageView {
+            size: Dimensions::new(4000, 2000),
+            limits: Limits { restricted: true, max: 2000, open_full: 400, substitute: 0 },
+            thumbnails: ThumbnailSizes::default(),
+        };
+        let over_limit = BadRequest::OverLimit { result: Dimensions::new(2002, 1001), limit: 2000 };
+        for (region, size, has_role, is_public) in [
+            ("full", "400,", false, Ok(true)),
+            ("0,0,4000,2000", "400,", false, Ok(true)),
+            ("full", "401,", false, Err(Refusal::RoleNeeded)),
+            ("0,0,100,100", "100,", false, Err(Refusal::RoleNeeded)),
+            ("full", "401,", true, Ok(false)),
+            ("full", "2002,", true, Err(over_limit.into())),
+        ] {
+            let segments = [region, size, "0", "default.jpg"];
+            let request = ImageRequest::parse(segments, Dialect::V3Strict).unwrap();
+            let decision = view.decide(&request, Dialect::V3Strict, has_role);
+            assert_eq!(decision.map(|allowed| allowed.public), is_public, "{region}/{size}");
         }
-        .ok_or(Refusal::NoSuchThumbnail)
     }
 }

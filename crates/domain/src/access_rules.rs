@@ -10,8 +10,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use vitrine_iiif::presentation::text;
 
-pub use self::provider::{Configuration, Method, Oidc, RoleProvider, UnknownValue, issuer_url};
+pub use self::provider::{
+    LoginMethod, Oidc, ProviderConfiguration, RoleProvider, UnknownValue, issuer_url,
+};
 use crate::CustomerId;
+pub use crate::compat::access_rules::*;
 use crate::role::Role;
 
 const CLICKTHROUGH: &str = "clickthrough";
@@ -25,6 +28,7 @@ pub struct RoleDefinition {
     pub service: Option<String>,
 }
 
+/// How a viewer interacts with an access service, in the words of Authorization Flow 2.0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Profile {
@@ -78,31 +82,19 @@ impl AccessRules {
             ("logoutLabel", "Withdraw acceptance"),
         ];
         let texts = texts.map(|(name, words)| (name.into(), text("en", words))).into();
-        let configuration = Configuration {
+        let configuration = ProviderConfiguration {
             gesture_title: None,
             gesture_message: None,
-            method: Method::Clickthrough,
+            method: LoginMethod::Clickthrough,
         };
+        let role = RoleDefinition { name: CLICKTHROUGH.into(), service: Some(CLICKTHROUGH.into()) };
+        let service =
+            AccessService { profile: Profile::Active, provider: Some(CLICKTHROUGH.into()), texts };
+        let provider = RoleProvider { default: configuration, by_host: BTreeMap::new() };
         Self {
-            roles: [(
-                CLICKTHROUGH.into(),
-                RoleDefinition { name: CLICKTHROUGH.into(), service: Some(CLICKTHROUGH.into()) },
-            )]
-            .into(),
-            services: [(
-                CLICKTHROUGH.into(),
-                AccessService {
-                    profile: Profile::Active,
-                    provider: Some(CLICKTHROUGH.into()),
-                    texts,
-                },
-            )]
-            .into(),
-            providers: [(
-                CLICKTHROUGH.into(),
-                RoleProvider { default: configuration, by_host: BTreeMap::new() },
-            )]
-            .into(),
+            roles: [(CLICKTHROUGH.into(), role)].into(),
+            services: [(CLICKTHROUGH.into(), service)].into(),
+            providers: [(CLICKTHROUGH.into(), provider)].into(),
         }
     }
 
@@ -135,12 +127,18 @@ impl AccessRules {
     }
 
     /// How an access service decides on a public host.
-    pub fn configuration(&self, service: &AccessService, host: &str) -> Option<&Configuration> {
+    pub fn configuration(
+        &self,
+        service: &AccessService,
+        host: &str,
+    ) -> Option<&ProviderConfiguration> {
         let provider = self.providers.get(service.provider.as_ref()?)?;
         let host = host.to_ascii_lowercase();
-        let bare = host.trim_end_matches(|c: char| c.is_ascii_digit()).strip_suffix(':');
-        let own = |host: &str| provider.by_host.get(host.trim_end_matches('.'));
-        Some(own(&host).or_else(|| own(bare?)).unwrap_or(&provider.default))
+        let without_port = host.trim_end_matches(|c: char| c.is_ascii_digit()).strip_suffix(':');
+        // A host with a final dot is the same host.
+        let for_host = |host: &str| provider.by_host.get(host.trim_end_matches('.'));
+        let specific = for_host(&host).or_else(|| for_host(without_port?));
+        Some(specific.unwrap_or(&provider.default))
     }
 
     /// Whether being at `address` is enough for one of `services`.
@@ -150,8 +148,13 @@ impl AccessRules {
         host: &str,
         address: std::net::IpAddr,
     ) -> bool {
-        services.into_iter().filter_map(|service| self.configuration(service, host)).any(|configuration| {
-            matches!(&configuration.method, Method::Network(networks) if networks.iter().any(|network| network.contains(&address.to_canonical())))
+        // A dual-stack socket reports an IPv4 caller as an IPv4-mapped IPv6 address.
+        let address = address.to_canonical();
+        let mut configurations =
+            services.into_iter().filter_map(|service| self.configuration(service, host));
+        configurations.any(|configuration| match &configuration.method {
+            LoginMethod::Network(networks) => networks.iter().any(|net| net.contains(&address)),
+            LoginMethod::Clickthrough | LoginMethod::Oidc(_) => false,
         })
     }
 }

@@ -4,6 +4,8 @@
 
 mod change;
 mod guards;
+mod lifecycle;
+mod request;
 
 use std::borrow::Cow;
 
@@ -12,8 +14,10 @@ use serde_json::Value;
 use uuid::Uuid;
 
 pub use self::change::AdjunctChange;
-pub use self::guards::Superseded;
-use crate::outputs::{Folder, Original, Place};
+pub use self::lifecycle::ProducedContent;
+pub use self::request::{AdjunctWrite, AdjunctWriteMode, MAX_PER_ASSET, plan_writes};
+pub use crate::compat::adjunct::*;
+use crate::outputs::{Folder, Original, OriginalLocation};
 use crate::usage::{StoredBytes, Usage};
 use crate::{AssetId, BatchId, Invalid, Timestamp, urls};
 
@@ -43,6 +47,7 @@ impl IiifLink {
     }
 }
 
+/// A way in which Vitrine generates an adjunct, which a client asks for as `creator: pipeline:…`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Pipeline {
@@ -51,17 +56,20 @@ pub enum Pipeline {
     Test,
 }
 
+/// Where an adjunct's content comes from.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub enum Kind {
-    /// Its URL.
+pub enum AdjunctKind {
+    /// A link to this URL. Vitrine holds nothing.
     External(String),
-    /// Its origin.
+    /// Fetched from this origin, and served by Vitrine.
     Hosted(String),
+    /// Sent by the client in a request of its own.
     Uploaded,
     Generated(Pipeline),
 }
 
+/// The bytes that an adjunct serves.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Content {
     /// Changes when the bytes do.
@@ -73,12 +81,24 @@ pub struct Content {
     pub superseded: Option<Superseded>,
 }
 
+/// The access under which content goes on being served while its replacement is awaited.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Superseded {
+    /// How the content came here.
+    pub kind: AdjunctKind,
+    /// Whether the asset's guard has applied to it.
+    pub needs_asset_roles: bool,
+    /// What its own earlier guards have in common, if it had any.
+    pub roles: Option<Vec<String>>,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Adjunct {
     pub asset: AssetId,
     pub id: String,
-    pub kind: Kind,
+    pub kind: AdjunctKind,
     pub iiif_type: String,
     pub media_type: String,
     pub link: IiifLink,
@@ -89,26 +109,31 @@ pub struct Adjunct {
     pub source: Option<String>,
     pub motivation: Option<String>,
     pub provides: Option<String>,
-    /// While absent, the asset's apply.
+    /// The roles that open it. While this is absent, the asset's roles apply.
     pub roles: Option<Vec<String>>,
-    /// What the client says of an external one.
+    /// The size in bytes that the client gave for an external adjunct.
     pub stated_size: Option<u64>,
     /// What is served. A later fetch replaces it only by succeeding.
     pub content: Option<Content>,
     pub created: Timestamp,
     /// Absent while it is being fetched or made.
     pub finished: Option<Timestamp>,
+    /// Why its last job failed. Empty if it did not.
     pub error: String,
     pub batch: Option<BatchId>,
 }
 
 impl Adjunct {
     pub fn is_external(&self) -> bool {
-        matches!(self.kind, Kind::External(_))
+        matches!(self.kind, AdjunctKind::External(_))
     }
 
     pub fn is_ingesting(&self) -> bool {
         self.finished.is_none()
+    }
+
+    pub fn has_failed(&self) -> bool {
+        !self.error.is_empty()
     }
 
     /// Whether there is anything to link to.
@@ -118,7 +143,8 @@ impl Adjunct {
 
     pub fn size(&self) -> Option<u64> {
         let measured = self.content.as_ref().map(|content| content.original.bytes);
-        measured.or(self.stated_size).or((self.kind == Kind::Uploaded).then_some(0))
+        // An adjunct that still waits for its upload has the size 0, and not an unknown one.
+        measured.or(self.stated_size).or((self.kind == AdjunctKind::Uploaded).then_some(0))
     }
 
     /// The id of the adjunct that `source` names, by id or by URL.
@@ -128,22 +154,22 @@ impl Adjunct {
 
     /// Whether it is made from another adjunct.
     pub fn reads_alto(&self) -> bool {
-        self.kind == Kind::Generated(Pipeline::AnnotationsFromOcr)
+        self.kind == AdjunctKind::Generated(Pipeline::AnnotationsFromOcr)
     }
 
     /// Whether a pipeline made what is served, so that it can be made again.
     pub fn has_generated_content(&self) -> bool {
-        self.content_kind().is_some_and(|kind| matches!(kind, Kind::Generated(_)))
+        self.content_kind().is_some_and(|kind| matches!(kind, AdjunctKind::Generated(_)))
     }
 
     /// How what is served came here.
-    fn content_kind(&self) -> Option<&Kind> {
+    fn content_kind(&self) -> Option<&AdjunctKind> {
         let superseded = self.content.as_ref()?.superseded.as_ref();
         Some(superseded.map_or(&self.kind, |superseded| &superseded.kind))
     }
 
     pub fn check_takes_uploads(&self) -> Result<(), Invalid> {
-        if self.kind == Kind::Uploaded {
+        if self.kind == AdjunctKind::Uploaded {
             Ok(())
         } else {
             Err(Invalid::new(
@@ -159,12 +185,13 @@ impl Adjunct {
 
     pub fn folder(&self) -> Option<Folder> {
         match self.content.as_ref()?.original.place {
-            Place::Stored(folder) => Some(folder),
-            Place::Bucket { .. } => None,
+            OriginalLocation::Stored(folder) => Some(folder),
+            OriginalLocation::Bucket { .. } => None,
         }
     }
 
     pub fn usage(&self) -> Usage {
+        // Content that is read in place from the customer's own bucket takes none of our storage.
         let adjuncts = self.folder().and(self.size()).unwrap_or(0) as i64;
         Usage {
             assets: 0,

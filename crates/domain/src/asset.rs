@@ -1,21 +1,17 @@
 //! The asset: a registered image, recording or file.
+//!
+//! An asset's *guard* is the list of roles of which a caller needs one. What an asset *states* is
+//! what its fields say. What it *serves* can be older and narrower than that, while new content is
+//! on its way: see [`crate::replacement`].
 
 use vitrine_iiif::Dimensions;
 
 use crate::channel::{Channel, Channels, Family};
 use crate::outputs::{Folder, Outputs, Page, Upload};
 use crate::replacement::{Access, Replaced};
+pub use crate::size_limits::SizeLimits;
 use crate::usage::{OverQuota, Usage};
 use crate::{AssetId, BatchId, MediaType, Timestamp, origin};
-
-/// The three size limits as the client set them; 0 is unset.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct SizeLimits {
-    pub max_width: u32,
-    pub open_full_max: u32,
-    pub open_max_width: u32,
-}
 
 /// Pixels and milliseconds; 0 is unknown.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,6 +31,7 @@ impl Measures {
 pub struct Asset {
     pub id: AssetId,
     pub media_type: MediaType,
+    /// The URI that its content is fetched from. Empty if it has none.
     pub origin: String,
     /// What `origin` names, when the content was sent to us.
     pub upload: Option<Upload>,
@@ -45,9 +42,12 @@ pub struct Asset {
     /// The legacy form of `open_full_max`. From 0 up it restricts even an asset without roles.
     pub max_unauthorised: i32,
     pub tags: Vec<String>,
+    /// `string1` to `string3`, which like the numbers are the client's own, for named queries.
     pub strings: [String; 3],
     pub numbers: [i32; 3],
+    /// The ids of the stored Manifests that paint it, and any that the client added.
     pub manifests: Vec<String>,
+    /// The latest batch that it was in.
     pub batch: Option<BatchId>,
     pub created: Timestamp,
     /// Absent while the asset is ingesting.
@@ -82,6 +82,17 @@ impl Failure {
             .take(2000)
             .collect();
         Self { message, over_quota: false }
+    }
+}
+
+impl Access {
+    /// What the asset's own fields say.
+    pub fn stated_by(asset: &Asset) -> Self {
+        Self {
+            roles: asset.stated_guard().map(<[_]>::to_vec),
+            limits: asset.limits,
+            channels: asset.channels.iter().map(|(channel, _)| channel).collect(),
+        }
     }
 }
 
@@ -146,6 +157,7 @@ impl Asset {
 
     /// The guard of the content that `origin` names, which may not be served yet.
     pub(crate) fn stated_guard(&self) -> Option<&[String]> {
+        // With no roles, a `maxUnauthorised` from 0 up gives the empty guard, which nobody passes.
         (!self.roles.is_empty() || self.max_unauthorised >= 0).then_some(&self.roles)
     }
 
@@ -194,8 +206,10 @@ impl Asset {
     /// Whether both put the same on a canvas.
     pub fn paints_as(&self, other: &Self) -> bool {
         self.is_as_open_as(other)
-            && (&self.outputs, self.finished, self.measures, &self.media_type)
-                == (&other.outputs, other.finished, other.measures, &other.media_type)
+            && self.outputs == other.outputs
+            && self.finished == other.finished
+            && self.measures == other.measures
+            && self.media_type == other.media_type
     }
 
     pub fn pages(&self) -> &[Page] {
@@ -229,6 +243,7 @@ impl Asset {
     /// access. What was derived from the earlier content must then go.
     pub fn ends_replacement(&self, before: &Self) -> bool {
         let served_origin = before.outgoing().map_or(&before.origin, |old| &old.origin);
+        // The origin can be the same while the content behind it, and its roles, are new.
         let is_reopened = before.outgoing().is_some()
             && self.outputs != before.outputs
             && self.guard() != before.guard();

@@ -50,6 +50,7 @@ pub struct Preset {
     pub audio_kbps: u32,
 }
 
+/// The built-in presets: name, format and audio kbit/s.
 const STANDARD: [(&str, AvFormat, u32); 3] = [
     ("video-mp4-720p", AvFormat::Mp4, 128),
     ("audio-mp3-128", AvFormat::Mp3, 128),
@@ -71,8 +72,9 @@ impl Preset {
     pub fn size_for(&self, source: Dimensions) -> Dimensions {
         let even = |edge: u32| (edge & !1).max(2);
         let height = even(source.height.min(self.max_height));
-        let (numerator, denominator) =
-            (u64::from(source.width) * u64::from(height), u64::from(source.height));
+        // The exact width is this fraction.
+        let numerator = u64::from(source.width) * u64::from(height);
+        let denominator = u64::from(source.height);
         let nearest_even = (numerator + denominator) / (2 * denominator) * 2;
         Dimensions::new(even((nearest_even as u32).min(source.width)), height)
     }
@@ -116,7 +118,11 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..ProptestConfig::with_cases(2000) })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(5),
+            failure_persistence: None,
+            ..ProptestConfig::with_cases(2000)
+        })]
 
         #[test]
         fn a_transcode_is_even_never_larger_and_the_same_shape(width in 100..8000_u32, height in 2..5000_u32) {

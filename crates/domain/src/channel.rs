@@ -58,6 +58,7 @@ impl FromStr for Channel {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
+        // DLCS's documents use both names.
         let name = if text == "thumbnail" { "thumbs" } else { text };
         Self::ALL.into_iter().find(|channel| channel.name() == name).ok_or_else(|| {
             Invalid(format!("channel {text:?} is not iiif-img, thumbs, iiif-av or file"))

@@ -120,6 +120,8 @@ pub fn select<'a>(
         .iter()
         .filter(|header| header.space.is_none_or(|space| space == asset.id.space))
         .filter(|header| header.role.as_deref().is_none_or(|uri| roles.contains(&Role::parse(uri))))
+        // A caching header that is meant for open content must not let a cache keep restricted
+        // content.
         .filter(|header| public || header.role.is_some() || !governs_caching(&header.key))
         .collect();
     matching.sort_by_key(|header| (header.role.is_some(), header.space.is_some()));

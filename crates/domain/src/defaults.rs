@@ -57,11 +57,14 @@ impl<'a> Matcher<'a> {
             })
             .filter(|entry| entry.space.is_none_or(|space| space == self.space))
             .filter(|entry| fits(&entry.pattern.to_ascii_lowercase(), &essence))
+            // A space's entry beats the customer's, then the longer pattern wins, then the exact
+            // one.
             .max_by_key(|entry| {
                 (entry.space.is_some(), entry.pattern.len(), !entry.pattern.contains('*'))
             })
     }
 
+    /// Whether the asset gets the `file` channel when no default matches it.
     fn falls_back_to_file(self) -> bool {
         matches!(self.media_type.kind(), MediaKind::Pdf | MediaKind::Other)
     }
@@ -86,6 +89,7 @@ impl<'a> Matcher<'a> {
                 channels.set(channel, &entry.policy);
             }
         }
+        // `best(None)` is a default whose channel is the `none` marker.
         match (self.best(None), channels.is_empty()) {
             (Some(_), true) => channels = Channels::marked_none(),
             (Some(_), false) => {

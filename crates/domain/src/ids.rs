@@ -31,6 +31,7 @@ macro_rules! numeric_id {
 
             fn from_str(text: &str) -> Result<Self, Invalid> {
                 match text.parse() {
+                    // Rust's parser takes a leading `+`, which would give an id a second spelling.
                     Ok(id) if id > 0 && !text.starts_with('+') => Ok(Self(id)),
                     _ => Err(Invalid(format!("{} {text:?} is not an integer from 1 to {}", $what, <$int>::MAX))),
                 }
@@ -109,6 +110,7 @@ pub fn check_path_element(field: &str, text: &str, limit: usize) -> Result<(), I
     if length == 0 || length > limit {
         return Err(Invalid(format!("{field} has {length} characters; it needs 1 to {limit}")));
     }
+    // Clients and proxies resolve these away before a URL reaches us.
     if text == "." || text == ".." {
         return Err(Invalid(format!("{field} must not be {text:?}")));
     }

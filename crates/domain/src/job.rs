@@ -1,8 +1,10 @@
-//! Background work. A task is stored as JSON beside the change that asked for it.
+//! Background work. A *job* is a task on a lane. Its task is stored as JSON beside the change that
+//! asked for it.
 
 use serde::{Deserialize, Serialize};
 
 use crate::channel::Channel;
+pub use crate::compat::job::*;
 use crate::outputs::{Folder, Upload};
 use crate::{AssetId, BatchId};
 
@@ -19,6 +21,7 @@ pub enum Lane {
     Hooks,
     /// Calls to the CDN.
     Purges,
+    /// Deleting folders, and finding assets to reprocess.
     Chores,
 }
 
@@ -50,9 +53,10 @@ impl Lane {
     }
 }
 
+/// An upload that changes its asset only if it ingests.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Trial {
+pub struct StagedUpload {
     pub asset: AssetId,
     pub upload: Upload,
     pub media_type: String,
@@ -60,13 +64,14 @@ pub struct Trial {
     pub only_new: bool,
 }
 
+/// What a job does.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "do", rename_all = "camelCase")]
 pub enum Task {
     /// Make a new generation of the asset as it then is.
     Ingest { asset: AssetId },
     /// Ingest an upload, and give it to the asset only if that succeeds.
-    Try(Trial),
+    Try(StagedUpload),
     /// Fetch or generate an adjunct.
     Adjunct { asset: AssetId, id: String },
     /// Have the CDN drop these assets.

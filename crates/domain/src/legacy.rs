@@ -1,4 +1,5 @@
-//! The fields that clients sent before delivery channels existed, read in today's terms.
+//! The fields that clients sent before delivery channels existed, translated into channels and
+//! policies.
 
 use crate::channel::{Channel, DEFAULT};
 use crate::{Invalid, MediaKind, MediaType, urls};

@@ -97,14 +97,17 @@ impl FromStr for MediaType {
                 Self::MAX_LENGTH
             )));
         }
-        let token = |part: &str| {
+        let is_token = |part: &str| {
             !part.is_empty()
                 && part.bytes().all(|b| b.is_ascii_alphanumeric() || b"!#$&-^_.+".contains(&b))
         };
         let candidate = Self(text.trim().into());
+        // The parameters are not parsed, but they go out in `Content-Type` as they came.
         let printable = candidate.0.bytes().all(|b| (b' '..=b'~').contains(&b));
         match candidate.essence().split_once('/') {
-            Some((kind, subtype)) if printable && token(kind) && token(subtype) => Ok(candidate),
+            Some((kind, subtype)) if printable && is_token(kind) && is_token(subtype) => {
+                Ok(candidate)
+            }
             _ => Err(Invalid(format!("mediaType {text:?} is not of the form type/subtype"))),
         }
     }

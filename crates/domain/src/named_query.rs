@@ -1,4 +1,7 @@
 //! A named query's template, filled in with a request's arguments.
+//!
+//! A template is a list such as `s1=p1&assetOrder=n1`. `s1` to `n3` are an asset's three strings
+//! and three numbers, and `p1`, `p2`… are the arguments that follow the query's name in a URL.
 
 use serde::Serialize;
 
@@ -10,6 +13,7 @@ pub const MAX_MATCHES: usize = 25_000;
 const STRINGS: [&str; 3] = ["s1", "s2", "s3"];
 const NUMBERS: [&str; 3] = ["n1", "n2", "n3"];
 
+/// One of an asset's strings or numbers, counted from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub enum Field {
     String(usize),
@@ -45,7 +49,7 @@ struct Template<'a> {
 }
 
 impl<'a> Template<'a> {
-    /// As written. The last one wins.
+    /// The value of any of `keys` as the template has it. The last one wins.
     fn literal(&self, keys: &[&str]) -> Option<&'a str> {
         self.pairs
             .iter()
@@ -54,13 +58,14 @@ impl<'a> Template<'a> {
             .map(|(_, value)| *value)
     }
 
-    /// Absent, too, when it refers past the last argument.
+    /// The value of `key`, with `p1`, `p2`… replaced. Absent if it refers past the last argument.
     fn value(&self, key: &str) -> Result<Option<&'a str>, Invalid> {
         let Some(text) = self.literal(&[key]) else { return Ok(None) };
         let digits = text
             .strip_prefix('p')
             .filter(|digits| !digits.is_empty() && digits.bytes().all(|b| b.is_ascii_digit()));
         match digits.map(|digits| digits.parse().unwrap_or(usize::MAX)) {
+            // Arguments count from 1, so `p0` is plain text.
             None | Some(0) => Ok(Some(text)),
             Some(_) if self.arguments.is_empty() => {
                 Err(Invalid(format!("the query needs an argument for {key}={text}")))
@@ -83,10 +88,9 @@ fn integer<T: std::str::FromStr>(key: &str, text: &str) -> Result<T, Invalid> {
 fn order(text: &str) -> Vec<(Field, bool)> {
     let entry = |entry: &str| {
         let mut words = entry.split([' ', '+']).filter(|word| !word.is_empty());
-        Some((
-            Field::named(words.next()?)?,
-            words.next().is_some_and(|direction| direction.eq_ignore_ascii_case("desc")),
-        ))
+        let field = Field::named(words.next()?)?;
+        let descending = words.next().is_some_and(|word| word.eq_ignore_ascii_case("desc"));
+        Some((field, descending))
     };
     text.split(';').filter_map(entry).collect()
 }
@@ -98,6 +102,7 @@ impl Query {
             .filter_map(|pair| pair.split_once('='))
             .map(|(key, value)| (key.trim(), value))
             .collect();
+        // Each `#=value` is one more argument, after those of the URL.
         let appended = pairs.iter().filter(|(key, _)| *key == "#").map(|(_, value)| *value);
         let template =
             Template { arguments: arguments.iter().copied().chain(appended).collect(), pairs };
@@ -112,10 +117,12 @@ impl Query {
             query.numbers[index] = template.number(NUMBERS[index])?;
         }
         query.space = template.number("space")?.map(SpaceId);
+        // A space's id wins over its name.
         query.space_name = owned("spacename")?.filter(|_| query.space.is_none());
         let listed = template.value("batch")?.into_iter().flat_map(|list| list.split(','));
         query.batches =
             listed.map(|id| integer("batch", id).map(BatchId)).collect::<Result<_, _>>()?;
+        // `manifest=s1` names a field and no Manifest, so it filters nothing.
         if template.literal(&["manifest"]).is_some_and(|value| Field::named(value).is_none()) {
             query.manifests = template
                 .value("manifest")?
@@ -127,6 +134,7 @@ impl Query {
         query.redacted_message = owned("redactedmessage")?;
         query.object_name =
             template.value("objectname")?.map(|text| query.expand(text, str::to_owned));
+        // The cover page is a URL, so a value must not be able to add a path or a query to it.
         query.cover_page = template
             .value("coverpage")?
             .map(|text| query.expand(text, |value| urls::encode(value).to_string()));
@@ -138,10 +146,9 @@ impl Query {
         let mut parts = text.split('{');
         let mut result = parts.next().unwrap_or_default().to_owned();
         for part in parts {
-            let (value, rest) = match part
-                .split_once('}')
-                .and_then(|(name, rest)| Some((Field::named(name)?, rest)))
-            {
+            let token = part.split_once('}');
+            let field = token.and_then(|(name, rest)| Some((Field::named(name)?, rest)));
+            let (value, rest) = match field {
                 Some((Field::String(index), rest)) => {
                     (write(self.strings[index].as_deref().unwrap_or_default()), rest)
                 }
@@ -165,7 +172,11 @@ mod tests {
     use super::Query;
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(9), failure_persistence: None, ..ProptestConfig::with_cases(1000) })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(9),
+            failure_persistence: None,
+            ..ProptestConfig::with_cases(1000)
+        })]
 
         #[test]
         fn an_argument_is_only_ever_a_value(argument in r"([&=#{}/?%]|s2|p2|\PC){0,12}") {

@@ -16,7 +16,7 @@ const RESTRICTING: [&str; 7] = [
     "behavior",
 ];
 
-/// Those of an asset.
+/// The restricting fields of an asset.
 pub const OF_ASSETS: [&str; 5] =
     ["roles", "maxWidth", "openFullMax", "openMaxWidth", "maxUnauthorised"];
 
@@ -48,6 +48,7 @@ pub fn restricts(name: &str) -> bool {
     meant(name, RESTRICTING).is_some()
 }
 
+/// The error for the unknown `name`, which resembles the restricting name `meant`.
 pub fn refusal(name: &str, meant: &str) -> Invalid {
     Invalid(format!("{name:?} is unknown, and so would restrict nothing; write {meant}"))
 }

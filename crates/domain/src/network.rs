@@ -7,9 +7,24 @@ use ipnet::IpNet;
 
 /// Loopback, private, link-local and the other ranges that are not the public internet.
 static INTERNAL: LazyLock<Vec<IpNet>> = LazyLock::new(|| {
-    let v4 = "0.0.0.0/8 10.0.0.0/8 100.64.0.0/10 127.0.0.0/8 169.254.0.0/16 172.16.0.0/12 192.0.0.0/24 192.168.0.0/16 198.18.0.0/15 224.0.0.0/3";
-    let v6 = "::/96 64:ff9b:1::/48 fc00::/7 fe80::/9 ff00::/8";
-    v4.split(' ').chain(v6.split(' ')).map(|net| net.parse().expect("a valid network")).collect()
+    const NETWORKS: [&str; 15] = [
+        "0.0.0.0/8",      // This host
+        "10.0.0.0/8",     // Private
+        "100.64.0.0/10",  // Carrier-grade NAT
+        "127.0.0.0/8",    // Loopback
+        "169.254.0.0/16", // Link-local
+        "172.16.0.0/12",  // Private
+        "192.0.0.0/24",   // Protocol assignments
+        "192.168.0.0/16", // Private
+        "198.18.0.0/15",  // Benchmarking
+        "224.0.0.0/3",    // Multicast, reserved and broadcast
+        "::/96",          // Unspecified, loopback and IPv4-compatible
+        "64:ff9b:1::/48", // Local NAT64
+        "fc00::/7",       // Unique local
+        "fe80::/9",       // Link-local and site-local
+        "ff00::/8",       // Multicast
+    ];
+    NETWORKS.iter().map(|net| net.parse().expect("a valid network")).collect()
 });
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -25,6 +40,7 @@ pub struct NetworkRule {
 
 impl NetworkRule {
     pub fn check(&self, address: IpAddr) -> Result<(), RefusedAddress> {
+        // An IPv6 address that leads to an IPv4 host is judged as that host.
         let target = carried_ipv4(address).map_or(address, IpAddr::V4);
         let within = |networks: &[IpNet]| networks.iter().any(|net| net.contains(&target));
         if within(&INTERNAL) && !within(&self.allowed) {

@@ -1,4 +1,5 @@
-//! Origins, and the strategies by which a customer's are fetched.
+//! An *origin* is the URI that an asset's content is fetched from. An origin *strategy* says how to
+//! fetch those of a customer's origins that match a pattern.
 
 use std::fmt;
 use std::str::FromStr;
@@ -88,10 +89,18 @@ impl FromStr for Credentials {
     type Err = Invalid;
 
     fn from_str(json: &str) -> Result<Self, Invalid> {
-        let parsed = serde_json::from_str::<Self>(json).ok();
-        parsed.filter(|c| json.len() <= 4000 && !c.user.is_empty() && !c.password.is_empty()).ok_or_else(|| {
-            Invalid::new("credentials must be a string of at most 4000 bytes holding a JSON object with a non-empty user and password")
-        })
+        // The parser's own error is dropped, since it may quote the password.
+        match serde_json::from_str::<Self>(json) {
+            Ok(parsed)
+                if json.len() <= 4000 && !parsed.user.is_empty() && !parsed.password.is_empty() =>
+            {
+                Ok(parsed)
+            }
+            _ => Err(Invalid::new(
+                "credentials must be a string of at most 4000 bytes holding a JSON object \
+                 with a non-empty user and password",
+            )),
+        }
     }
 }
 
@@ -105,6 +114,7 @@ impl Pattern {
     const MAX_COMPILED_BYTES: usize = 4 << 20;
 
     pub fn compile(source: &str) -> Result<Self, Invalid> {
+        // A lone `*` is no regex, and means every origin. The empty pattern is found in any text.
         let pattern = if source == "*" { String::new() } else { literal_angle_brackets(source) };
         let mut builder = RegexBuilder::new(&pattern);
         builder
@@ -181,16 +191,16 @@ impl S3Object {
 /// `bucket/key`, from an HTTP URL.
 fn bucket_and_key(url: &Url, endpoint: Option<&str>) -> Option<String> {
     let path = |url: &Url| Some(urls::decode(url.path().strip_prefix('/')?)?.into_owned());
-    if endpoint
-        .and_then(|text| Url::parse(text).ok())
-        .is_some_and(|known| known.origin() == url.origin())
-    {
+    let endpoint = endpoint.and_then(|text| Url::parse(text).ok());
+    if endpoint.is_some_and(|endpoint| endpoint.origin() == url.origin()) {
         return path(url);
     }
     let host = url.host_str()?;
     let host =
         host.strip_suffix(".amazonaws.com").or_else(|| host.strip_suffix(".amazonaws.com.cn"))?;
     let labels: Vec<&str> = host.split('.').collect();
+    // The labels before the service's are the bucket, whose own name may hold `s3`. With none, the
+    // bucket is the first segment of the path.
     match labels.iter().rposition(|label| *label == "s3" || label.starts_with("s3-"))? {
         0 => path(url),
         service => Some(format!("{}/{}", labels[..service].join("."), path(url)?)),

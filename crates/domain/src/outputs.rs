@@ -9,6 +9,7 @@ use uuid::Uuid;
 use vitrine_iiif::Dimensions;
 
 use crate::av::Transcode;
+pub use crate::compat::outputs::*;
 use crate::usage::StoredBytes;
 use crate::{CustomerId, Timestamp};
 
@@ -81,7 +82,7 @@ pub struct Upload {
 /// Where untouched source bytes can be read.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub enum Place {
+pub enum OriginalLocation {
     /// The [`Blob::Original`] of this folder.
     Stored(Folder),
     /// In the customer's own bucket, for as long as the object keeps this entity tag.
@@ -90,7 +91,7 @@ pub enum Place {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Original {
-    pub place: Place,
+    pub place: OriginalLocation,
     pub bytes: u64,
 }
 

@@ -81,6 +81,7 @@ impl PathStyle {
         let start = url.len();
         let mut push = |text: &str| {
             for c in text.chars() {
+                // An empty token, such as the default version, would otherwise leave two slashes.
                 if c != '/' || !url[start..].ends_with('/') {
                     url.push(c);
                 }

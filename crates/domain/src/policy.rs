@@ -76,6 +76,7 @@ impl PolicyNames {
         if channel.presets().contains(&reference) {
             return Ok(reference.into());
         }
+        // The URL of another customer's or channel's policy is left whole, and so matches no name.
         let name = match parse_url(reference) {
             Some((customer, named, name)) if (customer, named) == (self.customer, channel) => name,
             _ => reference.into(),

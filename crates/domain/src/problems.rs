@@ -11,6 +11,18 @@ impl Invalid {
     }
 }
 
+/// Why a write is refused, in the three ways that the API tells apart.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum RejectedWrite {
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    #[error("there is no such {0}")]
+    NotFound(&'static str),
+    #[error("{0}")]
+    Conflict(String),
+}
+
+/// The failures that have been found so far in one request.
 #[derive(Debug, Default)]
 pub struct Problems(Vec<String>);
 
@@ -50,6 +62,7 @@ impl Problems {
         texts: impl IntoIterator<Item = T>,
         limit: usize,
     ) {
+        // An empty text counts as one character, so that a list of them is bounded too.
         let length: usize =
             texts.into_iter().map(|text| text.as_ref().chars().count().max(1)).sum();
         if length > limit {

@@ -1,19 +1,22 @@
-//! A named query as a PDF or a zip: which images go in, and who may have it.
+//! A *projection* is the result of a named query as a PDF or a zip. This module decides which
+//! images go in, who may have it, and which stored ones make way for a new one.
 
 use serde::{Deserialize, Serialize};
 
 use crate::asset::Asset;
 use crate::channel::Channel;
+pub use crate::compat::projection::*;
 use crate::named_query::Query;
+use crate::outputs::Folder;
 use crate::role::Role;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Format {
+pub enum ProjectionFormat {
     Pdf,
     Zip,
 }
 
-impl Format {
+impl ProjectionFormat {
     pub const fn name(self) -> &'static str {
         match self {
             Self::Pdf => "pdf",
@@ -22,46 +25,58 @@ impl Format {
     }
 }
 
+/// How an asset appears in a projection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-pub enum Part {
+pub enum Inclusion {
     Shown,
+    /// A page that says so stands in its place.
     Withheld,
     Absent,
 }
 
 /// What becomes of `asset`, given the roles that the operator allows into the customer's PDFs.
-pub fn part(format: Format, asset: &Asset, allowed: &[String]) -> Part {
+pub fn inclusion(format: ProjectionFormat, asset: &Asset, allowed: &[String]) -> Inclusion {
     let pictured = asset.serves(Channel::Image) || asset.serves(Channel::Thumbs);
     if !pictured || asset.pages().is_empty() || asset.media_type.kind() == crate::MediaKind::Video {
-        return Part::Absent;
+        return Inclusion::Absent;
     }
     let is_allowed =
         |role: &String| allowed.iter().any(|listed| Role::parse(listed) == Role::parse(role));
     match (asset.guard(), format) {
-        (None, _) => Part::Shown,
-        (Some(_), Format::Zip) => Part::Absent,
-        (Some(roles), Format::Pdf) if !roles.is_empty() && roles.iter().all(is_allowed) => {
-            Part::Shown
+        (None, _) => Inclusion::Shown,
+        (Some(_), ProjectionFormat::Zip) => Inclusion::Absent,
+        // An empty guard admits nobody, though `all` would be true of it.
+        (Some(roles), ProjectionFormat::Pdf)
+            if !roles.is_empty() && roles.iter().all(is_allowed) =>
+        {
+            Inclusion::Shown
         }
-        (Some(_), Format::Pdf) => Part::Withheld,
+        (Some(_), ProjectionFormat::Pdf) => Inclusion::Withheld,
     }
 }
 
 /// All that decides what is in a PDF or a zip.
-pub struct Selection {
-    pub format: Format,
+pub struct ProjectionContents {
+    pub format: ProjectionFormat,
     /// Every asset that the query matches, in order.
-    pub parts: Vec<(Part, Asset)>,
+    pub parts: Vec<(Inclusion, Asset)>,
     pub title: Option<String>,
     pub cover_url: Option<String>,
     /// The text of a withheld page.
     pub withheld_message: Option<String>,
 }
 
-impl Selection {
-    pub fn new(format: Format, query: &Query, matched: Vec<Asset>, allowed: &[String]) -> Self {
-        let parts = matched.into_iter().map(|asset| (part(format, &asset, allowed), asset));
-        let in_pdf = |text: &Option<String>| text.clone().filter(|_| format == Format::Pdf);
+impl ProjectionContents {
+    pub fn new(
+        format: ProjectionFormat,
+        query: &Query,
+        matched: Vec<Asset>,
+        allowed: &[String],
+    ) -> Self {
+        let parts = matched.into_iter().map(|asset| (inclusion(format, &asset, allowed), asset));
+        // A zip uses none of these texts, so they must not make two zips of the same images differ.
+        let in_pdf =
+            |text: &Option<String>| text.clone().filter(|_| format == ProjectionFormat::Pdf);
         Self {
             format,
             parts: parts.collect(),
@@ -72,7 +87,7 @@ impl Selection {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.parts.iter().all(|(part, _)| *part == Part::Absent)
+        self.parts.iter().all(|(part, _)| *part == Inclusion::Absent)
     }
 
     /// Equal for selections that give the same file. A change to a member discards its results, so
@@ -87,9 +102,43 @@ impl Selection {
 
 /// A finished build, as the catalogue keeps it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Built {
+pub struct BuiltProjection {
     pub bytes: u64,
     pub items: usize,
     /// The distinct role lists of the restricted images that it shows. A caller needs one of each.
     pub guards: Vec<Vec<String>>,
+}
+
+/// The stored projections that must go for the rest to fit the limits. `by_use` has the folder and
+/// the bytes of each, in the order in which they deserve to stay. `newest` always stays.
+pub fn surplus(
+    by_use: impl IntoIterator<Item = (Folder, u64)>,
+    newest: Folder,
+    max_results: usize,
+    max_bytes: u64,
+) -> Vec<Folder> {
+    let mut total_bytes = 0;
+    let mut surplus = Vec::new();
+    for (position, (folder, bytes)) in by_use.into_iter().enumerate() {
+        total_bytes += bytes;
+        if folder.id != newest.id && (position >= max_results || total_bytes > max_bytes) {
+            surplus.push(folder);
+        }
+    }
+    surplus
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fixtures::CUSTOMER;
+
+    #[test]
+    fn the_least_used_projections_go_first_and_the_newest_never_does() {
+        let folders = [(); 3].map(|()| Folder::mint(CUSTOMER));
+        for (max_results, max_bytes, kept) in [(3, 30, 3), (2, 30, 2), (3, 29, 2), (3, 5, 1)] {
+            let by_use = folders.map(|folder| (folder, 10));
+            assert_eq!(surplus(by_use, folders[0], max_results, max_bytes), folders[kept..]);
+        }
+    }
 }

@@ -7,10 +7,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::asset::{Asset, SizeLimits};
 use crate::channel::Channel;
 use crate::outputs::Upload;
 use crate::role;
+use crate::size_limits::SizeLimits;
 
 /// Who may have what of an asset.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,17 +22,8 @@ pub struct Access {
 }
 
 impl Access {
-    /// What the asset's own fields say.
-    pub fn stated_by(asset: &Asset) -> Self {
-        Self {
-            roles: asset.stated_guard().map(<[_]>::to_vec),
-            limits: asset.limits,
-            channels: asset.channels.iter().map(|(channel, _)| channel).collect(),
-        }
-    }
-
     /// What both allow.
-    fn narrowed_to(&self, other: &Self) -> Self {
+    pub(crate) fn narrowed_to(&self, other: &Self) -> Self {
         let roles = match (&self.roles, &other.roles) {
             (Some(own), Some(others)) => Some(role::common(own, others)),
             (own, others) => own.clone().or(others.clone()),
@@ -66,23 +57,6 @@ pub struct Replaced {
     pub access: Access,
     /// The last upload that an origin has displaced, which may be an only copy.
     pub upload: Option<Upload>,
-}
-
-impl Replaced {
-    /// What is left to protect once a write has turned `before` into `after`.
-    pub(crate) fn between(before: &Asset, after: &Asset) -> Option<Self> {
-        let earlier = before.replaced.as_ref();
-        let displaced = before.upload.filter(|_| after.upload.is_none());
-        let upload = displaced.or(earlier.and_then(|earlier| earlier.upload));
-        if before.outputs.is_none() && upload.is_none() {
-            return None;
-        }
-        Some(Self {
-            origin: earlier.map_or(&before.origin, |earlier| &earlier.origin).clone(),
-            access: before.access().narrowed_to(&Access::stated_by(after)),
-            upload,
-        })
-    }
 }
 
 #[cfg(test)]

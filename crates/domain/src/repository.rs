@@ -1,98 +1,28 @@
 //! Stored Manifests and Collections: their names, their URLs, and a customer's choices about them.
+//!
+//! Each has a *flat id*, which never changes, and a *slug*, which is its name in its parent and one
+//! segment of its hierarchical URL.
 
-mod site;
+mod names;
 mod slug;
+mod urls;
 
 use serde::{Deserialize, Serialize};
 use vitrine_iiif::{Dialect, Size, Version};
 
-pub use self::site::{Named, Site, Templates};
+pub use self::names::{Class, check_id, check_slug, fold, mint_id, reserved};
 pub use self::slug::slug_of;
+pub use self::urls::{RepositoryUrls, Templates, UrlTarget};
+pub use crate::compat::repository::*;
 use crate::{Invalid, Problems};
 
+/// The flat id of each customer's topmost Collection.
 pub const ROOT: &str = "root";
 pub const MAX_DEPTH: usize = 64;
 pub const MAX_CANVASES: usize = 20_000;
-const MAX_ID_LENGTH: usize = 200;
-const MAX_SLUG_LENGTH: usize = 500;
 const MAX_PUBLIC_ITEMS: i64 = 500;
-const RESERVED: [&str; 11] = [
-    "collections",
-    "manifests",
-    "paintedResources",
-    "canvases",
-    "annotations",
-    "adjuncts",
-    "pipelines",
-    "queue",
-    "assets",
-    "configuration",
-    "publish",
-];
 
-/// Each class has flat ids of its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Class {
-    Collection,
-    Manifest,
-}
-
-impl Class {
-    pub const fn iiif_type(self) -> &'static str {
-        match self {
-            Self::Collection => "Collection",
-            Self::Manifest => "Manifest",
-        }
-    }
-}
-
-/// The reserved word that `slug` is, in any case.
-pub fn reserved(slug: &str) -> Option<&'static str> {
-    RESERVED.into_iter().find(|word| word.eq_ignore_ascii_case(slug))
-}
-
-/// The form in which slugs are compared and ordered.
-pub fn fold(slug: &str) -> String {
-    slug.to_lowercase()
-}
-
-pub fn check_slug(slug: &str) -> Result<(), Invalid> {
-    let fault = if slug.trim().is_empty() || slug.chars().count() > MAX_SLUG_LENGTH {
-        return Err(Invalid(format!("slug needs 1 to {MAX_SLUG_LENGTH} characters")));
-    } else if reserved(slug).is_some() {
-        "is reserved"
-    } else if matches!(slug, "." | "..")
-        || slug.contains(|c: char| matches!(c, '/' | '\\') || c.is_control())
-    {
-        "is not one path segment"
-    } else {
-        return Ok(());
-    };
-    Err(Invalid(format!("slug {slug:?} {fault}")))
-}
-
-/// Checks the flat id of a resource or a Canvas.
-pub fn check_id(id: &str) -> Result<(), Invalid> {
-    let plain = id.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._~".contains(&b));
-    if !plain || !(1..=MAX_ID_LENGTH).contains(&id.len()) || matches!(id, "." | "..") {
-        let shown: String = id.chars().take(MAX_ID_LENGTH).collect();
-        return Err(Invalid(format!(
-            "id {shown:?} must be 1 to {MAX_ID_LENGTH} of A-Z, a-z, 0-9, -, ., _ and ~"
-        )));
-    }
-    Ok(())
-}
-
-/// 80 random bits.
-pub fn mint_id() -> String {
-    const LETTERS: &[u8; 32] = b"0123456789abcdefghjkmnpqrstvwxyz";
-    uuid::Uuid::new_v4()
-        .as_bytes()
-        .map(|byte| char::from(LETTERS[usize::from(byte % 32)]))
-        .iter()
-        .collect()
-}
-
+/// A customer's choices about its stored resources, as the API reads and writes them.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Configuration {
@@ -141,6 +71,7 @@ impl Configuration {
         let mut problems = Problems::default();
         match self.public_uri_structure.as_str() {
             "flat" | "hierarchical" => {}
+            // The misspelling is accepted, and stored corrected.
             "hierachical" => self.public_uri_structure = "hierarchical".into(),
             _ => problems.add("publicUriStructure must be flat or hierarchical"),
         }

@@ -15,6 +15,7 @@ pub enum Role {
 
 impl Role {
     pub fn parse(uri: &str) -> Self {
+        // Role URIs are in use with both spellings.
         let tail = urls::match_tail(uri, "customers/*/roles/*")
             .or_else(|| urls::match_tail(uri, "customer/*/roles/*"));
         let own = tail
@@ -56,16 +57,49 @@ pub fn id_from_name(name: &str) -> String {
     let mut id = String::new();
     for word in name.split(|c: char| !c.is_alphanumeric()) {
         let mut letters = word.chars();
-        let rest = if word.chars().any(char::is_lowercase) {
-            letters.clone().skip(1).collect()
+        let Some(first) = letters.next() else { continue };
+        if id.is_empty() {
+            id.extend(first.to_lowercase());
         } else {
-            letters.clone().skip(1).flat_map(char::to_lowercase).collect::<String>()
-        };
-        match letters.next() {
-            Some(first) if id.is_empty() => id.extend(first.to_lowercase()),
-            first => id.extend(first.into_iter().flat_map(char::to_uppercase)),
+            id.extend(first.to_uppercase());
         }
-        id += &rest;
+        // A word in mixed case keeps its inner capitals. One that is all capitals does not.
+        if word.chars().any(char::is_lowercase) {
+            id.extend(letters);
+        } else {
+            id.extend(letters.flat_map(char::to_lowercase));
+        }
     }
     id
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_customers_role_is_the_same_on_any_host_and_other_roles_compare_exactly() {
+        for (first, second, is_same) in [
+            ("https://a.example/customers/2/roles/x", "http://b.example/customer/2/roles/x", true),
+            ("/customers/2/roles/x", "/customers/3/roles/x", false),
+            ("https://a.example/staff", "https://b.example/staff", false),
+        ] {
+            assert_eq!(Role::parse(first) == Role::parse(second), is_same, "{first} {second}");
+        }
+    }
+
+    #[test]
+    fn nobody_holds_the_unobtainable_role() {
+        let roles = [Role::parse(UNOBTAINABLE)];
+        assert!(!holds(&roles, &roles));
+    }
+
+    #[test]
+    fn an_id_is_the_name_in_lower_camel_case() {
+        for (name, id) in
+            [("Reading room", "readingRoom"), ("NHS staff", "nhsStaff"), (" onSite! ", "onSite")]
+        {
+            assert_eq!(id_from_name(name), id);
+        }
+    }
 }

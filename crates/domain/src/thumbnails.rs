@@ -62,19 +62,23 @@ impl ThumbnailSizes {
             return Self::default();
         }
         let mut listed: Vec<_> = rules.iter().filter_map(|rule| rule.applied_to(source)).collect();
+        // An image that is too small for every rule is its own thumbnail.
         if listed.is_empty() {
             listed.push(source);
         }
         let mut unlisted =
             CUSTOMARY_SQUARES.map(|edge| source.shrunk_to(Dimensions::square(edge))).to_vec();
-        if rules.iter().any(|rule| {
+        // A request for a box that surrounds the image is answered with the image at its own size.
+        let surrounds_source = |rule: &ThumbnailRule| {
             matches!(rule.0.extent, Extent::Confined(_)) && rule.applied_to(source).is_none()
-        }) {
+        };
+        if rules.iter().any(surrounds_source) {
             unlisted.push(source);
         }
 
         let mut sizes = Self { listed, unlisted };
         let mut seen = Vec::new();
+        // The listed sizes come first, so a size that is in both lists stays listed.
         sizes.retain(|size| {
             let new = !seen.contains(size);
             seen.push(*size);

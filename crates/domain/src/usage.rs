@@ -41,14 +41,13 @@ pub struct Usage {
 
 impl Usage {
     fn combine(self, other: Self, op: fn(i64, i64) -> i64) -> Self {
-        let (a, b) = (self.bytes, other.bytes);
         let bytes = StoredBytes {
-            image: op(a.image, b.image),
-            thumbs: op(a.thumbs, b.thumbs),
-            av: op(a.av, b.av),
-            file: op(a.file, b.file),
-            upload: op(a.upload, b.upload),
-            adjuncts: op(a.adjuncts, b.adjuncts),
+            image: op(self.bytes.image, other.bytes.image),
+            thumbs: op(self.bytes.thumbs, other.bytes.thumbs),
+            av: op(self.bytes.av, other.bytes.av),
+            file: op(self.bytes.file, other.bytes.file),
+            upload: op(self.bytes.upload, other.bytes.upload),
+            adjuncts: op(self.bytes.adjuncts, other.bytes.adjuncts),
         };
         Self {
             assets: op(self.assets, other.assets),
@@ -135,15 +134,42 @@ impl Quota {
     /// Whether a customer that holds `held` may make `change`. Holding no more is always allowed.
     pub fn admit(self, held: Usage, change: Usage) -> Result<(), OverQuota> {
         let after = held + change;
-        let (limit, held, wanted) = (self.max_bytes, held.bytes.limited(), after.bytes.limited());
+        let limit = self.max_bytes;
+        let held = held.bytes.limited();
+        let wanted = after.bytes.limited();
         if change.assets > 0 && after.assets > self.max_assets {
             Err(OverQuota::Assets { limit: self.max_assets, wanted: after.assets })
         } else if change.assets > 0 && held >= limit {
+            // A new asset has no bytes until it is ingested, so it is judged on what is held
+            // already.
             Err(OverQuota::Full { limit, held })
         } else if wanted > held && wanted > limit {
             Err(OverQuota::Bytes { limit, wanted })
         } else {
             Ok(())
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn usage(assets: i64, image: i64) -> Usage {
+        Usage { assets, adjuncts: 0, bytes: StoredBytes { image, ..StoredBytes::default() } }
+    }
+
+    #[test]
+    fn a_quota_refuses_growth_past_a_limit_and_never_a_reduction() {
+        let quota = Quota { max_assets: 2, max_bytes: 100 };
+        for (held, change, expected) in [
+            (usage(1, 50), usage(1, 50), Ok(())),
+            (usage(2, 50), usage(1, 0), Err(OverQuota::Assets { limit: 2, wanted: 3 })),
+            (usage(1, 100), usage(1, 0), Err(OverQuota::Full { limit: 100, held: 100 })),
+            (usage(1, 50), usage(0, 51), Err(OverQuota::Bytes { limit: 100, wanted: 101 })),
+            (usage(5, 500), usage(0, -1), Ok(())),
+        ] {
+            assert_eq!(quota.admit(held, change), expected, "{held:?} {change:?}");
         }
     }
 }

@@ -1,75 +1,21 @@
 //! What a PUT, PATCH or batch member does to an asset.
+//!
+//! To *process* an asset is to ingest it again. *Legacy mode* is an operator's setting under which
+//! a PUT is read as clients from before delivery channels meant it.
 
+mod change;
 mod channels;
 
+pub use self::change::{AssetChange, ChannelChoice, LegacyChange, Verb, WriteContext};
 use crate::asset::Asset;
-use crate::defaults::DefaultChannel;
-use crate::outputs::Upload;
-use crate::policy::PolicyNames;
-use crate::replacement::Replaced;
-use crate::{AssetId, Invalid, MediaKind, MediaType, Problems, Timestamp, legacy, origin};
+pub use crate::compat::write::*;
+use crate::replacement::{Access, Replaced};
+use crate::{AssetId, Invalid, MediaKind, MediaType, Problems, legacy, origin};
 
 /// The most characters in an asset's or a space's `tags`, and in its `roles`.
 pub const MAX_LIST_LENGTH: usize = 1000;
 /// The most entries in an asset's `manifests`.
 pub const MAX_MANIFESTS: usize = 10_000;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verb {
-    /// Creates or updates, and always processes.
-    Put,
-    /// Updates, and processes when something that shapes the outputs changes.
-    Patch,
-}
-
-/// One entry of `deliveryChannels`, as sent.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ChannelChoice {
-    pub channel: String,
-    pub policy: Option<String>,
-}
-
-/// The fields that a client supplied. An absent one keeps its value.
-#[derive(Clone, Debug, Default)]
-pub struct Change {
-    pub media_type: Option<String>,
-    pub origin: Option<String>,
-    /// Content that came with the request and is already stored.
-    pub upload: Option<Upload>,
-    pub channels: Option<Vec<ChannelChoice>>,
-    pub width: Option<i32>,
-    pub height: Option<i32>,
-    pub duration: Option<i64>,
-    pub roles: Option<Vec<String>>,
-    pub max_width: Option<i32>,
-    pub open_full_max: Option<i32>,
-    pub open_max_width: Option<i32>,
-    pub tags: Option<Vec<String>>,
-    pub strings: [Option<String>; 3],
-    pub numbers: [Option<i32>; 3],
-    pub manifests: Option<Vec<String>>,
-    pub legacy: LegacyChange,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct LegacyChange {
-    pub family: Option<String>,
-    pub delivery_channel: Option<String>,
-    pub image_optimisation_policy: Option<String>,
-    pub thumbnail_policy: Option<String>,
-    pub max_unauthorised: Option<i32>,
-}
-
-/// What the customer and the space contribute to a write.
-#[derive(Clone, Copy, Debug)]
-pub struct Context<'a> {
-    pub policies: &'a PolicyNames,
-    pub defaults: &'a [DefaultChannel],
-    pub default_tags: &'a [String],
-    pub default_roles: &'a [String],
-    pub legacy_mode: bool,
-    pub now: Timestamp,
-}
 
 #[derive(Clone, Debug)]
 pub struct Written {
@@ -78,7 +24,7 @@ pub struct Written {
     pub processed: bool,
 }
 
-impl Change {
+impl AssetChange {
     /// The supplied fields that can start processing.
     pub fn trigger_fields(&self) -> Vec<&'static str> {
         let legacy = &self.legacy;
@@ -102,11 +48,14 @@ impl Change {
         verb: Verb,
         id: &AssetId,
         before: Option<&Asset>,
-        context: Context<'_>,
+        context: WriteContext<'_>,
     ) -> Result<Written, Invalid> {
-        let context = Context { legacy_mode: context.legacy_mode && verb == Verb::Put, ..context };
+        // Legacy mode does not apply to a PATCH.
+        let context =
+            WriteContext { legacy_mode: context.legacy_mode && verb == Verb::Put, ..context };
         let mut problems = Problems::default();
         let media_type = problems.keep(self.media_type(verb, before, context));
+        // Only a new asset takes its space's tags and roles.
         let mut asset = before.cloned().unwrap_or_else(|| Asset {
             tags: context.default_tags.into(),
             roles: context.default_roles.into(),
@@ -116,23 +65,27 @@ impl Change {
         self.set_origin(&mut asset, &mut problems);
         self.set_metadata(&mut asset, &mut problems);
         self.set_limits(&mut asset, before, context, &mut problems);
-        let mut reset = false;
+        let mut is_reset_to_defaults = false;
+        // Channels and dimensions are judged against the media type, so they need a valid one.
         if let Some(media_type) = media_type {
             asset.media_type = media_type;
-            reset = channels::set(self, &mut asset, before, context, &mut problems);
+            is_reset_to_defaults = channels::set(self, &mut asset, before, context, &mut problems);
             self.set_measures(&mut asset, &mut problems);
         }
 
-        let reshaped = |was: &Asset| {
-            (&was.origin, &was.channels, was.limits)
-                != (&asset.origin, &asset.channels, asset.limits)
+        let needs_other_outputs = |was: &Asset| {
+            was.origin != asset.origin
+                || was.channels != asset.channels
+                || was.limits != asset.limits
         };
-        let processed = verb == Verb::Put || reset || before.is_none_or(reshaped);
-        let supplied_origin =
-            self.upload.is_some() || self.origin.as_deref().is_some_and(|o| !o.is_empty());
-        if context.legacy_mode && !supplied_origin
-            || processed && !asset.channels.is_empty() && asset.origin.is_empty()
-        {
+        let processed =
+            verb == Verb::Put || is_reset_to_defaults || before.is_none_or(needs_other_outputs);
+        let supplies_origin =
+            self.upload.is_some() || self.origin.as_deref().is_some_and(|text| !text.is_empty());
+        let has_nothing_to_ingest =
+            processed && !asset.channels.is_empty() && asset.origin.is_empty();
+        // Legacy mode wants an origin in every write, even when the asset already has one.
+        if (context.legacy_mode && !supplies_origin) || has_nothing_to_ingest {
             problems.add("origin is required, unless the content is sent as file");
         }
         if let Some(before) = before {
@@ -160,7 +113,7 @@ impl Change {
                 return None;
             }
         }
-        Replaced::between(before, after)
+        replaced_between(before, after)
     }
 
     /// Refuses writes that would open or lose content, and are far more often slips than meant.
@@ -185,7 +138,7 @@ impl Change {
         &self,
         verb: Verb,
         before: Option<&Asset>,
-        context: Context<'_>,
+        context: WriteContext<'_>,
     ) -> Result<MediaType, Invalid> {
         match (self.media_type.as_deref(), before) {
             (None | Some(""), _) if context.legacy_mode => Ok(legacy::guess_media_type(
@@ -206,6 +159,7 @@ impl Change {
             && text != asset.origin
         {
             problems.keep(origin::check("origin", text));
+            // The origin may name an upload that the asset still holds, to go back to it.
             let own = asset.uploads().find(|upload| origin::upload_uri(upload.folder) == text);
             asset.origin = text.into();
             asset.upload = own;
@@ -238,19 +192,23 @@ impl Change {
         &self,
         asset: &mut Asset,
         before: Option<&Asset>,
-        context: Context<'_>,
+        context: WriteContext<'_>,
         problems: &mut Problems,
     ) {
+        // Zero and negative limits all mean "unset".
         let stored = |sent: i32| sent.max(0).unsigned_abs();
         let limits = &mut asset.limits;
-        let together = self.max_width.or(self.open_full_max).or(self.open_max_width).is_some();
+        let has_newer_limits =
+            self.max_width.or(self.open_full_max).or(self.open_max_width).is_some();
         match self.legacy.max_unauthorised {
             None => {}
-            Some(sent) if together && (sent == -1 || sent == asset.max_unauthorised) => {}
-            Some(_) if together => {
+            // An asset that was read and sent back whole has both forms, with this one unchanged.
+            Some(sent) if has_newer_limits && (sent == -1 || sent == asset.max_unauthorised) => {}
+            Some(_) if has_newer_limits => {
                 problems.add("maxUnauthorised cannot change together with maxWidth, openFullMax or openMaxWidth");
             }
             Some(sent) => {
+                // In legacy mode, 0 without roles means an open asset.
                 let means_open = sent == 0 && context.legacy_mode && asset.roles.is_empty();
                 asset.max_unauthorised = if means_open { -1 } else { sent };
                 limits.open_full_max = stored(sent);
@@ -278,6 +236,7 @@ impl Change {
         let temporal = matches!(kind, MediaKind::Audio | MediaKind::Video);
         let mut accept = |field: &str, sent: Option<i64>, stored: u64, applies: bool| {
             match sent.map(u64::try_from) {
+                // An asset that was read and sent back whole has 0, or what was measured.
                 None | Some(Ok(0)) => {}
                 Some(Ok(value)) if value == stored || applies && asset.channels.is_file_only() => {
                     return value;
@@ -297,13 +256,31 @@ impl Change {
         measures.height =
             accept("height", self.height.map(i64::from), measures.height.into(), spatial) as u32;
         measures.duration = accept("duration", self.duration, measures.duration, temporal);
+        // A PDF keeps the size that its ingest measured, though a client cannot state one.
         if !spatial && kind != MediaKind::Pdf {
-            (measures.width, measures.height) = (0, 0);
+            measures.width = 0;
+            measures.height = 0;
         }
         if !temporal {
             measures.duration = 0;
         }
     }
+}
+
+/// What is left to protect once a write has turned `before` into `after`.
+fn replaced_between(before: &Asset, after: &Asset) -> Option<Replaced> {
+    let earlier = before.replaced.as_ref();
+    let displaced = before.upload.filter(|_| after.upload.is_none());
+    let upload = displaced.or(earlier.and_then(|earlier| earlier.upload));
+    if before.outputs.is_none() && upload.is_none() {
+        return None;
+    }
+    Some(Replaced {
+        // After several writes with no ingest between them, the first one's content is still served.
+        origin: earlier.map_or(&before.origin, |earlier| &earlier.origin).clone(),
+        access: before.access().narrowed_to(&Access::stated_by(after)),
+        upload,
+    })
 }
 
 pub fn check_manifests(manifests: &[String]) -> Result<(), Invalid> {
@@ -313,4 +290,51 @@ pub fn check_manifests(manifests: &[String]) -> Result<(), Invalid> {
         )));
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fixtures::{CUSTOMER, NOW, asset_id, image};
+    use crate::policy::PolicyNames;
+
+    fn patch(change: &AssetChange, before: &Asset) -> Result<Written, Invalid> {
+        let context = WriteContext {
+            policies: &PolicyNames { customer: CUSTOMER, names: Vec::new() },
+            defaults: &[],
+            default_tags: &[],
+            default_roles: &[],
+            legacy_mode: false,
+            now: NOW,
+        };
+        change.apply(Verb::Patch, &asset_id(), Some(before), context)
+    }
+
+    #[test]
+    fn a_patch_processes_only_when_a_trigger_field_changes() {
+        let empty = AssetChange::default;
+        for (change, is_processed) in [
+            (AssetChange { tags: Some(vec!["map".into()]), ..empty() }, false),
+            (AssetChange { origin: Some(image().origin), ..empty() }, false),
+            (AssetChange { origin: Some("https://example.org/2.tif".into()), ..empty() }, true),
+            (AssetChange { max_width: Some(800), ..empty() }, true),
+        ] {
+            assert_eq!(patch(&change, &image()).unwrap().processed, is_processed, "{change:?}");
+        }
+    }
+
+    #[test]
+    fn roles_that_are_removed_with_a_new_origin_still_guard_the_earlier_content() {
+        let before = Asset { roles: vec!["staff".into()], ..image() };
+        let change = AssetChange {
+            origin: Some("https://example.org/open.tif".into()),
+            roles: Some(Vec::new()),
+            ..AssetChange::default()
+        };
+
+        let after = patch(&change, &before).unwrap().asset;
+
+        assert!(after.roles.is_empty());
+        assert_eq!(after.guard(), Some(&before.roles[..]));
+    }
 }

@@ -12,22 +12,23 @@ use crate::role::Role;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct RoleProvider {
-    pub default: Configuration,
+    pub default: ProviderConfiguration,
     /// By lower-case public host.
-    pub by_host: BTreeMap<String, Configuration>,
+    pub by_host: BTreeMap<String, ProviderConfiguration>,
 }
 
+/// How a role provider works on one host. The *gesture* is the page on which a visitor confirms.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Configuration {
+pub struct ProviderConfiguration {
     pub gesture_title: Option<String>,
     pub gesture_message: Option<String>,
-    pub method: Method,
+    pub method: LoginMethod,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub enum Method {
+pub enum LoginMethod {
     Clickthrough,
     Oidc(Box<Oidc>),
     /// Every request from these networks holds the roles, with no login.
@@ -70,10 +71,12 @@ impl Oidc {
             value => vec![value],
         };
         let mut roles = Vec::new();
-        for value in values
-            .into_iter()
-            .map(|value| value.as_str().map_or_else(|| value.to_string(), Into::into))
-        {
+        for value in values {
+            // A claim that is not a string is mapped by its JSON, such as `true`.
+            let value = match value.as_str() {
+                Some(text) => text.to_owned(),
+                None => value.to_string(),
+            };
             let uris = match (self.mapping.get(&value), self.unknown_value) {
                 (Some(mapped), _) => &mapped[..],
                 (None, UnknownValue::UseClaim) => std::slice::from_ref(&value),

@@ -3,7 +3,7 @@
 use serde_json::Value;
 use vitrine_iiif::presentation::is_language_map;
 
-use super::{ALTO_PROFILE, Adjunct, Content, IiifLink, Kind, Pipeline, Superseded};
+use super::{ALTO_PROFILE, Adjunct, AdjunctKind, Content, IiifLink, Pipeline, Superseded};
 use crate::write::MAX_LIST_LENGTH;
 use crate::{AssetId, Invalid, MediaType, Problems, Timestamp, check_path_element, origin};
 
@@ -30,6 +30,13 @@ pub struct AdjunctChange {
     pub size: Option<i64>,
 }
 
+/// How a Manifest describes an adjunct's content.
+struct ContentFormat {
+    iiif_type: String,
+    media_type: String,
+    profile: Option<String>,
+}
+
 impl Pipeline {
     /// Reads what follows `pipeline:`, which may end in `/version`.
     fn named(text: &str) -> Result<Self, Invalid> {
@@ -43,33 +50,40 @@ impl Pipeline {
         }
     }
 
-    /// The IIIF type, media type and profile of what it makes.
-    const fn product(self) -> (&'static str, &'static str, Option<&'static str>) {
-        match self {
+    /// The format of what it makes.
+    fn format(self) -> ContentFormat {
+        let (iiif_type, media_type, profile) = match self {
             Self::Ocr => ("Dataset", "application/xml", Some(ALTO_PROFILE)),
             Self::AnnotationsFromOcr => ("AnnotationPage", "application/json", None),
             Self::Test => ("Text", "text/plain", None),
+        };
+        ContentFormat {
+            iiif_type: iiif_type.into(),
+            media_type: media_type.into(),
+            profile: profile.map(Into::into),
         }
     }
 }
 
 impl AdjunctChange {
-    fn kind(&self) -> Result<Kind, Invalid> {
+    fn kind(&self) -> Result<AdjunctKind, Invalid> {
         let given = |field: &Option<String>| {
             field.as_deref().map(str::trim).filter(|text| !text.is_empty()).map(String::from)
         };
-        match (
-            given(&self.origin),
-            given(&self.external_id),
-            self.creator.as_deref().and_then(|creator| creator.strip_prefix("pipeline:")),
-        ) {
+        let pipeline =
+            self.creator.as_deref().and_then(|creator| creator.strip_prefix("pipeline:"));
+        match (given(&self.origin), given(&self.external_id), pipeline) {
             (Some(_), Some(_), _) => {
                 Err(Invalid::new("an adjunct has an origin or an externalId, not both"))
             }
-            (Some(url), None, _) => origin::check("origin", &url).map(|()| Kind::Hosted(url)),
-            (None, Some(url), _) => origin::check("externalId", &url).map(|()| Kind::External(url)),
-            (None, None, Some(name)) => Pipeline::named(name).map(Kind::Generated),
-            (None, None, None) => Ok(Kind::Uploaded),
+            (Some(url), None, _) => {
+                origin::check("origin", &url).map(|()| AdjunctKind::Hosted(url))
+            }
+            (None, Some(url), _) => {
+                origin::check("externalId", &url).map(|()| AdjunctKind::External(url))
+            }
+            (None, None, Some(name)) => Pipeline::named(name).map(AdjunctKind::Generated),
+            (None, None, None) => Ok(AdjunctKind::Uploaded),
         }
     }
 
@@ -89,36 +103,40 @@ impl AdjunctChange {
         if self.language.iter().flatten().any(|code| code.chars().count() > 10) {
             problems.add("each language code has at most 10 characters");
         }
-        if self.label.as_ref().is_some_and(|label| {
-            !is_language_map(label) || label.to_string().len() > MAX_LABEL_LENGTH
-        }) {
-            problems.add(format!("label must be a language map, such as {{\"en\": [\"Text\"]}}, of at most {MAX_LABEL_LENGTH} bytes"));
+        if let Some(label) = &self.label
+            && (!is_language_map(label) || label.to_string().len() > MAX_LABEL_LENGTH)
+        {
+            problems.add(format!(
+                "label must be a language map, such as {{\"en\": [\"Text\"]}}, \
+                 of at most {MAX_LABEL_LENGTH} bytes"
+            ));
         }
     }
 
+    /// The format that the client gave.
+    fn stated_format(&self, problems: &mut Problems) -> ContentFormat {
+        let media_type = match &self.media_type {
+            Some(text) => text.parse::<MediaType>(),
+            None => Err(Invalid::new("mediaType is required")),
+        };
+        let media_type = problems.keep(media_type).map(|parsed| parsed.to_string());
+        let iiif_type = problems.required("@type", self.iiif_type.clone(), 500);
+        ContentFormat {
+            iiif_type,
+            media_type: media_type.unwrap_or_default(),
+            profile: self.profile.clone(),
+        }
+    }
+
+    /// The adjunct after this change, given how it was `before`.
     pub fn apply(&self, before: Option<&Adjunct>, now: Timestamp) -> Result<Adjunct, Invalid> {
         let mut problems = Problems::default();
         self.check_texts(&mut problems);
-        let kind = problems.keep(self.kind()).unwrap_or(Kind::Uploaded);
-        let (iiif_type, media_type, profile) = match kind {
-            Kind::Generated(pipeline) => {
-                let (iiif_type, media_type, profile) = pipeline.product();
-                (iiif_type.into(), media_type.into(), profile.map(Into::into))
-            }
-            _ => {
-                let media_type = self
-                    .media_type
-                    .as_deref()
-                    .ok_or_else(|| Invalid::new("mediaType is required"))
-                    .and_then(str::parse::<MediaType>);
-                let media_type =
-                    problems.keep(media_type).map(|parsed| parsed.to_string()).unwrap_or_default();
-                (
-                    problems.required("@type", self.iiif_type.clone(), 500),
-                    media_type,
-                    self.profile.clone(),
-                )
-            }
+        // After a failure any kind will do. It only lets the other fields be checked too.
+        let kind = problems.keep(self.kind()).unwrap_or(AdjunctKind::Uploaded);
+        let ContentFormat { iiif_type, media_type, profile } = match kind {
+            AdjunctKind::Generated(pipeline) => pipeline.format(),
+            _ => self.stated_format(&mut problems),
         };
         let link = IiifLink::ALL.into_iter().find(|link| {
             self.link.as_ref().is_some_and(|sent| sent.eq_ignore_ascii_case(link.name()))
@@ -132,7 +150,8 @@ impl AdjunctChange {
             }
             Some(_) => {}
         }
-        let stated_size = self.size.filter(|_| matches!(kind, Kind::External(_)));
+        // Vitrine measures what it holds, so only an external adjunct takes the client's size.
+        let stated_size = self.size.filter(|_| matches!(kind, AdjunctKind::External(_)));
         let stated_size = stated_size.and_then(|size| {
             problems.keep(size.try_into().map_err(|_| Invalid::new("size must not be negative")))
         });
@@ -154,7 +173,9 @@ impl AdjunctChange {
             stated_size,
             content: None,
             created: before.map_or(now, |before| before.created),
-            finished: matches!(kind, Kind::External(_) | Kind::Uploaded).then_some(now),
+            // These two kinds need no job, and so are finished at once.
+            finished: matches!(kind, AdjunctKind::External(_) | AdjunctKind::Uploaded)
+                .then_some(now),
             error: String::new(),
             batch: before.and_then(|before| before.batch),
             kind,
@@ -168,10 +189,10 @@ impl AdjunctChange {
 fn kept_content(before: &Adjunct, after: &Adjunct) -> Option<Content> {
     let content = before.content.clone()?;
     let is_kept = match (before.content_kind()?, &after.kind) {
-        (_, Kind::External(_)) => false,
-        (made, Kind::Uploaded) => *made == Kind::Uploaded,
+        (_, AdjunctKind::External(_)) => false,
+        (made, AdjunctKind::Uploaded) => *made == AdjunctKind::Uploaded,
         // It is guarded through what it was made from, so that must stay the same.
-        (made @ Kind::Generated(_), wanted) => {
+        (made @ AdjunctKind::Generated(_), wanted) => {
             made == wanted && (!after.reads_alto() || after.source_id() == before.source_id())
         }
         _ => true,

@@ -1,15 +1,16 @@
-//! Adjuncts on a canvas.
+//! Adjuncts on a canvas. Most are linked from one of its properties. An *inline* one is the body of
+//! an annotation, on a page that Vitrine writes for the asset.
 
 use serde_json::Value;
 use vitrine_iiif::object;
 use vitrine_iiif::presentation::text;
 
-use super::Painter;
-use crate::adjunct::{Adjunct, IiifLink, Kind};
+use super::{Painter, ProbeTarget};
+use crate::adjunct::{Adjunct, AdjunctKind, IiifLink};
 use crate::asset::Asset;
 use crate::{MediaType, urls};
 
-fn words(list: Option<&str>) -> Vec<&str> {
+fn comma_separated(list: Option<&str>) -> Vec<&str> {
     list.unwrap_or_default().split(',').map(str::trim).filter(|word| !word.is_empty()).collect()
 }
 
@@ -21,40 +22,44 @@ pub fn inline_annotations(
     only: Option<&str>,
 ) -> Option<Value> {
     let wanted = adjuncts.iter().filter(|adjunct| only.is_none_or(|id| id == adjunct.id));
-    let mut page =
-        painter.inline_page(asset, wanted, adjuncts, &painter.links.canvas(&asset.id, 1).into())?;
+    let canvas_id = painter.links.canvas(&asset.id, 1).into();
+    let mut page = painter.inline_page(asset, wanted, adjuncts, &canvas_id)?;
     let mut document = if only.is_some() { page["items"][0].take() } else { page };
     let services = painter.services();
     let properties = document.as_object_mut()?;
+    // The standard wants the context to be the first key.
     properties.shift_insert(0, "@context".into(), painter.context());
-    properties.extend((!services.is_empty()).then(|| ("services".into(), services.into())));
+    if !services.is_empty() {
+        properties.insert("services".into(), services.into());
+    }
     Some(document)
 }
 
 impl Painter<'_> {
     fn adjunct(&mut self, asset: &Asset, adjunct: &Adjunct, siblings: &[Adjunct]) -> Value {
         let id = match &adjunct.kind {
-            Kind::External(url) => url.clone(),
-            _ => self.links.content(
-                "adjuncts",
-                None,
-                &asset.id,
-                &format!("/{}", urls::encode(&adjunct.id)),
-            ),
+            AdjunctKind::External(url) => url.clone(),
+            _ => {
+                let suffix = format!("/{}", urls::encode(&adjunct.id));
+                self.links.content("adjuncts", None, &asset.id, &suffix)
+            }
         };
         // The standard requires a label on a rendering.
         let label = adjunct
             .label
             .clone()
             .or_else(|| (adjunct.link == IiifLink::Rendering).then(|| text("none", &adjunct.id)));
-        let service = Vec::from_iter(self.probe(
-            &asset.id,
-            super::Probed::Adjunct(&adjunct.id),
-            adjunct.guards(asset, siblings).first().copied(),
-        ));
+        let guard = adjunct.guards(asset, siblings).first().copied();
+        let probe = self.probe(&asset.id, ProbeTarget::Adjunct(&adjunct.id), guard);
+        let service = Vec::from_iter(probe);
         // An annotation page is no content resource, and the standard allows it none of their properties.
         if adjunct.link == IiifLink::Annotations {
-            return object! { "id": id, "type": "AnnotationPage", "label": label, "service": service };
+            return object! {
+                "id": id,
+                "type": "AnnotationPage",
+                "label": label,
+                "service": service,
+            };
         }
         object! {
             "id": id,
@@ -80,8 +85,8 @@ impl Painter<'_> {
             object! {
                 "id": format!("{page}/{}", urls::encode(&adjunct.id)),
                 "type": "Annotation",
-                "motivation": words(adjunct.motivation.as_deref()),
-                "provides": words(adjunct.provides.as_deref()),
+                "motivation": comma_separated(adjunct.motivation.as_deref()),
+                "provides": comma_separated(adjunct.provides.as_deref()),
                 "body": vec![self.adjunct(asset, adjunct, siblings)],
                 "target": vec![canvas.clone()],
             }
@@ -90,7 +95,15 @@ impl Painter<'_> {
             .filter(|adjunct| adjunct.link == IiifLink::InlineAnnotation && adjunct.is_published())
             .map(annotation)
             .collect();
-        (!items.is_empty()).then(|| object! { "id": page, "type": "AnnotationPage", "label": text("en", "Inline annotations"), "items": items })
+        if items.is_empty() {
+            return None;
+        }
+        Some(object! {
+            "id": page,
+            "type": "AnnotationPage",
+            "label": text("en", "Inline annotations"),
+            "items": items,
+        })
     }
 
     /// Adds the asset's adjuncts to the properties of a canvas that has an id.
@@ -100,13 +113,13 @@ impl Painter<'_> {
             .filter(|adjunct| adjunct.link != IiifLink::InlineAnnotation && adjunct.is_published());
         let mut entries: Vec<_> =
             linked.map(|adjunct| (adjunct.link, self.adjunct(asset, adjunct, adjuncts))).collect();
+        // Most assets have no adjuncts, and need not have the page's URL written.
         if !adjuncts.is_empty() {
-            entries.extend(
-                self.inline_page(asset, adjuncts.iter(), adjuncts, &canvas["id"])
-                    .map(|page| (IiifLink::Annotations, page)),
-            );
+            let inline = self.inline_page(asset, adjuncts.iter(), adjuncts, &canvas["id"]);
+            entries.extend(inline.map(|page| (IiifLink::Annotations, page)));
         }
         for (link, entry) in entries {
+            // The canvas may have entries already, such as the `rendering` of the asset's own file.
             match &mut canvas[link.name()] {
                 Value::Array(list) => list.push(entry),
                 other => *other = vec![entry].into(),

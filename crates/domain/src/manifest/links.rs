@@ -29,20 +29,21 @@ impl AuthPaths {
     }
 
     fn template(&self, route: AuthRoute) -> &str {
-        self.0.get(&route).map_or(
-            match route {
-                AuthRoute::Probe => "/auth/v2/probe/{assetId}",
-                AuthRoute::Access => "/auth/v2/access/{customer}/{accessService}",
-                AuthRoute::Gesture => "/auth/v2/access/{customer}/gesture",
-                AuthRoute::Callback => "/auth/v2/access/{customer}/{accessService}/oauth2/callback",
-                AuthRoute::Token => "/auth/v2/access/{customer}/token",
-                AuthRoute::Logout => "/auth/v2/access/{customer}/{accessService}/logout",
-            },
-            String::as_str,
-        )
+        if let Some(moved) = self.0.get(&route) {
+            return moved;
+        }
+        match route {
+            AuthRoute::Probe => "/auth/v2/probe/{assetId}",
+            AuthRoute::Access => "/auth/v2/access/{customer}/{accessService}",
+            AuthRoute::Gesture => "/auth/v2/access/{customer}/gesture",
+            AuthRoute::Callback => "/auth/v2/access/{customer}/{accessService}/oauth2/callback",
+            AuthRoute::Token => "/auth/v2/access/{customer}/token",
+            AuthRoute::Logout => "/auth/v2/access/{customer}/{accessService}/logout",
+        }
     }
 }
 
+/// Writes the public URLs of one host.
 #[derive(Clone, Copy)]
 pub struct Links<'a> {
     /// Scheme and host, without a trailing slash.
@@ -50,6 +51,7 @@ pub struct Links<'a> {
     /// Present when content and service URLs follow the host's own asset path.
     pub rewrite: Option<&'a PathStyle>,
     pub auth: &'a AuthPaths,
+    /// The version of the Image API that a URL without a version gets.
     pub image_version: Version,
 }
 
@@ -75,21 +77,26 @@ impl Links<'_> {
     ) -> String {
         let version =
             version.filter(|&version| version != self.image_version).map_or("", Version::prefix);
+        // A layout without `{version}` cannot name the other version, which takes the standard
+        // path.
         let Some(style) = self.rewrite.filter(|style| version.is_empty() || style.has_version())
         else {
             return self.standard(prefix, version, id, suffix);
         };
-        let (customer, space, asset_path) = (
-            &id.customer.to_string(),
-            &id.space.to_string(),
-            &format!("{}{suffix}", urls::encode(&id.name)),
-        );
+        let parts = PathParts {
+            prefix,
+            version,
+            customer: &id.customer.to_string(),
+            space: &id.space.to_string(),
+            asset_path: &format!("{}{suffix}", urls::encode(&id.name)),
+        };
         let mut url = self.origin.to_owned();
-        style.write(&mut url, PathParts { prefix, version, customer, space, asset_path });
+        style.write(&mut url, parts);
         url
     }
 
-    /// Published annotations target these, so they are the same for every channel and host layout.
+    /// A canvas's id. Published annotations target these, so they are the same for every channel
+    /// and host layout.
     pub fn canvas(&self, id: &AssetId, number: usize) -> String {
         format!("{}{number}", self.canvas_prefix(id))
     }
@@ -101,13 +108,11 @@ impl Links<'_> {
 
     /// `subject` fills `{assetId}` or `{accessService}`, and is already encoded.
     pub fn auth(&self, route: AuthRoute, customer: CustomerId, subject: &str) -> String {
-        let path = self.auth.template(route).replace("{customer}", &customer.to_string());
-        format!(
-            "{}/{}",
-            self.origin,
-            path.trim_start_matches('/')
-                .replace("{assetId}", subject)
-                .replace("{accessService}", subject)
-        )
+        let template = self.auth.template(route).replace("{customer}", &customer.to_string());
+        let path = template
+            .trim_start_matches('/')
+            .replace("{assetId}", subject)
+            .replace("{accessService}", subject);
+        format!("{}/{path}", self.origin)
     }
 }

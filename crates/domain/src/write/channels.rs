@@ -1,6 +1,6 @@
 //! Turns each way of asking for delivery channels into channels with policies.
 
-use super::{Change, ChannelChoice, Context};
+use super::change::{AssetChange, ChannelChoice, WriteContext};
 use crate::asset::Asset;
 use crate::channel::{Channel, Channels, DEFAULT, Family, NONE};
 use crate::defaults::Matcher;
@@ -10,10 +10,10 @@ const MAX_CHOICES: usize = 16;
 
 /// Sets the asset's channels, and says whether the `default` marker asked for that.
 pub(super) fn set(
-    change: &Change,
+    change: &AssetChange,
     asset: &mut Asset,
     before: Option<&Asset>,
-    context: Context<'_>,
+    context: WriteContext<'_>,
     problems: &mut Problems,
 ) -> bool {
     let family = change.legacy.family.as_deref().filter(|text| !text.is_empty());
@@ -26,8 +26,10 @@ pub(super) fn set(
 
     let media_type = &asset.media_type;
     let matcher = Matcher { defaults: context.defaults, space: asset.id.space, media_type };
-    let mut resolver = Resolver { context, matcher, problems, reset: false };
+    let mut resolver = Resolver { context, matcher, problems, is_reset_to_defaults: false };
     let channels = match change.channels.as_deref() {
+        // On a new asset an empty list means "use the defaults". On one with channels it would
+        // remove them.
         Some([]) if before.is_some_and(|asset| asset.channels != Channels::default()) => {
             resolver
                 .problems
@@ -37,19 +39,20 @@ pub(super) fn set(
         None | Some([]) => resolver.without_choices(change, family, before),
         Some(choices) => resolver.choices(choices),
     };
+    // Channels that were kept from before may not suit a new media type.
     for (channel, _) in channels.iter() {
         resolver.check_suits(channel);
     }
-    let reset = resolver.reset;
+    let is_reset_to_defaults = resolver.is_reset_to_defaults;
     asset.channels = channels;
-    reset
+    is_reset_to_defaults
 }
 
 struct Resolver<'a> {
-    context: Context<'a>,
+    context: WriteContext<'a>,
     matcher: Matcher<'a>,
     problems: &'a mut Problems,
-    reset: bool,
+    is_reset_to_defaults: bool,
 }
 
 impl Resolver<'_> {
@@ -69,7 +72,7 @@ impl Resolver<'_> {
         match choices {
             [only] if only.channel == NONE => return Channels::marked_none(),
             [only] if only.channel == DEFAULT => {
-                self.reset = true;
+                self.is_reset_to_defaults = true;
                 return self.defaults();
             }
             _ if choices.len() > MAX_CHOICES => {
@@ -108,7 +111,7 @@ impl Resolver<'_> {
     /// The channels when `deliveryChannels` is absent, which lets the legacy fields speak.
     fn without_choices(
         &mut self,
-        change: &Change,
+        change: &AssetChange,
         family: Option<Family>,
         before: Option<&Asset>,
     ) -> Channels {
@@ -118,6 +121,7 @@ impl Resolver<'_> {
             .delivery_channel
             .iter()
             .flat_map(|list| legacy::channel_names(list))
+            // One past the limit is enough for `choices` to refuse the list.
             .take(MAX_CHOICES + 1)
             .collect();
         if names.is_empty() && before.is_none() && self.context.legacy_mode {
@@ -128,17 +132,18 @@ impl Resolver<'_> {
                 .collect();
         }
         if !names.is_empty() {
-            let choice = |name: &str| ChannelChoice {
-                channel: name.into(),
-                policy: name
-                    .parse()
-                    .ok()
-                    .and_then(|channel| policies.policy(channel))
-                    .map(Into::into),
+            let choice = |name: &str| {
+                let policy = name.parse().ok().and_then(|channel| policies.policy(channel));
+                ChannelChoice { channel: name.into(), policy: policy.map(Into::into) }
             };
-            return self.choices(&names.into_iter().map(choice).collect::<Vec<_>>());
+            let choices: Vec<_> = names.into_iter().map(choice).collect();
+            return self.choices(&choices);
         }
-        let mut channels = before.map_or_else(|| self.defaults(), |asset| asset.channels.clone());
+        let mut channels = match before {
+            Some(asset) => asset.channels.clone(),
+            None => self.defaults(),
+        };
+        // A legacy policy field changes the policy of a channel, and never adds the channel.
         for (channel, policy) in policies.iter() {
             if channels.has(channel) {
                 channels.set(channel, policy);
@@ -148,7 +153,7 @@ impl Resolver<'_> {
     }
 
     /// The policy that the legacy fields give to each channel, should the asset have it.
-    fn legacy_policies(&mut self, change: &Change) -> Channels {
+    fn legacy_policies(&mut self, change: &AssetChange) -> Channels {
         let named = |field: &Option<String>| field.as_deref().and_then(legacy::policy_name);
         let optimisation = named(&change.legacy.image_optimisation_policy)
             .and_then(|name| {
