@@ -5,7 +5,7 @@ use diesel_async::RunQueryDsl;
 use vitrine_domain::CustomerId;
 use vitrine_domain::access_rules::AccessRules;
 
-use crate::error::Found;
+use crate::error::OrNotFound;
 use crate::events::{Topic, notify};
 use crate::schema::customers;
 use crate::{Conn, CustomerLock, Result};
@@ -16,7 +16,7 @@ pub async fn get(conn: &mut Conn, customer: CustomerId) -> Result<AccessRules> {
         .select(customers::access_rules)
         .first(conn)
         .await
-        .found("customer")?;
+        .or_not_found("customer")?;
     Ok(serde_json::from_value(stored)?)
 }
 
@@ -25,6 +25,7 @@ pub async fn save(conn: &mut Conn, lock: &CustomerLock, rules: &AccessRules) -> 
         .set(customers::access_rules.eq(serde_json::to_value(rules)?))
         .execute(conn)
         .await?;
+    // Stored Manifests describe the access services of their restricted assets.
     crate::repository::publications::follow_access_rules(conn, lock).await?;
     notify(conn, Topic::Customers, vec![lock.customer().to_string()]).await
 }

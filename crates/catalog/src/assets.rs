@@ -4,8 +4,9 @@ mod completion;
 mod query;
 mod register;
 mod row;
+pub mod staged_uploads;
 mod store;
-pub mod trial;
+
 pub mod uploads;
 
 use diesel::dsl::sql;
@@ -15,26 +16,22 @@ use diesel_async::RunQueryDsl;
 use vitrine_domain::asset::Asset;
 use vitrine_domain::{AssetId, CustomerId};
 
-pub use completion::{Ingested, complete, reprocess_next};
+pub use completion::{complete, reprocess_next};
 pub use query::{
     AssetFilter, AssetOrder, SortField, count, ids_after, list, matching, matching_within,
 };
-pub use register::{
-    Dispatch, Expect, Registered, Submission, Terms, delete, edit, register, reingest,
-};
+pub use register::{Registered, Submission, delete, edit, register, reingest};
 
-use self::row::Row;
-use crate::error::Found;
+use self::row::AssetRow;
+pub use crate::compat::assets::*;
+use crate::error::OrNotFound;
 use crate::schema::assets;
 use crate::{Conn, Result};
 
 pub async fn get(conn: &mut Conn, id: &AssetId) -> Result<Asset> {
-    assets::table
-        .find((id.customer.0, id.space.0, &id.name))
-        .first::<Row>(conn)
-        .await
-        .found("asset")?
-        .into_asset()
+    let query = assets::table.find((id.customer.0, id.space.0, &id.name));
+    let row = query.select(AssetRow::as_select()).first(conn).await.or_not_found("asset")?;
+    row.into_asset()
 }
 
 /// Those of the customer's assets `ids` that exist, in the order asked for.
@@ -43,7 +40,8 @@ pub async fn get_many(
     customer: CustomerId,
     ids: &[AssetId],
 ) -> Result<Vec<Asset>> {
-    let rows: Vec<Row> = assets::table.filter(among(customer, ids)).load(conn).await?;
+    let query = assets::table.filter(is_among(customer, ids)).select(AssetRow::as_select());
+    let rows = query.load(conn).await?;
     let mut found = std::collections::HashMap::with_capacity(rows.len());
     for row in rows {
         let asset = row.into_asset()?;
@@ -58,8 +56,10 @@ async fn get_for_update(
     customer: CustomerId,
     ids: &[AssetId],
 ) -> Result<Vec<Asset>> {
-    let locked = assets::table.filter(among(customer, ids)).for_no_key_update();
-    locked.load::<Row>(conn).await?.into_iter().map(Row::into_asset).collect()
+    let query = assets::table.filter(is_among(customer, ids)).select(AssetRow::as_select());
+    // Unlike `FOR UPDATE`, this lets other transactions insert rows that refer to these.
+    let rows = query.for_no_key_update().load(conn).await?;
+    rows.into_iter().map(AssetRow::into_asset).collect()
 }
 
 /// Whether any of the assets is not ingesting.
@@ -69,28 +69,32 @@ pub(crate) async fn any_finished(
     ids: &[AssetId],
 ) -> Result<bool> {
     let finished =
-        assets::table.filter(among(customer, ids)).filter(assets::finished.is_not_null());
-    Ok(finished.count().get_result::<i64>(conn).await? > 0)
+        assets::table.filter(is_among(customer, ids)).filter(assets::finished.is_not_null());
+    let count: i64 = finished.count().get_result(conn).await?;
+    Ok(count > 0)
 }
 
 type Condition = Box<dyn BoxableExpression<assets::table, diesel::pg::Pg, SqlType = Bool>>;
 
-fn among(customer: CustomerId, ids: &[AssetId]) -> Condition {
-    Box::new(assets::customer_id.eq(customer.0).and(listed(ids)))
+fn is_among(customer: CustomerId, ids: &[AssetId]) -> Condition {
+    Box::new(assets::customer_id.eq(customer.0).and(has_key_in(ids)))
 }
 
-/// The spaces and the names.
-pub(crate) fn columns(ids: &[AssetId]) -> (Vec<i32>, Vec<String>) {
+/// The spaces and the names of `ids`, as two arrays for `unnest`.
+pub(crate) fn key_columns(ids: &[AssetId]) -> (Vec<i32>, Vec<String>) {
     ids.iter().map(|id| (id.space.0, id.name.clone())).unzip()
 }
 
 /// Whether the `space_id` and `name` of a row of any table are among `ids`.
-pub(crate) fn listed<T>(
+pub(crate) fn has_key_in<T>(
     ids: &[AssetId],
 ) -> Box<dyn BoxableExpression<T, diesel::pg::Pg, SqlType = Bool>> {
-    let (spaces, names) = columns(ids);
-    let start = sql::<Bool>("(space_id, name) IN (SELECT * FROM unnest(");
-    Box::new(
-        start.bind::<Array<Integer>, _>(spaces).sql(", ").bind::<Array<Text>, _>(names).sql("))"),
-    )
+    let (spaces, names) = key_columns(ids);
+    // Two arrays are two parameters, however many assets there are.
+    let condition = sql::<Bool>("(space_id, name) IN (SELECT * FROM unnest(")
+        .bind::<Array<Integer>, _>(spaces)
+        .sql(", ")
+        .bind::<Array<Text>, _>(names)
+        .sql("))");
+    Box::new(condition)
 }

@@ -1,4 +1,5 @@
-//! What `vitrine check` asks that no service does.
+//! The queries with which `vitrine check` compares the catalogue with the blobs. No service needs
+//! them.
 
 use std::collections::HashMap;
 
@@ -18,6 +19,8 @@ pub async fn folders_of_jobs(conn: &mut Conn, customer: CustomerId) -> Result<Ve
         #[diesel(sql_type = SqlUuid)]
         id: Uuid,
     }
+    // A job has a folder of its own while it runs. A sweep and a staged upload name one in their
+    // tasks.
     const FOLDERS: &str = "
         SELECT id FROM (SELECT customer_id, folder, task FROM jobs) jobs,
         unnest(ARRAY[folder, (task#>>'{folder,id}')::uuid, (task#>>'{upload,folder,id}')::uuid]) AS id
@@ -33,15 +36,12 @@ pub async fn folders_of_projections(
     customer: CustomerId,
 ) -> Result<HashMap<Uuid, bool>> {
     let own = projections::table.filter(projections::customer_id.eq(customer.0));
-    Ok(own
-        .select((projections::folder, projections::built.is_not_null()))
-        .load::<(Uuid, bool)>(conn)
-        .await?
-        .into_iter()
-        .collect())
+    let columns = (projections::folder, projections::built.is_not_null());
+    let rows: Vec<(Uuid, bool)> = own.select(columns).load(conn).await?;
+    Ok(rows.into_iter().collect())
 }
 
-/// The next request for it builds it again.
+/// Drops the row of a stored PDF or zip, so that the next request for it builds it again.
 pub async fn forget_projection(conn: &mut Conn, _: &CustomerLock, folder: Uuid) -> Result<()> {
     diesel::delete(projections::table.find(folder)).execute(conn).await?;
     Ok(())

@@ -1,4 +1,5 @@
-//! Batches and their counters.
+//! Batches and their counters. A *batch* is the assets, or the adjuncts, that one request
+//! submitted. To *settle* it is to count members as done, and to finish it after the last.
 
 use diesel::dsl::count_star;
 use diesel::prelude::*;
@@ -7,23 +8,27 @@ use vitrine_domain::job::{Lane, Task};
 use vitrine_domain::urls::Urls;
 use vitrine_domain::{BatchId, CustomerId, Timestamp};
 
-use crate::error::Found;
+pub use crate::compat::batches::*;
+use crate::error::OrNotFound;
 use crate::events::Topic;
 use crate::schema::{assets, batches};
 use crate::{Conn, CustomerLock, Paged, Result, Window};
 
-#[derive(Clone, Debug, PartialEq, Eq, Queryable)]
+#[derive(Clone, Debug, PartialEq, Eq, Queryable, Selectable)]
+#[diesel(table_name = batches)]
 pub struct Batch {
     #[diesel(deserialize_as = i64)]
     pub id: BatchId,
-    #[diesel(deserialize_as = i32)]
+    #[diesel(column_name = customer_id, deserialize_as = i32)]
     pub customer: CustomerId,
     pub submitted: Timestamp,
+    #[diesel(column_name = members)]
     pub count: i32,
     /// Failures included.
     pub completed: i32,
     pub errors: i32,
     pub finished: Option<Timestamp>,
+    /// Whether a recount found that all its assets had gone, or moved to later batches.
     pub superseded: bool,
     pub of_adjuncts: bool,
 }
@@ -44,13 +49,14 @@ impl Batch {
 
 /// What a batch holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Members {
+pub enum BatchKind {
     Assets,
     Adjuncts,
 }
 
+/// Which batches to list, and in what order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Selection {
+pub enum BatchFilter {
     /// Newest first.
     All,
     /// Unfinished, oldest first.
@@ -59,21 +65,21 @@ pub enum Selection {
     Recent,
 }
 
-fn selected(
+fn matching(
     customer: CustomerId,
-    members: Members,
-    selection: Selection,
+    kind: BatchKind,
+    filter: BatchFilter,
 ) -> batches::BoxedQuery<'static, diesel::pg::Pg> {
     let own = batches::table
         .filter(batches::customer_id.eq(customer.0))
-        .filter(batches::of_adjuncts.eq(members == Members::Adjuncts))
+        .filter(batches::of_adjuncts.eq(kind == BatchKind::Adjuncts))
         .into_boxed();
-    match selection {
-        Selection::All => own,
-        Selection::Active => {
+    match filter {
+        BatchFilter::All => own,
+        BatchFilter::Active => {
             own.filter(batches::finished.is_null().and(batches::superseded.eq(false)))
         }
-        Selection::Recent => {
+        BatchFilter::Recent => {
             own.filter(batches::finished.is_not_null().and(batches::superseded.eq(false)))
         }
     }
@@ -82,59 +88,55 @@ fn selected(
 pub async fn count(
     conn: &mut Conn,
     customer: CustomerId,
-    members: Members,
-    selection: Selection,
+    kind: BatchKind,
+    filter: BatchFilter,
 ) -> Result<i64> {
-    Ok(selected(customer, members, selection).count().get_result(conn).await?)
+    Ok(matching(customer, kind, filter).count().get_result(conn).await?)
 }
 
 pub async fn list(
     conn: &mut Conn,
     customer: CustomerId,
-    members: Members,
-    selection: Selection,
+    kind: BatchKind,
+    filter: BatchFilter,
     window: Window,
 ) -> Result<Paged<Batch>> {
-    let query = selected(customer, members, selection).offset(window.offset).limit(window.limit);
-    let query = match selection {
-        Selection::All => query.order(batches::id.desc()),
-        Selection::Active => query.order(batches::id),
-        Selection::Recent => query.order((batches::finished.desc(), batches::id.desc())),
+    let query = matching(customer, kind, filter).offset(window.offset).limit(window.limit);
+    let query = match filter {
+        BatchFilter::All => query.order(batches::id.desc()),
+        BatchFilter::Active => query.order(batches::id),
+        BatchFilter::Recent => query.order((batches::finished.desc(), batches::id.desc())),
     };
-    Ok(Paged {
-        items: query.load(conn).await?,
-        total: count(conn, customer, members, selection).await?,
-    })
+    let items = query.select(Batch::as_select()).load(conn).await?;
+    let total = count(conn, customer, kind, filter).await?;
+    Ok(Paged { items, total })
 }
 
 pub async fn get(conn: &mut Conn, customer: CustomerId, id: BatchId) -> Result<Batch> {
     batches::table
         .find(id.0)
         .filter(batches::customer_id.eq(customer.0))
+        .select(Batch::as_select())
         .first(conn)
         .await
-        .found("batch")
+        .or_not_found("batch")
 }
 
 pub(crate) async fn create(
     conn: &mut Conn,
     lock: &CustomerLock,
-    members: Members,
+    kind: BatchKind,
     count: usize,
 ) -> Result<BatchId> {
     let values = (
         batches::customer_id.eq(lock.customer().0),
         batches::members.eq(count as i32),
-        batches::of_adjuncts.eq(members == Members::Adjuncts),
+        batches::of_adjuncts.eq(kind == BatchKind::Adjuncts),
         batches::submitted.eq(crate::now()),
     );
-    Ok(BatchId(
-        diesel::insert_into(batches::table)
-            .values(values)
-            .returning(batches::id)
-            .get_result(conn)
-            .await?,
-    ))
+    let insert = diesel::insert_into(batches::table).values(values);
+    let id = insert.returning(batches::id).get_result(conn).await?;
+    Ok(BatchId(id))
 }
 
 /// SQL that counts members as done, and after the last finishes the batch and has it announced.
@@ -147,6 +149,8 @@ pub(crate) fn settlement(id: BatchId, completed: i32, errors: i32) -> Result<Str
     let task = serde_json::to_string(&Task::AnnounceBatch { batch: id })?;
     let traceparent = crate::trace::of(&tracing::Span::current()).unwrap_or_default();
     let channel = Topic::Jobs.channel();
+    // `finished IS NULL` lets only one transaction finish the batch. The join adds a job only for a
+    // customer that has a webhook.
     Ok(format!(
         "UPDATE batches SET completed = completed + {completed}, errors = errors + {errors}
         WHERE id = {id};
@@ -172,12 +176,13 @@ pub(crate) async fn settle(
     completed: i32,
     errors: i32,
 ) -> Result<Batch> {
-    conn.script(&settlement(id, completed, errors)?).await?;
+    let sql = settlement(id, completed, errors)?;
+    conn.script(&sql).await?;
     get(conn, lock.customer(), id).await
 }
 
 /// Compares a batch with the assets that still name it, and says whether that changed anything.
-pub async fn test(conn: &mut Conn, customer: CustomerId, id: BatchId) -> Result<bool> {
+pub async fn recount(conn: &mut Conn, customer: CustomerId, id: BatchId) -> Result<bool> {
     conn.transaction(async |conn| {
         let lock = CustomerLock::take(conn, customer).await?;
         let before = get(conn, customer, id).await?;
@@ -200,9 +205,12 @@ pub async fn test(conn: &mut Conn, customer: CustomerId, id: BatchId) -> Result<
             );
             update.set(recounted).execute(conn).await?;
         } else {
+            // Jobs are still running, and each will count itself.
             return Ok(false);
         }
-        Ok(settle(conn, &lock, id, 0, 0).await? != before)
+        // With nothing to add, this only finishes the batch if the recount has completed it.
+        let after = settle(conn, &lock, id, 0, 0).await?;
+        Ok(after != before)
     })
     .await
 }

@@ -33,6 +33,7 @@ pub struct Conn {
     transactions: AnsiTransactionManager,
     /// The mutex is never locked. It only lets the connection be shared between threads.
     instrumentation: Mutex<Option<Box<dyn Instrumentation>>>,
+    /// The task that reads and writes the socket. It ends with the connection.
     _socket: AbortOnDropHandle<()>,
 }
 
@@ -59,8 +60,10 @@ impl Conn {
         async move { client.batch_execute(&sql).await.map_err(for_diesel) }.boxed()
     }
 
-    fn rows(&self, query: &dyn QueryFragment<Pg>) -> BoxFuture<'static, QueryResult<Rows>> {
+    fn query_rows(&self, query: &dyn QueryFragment<Pg>) -> BoxFuture<'static, QueryResult<Rows>> {
         let client = self.client.clone();
+        // The SQL is written before the future is made, so that the future does not borrow the
+        // query.
         let statement = Statement::of(query);
         Box::pin(async move {
             let Statement { sql, parameters } = statement?;
@@ -69,7 +72,10 @@ impl Conn {
         })
     }
 
-    fn count(&self, query: &dyn QueryFragment<Pg>) -> BoxFuture<'static, QueryResult<usize>> {
+    fn count_changed_rows(
+        &self,
+        query: &dyn QueryFragment<Pg>,
+    ) -> BoxFuture<'static, QueryResult<usize>> {
         let client = self.client.clone();
         let statement = Statement::of(query);
         Box::pin(async move {
@@ -105,7 +111,7 @@ macro_rules! runs_queries {
                 T: AsQuery + 'query,
                 T::Query: QueryFragment<Pg> + QueryId + 'query,
             {
-                self.rows(&source.as_query())
+                self.query_rows(&source.as_query())
             }
 
             fn execute_returning_count<'conn, 'query, T>(
@@ -115,7 +121,7 @@ macro_rules! runs_queries {
             where
                 T: QueryFragment<Pg> + QueryId + 'query,
             {
-                Conn::count(self, &source)
+                self.count_changed_rows(&source)
             }
         }
     };

@@ -54,6 +54,8 @@ impl TlsParameters {
     fn connector(&self, files: &TlsFiles) -> Result<MakeTlsConnector, BoxError> {
         let verifies = self.mode.starts_with("verify-");
         let mut tls = native_tls::TlsConnector::builder();
+        // As in libpq, a root certificate turns on the check of the chain in any mode, and only
+        // `verify-full` checks the name.
         tls.danger_accept_invalid_certs(!verifies && files.roots.is_none());
         tls.danger_accept_invalid_hostnames(self.mode != "verify-full");
         tls.disable_built_in_roots(!verifies || files.roots.is_some());
@@ -107,6 +109,7 @@ impl Connector {
         if parameters.root_path.take_if(|path| path == SYSTEM_ROOTS).is_some() {
             parameters.mode = "verify-full".into();
         }
+        // tokio-postgres only decides whether to use TLS. What is verified is up to our connector.
         others.push(match parameters.mode.as_str() {
             "disable" => "sslmode=disable",
             "allow" | "prefer" => "sslmode=prefer",
@@ -114,10 +117,13 @@ impl Connector {
             unknown => return Err(format!("sslmode {unknown:?} is unknown")),
         });
 
-        let mut config: tokio_postgres::Config =
-            format!("{base}?{}", others.join("&")).parse().map_err(|error| with_cause(&error))?;
+        let url = format!("{base}?{}", others.join("&"));
+        let mut config: tokio_postgres::Config = url.parse().map_err(|error| with_cause(&error))?;
+        // Without these, a server that has vanished would be waited for as long as the kernel
+        // likes.
         config.keepalives_idle(Duration::from_secs(30)).tcp_user_timeout(Duration::from_secs(30));
         let connector = Self { config, parameters, tls: Mutex::default() };
+        // A certificate that cannot be used is reported at start-up, and not at the first query.
         connector.current_tls()?;
         Ok(connector)
     }
@@ -149,5 +155,8 @@ fn is_parameter_name(name: &str) -> bool {
 }
 
 fn with_cause(error: &dyn Error) -> String {
-    error.source().map_or_else(|| error.to_string(), |cause| format!("{error}: {cause}"))
+    match error.source() {
+        Some(cause) => format!("{error}: {cause}"),
+        None => error.to_string(),
+    }
 }

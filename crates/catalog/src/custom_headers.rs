@@ -6,13 +6,13 @@ use uuid::Uuid;
 use vitrine_domain::custom_header::CustomHeader;
 use vitrine_domain::{CustomerId, SpaceId};
 
-use crate::error::{Found, touched};
+use crate::error::{OrNotFound, require_row};
 use crate::events::{Topic, notify};
-use crate::lists::List;
+use crate::list_limits::ListLimit;
 use crate::schema::custom_headers as headers;
 use crate::{Conn, Result};
 
-const WHAT: &str = "custom header";
+const RESOURCE_NAME: &str = "custom header";
 
 #[derive(Queryable, Selectable, Insertable, AsChangeset)]
 #[diesel(table_name = headers, treat_none_as_null = true)]
@@ -53,11 +53,11 @@ pub async fn get(conn: &mut Conn, customer: CustomerId, id: Uuid) -> Result<Cust
         .find(id)
         .filter(headers::customer_id.eq(customer.0))
         .select(Row::as_select());
-    row.first(conn).await.map(Row::into_header).found(WHAT)
+    row.first(conn).await.map(Row::into_header).or_not_found(RESOURCE_NAME)
 }
 
 pub async fn insert(conn: &mut Conn, customer: CustomerId, header: &CustomHeader) -> Result<Uuid> {
-    List::CUSTOM_HEADERS.check_room(conn, customer).await?;
+    ListLimit::CUSTOM_HEADERS.check_room(conn, customer).await?;
     let id = Uuid::new_v4();
     diesel::insert_into(headers::table)
         .values(Row::new(customer, id, header))
@@ -74,12 +74,14 @@ pub async fn update(
     header: &CustomHeader,
 ) -> Result<()> {
     let row = headers::table.find(id).filter(headers::customer_id.eq(customer.0));
-    touched(diesel::update(row).set(Row::new(customer, id, header)).execute(conn).await?, WHAT)?;
+    let updated = diesel::update(row).set(Row::new(customer, id, header)).execute(conn).await?;
+    require_row(updated, RESOURCE_NAME)?;
     notify(conn, Topic::Customers, vec![customer.to_string()]).await
 }
 
 pub async fn delete(conn: &mut Conn, customer: CustomerId, id: Uuid) -> Result<()> {
     let row = headers::table.find(id).filter(headers::customer_id.eq(customer.0));
-    touched(diesel::delete(row).execute(conn).await?, WHAT)?;
+    let deleted = diesel::delete(row).execute(conn).await?;
+    require_row(deleted, RESOURCE_NAME)?;
     notify(conn, Topic::Customers, vec![customer.to_string()]).await
 }

@@ -7,7 +7,7 @@ use vitrine_domain::defaults::{DefaultChannel, STARTER_DEFAULTS};
 use vitrine_domain::policy::STARTER_POLICIES;
 use vitrine_domain::{CustomerId, Timestamp};
 
-use crate::error::Found;
+use crate::error::OrNotFound;
 use crate::schema::{customers, lower};
 use crate::{Conn, Result, default_channels, policies, usage};
 
@@ -22,12 +22,17 @@ pub struct Customer {
 }
 
 pub async fn get(conn: &mut Conn, id: CustomerId) -> Result<Customer> {
-    customers::table.find(id.0).select(Customer::as_select()).first(conn).await.found("customer")
+    customers::table
+        .find(id.0)
+        .select(Customer::as_select())
+        .first(conn)
+        .await
+        .or_not_found("customer")
 }
 
 pub async fn id_of_name(conn: &mut Conn, name: &str) -> Result<CustomerId> {
     let named = customers::table.filter(lower(customers::name).eq(lower(name)));
-    named.select(customers::id).first(conn).await.map(CustomerId).found("customer")
+    named.select(customers::id).first(conn).await.map(CustomerId).or_not_found("customer")
 }
 
 pub async fn list(conn: &mut Conn) -> Result<Vec<Customer>> {
@@ -37,13 +42,15 @@ pub async fn list(conn: &mut Conn) -> Result<Vec<Customer>> {
 pub async fn rename(conn: &mut Conn, id: CustomerId, display_name: &str) -> Result<Customer> {
     let update =
         diesel::update(customers::table.find(id.0)).set(customers::display_name.eq(display_name));
-    update.returning(Customer::as_returning()).get_result(conn).await.found("customer")
+    update.returning(Customer::as_returning()).get_result(conn).await.or_not_found("customer")
 }
 
 /// Creates a customer under the next id.
 pub async fn create(conn: &mut Conn, name: &str, display_name: &str) -> Result<Customer> {
     conn.transaction(async |conn| {
-        let id = last_id(conn).await?.unwrap_or(CustomerId::ADMIN.0) + 1;
+        // The first id is the administrator's, even when there is no administrator yet.
+        let last = last_id(conn).await?.unwrap_or(CustomerId::ADMIN.0);
+        let id = last + 1;
         insert(conn, CustomerId(id), name, display_name).await
     })
     .await
@@ -60,6 +67,7 @@ pub(crate) async fn create_admin(conn: &mut Conn) -> Result<bool> {
 
 /// The highest id, which stays so until the transaction ends.
 async fn last_id(conn: &mut Conn) -> Result<Option<i32>> {
+    // An empty table has no row to lock, so the lock is an advisory one, keyed by the table's oid.
     diesel::sql_query("SELECT pg_advisory_xact_lock('customers'::regclass::oid::bigint)")
         .execute(conn)
         .await?;

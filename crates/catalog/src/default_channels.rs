@@ -1,4 +1,5 @@
-//! The default delivery channels of customers and spaces.
+//! The default delivery channels of customers and spaces. A *level* is one space, or the customer
+//! as a whole.
 
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
@@ -7,14 +8,14 @@ use vitrine_domain::channel::{Channel, NONE};
 use vitrine_domain::defaults::DefaultChannel;
 use vitrine_domain::{CustomerId, SpaceId};
 
-use crate::error::{Found, touched};
-use crate::lists::List;
+use crate::error::{OrNotFound, require_row};
+use crate::list_limits::ListLimit;
 use crate::schema::default_channels as defaults;
 use crate::{Conn, Result};
 
-const WHAT: &str = "default delivery channel";
+const RESOURCE_NAME: &str = "default delivery channel";
 
-#[derive(Queryable, Insertable, AsChangeset)]
+#[derive(Queryable, Selectable, Insertable, AsChangeset)]
 #[diesel(table_name = defaults)]
 struct Row {
     id: Uuid,
@@ -41,6 +42,7 @@ impl Row {
         DefaultChannel {
             space: self.space_id.map(SpaceId),
             pattern: self.media_type,
+            // The `none` marker is not the name of a channel, and so is read as `None`.
             channel: self.channel.parse().ok(),
             policy: self.policy,
         }
@@ -61,7 +63,8 @@ pub async fn list(
     space: Option<SpaceId>,
 ) -> Result<Vec<(Uuid, DefaultChannel)>> {
     let level = at_level(customer.0, space.map(|space| space.0));
-    let rows: Vec<Row> = level.order((defaults::media_type, defaults::channel)).load(conn).await?;
+    let query = level.order((defaults::media_type, defaults::channel)).select(Row::as_select());
+    let rows = query.load(conn).await?;
     Ok(rows.into_iter().map(|row| (row.id, row.into_entry())).collect())
 }
 
@@ -76,7 +79,8 @@ pub(crate) async fn for_spaces(
         .filter(defaults::customer_id.eq(customer.0))
         .filter(relevant)
         .order(defaults::media_type);
-    Ok(query.load::<Row>(conn).await?.into_iter().map(Row::into_entry).collect())
+    let rows = query.select(Row::as_select()).load(conn).await?;
+    Ok(rows.into_iter().map(Row::into_entry).collect())
 }
 
 pub async fn get(
@@ -86,11 +90,13 @@ pub async fn get(
     id: Uuid,
 ) -> Result<DefaultChannel> {
     let level = at_level(customer.0, space.map(|space| space.0));
-    level.filter(defaults::id.eq(id)).first(conn).await.map(Row::into_entry).found(WHAT)
+    let query = level.filter(defaults::id.eq(id)).select(Row::as_select());
+    let row = query.first(conn).await.or_not_found(RESOURCE_NAME)?;
+    Ok(row.into_entry())
 }
 
 pub async fn insert(conn: &mut Conn, customer: CustomerId, entry: &DefaultChannel) -> Result<Uuid> {
-    List::DEFAULT_CHANNELS.check_room(conn, customer).await?;
+    ListLimit::DEFAULT_CHANNELS.check_room(conn, customer).await?;
     let id = Uuid::new_v4();
     diesel::insert_into(defaults::table)
         .values(Row::new(id, customer, entry))
@@ -107,7 +113,8 @@ pub async fn update(
 ) -> Result<()> {
     let row = Row::new(id, customer, entry);
     let target = at_level(customer.0, row.space_id).filter(defaults::id.eq(id));
-    touched(diesel::update(target).set(row).execute(conn).await?, WHAT)
+    let updated = diesel::update(target).set(row).execute(conn).await?;
+    require_row(updated, RESOURCE_NAME)
 }
 
 pub async fn delete(
@@ -117,5 +124,6 @@ pub async fn delete(
     id: Uuid,
 ) -> Result<()> {
     let target = at_level(customer.0, space.map(|space| space.0)).filter(defaults::id.eq(id));
-    touched(diesel::delete(target).execute(conn).await?, WHAT)
+    let deleted = diesel::delete(target).execute(conn).await?;
+    require_row(deleted, RESOURCE_NAME)
 }

@@ -1,8 +1,8 @@
 //! How a query or a transaction fails.
 
 use diesel::result::{DatabaseErrorKind, Error as DieselError};
-use vitrine_domain::Invalid;
 use vitrine_domain::usage::OverQuota;
+use vitrine_domain::{Invalid, RejectedWrite};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -25,11 +25,14 @@ pub enum Error {
 }
 
 impl Error {
+    /// Whether the database is unavailable because its disk is full.
     pub fn is_disk_full(&self) -> bool {
         matches!(self, Self::Unavailable(cause) if says_disk_is_full(cause))
     }
 }
 
+/// The one place that reads PostgreSQL's words. [`Error::Unavailable`] holds only text, and the
+/// SQLSTATE `disk_full` would not do in its place: an exceeded disk quota does not have it.
 fn says_disk_is_full(message: &str) -> bool {
     // A short write gives no system error, only "could not extend file".
     ["No space left on device", "Disk quota exceeded", "could not extend file"]
@@ -44,11 +47,14 @@ impl From<DieselError> for Error {
         };
         match &error {
             DieselError::DatabaseError(UniqueViolation, info) => {
-                match info.constraint_name().and_then(duplicate) {
+                // A violation of any other index is a fault of ours, and no conflict that a client
+                // caused.
+                match info.constraint_name().and_then(describe_duplicate) {
                     Some(what) => Self::Conflict(format!("there is already {what}")),
                     None => Self::Query(error),
                 }
             }
+            // A read-only transaction is what a write meets on the old primary, after a failover.
             DieselError::DatabaseError(
                 ClosedConnection | ReadOnlyTransaction | UnableToSendCommand,
                 _,
@@ -62,6 +68,16 @@ impl From<DieselError> for Error {
     }
 }
 
+impl From<RejectedWrite> for Error {
+    fn from(rejected: RejectedWrite) -> Self {
+        match rejected {
+            RejectedWrite::Invalid(invalid) => Self::Invalid(invalid),
+            RejectedWrite::NotFound(what) => Self::NotFound(what),
+            RejectedWrite::Conflict(reason) => Self::Conflict(reason),
+        }
+    }
+}
+
 impl From<serde_json::Error> for Error {
     fn from(error: serde_json::Error) -> Self {
         Self::Corrupt(error.to_string())
@@ -69,7 +85,7 @@ impl From<serde_json::Error> for Error {
 }
 
 /// What a unique index that clients can run into protects.
-fn duplicate(index: &str) -> Option<&'static str> {
+fn describe_duplicate(index: &str) -> Option<&'static str> {
     Some(match index {
         "customers_name" => "a customer with that name",
         "customers_display_name" => "a customer with that displayName",
@@ -84,12 +100,12 @@ fn duplicate(index: &str) -> Option<&'static str> {
 }
 
 /// Names what a query for exactly one row did not find.
-pub(crate) trait Found<T> {
-    fn found(self, what: &'static str) -> Result<T>;
+pub(crate) trait OrNotFound<T> {
+    fn or_not_found(self, what: &'static str) -> Result<T>;
 }
 
-impl<T> Found<T> for diesel::QueryResult<T> {
-    fn found(self, what: &'static str) -> Result<T> {
+impl<T> OrNotFound<T> for diesel::QueryResult<T> {
+    fn or_not_found(self, what: &'static str) -> Result<T> {
         self.map_err(|error| match error {
             DieselError::NotFound => Error::NotFound(what),
             other => other.into(),
@@ -98,6 +114,6 @@ impl<T> Found<T> for diesel::QueryResult<T> {
 }
 
 /// Fails when a statement touched no row.
-pub(crate) fn touched(rows: usize, what: &'static str) -> Result<()> {
+pub(crate) fn require_row(rows: usize, what: &'static str) -> Result<()> {
     if rows == 0 { Err(Error::NotFound(what)) } else { Ok(()) }
 }

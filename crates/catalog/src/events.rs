@@ -2,13 +2,14 @@
 //!
 //! They only make things prompt. Whoever listens must also look again from time to time.
 
+mod listeners;
 mod listening;
 
 use diesel::sql_types::{Array, Text};
 use diesel_async::RunQueryDsl;
 use vitrine_domain::{AssetId, CustomerId};
 
-pub(crate) use self::listening::Listeners;
+pub(crate) use self::listeners::Listeners;
 use crate::{Conn, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,7 +63,7 @@ impl Topic {
 pub enum Event {
     Asset(AssetId),
     Customer(CustomerId),
-    Session(crate::sessions::Digest),
+    Session(crate::secrets::Digest),
     Jobs,
     /// Listening has begun, or begun again. Anything may have changed before now.
     Connected,

@@ -1,4 +1,8 @@
 //! The outbox. A job commits with the change that needs it, and its row lives until it is done.
+//!
+//! A job's *subject* names the asset, adjunct or folder that it is about, so that a later write can
+//! find and cancel it. A *sweep* is a job that deletes a folder. A *reservation* is a sweep that is
+//! made before an upload, and cancelled when something comes to refer to the upload.
 
 mod backlog;
 mod dispatch;
@@ -10,35 +14,46 @@ use std::time::Duration;
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
-use vitrine_domain::adjunct::{Adjunct, Kind, Pipeline};
+use vitrine_domain::adjunct::Adjunct;
 use vitrine_domain::asset::Asset;
 use vitrine_domain::channel::Family;
-use vitrine_domain::job::{Lane, Task, Trial};
+use vitrine_domain::job::{Lane, StagedUpload, Task};
 use vitrine_domain::outputs::Folder;
 use vitrine_domain::{AssetId, BatchId, CustomerId, Timestamp};
 
 pub use backlog::{Backlog, backlog};
-pub use dispatch::{Offer, OnOffer, offer, on_offer, recall, release_all, wake};
-pub use lease::{Lease, claim, claim_next, progress};
+pub use dispatch::{Offer, OfferedJob, offer, on_offer, release_all, wake};
+pub(crate) use lease::claim_where;
+pub use lease::{Lease, claim_next, progress};
 
+pub use crate::compat::jobs::*;
 use crate::events::{Topic, notify};
 use crate::schema::jobs;
 use crate::{Conn, CustomerLock, Result, batches};
 
-const WAITING: &str = "waiting";
+// The states of a job. Each but the first ends at the job's deadline, and goes back to the first.
+
+/// Ready to be offered.
+pub(crate) const WAITING: &str = "waiting";
+/// Put off until its deadline.
 const DELAYED: &str = "delayed";
+/// A sweep, which waits until the sweep delay has passed since its deadline.
 const COOLING: &str = "cooling";
-const OFFERED: &str = "offered";
+/// Any engine may claim it.
+pub(crate) const OFFERED: &str = "offered";
+/// An engine holds its lease.
 const RUNNING: &str = "running";
 
 /// Stands in the `family` column of an adjunct's job.
-const ADJUNCT: &str = "A";
+const ADJUNCT_FAMILY: &str = "A";
 /// Every replica has seen a change by then, so a CDN cannot fetch the old response again.
 const PURGE_DELAY: Duration = Duration::from_secs(5);
-const KEYS_PER_PURGE: usize = 25;
+const ASSETS_PER_PURGE: usize = 25;
+/// This keeps a statement under PostgreSQL's 65,535 parameters.
+const JOBS_PER_INSERT: usize = 1000;
 
 /// How long an upload may take to be claimed by an asset.
-const RESERVATION: Duration = Duration::from_secs(24 * 3600);
+const RESERVATION_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
 #[derive(Debug, Insertable)]
 #[diesel(table_name = jobs)]
@@ -79,26 +94,20 @@ impl NewJob {
         })
     }
 
-    pub(crate) fn trial(trial: &Trial) -> Result<Self> {
+    pub(crate) fn staged_upload(staged: &StagedUpload) -> Result<Self> {
         Ok(Self {
             family: Some(Family::Image.letter()),
-            ..Self::new(trial.asset.customer, Lane::Direct, &Task::Try(trial.clone()))?
+            ..Self::new(staged.asset.customer, Lane::Direct, &Task::Try(staged.clone()))?
         })
     }
 
-    pub(crate) fn adjunct(
-        adjunct: &Adjunct,
-        subject: String,
-        batch: Option<BatchId>,
-    ) -> Result<Self> {
-        let lane =
-            if adjunct.kind == Kind::Generated(Pipeline::Ocr) { Lane::Av } else { Lane::Standard };
+    pub(crate) fn adjunct(adjunct: &Adjunct, batch: Option<BatchId>) -> Result<Self> {
         let task = Task::Adjunct { asset: adjunct.asset.clone(), id: adjunct.id.clone() };
         Ok(Self {
-            subject: Some(subject),
+            subject: Some(adjunct_subject(adjunct)),
             batch_id: batch.map(|batch| batch.0),
-            family: Some(ADJUNCT),
-            ..Self::new(adjunct.asset.customer, lane, &task)?
+            family: Some(ADJUNCT_FAMILY),
+            ..Self::new(adjunct.asset.customer, adjunct.lane(), &task)?
         })
     }
 
@@ -115,14 +124,19 @@ pub(crate) fn asset_subject(id: &AssetId) -> String {
     format!("asset {id}")
 }
 
+pub(crate) fn adjunct_subject(adjunct: &Adjunct) -> String {
+    format!("adjunct {} {}", adjunct.asset, adjunct.id)
+}
+
 pub(crate) fn folder_subject(folder: Folder) -> String {
     format!("folder {}", folder.id)
 }
 
 pub async fn enqueue(conn: &mut Conn, new: Vec<NewJob>) -> Result<()> {
-    for chunk in new.chunks(1000) {
+    for chunk in new.chunks(JOBS_PER_INSERT) {
         diesel::insert_into(jobs::table).values(chunk).execute(conn).await?;
     }
+    // A job that cannot run yet is no reason to wake the relays.
     if new.iter().any(|job| job.state == WAITING) {
         notify(conn, Topic::Jobs, vec![String::new()]).await?;
     }
@@ -146,19 +160,20 @@ pub(crate) async fn purge(conn: &mut Conn, mut assets: Vec<AssetId>) -> Result<(
             ..NewJob::new(some[0].customer, Lane::Purges, &task)?
         })
     };
-    enqueue(conn, assets.chunks(KEYS_PER_PURGE).map(job).collect::<Result<_>>()?).await
+    let purges = assets.chunks(ASSETS_PER_PURGE).map(job).collect::<Result<_>>()?;
+    enqueue(conn, purges).await
 }
 
 /// A folder to upload into. It is deleted unless something comes to refer to it, so a crash
 /// between the upload and the write leaves no orphan.
 pub async fn reserve_folder(conn: &mut Conn, customer: CustomerId) -> Result<Folder> {
     let folder = Folder::mint(customer);
-    let deadline = Some(crate::now() + RESERVATION);
-    enqueue(
-        conn,
-        vec![NewJob { subject: Some(folder_subject(folder)), deadline, ..NewJob::sweep(folder)? }],
-    )
-    .await?;
+    let reservation = NewJob {
+        subject: Some(folder_subject(folder)),
+        deadline: Some(crate::now() + RESERVATION_LIFETIME),
+        ..NewJob::sweep(folder)?
+    };
+    enqueue(conn, vec![reservation]).await?;
     Ok(folder)
 }
 
@@ -168,6 +183,13 @@ pub async fn abandon_folders(conn: &mut Conn, folders: &[Folder]) -> Result<()> 
     let reserved = jobs::table.filter(jobs::subject.eq_any(subjects));
     diesel::update(reserved).set(jobs::deadline.eq(diesel::dsl::now)).execute(conn).await?;
     Ok(())
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = jobs)]
+struct CancelledJob {
+    batch_id: Option<i64>,
+    folder: Option<Uuid>,
 }
 
 /// Removes the jobs for these subjects. A batch counts such a member as completed, and an engine
@@ -180,19 +202,18 @@ pub(crate) async fn cancel(
     if subjects.is_empty() {
         return Ok(());
     }
-    let removed: Vec<(Option<i64>, Option<Uuid>)> =
-        diesel::delete(jobs::table.filter(jobs::subject.eq_any(subjects)))
-            .returning((jobs::batch_id, jobs::folder))
-            .get_results(conn)
-            .await?;
+    let removed = diesel::delete(jobs::table.filter(jobs::subject.eq_any(subjects)))
+        .returning(CancelledJob::as_returning())
+        .get_results(conn)
+        .await?;
     let mut by_batch = BTreeMap::new();
-    for batch in removed.iter().filter_map(|(batch, _)| *batch) {
+    for batch in removed.iter().filter_map(|job| job.batch_id) {
         *by_batch.entry(BatchId(batch)).or_insert(0) += 1;
     }
     for (batch, members) in by_batch {
         batches::settle(conn, lock, batch, members, 0).await?;
     }
-    let folders = removed.into_iter().map(|(_, folder)| folder).collect();
+    let folders = removed.into_iter().map(|job| job.folder).collect();
     sweep_half_made(conn, lock, folders).await
 }
 
@@ -218,6 +239,8 @@ pub(crate) async fn restart(
         return Ok(());
     }
     let of_subjects = jobs::table.filter(jobs::subject.eq_any(&subjects));
+    // The update clears the folders, so they are read first. The row locks keep an engine from
+    // claiming a job, and taking a new folder, in between.
     let folders: Vec<Option<Uuid>> =
         of_subjects.clone().select(jobs::folder).for_update().load(conn).await?;
     diesel::update(of_subjects.filter(jobs::state.eq_any([RUNNING, DELAYED])))

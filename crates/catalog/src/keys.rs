@@ -6,7 +6,7 @@ use subtle::ConstantTimeEq;
 use uuid::Uuid;
 use vitrine_domain::{CustomerId, Invalid};
 
-use crate::lists::List;
+use crate::list_limits::ListLimit;
 use crate::schema::api_keys;
 use crate::{Conn, CustomerLock, Error, Result, customers, secrets};
 
@@ -26,6 +26,7 @@ impl KeyPair {
         let (scheme, encoded) = header.split_once(' ')?;
         let decoded = base64::engine::general_purpose::STANDARD.decode(encoded.trim()).ok()?;
         let (key, secret) = std::str::from_utf8(&decoded).ok()?.split_once(':')?;
+        // The key goes into a query, and PostgreSQL text cannot hold a NUL.
         (scheme.eq_ignore_ascii_case("basic") && !key.contains('\0'))
             .then(|| Self { key: key.into(), secret: secret.into() })
     }
@@ -40,9 +41,10 @@ pub async fn authenticate(conn: &mut Conn, pair: &KeyPair) -> Result<Option<Cust
     let query =
         api_keys::table.find(&pair.key).select((api_keys::customer_id, api_keys::secret_hash));
     let stored: Option<(i32, Vec<u8>)> = query.first(conn).await.optional()?;
-    Ok(stored
-        .filter(|(_, hash)| hash.ct_eq(&pair.hash()).into())
-        .map(|(customer, _)| CustomerId(customer)))
+    let Some((customer, hash)) = stored else { return Ok(None) };
+    // Compared in constant time, so that the time taken says nothing of the stored hash.
+    let is_right = bool::from(hash.ct_eq(&pair.hash()));
+    Ok(is_right.then_some(CustomerId(customer)))
 }
 
 pub async fn list(conn: &mut Conn, customer: CustomerId) -> Result<Vec<String>> {
@@ -51,7 +53,7 @@ pub async fn list(conn: &mut Conn, customer: CustomerId) -> Result<Vec<String>> 
 }
 
 pub async fn create(conn: &mut Conn, customer: CustomerId) -> Result<KeyPair> {
-    List::KEYS.check_room(conn, customer).await?;
+    ListLimit::KEYS.check_room(conn, customer).await?;
     let pair = KeyPair::mint();
     insert(conn, customer, &pair, false).await?;
     Ok(pair)
@@ -75,6 +77,7 @@ async fn insert(
 
 pub async fn delete(conn: &mut Conn, customer: CustomerId, key: &str) -> Result<()> {
     conn.transaction(async |conn| {
+        // Without the lock, two requests could each delete one of the last two keys.
         CustomerLock::take(conn, customer).await?;
         if customer == CustomerId::ADMIN && list(conn, customer).await? == [key] {
             return Err(Invalid::new("the administrator's last key cannot be deleted").into());
@@ -90,6 +93,8 @@ pub async fn delete(conn: &mut Conn, customer: CustomerId, key: &str) -> Result<
 /// Makes `pair` a key of the administrator, in place of the one that the settings gave before.
 pub async fn install_admin_key(conn: &mut Conn, pair: &KeyPair) -> Result<()> {
     conn.transaction(async |conn| {
+        // This takes a lock even if the administrator exists, so replicas that start together take
+        // turns.
         customers::create_admin(conn).await?;
         if authenticate(conn, pair).await? == Some(CustomerId::ADMIN) {
             return Ok(());
@@ -110,4 +115,25 @@ pub async fn set_up(conn: &mut Conn) -> Result<KeyPair> {
         create(conn, CustomerId::ADMIN).await
     })
     .await
+}
+
+#[cfg(test)]
+mod tests {
+    use super::KeyPair;
+
+    #[test]
+    fn basic_credentials_split_at_the_first_colon() {
+        // These encode "key:se:cret", "key" and "k\0:s".
+        for (header, expected) in [
+            ("Basic a2V5OnNlOmNyZXQ=", Some(("key", "se:cret"))),
+            ("basic a2V5OnNlOmNyZXQ=", Some(("key", "se:cret"))),
+            ("Bearer a2V5OnNlOmNyZXQ=", None),
+            ("Basic a2V5", None),
+            ("Basic awA6cw==", None),
+        ] {
+            let pair = KeyPair::from_basic(header);
+            let parts = pair.as_ref().map(|pair| (pair.key.as_str(), pair.secret.as_str()));
+            assert_eq!(parts, expected, "{header}");
+        }
+    }
 }

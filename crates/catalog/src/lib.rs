@@ -1,23 +1,28 @@
 //! The catalogue in PostgreSQL: schema, queries, and the transactions that services share.
 //!
 //! A function that borrows a connection does one step, and its caller owns the transaction. One
-//! that takes a [`CustomerLock`] must run inside the transaction that took it.
+//! that takes a [`CustomerLock`] must run inside the transaction that took it. The rules that are
+//! applied between the queries are in `vitrine_domain`.
+//!
+//! Start with [`Database`], which is the pool, and [`Database::locked`], in which most writes run.
 
 pub mod access_rules;
 pub mod adjuncts;
 pub mod assets;
 pub mod audit;
 pub mod batches;
+mod compat;
 mod conn;
 mod connector;
 pub mod custom_headers;
+mod customer_queues;
 pub mod customers;
 pub mod default_channels;
 mod error;
 pub mod events;
 pub mod jobs;
 pub mod keys;
-mod lists;
+mod list_limits;
 mod lock;
 mod migrate;
 pub mod named_queries;
@@ -35,7 +40,6 @@ pub mod sessions;
 mod snapshot;
 pub mod spaces;
 pub mod trace;
-mod turns;
 pub mod usage;
 pub mod webhooks;
 

@@ -7,16 +7,16 @@ use vitrine_domain::{CustomerId, Invalid};
 
 use crate::{Conn, Result};
 
-/// A table that has a `customer_id`.
+/// The most rows that one customer may have in a table.
 #[derive(Clone, Copy)]
-pub(crate) struct List {
+pub(crate) struct ListLimit {
     table: &'static str,
     /// What its rows are, in an error.
     members: &'static str,
     limit: i64,
 }
 
-impl List {
+impl ListLimit {
     pub const CUSTOM_HEADERS: Self = Self::new("custom_headers", "custom headers", 1000);
     pub const DEFAULT_CHANNELS: Self = Self::new("default_channels", "default channels", 10_000);
     pub const KEYS: Self = Self::new("api_keys", "keys", 1000);

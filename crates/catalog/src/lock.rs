@@ -26,11 +26,11 @@ use vitrine_domain::{CustomerId, SpaceId};
 use crate::{Conn, Database, Error, Result, usage};
 
 /// The first halves of the advisory locks' keys. The customer is the second.
-const WRITERS: i32 = 0x7669_7401;
-const INGESTS: i32 = 0x7669_7402;
+const WRITERS_LOCK: i32 = 0x7669_7401;
+const INGESTS_LOCK: i32 = 0x7669_7402;
 
 /// Well under PostgreSQL's `deadlock_timeout`, so that the ingest is the one that gives way.
-const INGEST_PATIENCE: &str = "SET LOCAL lock_timeout = '250ms'";
+const SET_INGEST_LOCK_TIMEOUT: &str = "SET LOCAL lock_timeout = '250ms'";
 
 /// Proof that no other transaction is changing what this one changes of a customer's assets,
 /// spaces, policies and batches. Taking it first makes quotas and counters exact.
@@ -43,19 +43,26 @@ pub struct CustomerLock {
     postponed: BTreeMap<SpaceId, Usage>,
 }
 
-fn exclusive(lock: i32, customer: CustomerId) -> String {
+fn exclusive_lock_sql(lock: i32, customer: CustomerId) -> String {
     format!("SELECT pg_advisory_xact_lock({lock}, {customer});")
 }
 
 impl CustomerLock {
     /// Takes it alone.
     pub async fn take(conn: &mut Conn, customer: CustomerId) -> Result<Self> {
-        let locks = conn.script(&(exclusive(WRITERS, customer) + &exclusive(INGESTS, customer)));
+        // Everyone who takes both takes them in this order, and the row of totals last.
+        let sql = exclusive_lock_sql(WRITERS_LOCK, customer)
+            + &exclusive_lock_sql(INGESTS_LOCK, customer);
+        let locks = conn.script(&sql);
+        // Both are sent without waiting, in this order, so they take one round trip. The totals are
+        // read by a statement of their own, which sees what the last holder committed.
         let ((), held) = try_join(locks.err_into(), usage::get_for_update(conn, customer)).await?;
         Ok(Self { customer, held, is_alone: true, postponed: BTreeMap::new() })
     }
 
-    async fn take_with(conn: &mut Conn, customer: CustomerId, locks: &str) -> Result<Self> {
+    /// Takes it in one of the two weaker ways. `locks` is the SQL that takes that way's advisory
+    /// lock.
+    async fn take_shared(conn: &mut Conn, customer: CustomerId, locks: &str) -> Result<Self> {
         let locks = conn.script(locks);
         let ((), held) = try_join(locks.err_into(), usage::get_for_sharing(conn, customer)).await?;
         Ok(Self { customer, held, is_alone: false, postponed: BTreeMap::new() })
@@ -83,6 +90,8 @@ impl CustomerLock {
         if self.is_alone {
             conn.script(&usage::addition(self.customer, space, change)).await?;
         } else {
+            // The update would lock the customer's row of totals, and every ingest would wait for
+            // it.
             let total = self.postponed.entry(space).or_default();
             *total = *total + change;
         }
@@ -94,7 +103,9 @@ impl CustomerLock {
     pub(crate) async fn shut_out_ingests(&mut self, conn: &mut Conn) -> Result<()> {
         if !self.is_alone {
             // A session that has an advisory lock is given it again at once.
-            self.held = Self::take(conn, self.customer).await?.held + self.postponed_growth();
+            let alone = Self::take(conn, self.customer).await?;
+            // The totals have been read afresh, and lack what this transaction has not yet written.
+            self.held = alone.held + self.postponed_growth();
             self.is_alone = true;
         }
         Ok(())
@@ -104,6 +115,7 @@ impl CustomerLock {
         self.postponed.values().fold(Usage::default(), |sum, &change| sum + change)
     }
 
+    /// The SQL that writes the postponed changes.
     fn postponed_additions(&self) -> String {
         let addition = |(&space, &change)| usage::addition(self.customer, space, change);
         self.postponed.iter().map(addition).collect()
@@ -115,8 +127,10 @@ impl CustomerLock {
         }
         self.shut_out_ingests(conn).await?;
         let growth = self.postponed_growth();
+        // Ingests may have used some of the quota since the work checked it.
         quota.admit(self.held - growth, growth)?;
-        Ok(conn.script(&self.postponed_additions()).await?)
+        let additions = self.postponed_additions();
+        Ok(conn.script(&additions).await?)
     }
 }
 
@@ -146,9 +160,14 @@ pub(crate) async fn as_ingest(
 ) -> Result<()> {
     begin(conn).await?;
     let prepare = async {
-        let locks = format!("SELECT pg_advisory_xact_lock_shared({INGESTS}, {customer});");
-        let mut lock = CustomerLock::take_with(conn, customer, &(locks + INGEST_PATIENCE)).await?;
-        let mut last_steps = work(conn, &mut lock).await? + &lock.postponed_additions();
+        // The timeout is set after the advisory lock is granted, so it limits only waits for rows.
+        let mut locks = format!("SELECT pg_advisory_xact_lock_shared({INGESTS_LOCK}, {customer});");
+        locks += SET_INGEST_LOCK_TIMEOUT;
+        let mut lock = CustomerLock::take_shared(conn, customer, &locks).await?;
+        let mut last_steps = work(conn, &mut lock).await?;
+        last_steps += &lock.postponed_additions();
+        // Each ingest checked the quota against totals that the others had not yet added to. After
+        // the additions the row is locked, so this check is exact.
         if lock.postponed_growth().bytes.limited() > 0 {
             last_steps += &usage::assertion(customer, quota);
         }
@@ -161,8 +180,19 @@ pub(crate) async fn as_ingest(
             stepped?;
             ended
         }
-        Err(error) => end(conn, false).await.and(Err(error)),
+        Err(error) => {
+            end(conn, false).await?;
+            Err(error)
+        }
     }
+}
+
+/// The two ways in which a write holds the lock.
+#[derive(Clone, Copy)]
+enum WriteLock {
+    Alone,
+    /// The quota is checked again at the end, when the ingests have been shut out.
+    BesideIngests(Quota),
 }
 
 impl Database {
@@ -172,33 +202,44 @@ impl Database {
         customer: CustomerId,
         work: impl AsyncFnOnce(&mut Conn, &mut CustomerLock) -> Result<T, E>,
     ) -> Result<T, E> {
-        let conn = &mut *self.get_for_writing(customer).await?;
-        begin(conn).await?;
-        let outcome = async {
-            let mut lock = CustomerLock::take(conn, customer).await?;
-            work(conn, &mut lock).await
-        };
-        let outcome = outcome.await;
-        end(conn, outcome.is_ok()).await?;
-        outcome
+        self.write_transaction(customer, WriteLock::Alone, work).await
     }
 
-    /// The same while the customer's ingests go on ending. So an asset that `work` reads as
-    /// ingesting may have finished by the time that it commits.
+    /// Like [`Self::locked`], but the customer's ingests go on ending. So an asset that `work` reads
+    /// as ingesting may have finished by the time that it commits.
     pub async fn locked_beside_ingests<T, E: From<Error>>(
         &self,
         customer: CustomerId,
         quota: Quota,
         work: impl AsyncFnOnce(&mut Conn, &mut CustomerLock) -> Result<T, E>,
     ) -> Result<T, E> {
-        let conn = &mut *self.get_for_writing(customer).await?;
+        self.write_transaction(customer, WriteLock::BesideIngests(quota), work).await
+    }
+
+    /// Commits if `work` succeeds, and rolls back if it fails.
+    async fn write_transaction<T, E: From<Error>>(
+        &self,
+        customer: CustomerId,
+        way: WriteLock,
+        work: impl AsyncFnOnce(&mut Conn, &mut CustomerLock) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let mut pooled = self.get_for_writing(customer).await?;
+        let conn = &mut *pooled;
         begin(conn).await?;
+        // The block keeps a `?` from leaving before the transaction has been ended.
         let outcome = async {
-            let locks = exclusive(WRITERS, customer);
-            let mut lock = CustomerLock::take_with(conn, customer, &locks).await?;
-            let made = work(conn, &mut lock).await?;
-            lock.write_postponed(conn, quota).await?;
-            Ok(made)
+            let mut lock = match way {
+                WriteLock::Alone => CustomerLock::take(conn, customer).await?,
+                WriteLock::BesideIngests(_) => {
+                    let locks = exclusive_lock_sql(WRITERS_LOCK, customer);
+                    CustomerLock::take_shared(conn, customer, &locks).await?
+                }
+            };
+            let value = work(conn, &mut lock).await?;
+            if let WriteLock::BesideIngests(quota) = way {
+                lock.write_postponed(conn, quota).await?;
+            }
+            Ok(value)
         };
         let outcome = outcome.await;
         end(conn, outcome.is_ok()).await?;

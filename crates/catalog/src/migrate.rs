@@ -15,17 +15,19 @@ use crate::{Conn, Database, Error, Result};
 const MIGRATIONS: EmbeddedMigrations = embed_migrations!("../../migrations");
 
 /// "vitrine" in ASCII, as an advisory lock key.
-const LOCK: &str = "SELECT pg_advisory_xact_lock(33329838858137189)";
+const TAKE_MIGRATION_LOCK: &str = "SELECT pg_advisory_xact_lock(33329838858137189)";
 
 impl Database {
     /// Applies the pending migrations in one transaction, and returns how many there were. Replicas
     /// that start together take turns.
     pub async fn migrate(&self) -> Result<usize> {
         let conn = self.connect_directly().await?;
+        // diesel's migration harness blocks, so it gets a thread and a blocking view of the
+        // connection.
         let run = move || {
             use diesel::connection::{Connection, SimpleConnection};
             AsyncConnectionWrapper::<Conn>::from(conn).transaction(|conn| {
-                conn.batch_execute(LOCK)?;
+                conn.batch_execute(TAKE_MIGRATION_LOCK)?;
                 conn.run_pending_migrations(MIGRATIONS).map(|applied| applied.len())
             })
         };
@@ -43,8 +45,10 @@ impl Database {
         // An advisory lock is seen in its own database and nowhere else.
         let lock = format!("pg_try_advisory_xact_lock({})", rand::random_range(0..i64::MAX));
         let take = || diesel::select(sql::<Bool>(&lock));
-        let is_elsewhere = in_snapshot(&mut *self.get().await?, async |pooled| {
+        let mut pooled = self.get().await?;
+        let is_elsewhere = in_snapshot(&mut pooled, async |pooled| {
             take().execute(pooled).await?;
+            // The pool's transaction holds the lock, so only another database can grant it too.
             Ok::<bool, Error>(take().get_result(&mut direct).await?)
         })
         .await?;
@@ -56,9 +60,12 @@ impl Database {
 
     /// The names of the migrations that this release has and the database lacks.
     pub async fn pending_migrations(&self) -> Result<Vec<String>> {
-        let conn = &mut *self.get().await?;
-        let is_begun = sql::<Bool>("to_regclass('__diesel_schema_migrations') IS NOT NULL");
-        let applied: Vec<String> = if diesel::select(is_begun).get_result(conn).await? {
+        let mut pooled = self.get().await?;
+        let conn = &mut *pooled;
+        // A new database lacks even the table of migrations, and this must not create it.
+        let table_exists = sql::<Bool>("to_regclass('__diesel_schema_migrations') IS NOT NULL");
+        let has_table: bool = diesel::select(table_exists).get_result(conn).await?;
+        let applied: Vec<String> = if has_table {
             diesel::select(sql::<Text>("version FROM __diesel_schema_migrations"))
                 .load(conn)
                 .await?

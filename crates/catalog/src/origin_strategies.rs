@@ -9,12 +9,12 @@ use uuid::Uuid;
 use vitrine_domain::CustomerId;
 use vitrine_domain::origin::Strategy;
 
-use crate::error::{Found, touched};
-use crate::lists::List;
+use crate::error::{OrNotFound, require_row};
+use crate::list_limits::ListLimit;
 use crate::schema::origin_strategies as strategies;
 use crate::{Conn, Error, Result};
 
-const WHAT: &str = "origin strategy";
+const RESOURCE_NAME: &str = "origin strategy";
 
 #[derive(Clone, Debug)]
 pub struct OriginStrategy {
@@ -22,6 +22,7 @@ pub struct OriginStrategy {
     pub regex: String,
     pub strategy: Strategy,
     pub sealed_credentials: Option<Vec<u8>>,
+    /// Whether the origin is read in place, and no copy of it kept.
     pub optimised: bool,
     pub order: i32,
     /// SFTP host key fingerprints, by `host:port`.
@@ -69,13 +70,13 @@ pub async fn get(conn: &mut Conn, customer: CustomerId, id: Uuid) -> Result<Orig
         .find(id)
         .filter(strategies::customer_id.eq(customer.0))
         .select(Row::as_select());
-    row.for_update().first(conn).await.found(WHAT)?.into_strategy()
+    row.for_update().first(conn).await.or_not_found(RESOURCE_NAME)?.into_strategy()
 }
 
 pub async fn save(conn: &mut Conn, customer: CustomerId, strategy: &OriginStrategy) -> Result<()> {
     let stored: i64 = strategies::table.find(strategy.id).count().get_result(conn).await?;
     if stored == 0 {
-        List::ORIGIN_STRATEGIES.check_room(conn, customer).await?;
+        ListLimit::ORIGIN_STRATEGIES.check_room(conn, customer).await?;
     }
     let row = Row {
         id: strategy.id,
@@ -99,7 +100,8 @@ pub async fn save(conn: &mut Conn, customer: CustomerId, strategy: &OriginStrate
 
 pub async fn delete(conn: &mut Conn, customer: CustomerId, id: Uuid) -> Result<()> {
     let row = strategies::table.find(id).filter(strategies::customer_id.eq(customer.0));
-    touched(diesel::delete(row).execute(conn).await?, WHAT)
+    let deleted = diesel::delete(row).execute(conn).await?;
+    require_row(deleted, RESOURCE_NAME)
 }
 
 /// Records `fingerprint` for `host` unless one is known, and returns the one that holds.
@@ -110,12 +112,13 @@ pub async fn pin_host_key(
     fingerprint: &str,
 ) -> Result<String> {
     let first_seen = serde_json::json!({ host: fingerprint }).into_sql::<Jsonb>();
+    // In `||` the right side wins, so a known key stays, even if two engines get here together.
     diesel::update(strategies::table.find(id))
         .set(strategies::host_keys.eq(first_seen.concat(strategies::host_keys)))
         .returning(strategies::host_keys.retrieve_as_text(host.into_sql::<Text>()))
         .get_result(conn)
         .await
-        .found(WHAT)
+        .or_not_found(RESOURCE_NAME)
 }
 
 /// Every customer's stored credentials.

@@ -1,5 +1,6 @@
 //! Pages of a long list.
 
+/// The part of a list that one page holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Window {
     pub offset: i64,
@@ -17,14 +18,8 @@ impl<T> Paged<T> {
     /// One page of a list that is already in memory.
     pub fn slice(all: Vec<T>, window: Window) -> Self {
         let total = all.len() as i64;
-        Self {
-            items: all
-                .into_iter()
-                .skip(window.offset as usize)
-                .take(window.limit as usize)
-                .collect(),
-            total,
-        }
+        let items = all.into_iter().skip(window.offset as usize).take(window.limit as usize);
+        Self { items: items.collect(), total }
     }
 
     pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Paged<U> {

@@ -8,8 +8,8 @@ use vitrine_domain::policy::PolicyNames;
 use vitrine_domain::{CustomerId, Timestamp};
 
 use crate::assets::{self, AssetFilter};
-use crate::error::Found;
-use crate::lists::List;
+use crate::error::OrNotFound;
+use crate::list_limits::ListLimit;
 use crate::schema::{default_channels, policies};
 use crate::{Conn, CustomerLock, Error, Result};
 
@@ -58,7 +58,7 @@ pub async fn get(
         .select(Policy::as_select())
         .first(conn)
         .await
-        .found("policy")
+        .or_not_found("policy")
 }
 
 pub async fn create(
@@ -69,7 +69,7 @@ pub async fn create(
     display_name: Option<&str>,
     data: &str,
 ) -> Result<Policy> {
-    List::POLICIES.check_room(conn, customer).await?;
+    ListLimit::POLICIES.check_room(conn, customer).await?;
     let now = crate::now();
     let values = (
         policies::customer_id.eq(customer.0),
@@ -104,7 +104,7 @@ pub async fn update(
         .returning(Policy::as_returning())
         .get_result(conn)
         .await
-        .found("policy")
+        .or_not_found("policy")
 }
 
 pub async fn delete(
@@ -114,17 +114,21 @@ pub async fn delete(
     name: &str,
 ) -> Result<()> {
     conn.transaction(async |conn| {
+        // Assets are written under this lock, so none can take up the policy after the check below.
         CustomerLock::take(conn, customer).await?;
+        // This is only to fail if there is no such policy.
         get(conn, customer, channel, name).await?;
         let defaults =
             default_channels::table.filter(default_channels::customer_id.eq(customer.0)).filter(
                 default_channels::channel.eq(channel.name()).and(default_channels::policy.eq(name)),
             );
-        if diesel::select(exists(defaults)).get_result(conn).await? {
+        let has_default: bool = diesel::select(exists(defaults)).get_result(conn).await?;
+        if has_default {
             return Err(Error::Conflict("a default delivery channel uses the policy".into()));
         }
         let users = AssetFilter { policy: Some((channel, name.into())), ..AssetFilter::default() };
-        if !assets::ids_after(conn, customer, &users, None, 1).await?.is_empty() {
+        let first_user = assets::ids_after(conn, customer, &users, None, 1).await?;
+        if !first_user.is_empty() {
             return Err(Error::Conflict("an asset uses the policy".into()));
         }
         diesel::delete(policies::table.find((customer.0, channel.name(), name)))

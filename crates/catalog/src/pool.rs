@@ -14,8 +14,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use vitrine_domain::{CustomerId, Invalid};
 
 use crate::connector::Connector;
+use crate::customer_queues::CustomerQueues;
 use crate::events::Listeners;
-use crate::turns::Turns;
 use crate::{Conn, Error, Result};
 
 const CHECKOUT_TIMEOUT: Duration = Duration::from_secs(15);
@@ -27,7 +27,7 @@ const WRITE_QUEUE_TIMEOUT: Duration = Duration::from_secs(300);
 /// JIT costs more than these queries take. The timeout frees the locks of a replica that vanished
 /// in mid-transaction. After a failover a connection to the old primary still answers, and the
 /// division fails there.
-const CHECKOUT: &str = "
+const CHECKOUT_SQL: &str = "
     SET jit = off;
     SET TIME ZONE 'UTC';
     SET idle_in_transaction_session_timeout = '60s';
@@ -41,9 +41,9 @@ pub struct Database {
     pub(crate) direct: Arc<Connector>,
     pub(crate) has_direct_url: bool,
     pub(crate) listeners: Arc<Listeners>,
-    readers: Arc<Turns>,
-    writers: Arc<Turns>,
-    ingests: Arc<Turns>,
+    readers: Arc<CustomerQueues>,
+    writers: Arc<CustomerQueues>,
+    ingests: Arc<CustomerQueues>,
     /// All but one of the connections. Ingests that wait for a lock must leave one to renew leases on.
     for_ingests: Arc<Semaphore>,
 }
@@ -59,7 +59,9 @@ fn connector(url: &str) -> Result<Arc<Connector>> {
 
 async fn connect(connector: Arc<Connector>) -> Result<Conn, String> {
     let conn = Conn::open(&connector).await?;
-    conn.script(CHECKOUT).await.map_err(|error| format!("it is not a working primary: {error}"))?;
+    conn.script(CHECKOUT_SQL)
+        .await
+        .map_err(|error| format!("it is not a working primary: {error}"))?;
     Ok(conn)
 }
 
@@ -77,7 +79,8 @@ impl Database {
             connected.map(|outcome| outcome.map_err(ConnectionError::BadConnection)).boxed()
         });
         config.recycling_method =
-            RecyclingMethod::CustomFunction(Box::new(|conn| conn.script(CHECKOUT)));
+            RecyclingMethod::CustomFunction(Box::new(|conn| conn.script(CHECKOUT_SQL)));
+        // The URL is unused, since `custom_setup` does the connecting.
         let manager = AsyncDieselConnectionManager::new_with_config("", config);
         let pool = Pool::builder(manager)
             .max_size(size)
@@ -88,9 +91,9 @@ impl Database {
             direct,
             has_direct_url: false,
             listeners: Arc::default(),
-            readers: Arc::new(Turns::new(size.div_ceil(2))),
-            writers: Arc::new(Turns::new(1)),
-            ingests: Arc::new(Turns::new(size.div_ceil(2))),
+            readers: Arc::new(CustomerQueues::new(size.div_ceil(2))),
+            writers: Arc::new(CustomerQueues::new(1)),
+            ingests: Arc::new(CustomerQueues::new(size.div_ceil(2))),
             for_ingests: Arc::new(Semaphore::new(all_but_one(size))),
         })
     }
@@ -105,7 +108,9 @@ impl Database {
         let before = self.pool.status().max_size;
         let size = size.min(before);
         let surplus = all_but_one(before) - all_but_one(size);
-        self.for_ingests.acquire_many(surplus as u32).await.expect("it is never closed").forget();
+        // Forgetting permits takes them from the semaphore for good.
+        let permits = self.for_ingests.acquire_many(surplus as u32).await;
+        permits.expect("it is never closed").forget();
         self.pool.resize(size);
     }
 
@@ -135,9 +140,11 @@ impl Database {
 
     /// A connection on which to end one of the customer's ingests. Several can end at once.
     pub async fn get_for_ingest(&self, customer: CustomerId) -> Result<PooledConn> {
+        // The customer's turn comes first, so that its queue holds none of the permits that all
+        // share.
         let turn = take_turn(&self.ingests, customer, WRITE_QUEUE_TIMEOUT).await?;
-        let place = self.for_ingests.clone().acquire_owned().await.expect("it is never closed");
-        self.get_holding(vec![turn, place]).await
+        let permit = self.for_ingests.clone().acquire_owned().await.expect("it is never closed");
+        self.get_holding(vec![turn, permit]).await
     }
 
     async fn get_holding(&self, permits: Vec<OwnedSemaphorePermit>) -> Result<PooledConn> {
@@ -148,7 +155,7 @@ impl Database {
 }
 
 async fn take_turn(
-    turns: &Turns,
+    turns: &CustomerQueues,
     customer: CustomerId,
     limit: Duration,
 ) -> Result<OwnedSemaphorePermit> {
@@ -158,6 +165,7 @@ async fn take_turn(
     })
 }
 
+/// A connection that goes back to the pool, and gives up its customer's turn, when it is dropped.
 pub struct PooledConn {
     object: Option<Object<Conn>>,
     _permits: Vec<OwnedSemaphorePermit>,

@@ -8,11 +8,12 @@ use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use vitrine_domain::CustomerId;
 
+pub use crate::compat::portal_sessions::*;
 use crate::schema::portal_sessions as sessions;
 use crate::{Conn, Result, secrets};
 
 /// What someone signed in with.
-pub enum Holder {
+pub enum SignInCredential {
     User(Uuid),
     Key(String),
 }
@@ -25,14 +26,16 @@ fn digest(text: &str) -> Vec<u8> {
 pub async fn begin(
     conn: &mut Conn,
     customer: CustomerId,
-    holder: Holder,
+    credential: SignInCredential,
     lifetime: Duration,
 ) -> Result<String> {
-    let (cookie, now) = (secrets::mint(), crate::now());
-    let (user, key) = match holder {
-        Holder::User(id) => (Some(id), None),
-        Holder::Key(key) => (None, Some(key)),
+    let cookie = secrets::mint();
+    let now = crate::now();
+    let (user, key) = match credential {
+        SignInCredential::User(id) => (Some(id), None),
+        SignInCredential::Key(key) => (None, Some(key)),
     };
+    // Each sign-in clears away the sessions that have expired, so no job has to.
     diesel::delete(sessions::table.filter(sessions::expires.lt(now))).execute(conn).await?;
     let values = (
         sessions::digest.eq(digest(&cookie)),
@@ -47,7 +50,8 @@ pub async fn begin(
 
 pub async fn customer(conn: &mut Conn, cookie: &str) -> Result<Option<CustomerId>> {
     let live = sessions::table.find(digest(cookie)).filter(sessions::expires.gt(crate::now()));
-    Ok(live.select(sessions::customer_id).first(conn).await.optional()?.map(CustomerId))
+    let customer = live.select(sessions::customer_id).first(conn).await.optional()?;
+    Ok(customer.map(CustomerId))
 }
 
 pub async fn end(conn: &mut Conn, cookie: &str) -> Result<()> {
@@ -72,17 +76,14 @@ pub async fn count_attempt(
         #[diesel(sql_type = Integer)]
         attempts: i32,
     }
-    diesel::sql_query(
-        "DELETE FROM portal_attempts WHERE since < now() - make_interval(secs => $1)",
-    )
-    .bind::<Double, _>(window.as_secs_f64())
-    .execute(conn)
-    .await?;
-    let count = "INSERT INTO portal_attempts VALUES ($1, $2) ON CONFLICT (subject) DO UPDATE SET attempts = portal_attempts.attempts + $2 RETURNING attempts";
-    Ok(diesel::sql_query(count)
-        .bind::<Binary, _>(digest(subject))
-        .bind::<Integer, _>(change)
-        .get_result::<Row>(conn)
-        .await?
-        .attempts)
+    const FORGET_OLD: &str =
+        "DELETE FROM portal_attempts WHERE since < now() - make_interval(secs => $1)";
+    const COUNT: &str = "INSERT INTO portal_attempts VALUES ($1, $2) ON CONFLICT (subject) \
+                         DO UPDATE SET attempts = portal_attempts.attempts + $2 RETURNING attempts";
+    // A subject whose window has passed loses its row, and so starts a new window.
+    diesel::sql_query(FORGET_OLD).bind::<Double, _>(window.as_secs_f64()).execute(conn).await?;
+    let count =
+        diesel::sql_query(COUNT).bind::<Binary, _>(digest(subject)).bind::<Integer, _>(change);
+    let row: Row = count.get_result(conn).await?;
+    Ok(row.attempts)
 }

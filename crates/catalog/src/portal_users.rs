@@ -5,8 +5,8 @@ use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use vitrine_domain::{CustomerId, Timestamp};
 
-use crate::error::{Found, touched};
-use crate::lists::List;
+use crate::error::{OrNotFound, require_row};
+use crate::list_limits::ListLimit;
 use crate::schema::{lower, portal_users as users};
 use crate::{Conn, Result};
 
@@ -21,18 +21,25 @@ pub struct PortalUser {
     pub created: Timestamp,
 }
 
-const WHAT: &str = "portal user";
+const RESOURCE_NAME: &str = "portal user";
 
 pub async fn list(conn: &mut Conn, customer: CustomerId) -> Result<Vec<PortalUser>> {
     Ok(users::table
         .filter(users::customer_id.eq(customer.0))
         .order((users::created, users::id))
+        .select(PortalUser::as_select())
         .load(conn)
         .await?)
 }
 
 pub async fn get(conn: &mut Conn, customer: CustomerId, id: Uuid) -> Result<PortalUser> {
-    users::table.find(id).filter(users::customer_id.eq(customer.0)).first(conn).await.found(WHAT)
+    users::table
+        .find(id)
+        .filter(users::customer_id.eq(customer.0))
+        .select(PortalUser::as_select())
+        .first(conn)
+        .await
+        .or_not_found(RESOURCE_NAME)
 }
 
 /// One address can be a user of several customers.
@@ -40,26 +47,26 @@ pub async fn by_email(conn: &mut Conn, email: &str) -> Result<Vec<PortalUser>> {
     Ok(users::table
         .filter(lower(users::email).eq(lower(email)))
         .order(users::customer_id)
+        .select(PortalUser::as_select())
         .load(conn)
         .await?)
 }
 
 pub async fn insert(conn: &mut Conn, user: &PortalUser) -> Result<()> {
-    List::PORTAL_USERS.check_room(conn, user.customer_id.into()).await?;
+    ListLimit::PORTAL_USERS.check_room(conn, user.customer_id.into()).await?;
     diesel::insert_into(users::table).values(user).execute(conn).await?;
     Ok(())
 }
 
 pub async fn update(conn: &mut Conn, user: &PortalUser) -> Result<()> {
+    // Whoever signed in with the old address or password is signed out.
     crate::portal_sessions::end_those_of(conn, user.id).await?;
-    touched(diesel::update(users::table.find(user.id)).set(user).execute(conn).await?, WHAT)
+    let updated = diesel::update(users::table.find(user.id)).set(user).execute(conn).await?;
+    require_row(updated, RESOURCE_NAME)
 }
 
 pub async fn delete(conn: &mut Conn, customer: CustomerId, id: Uuid) -> Result<()> {
-    touched(
-        diesel::delete(users::table.find(id).filter(users::customer_id.eq(customer.0)))
-            .execute(conn)
-            .await?,
-        WHAT,
-    )
+    let row = users::table.find(id).filter(users::customer_id.eq(customer.0));
+    let deleted = diesel::delete(row).execute(conn).await?;
+    require_row(deleted, RESOURCE_NAME)
 }

@@ -1,4 +1,7 @@
-//! Stored Manifests and Collections.
+//! Stored Manifests and Collections, which together are called *resources*.
+//!
+//! A resource has a `key`, which is its row's and is never shown, and an `id`, which is the flat id
+//! of its URLs. Each customer's resources form a tree under one root.
 
 pub mod contents;
 mod listing;
@@ -11,18 +14,20 @@ use diesel_async::RunQueryDsl;
 use vitrine_domain::CustomerId;
 use vitrine_domain::repository::Configuration;
 
-pub use self::listing::{Among, Order, list};
-pub use self::resource::{Details, Placed, Resource};
+pub use self::listing::{ListScope, ResourceOrder, list};
+pub use self::resource::{Resource, ResourceDetails, ResourceWithPath};
 pub use self::tree::{by_id, by_ids, by_keys, by_path, by_slugs, create, delete, height, update};
 pub(crate) use self::tree::{create_root, forget_space};
-use crate::error::Found;
+pub use crate::compat::repository::*;
+use crate::error::OrNotFound;
 use crate::events::{Topic, notify};
 use crate::schema::customers;
 use crate::{Conn, CustomerLock, Result};
 
 pub async fn configuration(conn: &mut Conn, customer: CustomerId) -> Result<Configuration> {
-    let stored = customers::table.find(customer.0).select(customers::repository_configuration);
-    Ok(serde_json::from_value(stored.first(conn).await.found("customer")?)?)
+    let query = customers::table.find(customer.0).select(customers::repository_configuration);
+    let stored = query.first(conn).await.or_not_found("customer")?;
+    Ok(serde_json::from_value(stored)?)
 }
 
 pub async fn configure(
@@ -37,6 +42,7 @@ pub async fn configure(
     announce(conn, lock).await
 }
 
+/// Has every replica forget what it knows of the customer's resources.
 async fn announce(conn: &mut Conn, lock: &CustomerLock) -> Result<()> {
     notify(conn, Topic::Repository, vec![lock.customer().to_string()]).await
 }

@@ -9,6 +9,9 @@ use sha2::Sha256;
 use subtle::ConstantTimeEq;
 use vitrine_domain::{CustomerId, Timestamp};
 
+/// The hash under which a secret is stored.
+pub type Digest = [u8; 32];
+
 /// 256 random bits, safe in URLs and in Basic credentials.
 pub fn mint() -> String {
     to_text(rand::random::<[u8; 32]>())
@@ -49,6 +52,7 @@ pub struct Vault {
 
 impl Vault {
     pub fn new<'a>(keys: impl IntoIterator<Item = &'a str>) -> Self {
+        // Encrypting and signing each get a key of their own, derived from the operator's.
         let cipher = |key: &str| {
             XChaCha20Poly1305::new(&keyed_hash(key.as_bytes(), b"vitrine vault").into())
         };
@@ -62,13 +66,12 @@ impl Vault {
     /// A token that shows until `expires` that we vouch for `subject`: 8 bytes of time, and 24 of
     /// HMAC.
     pub fn sign(&self, subject: &str, expires: Timestamp) -> Result<String, VaultError> {
-        Ok(to_text(token(
-            self.signing_keys.first().ok_or(VaultError::NoKey)?,
-            subject,
-            expires.timestamp().to_be_bytes(),
-        )))
+        let key = self.signing_keys.first().ok_or(VaultError::NoKey)?;
+        let time = expires.timestamp().to_be_bytes();
+        Ok(to_text(token(key, subject, time)))
     }
 
+    /// Whether `text` is a token from [`Self::sign`] for `subject`, and has not expired.
     pub fn verifies(&self, subject: &str, text: &str) -> bool {
         let Some(sent) = from_text::<32>(text) else { return false };
         let time = *sent.first_chunk().expect("it is longer than the time");
@@ -79,13 +82,17 @@ impl Vault {
     pub fn seal(&self, owner: CustomerId, plain: &[u8]) -> Result<Vec<u8>, VaultError> {
         let nonce: [u8; 24] = rand::random();
         let payload = Payload { msg: plain, aad: &owner.0.to_be_bytes() };
-        let sealed =
-            self.ciphers.first().ok_or(VaultError::NoKey)?.encrypt(&XNonce::from(nonce), payload);
-        Ok([&nonce[..], &sealed.expect("the value is far below the cipher's limit")].concat())
+        let cipher = self.ciphers.first().ok_or(VaultError::NoKey)?;
+        let sealed = cipher
+            .encrypt(&XNonce::from(nonce), payload)
+            .expect("the value is far below the cipher's limit");
+        Ok([&nonce[..], &sealed].concat())
     }
 
     pub fn open(&self, owner: CustomerId, sealed: &[u8]) -> Result<Vec<u8>, VaultError> {
-        self.ciphers.first().ok_or(VaultError::NoKey)?;
+        if self.ciphers.is_empty() {
+            return Err(VaultError::NoKey);
+        }
         let (nonce, msg) = sealed.split_first_chunk::<24>().ok_or(VaultError::WrongKey)?;
         let aad = &owner.0.to_be_bytes();
         let opened = self
@@ -98,6 +105,38 @@ impl Vault {
 
 fn token(key: &[u8], subject: &str, time: [u8; 8]) -> [u8; 32] {
     let mut token = keyed_hash(key, &[&time, subject.as_bytes()].concat());
+    // The time takes the place of the hash's first bytes, so that the verifier can read it.
     token[..8].copy_from_slice(&time);
     token
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn a_sealed_value_opens_for_its_owner_under_a_current_or_an_old_key() {
+        let sealed = Vault::new(["old"]).seal(CustomerId(2), b"password").unwrap();
+        for (keys, owner, opened) in [
+            (&["new", "old"][..], 2, Ok(b"password".to_vec())),
+            (&["old"], 3, Err(VaultError::WrongKey)),
+            (&["new"], 2, Err(VaultError::WrongKey)),
+            (&[], 2, Err(VaultError::NoKey)),
+        ] {
+            assert_eq!(Vault::new(keys.iter().copied()).open(CustomerId(owner), &sealed), opened);
+        }
+    }
+
+    #[test]
+    fn a_token_is_good_for_its_own_subject_until_it_expires() {
+        let vault = Vault::new(["key"]);
+        let live = vault.sign("a", crate::now() + Duration::from_secs(86_400)).unwrap();
+        let expired = vault.sign("a", Timestamp::UNIX_EPOCH).unwrap();
+
+        assert!(vault.verifies("a", &live));
+        assert!(!vault.verifies("b", &live));
+        assert!(!vault.verifies("a", &expired));
+    }
 }

@@ -1,5 +1,5 @@
-//! The public's login sessions, and the single-use steps that lead to one. Only hashes of cookies,
-//! tokens and step keys are stored.
+//! The public's login sessions, and the single-use *steps* that carry a login's state from one
+//! request to the next. Only hashes of cookies, tokens and step keys are stored.
 
 use std::time::Duration;
 
@@ -11,24 +11,25 @@ use uuid::Uuid;
 use vitrine_domain::role::Role;
 use vitrine_domain::{CustomerId, Timestamp};
 
+pub use crate::compat::sessions::*;
 use crate::events::{Topic, notify};
 use crate::schema::{login_steps, session_keys, sessions};
+pub use crate::secrets::Digest;
 use crate::{Conn, Result, secrets};
 
 /// A lapsed session is kept this long, so that its cookie is told from an unknown one.
-const REMEMBERED: Duration = Duration::from_secs(24 * 3600);
+const LAPSED_SESSION_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 const MAX_ORIGINS: usize = 100;
 
-/// A cookie never works as a token, nor a token as a cookie.
+/// What a request shows to name its session. A cookie never works as a token, nor a token as a
+/// cookie.
 #[derive(Clone, Copy, Debug)]
-pub enum Aspect<'a> {
+pub enum SessionKey<'a> {
     Cookie(&'a str),
     Token(&'a str),
 }
 
-pub type Digest = [u8; 32];
-
-impl Aspect<'_> {
+impl SessionKey<'_> {
     pub fn digest(self) -> Digest {
         match self {
             Self::Cookie(value) => secrets::keyed_hash(b"cookie", value.as_bytes()),
@@ -51,14 +52,14 @@ pub struct Session {
 }
 
 /// The session, even if it has lapsed.
-pub async fn find(conn: &mut Conn, aspect: Aspect<'_>) -> Result<Option<Session>> {
-    let named = session_keys::table.find(aspect.digest().to_vec()).inner_join(sessions::table);
+pub async fn find(conn: &mut Conn, key: SessionKey<'_>) -> Result<Option<Session>> {
+    let named = session_keys::table.find(key.digest().to_vec()).inner_join(sessions::table);
     Ok(named.select(Session::as_select()).first(conn).await.optional()?)
 }
 
-async fn add_key(conn: &mut Conn, session: Uuid, aspect: Aspect<'_>) -> Result<()> {
+async fn add_key(conn: &mut Conn, session: Uuid, key: SessionKey<'_>) -> Result<()> {
     let values =
-        (session_keys::digest.eq(aspect.digest().to_vec()), session_keys::session_id.eq(session));
+        (session_keys::digest.eq(key.digest().to_vec()), session_keys::session_id.eq(session));
     diesel::insert_into(session_keys::table)
         .values(values)
         .on_conflict_do_nothing()
@@ -77,48 +78,70 @@ async fn announce(conn: &mut Conn, session: Uuid) -> Result<()> {
     notify(conn, Topic::Sessions, digests.iter().map(secrets::to_text).collect()).await
 }
 
-pub struct Grant<'a> {
+/// The roles that a login has earned.
+pub struct RoleGrant<'a> {
     pub customer: CustomerId,
     pub roles: Vec<String>,
+    /// The origin of the viewer that opened the login.
     pub origin: &'a str,
     pub lifetime: Duration,
     pub max_lifetime: Duration,
 }
 
+impl Session {
+    fn add(&mut self, grant: RoleGrant<'_>, now: Timestamp) {
+        self.roles.extend(grant.roles);
+        self.roles.sort();
+        self.roles.dedup();
+        // The latest origin goes first, so that the limit drops the one that was used longest ago.
+        self.origins.retain(|origin| origin != grant.origin);
+        self.origins.insert(0, grant.origin.into());
+        self.origins.truncate(MAX_ORIGINS);
+        self.expires = self.ends.min(now + grant.lifetime);
+    }
+}
+
+/// The customer's live session that `cookie` names. The cookie stops working.
+async fn take_over(
+    conn: &mut Conn,
+    cookie: &str,
+    customer: CustomerId,
+    now: Timestamp,
+) -> Result<Option<Session>> {
+    let key = SessionKey::Cookie(cookie);
+    let found = find(conn, key).await?;
+    let live = found.filter(|found| found.customer_id == customer.0 && found.expires > now);
+    let Some(live) = live else { return Ok(None) };
+    // The announcement reads the session's keys, so it comes before the old one is deleted.
+    announce(conn, live.id).await?;
+    // Of two logins that come with the same cookie, only one deletes it and gets the session.
+    let deleted =
+        diesel::delete(session_keys::table.find(key.digest().to_vec())).execute(conn).await?;
+    Ok((deleted > 0).then_some(live))
+}
+
 /// Adds to the live session of `cookie`, or starts one. Returns the cookie that replaces it.
-pub async fn grant(conn: &mut Conn, cookie: Option<&str>, grant: Grant<'_>) -> Result<String> {
-    let (now, fresh) = (crate::now(), secrets::mint());
-    diesel::delete(sessions::table.filter(sessions::expires.lt(now - REMEMBERED)))
+pub async fn grant(conn: &mut Conn, cookie: Option<&str>, grant: RoleGrant<'_>) -> Result<String> {
+    let now = crate::now();
+    let new_cookie = secrets::mint();
+    // Each login clears away the sessions that lapsed long ago, so no job has to.
+    diesel::delete(sessions::table.filter(sessions::expires.lt(now - LAPSED_SESSION_LIFETIME)))
         .execute(conn)
         .await?;
     conn.transaction(async |conn| {
-        let mut session = Session {
+        let existing = match cookie {
+            Some(cookie) => take_over(conn, cookie, grant.customer, now).await?,
+            None => None,
+        };
+        let mut session = existing.unwrap_or_else(|| Session {
             id: Uuid::new_v4(),
             customer_id: grant.customer.0,
             roles: Vec::new(),
             origins: Vec::new(),
             expires: now,
             ends: now + grant.max_lifetime,
-        };
-        if let Some(old) = cookie.map(Aspect::Cookie)
-            && let Some(live) = find(conn, old)
-                .await?
-                .filter(|found| found.customer_id == grant.customer.0 && found.expires > now)
-        {
-            announce(conn, live.id).await?;
-            if diesel::delete(session_keys::table.find(old.digest().to_vec())).execute(conn).await?
-                > 0
-            {
-                session = live;
-            }
-        }
-        session.roles.extend(grant.roles);
-        session.roles.sort();
-        session.roles.dedup();
-        session.origins.retain(|origin| origin != grant.origin);
-        session.origins.insert(0, grant.origin.into());
-        session.origins.truncate(MAX_ORIGINS);
-        session.expires = session.ends.min(now + grant.lifetime);
+        });
+        session.add(grant, now);
         diesel::insert_into(sessions::table)
             .values(&session)
             .on_conflict(sessions::id)
@@ -126,17 +149,17 @@ pub async fn grant(conn: &mut Conn, cookie: Option<&str>, grant: Grant<'_>) -> R
             .set(&session)
             .execute(conn)
             .await?;
-        add_key(conn, session.id, Aspect::Cookie(&fresh)).await
+        add_key(conn, session.id, SessionKey::Cookie(&new_cookie)).await
     })
     .await?;
-    Ok(fresh)
+    Ok(new_cookie)
 }
 
 /// The access token of a session. It is a one-way function of the cookie, so asking again stores
 /// nothing more.
 pub async fn token(conn: &mut Conn, session: Uuid, cookie: &str) -> Result<String> {
     let token = secrets::to_text(secrets::keyed_hash(cookie.as_bytes(), b"access token"));
-    add_key(conn, session, Aspect::Token(&token)).await?;
+    add_key(conn, session, SessionKey::Token(&token)).await?;
     Ok(token)
 }
 
@@ -164,6 +187,7 @@ pub async fn withdraw(conn: &mut Conn, customer: CustomerId, role: &Role) -> Res
 
 pub async fn end(conn: &mut Conn, session: Uuid) -> Result<()> {
     conn.transaction(async |conn| {
+        // The announcement reads the session's keys, which are deleted with it.
         announce(conn, session).await?;
         diesel::delete(sessions::table.find(session)).execute(conn).await?;
         Ok(())
@@ -177,7 +201,8 @@ pub async fn leave_step(
     state: &impl Serialize,
     lifetime: Duration,
 ) -> Result<String> {
-    let (now, key) = (crate::now(), secrets::mint());
+    let now = crate::now();
+    let key = secrets::mint();
     diesel::delete(login_steps::table.filter(login_steps::expires.lt(now))).execute(conn).await?;
     let values = (
         login_steps::digest.eq(step_digest(&key)),
@@ -192,6 +217,7 @@ pub async fn leave_step(
 pub async fn take_step<T: DeserializeOwned>(conn: &mut Conn, key: &str) -> Result<Option<T>> {
     let step =
         login_steps::table.find(step_digest(key)).filter(login_steps::expires.gt(crate::now()));
+    // Reading by deleting means that two requests cannot both get it.
     let state =
         diesel::delete(step).returning(login_steps::state).get_result(conn).await.optional()?;
     Ok(state.and_then(|state| serde_json::from_value(state).ok()))

@@ -11,16 +11,18 @@ impl Database {
         &self,
         work: impl AsyncFnOnce(&mut Conn) -> Result<T, E>,
     ) -> Result<T, E> {
-        in_snapshot(&mut *self.get().await?, work).await
+        let mut conn = self.get().await?;
+        in_snapshot(&mut conn, work).await
     }
 
-    /// The same within the customer's share of the pool.
+    /// Like [`Self::snapshot`], within the customer's share of the pool.
     pub async fn snapshot_for<T, E: From<crate::Error>>(
         &self,
         customer: CustomerId,
         work: impl AsyncFnOnce(&mut Conn) -> Result<T, E>,
     ) -> Result<T, E> {
-        in_snapshot(&mut *self.get_for(customer).await?, work).await
+        let mut conn = self.get_for(customer).await?;
+        in_snapshot(&mut conn, work).await
     }
 }
 
@@ -31,6 +33,7 @@ pub(crate) async fn in_snapshot<T, E: From<crate::Error>>(
     let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
     AnsiTransactionManager::begin_transaction_sql(conn, begin).await.map_err(crate::Error::from)?;
     let outcome = work(conn).await;
+    // Nothing was written, so a rollback ends it whether or not the work succeeded.
     AnsiTransactionManager::rollback_transaction(conn).await.map_err(crate::Error::from)?;
     outcome
 }

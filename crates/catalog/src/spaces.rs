@@ -5,16 +5,17 @@ use diesel::prelude::*;
 use diesel_async::{AsyncConnection, RunQueryDsl};
 use vitrine_domain::{CustomerId, Invalid, SpaceId, Timestamp};
 
-use crate::error::Found;
+use crate::error::OrNotFound;
 use crate::schema::{customers, spaces, usage};
 use crate::{Conn, CustomerLock, Error, Paged, Result, Window};
 
 /// A stored Manifest can have a space of its own, so this allows for a very large library.
 const MAX_SPACES: i32 = 5_000_000;
 
-#[derive(Clone, Debug, Queryable)]
+#[derive(Clone, Debug, Queryable, Selectable)]
+#[diesel(table_name = spaces)]
 pub struct Space {
-    #[diesel(deserialize_as = i32)]
+    #[diesel(column_name = customer_id, deserialize_as = i32)]
     pub customer: CustomerId,
     #[diesel(deserialize_as = i32)]
     pub id: SpaceId,
@@ -22,6 +23,7 @@ pub struct Space {
     pub created: Timestamp,
     pub default_tags: Vec<String>,
     pub default_roles: Vec<String>,
+    /// Stored and returned for older clients. It has no effect.
     pub max_unauthorised: i32,
 }
 
@@ -43,7 +45,12 @@ pub enum SpaceOrder {
 }
 
 pub async fn get(conn: &mut Conn, customer: CustomerId, id: SpaceId) -> Result<Space> {
-    spaces::table.find((customer.0, id.0)).first(conn).await.found("space")
+    spaces::table
+        .find((customer.0, id.0))
+        .select(Space::as_select())
+        .first(conn)
+        .await
+        .or_not_found("space")
 }
 
 pub(crate) async fn get_many(
@@ -53,6 +60,7 @@ pub(crate) async fn get_many(
 ) -> Result<Vec<Space>> {
     Ok(spaces::table
         .filter(spaces::customer_id.eq(customer.0).and(spaces::id.eq_any(ids)))
+        .select(Space::as_select())
         .load(conn)
         .await?)
 }
@@ -68,7 +76,7 @@ pub async fn list(
     let own = spaces::table.filter(spaces::customer_id.eq(customer.0));
     let totals = usage::table
         .on(usage::customer_id.eq(spaces::customer_id).and(usage::space_id.eq(spaces::id)));
-    let query = own.inner_join(totals).select((spaces::all_columns, usage::assets)).into_boxed();
+    let query = own.inner_join(totals).select((Space::as_select(), usage::assets)).into_boxed();
     let query = match (order, descending) {
         (SpaceOrder::Id, false) => query,
         (SpaceOrder::Id, true) => query.order(spaces::id.desc()),
@@ -83,7 +91,8 @@ pub async fn list(
         .limit(window.limit)
         .load(conn)
         .await?;
-    Ok(Paged { items, total: own.count().get_result(conn).await? })
+    let total = own.count().get_result(conn).await?;
+    Ok(Paged { items, total })
 }
 
 async fn is_taken(conn: &mut Conn, customer: CustomerId, id: SpaceId) -> Result<bool> {
@@ -93,6 +102,7 @@ async fn is_taken(conn: &mut Conn, customer: CustomerId, id: SpaceId) -> Result<
 /// Creates a space under the next id that is free.
 pub async fn create(conn: &mut Conn, lock: &CustomerLock, change: SpaceChange) -> Result<Space> {
     let customer = lock.customer();
+    // A PUT can create a space at any id, ahead of the counter.
     loop {
         let next = diesel::update(customers::table.find(customer.0))
             .set(customers::last_space_id.eq(customers::last_space_id + 1));
@@ -111,9 +121,11 @@ pub async fn put(
     change: SpaceChange,
 ) -> Result<(Space, bool)> {
     if is_taken(conn, lock.customer(), id).await? {
-        Ok((update(conn, lock.customer(), id, change).await?, false))
+        let updated = update(conn, lock.customer(), id, change).await?;
+        Ok((updated, false))
     } else {
-        Ok((insert(conn, lock.customer(), id, change).await?, true))
+        let created = insert(conn, lock.customer(), id, change).await?;
+        Ok((created, true))
     }
 }
 
@@ -123,14 +135,16 @@ pub async fn update(
     id: SpaceId,
     change: SpaceChange,
 ) -> Result<Space> {
+    // diesel refuses an update that sets nothing.
     if change == SpaceChange::default() {
         return get(conn, customer, id).await;
     }
     diesel::update(spaces::table.find((customer.0, id.0)))
         .set(change)
+        .returning(Space::as_returning())
         .get_result(conn)
         .await
-        .found("space")
+        .or_not_found("space")
 }
 
 async fn insert(
@@ -142,27 +156,33 @@ async fn insert(
     // Ids are distinct and positive, so a customer whose ids are small cannot have many spaces.
     let own = spaces::table.filter(spaces::customer_id.eq(customer.0));
     let highest: Option<i32> = own.select(diesel::dsl::max(spaces::id)).first(conn).await?;
-    if highest >= Some(MAX_SPACES)
-        && own.count().get_result::<i64>(conn).await? >= MAX_SPACES.into()
-    {
-        return Err(Invalid(format!("a customer has at most {MAX_SPACES} spaces")).into());
+    if highest >= Some(MAX_SPACES) {
+        let count: i64 = own.count().get_result(conn).await?;
+        if count >= MAX_SPACES.into() {
+            return Err(Invalid(format!("a customer has at most {MAX_SPACES} spaces")).into());
+        }
     }
+    let name = change.name.ok_or_else(|| Invalid::new("name is required for a new space"))?;
     let values = (
         spaces::customer_id.eq(customer.0),
         spaces::id.eq(id.0),
-        spaces::name
-            .eq(change.name.ok_or_else(|| Invalid::new("name is required for a new space"))?),
+        spaces::name.eq(name),
         spaces::default_tags.eq(change.default_tags.unwrap_or_default()),
         spaces::default_roles.eq(change.default_roles.unwrap_or_default()),
         spaces::max_unauthorised.eq(change.max_unauthorised.unwrap_or(-1)),
     );
-    let space = diesel::insert_into(spaces::table).values(values).get_result(conn).await?;
+    let space = diesel::insert_into(spaces::table)
+        .values(values)
+        .returning(Space::as_returning())
+        .get_result(conn)
+        .await?;
     crate::usage::open(conn, customer, Some(id)).await?;
     Ok(space)
 }
 
 pub async fn delete(conn: &mut Conn, customer: CustomerId, id: SpaceId) -> Result<()> {
     conn.transaction(async |conn| {
+        // Under the lock the count is exact, and no asset can be added before the space has gone.
         CustomerLock::take(conn, customer).await?;
         let (held, _) = crate::usage::get(conn, customer, Some(id)).await?;
         if held.assets > 0 {

@@ -20,6 +20,7 @@ pub fn of(span: &Span) -> Option<String> {
 pub fn follow(span: &Span, traceparent: Option<&str>) {
     if let Some(parent) = traceparent {
         let headers = HashMap::from([(HEADER.to_owned(), parent.to_owned())]);
+        // This fails while traces are off, and then there is nothing to link.
         let _ = span.set_parent(TraceContextPropagator::new().extract(&headers));
     }
 }

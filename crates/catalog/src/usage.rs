@@ -1,12 +1,13 @@
-//! Running storage totals. The [`CustomerLock`] keeps them exact.
+//! Running storage totals, in one row for each space and one for each customer. The
+//! [`CustomerLock`](crate::CustomerLock) keeps them exact.
 
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use vitrine_domain::usage::{Quota, StoredBytes, Usage};
 use vitrine_domain::{CustomerId, SpaceId, Timestamp};
 
-use crate::error::Found;
-pub use crate::lock::CustomerLock;
+pub use crate::compat::usage::*;
+use crate::error::OrNotFound;
 use crate::schema::usage;
 use crate::{Conn, Result};
 
@@ -52,10 +53,11 @@ pub async fn get(
     space: Option<SpaceId>,
 ) -> Result<(Usage, Timestamp)> {
     let row = usage::table.find(key(customer, space)).select(Row::as_select()).first(conn).await;
-    let row = row.found(if space.is_some() { "space" } else { "customer" })?;
+    let row = row.or_not_found(if space.is_some() { "space" } else { "customer" })?;
     Ok((row.usage(), row.updated))
 }
 
+/// Adds the row of a new customer or space.
 pub(crate) async fn open(
     conn: &mut Conn,
     customer: CustomerId,
@@ -75,13 +77,14 @@ pub(crate) async fn close(conn: &mut Conn, customer: CustomerId, space: SpaceId)
 /// A customer's totals, whose row is then locked against every other change.
 pub(crate) async fn get_for_update(conn: &mut Conn, customer: CustomerId) -> Result<Usage> {
     let row = usage::table.find(key(customer, None)).select(Row::as_select()).for_update();
-    Ok(row.first(conn).await.found("customer")?.usage())
+    Ok(row.first(conn).await.or_not_found("customer")?.usage())
 }
 
-/// The same with a lock that lets others add to them, and keeps out only [`get_for_update`].
+/// A customer's totals, under a lock that lets others add to them and keeps out only
+/// [`get_for_update`].
 pub(crate) async fn get_for_sharing(conn: &mut Conn, customer: CustomerId) -> Result<Usage> {
     let row = usage::table.find(key(customer, None)).select(Row::as_select()).for_key_share();
-    Ok(row.first(conn).await.found("customer")?.usage())
+    Ok(row.first(conn).await.or_not_found("customer")?.usage())
 }
 
 /// SQL that adds `change` to the totals of `space` and of the customer.
@@ -106,6 +109,7 @@ pub(crate) fn addition(customer: CustomerId, space: SpaceId, change: Usage) -> S
 /// SQL that fails its transaction if the customer holds more bytes than `quota` allows.
 pub(crate) fn assertion(customer: CustomerId, quota: Quota) -> String {
     let max_bytes = quota.max_bytes;
+    // The sum must stay the same as `StoredBytes::limited`, which leaves out thumbnails.
     format!(
         "DO $$ BEGIN
             PERFORM FROM usage WHERE customer_id = {customer} AND space_id = {WHOLE_CUSTOMER}

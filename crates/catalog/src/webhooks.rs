@@ -4,7 +4,7 @@ use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use vitrine_domain::{CustomerId, Timestamp};
 
-use crate::error::touched;
+use crate::error::require_row;
 use crate::schema::webhooks;
 use crate::{Conn, Result};
 
@@ -34,7 +34,8 @@ pub async fn save(conn: &mut Conn, customer: CustomerId, webhook: &Webhook) -> R
 }
 
 pub async fn delete(conn: &mut Conn, customer: CustomerId) -> Result<()> {
-    touched(diesel::delete(webhooks::table.find(customer.0)).execute(conn).await?, "webhook")
+    let deleted = diesel::delete(webhooks::table.find(customer.0)).execute(conn).await?;
+    require_row(deleted, "webhook")
 }
 
 pub async fn record_attempt(

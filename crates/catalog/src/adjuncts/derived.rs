@@ -4,20 +4,22 @@
 //! otherwise repeat restricted words under the roles that were meant for the replacement.
 
 use vitrine_domain::AssetId;
-use vitrine_domain::adjunct::{Adjunct, Kind};
+use vitrine_domain::adjunct::{Adjunct, AdjunctKind};
+use vitrine_domain::transition::Transition;
 
-use super::store::{self, Transition};
-use super::{list, of_assets};
+use super::read::{list, of_assets};
+use super::store;
 use crate::{Conn, CustomerLock, Result, jobs};
 
+/// What becomes of an adjunct's content until it has been made again.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Meanwhile {
+enum OldContent {
     Serve,
     Withdraw,
 }
 
 fn is_generated(adjunct: &Adjunct) -> bool {
-    matches!(adjunct.kind, Kind::Generated(_))
+    matches!(adjunct.kind, AdjunctKind::Generated(_))
 }
 
 /// Has these adjuncts fetched or made again. A job that is under way starts afresh.
@@ -25,11 +27,12 @@ async fn remake(
     conn: &mut Conn,
     lock: &mut CustomerLock,
     stale: &[Adjunct],
-    meanwhile: Meanwhile,
+    old_content: OldContent,
 ) -> Result<()> {
-    let mut again = stale.to_vec();
-    for adjunct in &mut again {
-        if meanwhile == Meanwhile::Withdraw && adjunct.has_generated_content() {
+    let mut reset = stale.to_vec();
+    for adjunct in &mut reset {
+        // Content that was fetched or uploaded could not be made again, so it stays.
+        if old_content == OldContent::Withdraw && adjunct.has_generated_content() {
             adjunct.content = None;
         }
         adjunct.finished = None;
@@ -38,15 +41,16 @@ async fn remake(
     let mut transitions = Vec::new();
     let mut under_way = Vec::new();
     let mut without_job = Vec::new();
-    for (before, after) in stale.iter().zip(&again) {
-        transitions.push(Transition { before: Some(before), after: Some(after) });
+    for (before, after) in stale.iter().zip(&reset) {
+        transitions.push(Transition::update(before, after));
         if before.is_ingesting() {
-            under_way.push(store::subject(before));
+            under_way.push(jobs::adjunct_subject(before));
         } else {
             without_job.push(after);
         }
     }
     store::write_rows(conn, lock, &transitions).await?;
+    // A job that is restarted keeps its row, and so its place in its batch.
     jobs::restart(conn, lock, under_way).await?;
     store::requeue(conn, lock, without_job, None).await
 }
@@ -60,7 +64,7 @@ pub async fn redo(
 ) -> Result<()> {
     let mut stale = list(conn, asset).await?;
     stale.retain(chosen);
-    remake(conn, lock, &stale, Meanwhile::Serve).await
+    remake(conn, lock, &stale, OldContent::Serve).await
 }
 
 /// Makes an asset's generated adjuncts again, since it has been ingested again.
@@ -72,7 +76,7 @@ pub(crate) async fn regenerate(
     redo(conn, lock, asset, is_generated).await
 }
 
-/// The same for assets whose content has been replaced.
+/// Withdraws and makes again the generated adjuncts of assets whose content has been replaced.
 pub(crate) async fn withdraw_generated(
     conn: &mut Conn,
     lock: &mut CustomerLock,
@@ -83,31 +87,20 @@ pub(crate) async fn withdraw_generated(
     }
     let adjuncts = of_assets(conn, lock.customer(), assets).await?;
     let stale: Vec<_> = adjuncts.into_values().flatten().filter(is_generated).collect();
-    remake(conn, lock, &stale, Meanwhile::Withdraw).await
+    remake(conn, lock, &stale, OldContent::Withdraw).await
 }
 
 /// Makes again the annotations that depend on an adjunct whose content has come, changed or gone.
 pub(super) async fn follow_source(
     conn: &mut Conn,
     lock: &mut CustomerLock,
-    Transition { before, after }: Transition<'_>,
+    transition: Transition<'_, Adjunct>,
 ) -> Result<()> {
-    let version = |adjunct: Option<&Adjunct>| Some(adjunct?.content.as_ref()?.version);
-    let Some(source) = after.or(before) else { return Ok(()) };
-    if source.reads_alto() || version(before) == version(after) {
+    let Some(source) = transition.latest() else { return Ok(()) };
+    if !transition.changes_source_content() {
         return Ok(());
     }
     let mut stale = list(conn, &source.asset).await?;
-    stale.retain(|annotations| {
-        let is_made_from_it = annotations.source_id().as_deref() == Some(&source.id);
-        // They outlive a deleted source whose roles they did not depend on.
-        let stand_alone = after.is_none()
-            && !annotations.is_ingesting()
-            && source.content.as_ref().is_some_and(|content| content.superseded.is_none())
-            && source.roles.is_none()
-            && annotations.roles.is_none();
-        let awaits_a_source = annotations.content.is_none() && after.is_some();
-        annotations.reads_alto() && (is_made_from_it && !stand_alone || awaits_a_source)
-    });
-    remake(conn, lock, &stale, Meanwhile::Withdraw).await
+    stale.retain(|sibling| transition.outdates_annotations(sibling));
+    remake(conn, lock, &stale, OldContent::Withdraw).await
 }

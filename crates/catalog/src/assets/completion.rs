@@ -2,24 +2,17 @@
 
 use diesel_async::AsyncConnection;
 use vitrine_domain::AssetId;
-use vitrine_domain::asset::{Asset, Failure, Measures};
+use vitrine_domain::asset::Failure;
 use vitrine_domain::channel::Channel;
+use vitrine_domain::ingest::Ingested;
 use vitrine_domain::job::{Lane, Task};
-use vitrine_domain::outputs::Outputs;
+use vitrine_domain::registration::Dispatch;
+use vitrine_domain::transition::Transition;
 use vitrine_domain::usage::Quota;
 
-use super::store::{self, Transition};
-use super::{AssetFilter, Dispatch};
+use super::{AssetFilter, store};
 use crate::jobs::{self, Lease, NewJob};
 use crate::{Conn, CustomerLock, Error, Result, batches, lock, policies};
-
-/// A generation that is stored in full and ready to be served.
-#[derive(Clone, Debug)]
-pub struct Ingested {
-    pub outputs: Outputs,
-    /// Absent when nothing was decoded.
-    pub measures: Option<Measures>,
-}
 
 /// Ends an ingest in one step: switches the asset to the new generation or records the failure,
 /// and counts it in its batch. If a later write has taken over, the result is thrown away.
@@ -33,6 +26,8 @@ pub async fn complete(
     let beside_others = lock::as_ingest(conn, id.customer, quota, async |conn, lock| {
         record_outcome(conn, lock, lease, id, quota, outcome.clone()).await
     });
+    // It fails as a query when it has waited too long for a row, or other ingests have used up the
+    // quota. Holding the lock alone, it meets neither, and an excess is recorded as a failure.
     match beside_others.await {
         Err(Error::Query(cause)) => tracing::debug!(%cause, "ending the ingest alone instead"),
         ended => return ended,
@@ -45,7 +40,7 @@ pub async fn complete(
     .await
 }
 
-/// Returns the SQL that counts the ingest in its batch, if it has one.
+/// Returns the SQL that counts the ingest in its batch, which is empty if it has none.
 async fn record_outcome(
     conn: &mut Conn,
     lock: &mut CustomerLock,
@@ -61,24 +56,17 @@ async fn record_outcome(
         return Ok(String::new());
     }
     let before = before.ok_or(Error::NotFound("asset"))?;
-    let switched = outcome.and_then(|Ingested { outputs, measures }| {
-        let mut switched = before.clone();
-        switched.switch_to(Some(outputs));
-        switched.measures = measures.unwrap_or(before.measures);
-        quota.admit(lock.held(), switched.usage() - before.usage())?;
-        Ok(switched)
-    });
-    let mut after =
-        switched.unwrap_or_else(|failure| Asset { failure: Some(failure), ..before.clone() });
-    after.finished = Some(crate::now());
-    store::apply(conn, lock, &[Transition { before: Some(&before), after: Some(&after) }]).await?;
+    let after = before.after_ingest(outcome, quota, lock.held(), crate::now());
+    store::apply(conn, lock, &[Transition::update(&before, &after)]).await?;
 
     let has_failed = after.failure.is_some();
     if has_failed {
+        // Nothing refers to whatever the ingest wrote.
         jobs::sweep(conn, lease.folder).await?;
     } else {
         crate::adjuncts::regenerate(conn, lock, id).await?;
     }
+    // Other ingests update the batch's row too, so the caller sends this together with its commit.
     match lease.batch {
         Some(batch) => batches::settlement(batch, 1, has_failed.into()),
         None => Ok(String::new()),
@@ -97,28 +85,25 @@ pub async fn reprocess_next(
 ) -> Result<()> {
     let customer = lease.customer;
     let entries = match policies::get(conn, customer, channel, policy).await {
+        // A policy can be deleted only when no asset uses it, so nothing is left to do.
         Err(Error::NotFound(_)) => return lease.finish(conn).await.map(drop),
         found => found?.entries()?,
     };
     // The search can be long, so it runs before the lock is taken.
-    let ids = super::ids_after(
-        conn,
-        customer,
-        &AssetFilter::outdated(channel, policy, entries),
-        after,
-        batch_size,
-    )
-    .await?;
+    let filter = AssetFilter::outdated(channel, policy, entries);
+    let ids = super::ids_after(conn, customer, &filter, after, batch_size).await?;
     conn.transaction(async |conn| {
         let mut lock = CustomerLock::take(conn, customer).await?;
         if !lease.finish(conn).await? || ids.is_empty() {
             return Ok(());
         }
         let mut outdated = super::get_many(conn, customer, &ids).await?;
+        // One asset without an origin would have the whole batch refused.
         outdated.retain(|asset| !asset.origin.is_empty());
         super::reingest(conn, &mut lock, &outdated, Dispatch::Batch(Lane::Standard)).await?;
         let rest = Task::Reprocess { channel, policy: policy.into(), after: ids.last().cloned() };
-        jobs::enqueue(conn, vec![NewJob::new(customer, Lane::Chores, &rest)?]).await
+        let job = NewJob::new(customer, Lane::Chores, &rest)?;
+        jobs::enqueue(conn, vec![job]).await
     })
     .await
 }

@@ -11,6 +11,7 @@ use vitrine_domain::channel::Channel;
 use vitrine_domain::named_query::{Field, MAX_MATCHES, Query};
 use vitrine_domain::{AssetId, BatchId, CustomerId, Invalid, SpaceId, Timestamp};
 
+use super::AssetRow;
 use crate::schema::{assets, batch_assets, spaces};
 use crate::snapshot::in_snapshot;
 use crate::{Conn, Paged, Result, Window, usage};
@@ -39,6 +40,7 @@ pub struct AssetFilter {
     pub text: Option<String>,
 }
 
+/// Defines [`SortField`] from one list of each field's variant, API name and column.
 macro_rules! sort_fields {
     ($($variant:ident $name:literal $expression:expr,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,7 +52,11 @@ macro_rules! sort_fields {
             /// Each field under the name that the API gives it.
             pub const NAMED: &[(&str, Self)] = &[$(($name, Self::$variant),)*];
 
-            fn append<'a, T>(self, query: assets::BoxedQuery<'a, Pg, T>, descending: bool) -> assets::BoxedQuery<'a, Pg, T> {
+            fn append<'a, T>(
+                self,
+                query: assets::BoxedQuery<'a, Pg, T>,
+                descending: bool,
+            ) -> assets::BoxedQuery<'a, Pg, T> {
                 match (self, descending) {
                     $((Self::$variant, false) => query.then_order_by($expression.asc()),
                     (Self::$variant, true) => query.then_order_by($expression.desc()),)*
@@ -178,7 +184,10 @@ impl AssetFilter {
             query = query.filter(assets::error.ne("").eq(failed));
         }
         if let Some(text) = &self.text {
-            let haystack = "strpos(lower(concat_ws(chr(10), name, string1, string2, string3) COLLATE \"default\"), lower(";
+            // A line break keeps a match from spanning two fields. The columns' own collation
+            // would lower only ASCII.
+            let haystack = "strpos(lower(concat_ws(chr(10), name, string1, string2, string3) \
+                            COLLATE \"default\"), lower(";
             query = query.filter(sql::<Bool>(haystack).bind::<Text, _>(text).sql(")) > 0"));
         }
         query
@@ -198,6 +207,7 @@ async fn load_ids(conn: &mut Conn, customer: CustomerId, query: Keys<'_>) -> Res
 }
 
 pub async fn count(conn: &mut Conn, customer: CustomerId, filter: &AssetFilter) -> Result<i64> {
+    // A whole customer or space has a running total, which saves counting its rows.
     if *filter == (AssetFilter { space: filter.space, ..AssetFilter::default() }) {
         return match usage::get(conn, customer, filter.space).await {
             Err(crate::Error::NotFound(_)) => Ok(0),
@@ -207,8 +217,7 @@ pub async fn count(conn: &mut Conn, customer: CustomerId, filter: &AssetFilter) 
     Ok(filter.select(customer).count().get_result(conn).await?)
 }
 
-/// One page of matches. The offset is walked over keys alone, which an index can supply, and from
-/// whichever end is nearer.
+/// One page of the matches, and their total.
 pub async fn list(
     conn: &mut Conn,
     customer: CustomerId,
@@ -216,15 +225,19 @@ pub async fn list(
     order: AssetOrder,
     window: Window,
 ) -> Result<Paged<Asset>> {
+    // The offsets are worked out from the total, so all three queries must see the same rows.
     in_snapshot(conn, async |conn| {
         let total = count(conn, customer, filter).await?;
         let limit = window.limit.min(total - window.offset);
         if limit <= 0 {
             return Ok(Paged { items: Vec::new(), total });
         }
+        // The offset is walked over keys alone, which an index can supply, and from whichever end
+        // is nearer.
         let beyond = total - window.offset - limit;
         let backwards = beyond < window.offset;
         let mut query = filter.keys(customer).offset(beyond.min(window.offset)).limit(limit);
+        // The key breaks ties, so that no asset is on two pages.
         for field in [order.field, SortField::Space, SortField::Id] {
             query = field.append(query, order.descending != backwards);
         }
@@ -232,7 +245,8 @@ pub async fn list(
         if backwards {
             ids.reverse();
         }
-        Ok(Paged { items: super::get_many(conn, customer, &ids).await?, total })
+        let items = super::get_many(conn, customer, &ids).await?;
+        Ok(Paged { items, total })
     })
     .await
 }
@@ -264,7 +278,8 @@ pub async fn matching(conn: &mut Conn, customer: CustomerId, query: &Query) -> R
     Ok(found.ok_or_else(|| Invalid(too_many()))?)
 }
 
-/// The same, or `None` if they have more than `max_pages`. An asset without pages counts as one.
+/// Like [`matching`], but `None` if the assets have more than `max_pages` between them. An asset
+/// without pages counts as one.
 pub async fn matching_within(
     conn: &mut Conn,
     customer: CustomerId,
@@ -286,20 +301,17 @@ pub async fn matching_within(
         let Some(space) = named.first(conn).await.optional()? else { return Ok(Some(Vec::new())) };
         filter.space = Some(SpaceId(space));
     }
-    let order = query.order.iter().map(|&(field, descending)| match field {
-        Field::String(index) => {
-            ([SortField::String1, SortField::String2, SortField::String3][index], descending)
-        }
-        Field::Number(index) => {
-            ([SortField::Number1, SortField::Number2, SortField::Number3][index], descending)
-        }
-    });
-    let order = order.chain([(SortField::Space, false), (SortField::Id, false)]);
-    let select = order.fold(filter.select(customer), |select, (field, descending)| {
-        field.append(select, descending)
-    });
+    let mut select = filter.select(customer);
+    for &(field, descending) in &query.order {
+        select = sort_field(field).append(select, descending);
+    }
+    for tie_breaker in [SortField::Space, SortField::Id] {
+        select = tie_breaker.append(select, false);
+    }
+    // Each asset counts as at least one page, so one row more shows that there are too many.
+    let select = select.limit(max_pages as i64 + 1).select(AssetRow::as_select());
     // A row is several times the size of its asset, so they are not all held at once.
-    let rows = select.limit(max_pages as i64 + 1).load_stream::<super::Row>(conn).await?;
+    let rows = select.load_stream::<AssetRow>(conn).await?;
     let mut rows = std::pin::pin!(rows);
     let mut found = Vec::new();
     let mut pages = 0;
@@ -312,4 +324,11 @@ pub async fn matching_within(
         found.push(asset);
     }
     Ok(Some(found))
+}
+
+fn sort_field(field: Field) -> SortField {
+    match field {
+        Field::String(index) => [SortField::String1, SortField::String2, SortField::String3][index],
+        Field::Number(index) => [SortField::Number1, SortField::Number2, SortField::Number3][index],
+    }
 }

@@ -6,67 +6,58 @@ use std::collections::HashMap;
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use vitrine_domain::asset::Asset;
-use vitrine_domain::channel::Channel;
-use vitrine_domain::job::Lane;
-use vitrine_domain::usage::{Quota, Usage};
-use vitrine_domain::write::{Change, Context, Verb, Written};
-use vitrine_domain::{AssetId, Invalid, MediaKind, Problems, SpaceId};
+use vitrine_domain::registration::{CustomerSettings, Dispatch, ExpectedAsset, check_can_reingest};
+use vitrine_domain::transition::Transition;
+use vitrine_domain::usage::Usage;
+use vitrine_domain::write::{AssetChange, WriteContext, Written};
+use vitrine_domain::{AssetId, BatchId, Invalid, Problems};
 
-use super::store::{self, Transition};
-use super::uploads;
-use crate::batches::{self, Batch, Members};
+use super::{store, uploads};
+use crate::batches::{self, Batch, BatchKind};
 use crate::jobs::{self, NewJob};
 use crate::schema::{assets, batch_assets};
 use crate::{Conn, CustomerLock, Error, Result, default_channels, policies, spaces};
 
-/// What the operator has decided for one customer.
-#[derive(Clone, Debug, Default)]
-pub struct Terms {
-    pub quota: Quota,
-    pub legacy_mode: bool,
-    pub legacy_exempt_spaces: Vec<SpaceId>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Expect {
-    /// PUT: the asset may exist.
-    Any,
-    /// POST: it must not.
-    New,
-    /// PATCH: it must.
-    Existing,
-    /// Bulk PATCH: it is skipped if it does not.
-    ExistingOrSkip,
-}
-
+/// What a request asks of one asset.
 #[derive(Clone, Debug)]
 pub struct Submission {
     pub id: AssetId,
-    pub change: Change,
+    pub change: AssetChange,
 }
 
-/// How the work that a write starts reaches an engine.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dispatch {
-    Direct,
-    /// As one new batch on this lane.
-    Batch(Lane),
-}
-
+/// What became of one submission.
 #[derive(Clone, Debug)]
 pub struct Registered {
     pub asset: Asset,
     pub created: bool,
+    /// Whether the write started an ingest, or ended at once for want of channels.
     pub processed: bool,
+}
+
+/// One asset as it is stored, and as a request leaves it.
+struct AssetWrite<'a> {
+    before: Option<&'a Asset>,
+    written: Written,
+}
+
+impl AssetWrite<'_> {
+    fn transition(&self) -> Transition<'_, Asset> {
+        Transition::write(self.before, &self.written.asset)
+    }
+
+    fn into_registered(self) -> Registered {
+        let Written { asset, processed } = self.written;
+        Registered { asset, created: self.before.is_none(), processed }
+    }
 }
 
 /// Applies every submission or none. Their ids must be distinct.
 pub async fn register(
     conn: &mut Conn,
     lock: &mut CustomerLock,
-    terms: &Terms,
+    settings: &CustomerSettings,
     submissions: &[Submission],
-    expect: Expect,
+    expected: ExpectedAsset,
     dispatch: Dispatch,
 ) -> Result<(Vec<Registered>, Option<Batch>)> {
     let customer = lock.customer();
@@ -75,15 +66,19 @@ pub async fn register(
     let spaces = spaces::get_many(conn, customer, &space_ids).await?;
     let policies = policies::names(conn, customer).await?;
     let defaults = default_channels::for_spaces(conn, customer, &space_ids).await?;
+    // A Manifest's save holds the customer's lock beside ingests. Locking the rows keeps one of
+    // those from ending between this read and the write.
     let existing = super::get_for_update(conn, customer, &ids).await?;
     let existing: HashMap<_, _> = existing.iter().map(|asset| (&asset.id, asset)).collect();
 
-    let single = dispatch == Dispatch::Direct && expect != Expect::ExistingOrSkip;
+    // Only a request for a single asset reports its problems without a member's index.
+    let is_single = dispatch == Dispatch::Direct && expected != ExpectedAsset::ExistingOrSkip;
     let now = crate::now();
     let mut problems = Problems::default();
     let mut writes = Vec::with_capacity(submissions.len());
     for (index, Submission { id, change }) in submissions.iter().enumerate() {
         let Some(space) = spaces.iter().find(|space| space.id == id.space) else {
+            // A direct write has its space in its URL, and a batch has it in each member.
             if dispatch == Dispatch::Direct {
                 return Err(Error::NotFound("space"));
             }
@@ -91,49 +86,34 @@ pub async fn register(
             continue;
         };
         let before = existing.get(id).copied();
-        let verb = match (expect, before) {
-            (Expect::New, Some(_)) => {
-                return Err(Error::Conflict(format!("there is already an asset {id}")));
-            }
-            (Expect::Existing, None) => return Err(Error::NotFound("asset")),
-            (Expect::ExistingOrSkip, None) => continue,
-            (Expect::Existing | Expect::ExistingOrSkip, Some(_)) => Verb::Patch,
-            (Expect::Any | Expect::New, _) => Verb::Put,
-        };
-        let context = Context {
+        let Some(verb) = expected.verb(id, before.is_some())? else { continue };
+        let context = WriteContext {
             policies: &policies,
             defaults: &defaults,
             default_tags: &space.default_tags,
             default_roles: &space.default_roles,
-            legacy_mode: terms.legacy_mode && !terms.legacy_exempt_spaces.contains(&space.id),
+            legacy_mode: settings.is_legacy_mode_in(space.id),
             now,
         };
         let change = match uploads::named_by(conn, customer, change, before).await? {
-            Some(upload) => Cow::Owned(Change { upload: Some(upload), ..change.clone() }),
+            Some(upload) => Cow::Owned(AssetChange { upload: Some(upload), ..change.clone() }),
             None => Cow::Borrowed(change),
         };
         let written = change.apply(verb, id, before, context).and_then(|written| {
-            match written.asset.media_type.kind() {
-                kind if kind != MediaKind::Image && dispatch == Dispatch::Batch(Lane::Priority) => {
-                    Err(Invalid::new("the priority queue takes only image/* assets"))
-                }
-                _ => Ok(written),
-            }
+            dispatch.check_accepts(&written.asset.media_type)?;
+            Ok(written)
         });
         let written =
-            if single { problems.keep(written) } else { problems.keep_member(index, written) };
-        writes.extend(written.map(|written| (before, written)));
+            if is_single { problems.keep(written) } else { problems.keep_member(index, written) };
+        writes.extend(written.map(|written| AssetWrite { before, written }));
     }
     problems.finish()?;
 
-    let growth = |(before, written): &(Option<&Asset>, Written)| {
-        Transition { before: *before, after: Some(&written.asset) }.growth()
-    };
-    terms.quota.admit(
-        lock.held(),
-        writes.iter().map(growth).fold(Usage::default(), |sum, one| sum + one),
-    )?;
-    commit(conn, lock, writes, dispatch).await
+    // The quota judges the request as a whole, so what one member frees another may use.
+    let growth =
+        writes.iter().fold(Usage::default(), |sum, write| sum + write.transition().growth());
+    settings.quota.admit(lock.held(), growth)?;
+    store_and_enqueue(conn, lock, writes, dispatch).await
 }
 
 /// Processes assets again as they are.
@@ -146,72 +126,66 @@ pub async fn reingest(
     let now = crate::now();
     let mut writes = Vec::with_capacity(stored.len());
     for before in stored {
-        if before.origin.is_empty() && !before.channels.is_empty() {
-            return Err(Invalid::new("the asset has no origin to fetch").into());
-        }
+        check_can_reingest(before)?;
         let mut asset = before.clone();
         asset.begin_processing(now);
-        writes.push((Some(before), Written { asset, processed: true }));
+        let written = Written { asset, processed: true };
+        writes.push(AssetWrite { before: Some(before), written });
     }
-    Ok(commit(conn, lock, writes, dispatch).await?.0)
+    let (registered, _batch) = store_and_enqueue(conn, lock, writes, dispatch).await?;
+    Ok(registered)
 }
 
 /// Stores the assets, and replaces the jobs of those that are to be processed.
-async fn commit(
+async fn store_and_enqueue(
     conn: &mut Conn,
     lock: &mut CustomerLock,
-    mut writes: Vec<(Option<&Asset>, Written)>,
+    mut writes: Vec<AssetWrite<'_>>,
     dispatch: Dispatch,
 ) -> Result<(Vec<Registered>, Option<Batch>)> {
-    let (batch, lane) = match dispatch {
-        Dispatch::Direct => (None, Lane::Direct),
-        Dispatch::Batch(lane) => {
-            (Some(batches::create(conn, lock, Members::Assets, writes.len()).await?), lane)
+    let batch_id = match dispatch {
+        Dispatch::Direct => None,
+        Dispatch::Batch(_) => {
+            Some(batches::create(conn, lock, BatchKind::Assets, writes.len()).await?)
         }
     };
-    let (mut superseded, mut ingests) = (Vec::new(), Vec::new());
-    for (before, Written { asset, processed }) in &mut writes {
-        asset.batch = batch.or(asset.batch);
+    let mut superseded = Vec::new();
+    let mut ingests = Vec::new();
+    for AssetWrite { before, written: Written { asset, processed } } in &mut writes {
+        // A direct write leaves the asset in the batch that it was last in.
+        asset.batch = batch_id.or(asset.batch);
         if *processed && before.is_some_and(Asset::is_ingesting) {
             superseded.push(jobs::asset_subject(&asset.id));
         }
         if *processed && asset.is_ingesting() {
-            let lane = if asset.channels.has(Channel::Av) { Lane::Av } else { lane };
-            ingests.push(NewJob::ingest(asset, lane, batch)?);
+            ingests.push(NewJob::ingest(asset, dispatch.lane_for(asset), batch_id)?);
         }
     }
+    // A member that needs no job would never be counted by one, so it is counted here.
     let already_finished = (writes.len() - ingests.len()) as i32;
-    let transitions: Vec<_> = writes
-        .iter()
-        .map(|(before, written)| Transition { before: *before, after: Some(&written.asset) })
-        .collect();
+    let transitions: Vec<_> = writes.iter().map(AssetWrite::transition).collect();
+    // Assets are locked before their jobs, as at the end of an ingest.
     store::apply(conn, lock, &transitions).await?;
+    // A subject has at most one job, so the old ones must go first.
     jobs::cancel(conn, lock, superseded).await?;
     jobs::enqueue(conn, ingests).await?;
 
-    let batch = match batch {
-        None => None,
-        Some(id) => {
-            let members = assets::table.filter(assets::batch_id.eq(id.0));
-            let columns = (
-                assets::batch_id.assume_not_null(),
-                assets::customer_id,
-                assets::space_id,
-                assets::name,
-            );
-            diesel::insert_into(batch_assets::table)
-                .values(members.select(columns))
-                .execute(conn)
-                .await?;
-            Some(batches::settle(conn, lock, id, already_finished, 0).await?)
-        }
-    };
-    let registered = |(before, written): (Option<&Asset>, Written)| Registered {
-        asset: written.asset,
-        created: before.is_none(),
-        processed: written.processed,
-    };
-    Ok((writes.into_iter().map(registered).collect(), batch))
+    let mut batch = None;
+    if let Some(id) = batch_id {
+        record_members(conn, id).await?;
+        batch = Some(batches::settle(conn, lock, id, already_finished, 0).await?);
+    }
+    let registered = writes.into_iter().map(AssetWrite::into_registered).collect();
+    Ok((registered, batch))
+}
+
+/// Notes which assets a new batch has. Their own rows remember only their latest batch.
+async fn record_members(conn: &mut Conn, batch: BatchId) -> Result<()> {
+    let columns =
+        (assets::batch_id.assume_not_null(), assets::customer_id, assets::space_id, assets::name);
+    let members = assets::table.filter(assets::batch_id.eq(batch.0)).select(columns);
+    diesel::insert_into(batch_assets::table).values(members).execute(conn).await?;
+    Ok(())
 }
 
 /// Changes fields that start no processing, on those of the assets that exist.
@@ -227,7 +201,7 @@ pub async fn edit(
     let transitions: Vec<_> = before
         .iter()
         .zip(&after)
-        .map(|(b, a)| Transition { before: Some(b), after: Some(a) })
+        .map(|(before, after)| Transition::update(before, after))
         .collect();
     store::apply(conn, lock, &transitions).await?;
     Ok(after)
@@ -235,12 +209,12 @@ pub async fn edit(
 
 /// Deletes those of the assets that exist, and returns how many that was.
 pub async fn delete(conn: &mut Conn, lock: &mut CustomerLock, ids: &[AssetId]) -> Result<usize> {
+    // The adjuncts go first, and by their own path, so that their totals, blobs and jobs follow.
     crate::adjuncts::delete(conn, lock, ids, |_| true).await?;
     let assets = super::get_many(conn, lock.customer(), ids).await?;
-    let transitions: Vec<_> =
-        assets.iter().map(|asset| Transition { before: Some(asset), after: None }).collect();
+    let transitions: Vec<_> = assets.iter().map(Transition::deletion).collect();
     store::apply(conn, lock, &transitions).await?;
-    jobs::cancel(conn, lock, assets.iter().map(|asset| jobs::asset_subject(&asset.id)).collect())
-        .await?;
+    let subjects = assets.iter().map(|asset| jobs::asset_subject(&asset.id)).collect();
+    jobs::cancel(conn, lock, subjects).await?;
     Ok(assets.len())
 }

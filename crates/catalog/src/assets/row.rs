@@ -1,4 +1,4 @@
-//! An asset as a table row.
+//! An asset as a table row. The row has `""` where the asset has no failure.
 
 use diesel::prelude::*;
 use serde_json::Value;
@@ -9,9 +9,10 @@ use vitrine_domain::{AssetId, BatchId, MediaType, Timestamp};
 use crate::Result;
 use crate::schema::assets;
 
-#[derive(Queryable, Insertable, AsChangeset)]
+/// Each field is the column of the same name.
+#[derive(Queryable, Selectable, Insertable, AsChangeset)]
 #[diesel(table_name = assets, primary_key(customer_id, space_id, name), treat_none_as_null = true)]
-pub(super) struct Row {
+pub(super) struct AssetRow {
     pub customer_id: i32,
     pub space_id: i32,
     pub name: String,
@@ -49,7 +50,7 @@ pub(super) struct Row {
     replaced: Option<Value>,
 }
 
-impl Row {
+impl AssetRow {
     pub fn new(asset: &Asset) -> Result<Self> {
         let policy = |channel| asset.channels.policy(channel).map(String::from);
         let [string1, string2, string3] = asset.strings.clone();
@@ -61,6 +62,7 @@ impl Row {
             media_type: asset.media_type.to_string(),
             origin: asset.origin.clone(),
             upload: asset.upload.map(serde_json::to_value).transpose()?,
+            // It is stored only to be sorted by, and is worked out again when the row is read.
             family: asset.family().letter().into(),
             file_policy: policy(Channel::File),
             av_policy: policy(Channel::Av),
@@ -100,8 +102,13 @@ impl Row {
     pub fn into_asset(self) -> Result<Asset> {
         let mut channels =
             if self.marked_none { Channels::marked_none() } else { Channels::default() };
-        let policies = [self.file_policy, self.av_policy, self.image_policy, self.thumbs_policy];
-        for (channel, policy) in Channel::ALL.into_iter().zip(policies) {
+        let policies = [
+            (Channel::File, self.file_policy),
+            (Channel::Av, self.av_policy),
+            (Channel::Image, self.image_policy),
+            (Channel::Thumbs, self.thumbs_policy),
+        ];
+        for (channel, policy) in policies {
             if let Some(policy) = policy {
                 channels.set(channel, policy);
             }
@@ -140,5 +147,32 @@ impl Row {
             outputs: self.outputs.map(serde_json::from_value).transpose()?,
             replaced: self.replaced.map(serde_json::from_value).transpose()?,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_asset_comes_back_from_its_row_unchanged() {
+        let media_type = MediaType::stored("video/mp4".into());
+        let bare = Asset::new("2/1/film".parse().unwrap(), media_type, Timestamp::UNIX_EPOCH);
+        let mut full = Asset {
+            measures: Measures { width: 1, height: 2, duration: 3 },
+            limits: SizeLimits { max_width: 4, open_full_max: 5, open_max_width: 6 },
+            strings: ["a", "b", "c"].map(String::from),
+            numbers: [7, 8, 9],
+            failure: Some(Failure { message: "too large".into(), over_quota: true }),
+            ..bare.clone()
+        };
+        for channel in Channel::ALL {
+            full.channels.set(channel, channel.name());
+        }
+        let marked_none = Asset { channels: Channels::marked_none(), ..bare.clone() };
+
+        for asset in [bare, full, marked_none] {
+            assert_eq!(AssetRow::new(&asset).unwrap().into_asset().unwrap(), asset);
+        }
     }
 }

@@ -7,30 +7,17 @@ use diesel_async::RunQueryDsl;
 use futures_util::future::try_join_all;
 use vitrine_domain::asset::Asset;
 use vitrine_domain::outputs::Folder;
+use vitrine_domain::transition::Transition;
 use vitrine_domain::usage::Usage;
 use vitrine_domain::{AssetId, SpaceId};
 
-use super::{Row, among};
+use super::{AssetRow, is_among};
 use crate::events::{Topic, notify};
 use crate::schema::assets;
 use crate::{Conn, CustomerLock, Result, adjuncts, jobs, projections};
 
 /// Rows per INSERT, which keeps a statement under PostgreSQL's 65,535 parameters.
-const CHUNK: usize = 500;
-
-/// An asset before and after a transaction; absent when it does not exist.
-#[derive(Clone, Copy)]
-pub(super) struct Transition<'a> {
-    pub before: Option<&'a Asset>,
-    pub after: Option<&'a Asset>,
-}
-
-impl Transition<'_> {
-    pub fn growth(self) -> Usage {
-        self.after.map(Asset::usage).unwrap_or_default()
-            - self.before.map(Asset::usage).unwrap_or_default()
-    }
-}
+const ROWS_PER_INSERT: usize = 500;
 
 /// What must follow from some transitions, besides the change to their rows.
 #[derive(Default)]
@@ -45,44 +32,38 @@ struct Consequences {
     replaced: Vec<AssetId>,
     /// The reservations of uploads that an asset now holds.
     adopted: Vec<String>,
+    /// Folders that their asset has stopped needing.
     retired: Vec<Folder>,
     growth: BTreeMap<SpaceId, Usage>,
 }
 
 impl Consequences {
-    fn add(&mut self, id: &AssetId, transition: Transition<'_>) {
-        let Transition { before, after } = transition;
+    fn add(&mut self, id: &AssetId, transition: Transition<'_, Asset>) {
         let total = self.growth.entry(id.space).or_default();
         *total = *total + transition.growth();
-        if !before.zip(after).is_some_and(|(before, after)| after.paints_as(before)) {
+        if transition.before.is_some() {
+            self.changed.push(id.to_string());
+        }
+        if transition.changes_painting() {
             self.repainted.push(id.clone());
         }
-        if let Some(upload) = after.and_then(|asset| asset.upload)
-            && before.and_then(|asset| asset.upload) != Some(upload)
-        {
-            self.adopted.push(jobs::folder_subject(upload.folder));
-        }
-
-        let Some(before) = before else { return };
-        self.changed.push(id.to_string());
-        let is_served_alike = after.is_some_and(|after| {
-            after.is_as_open_as(before)
-                && (before.outputs.is_none() || after.outputs == before.outputs)
-        });
-        if !is_served_alike {
+        if transition.outdates_copies() {
             self.outdated.push(id.clone());
         }
-        if after.is_some_and(|after| after.ends_replacement(before)) {
+        if transition.replaces_content() {
             self.replaced.push(id.clone());
         }
-        let kept = after.map(Asset::folders).unwrap_or_default();
-        self.retired.extend(before.folders().into_iter().filter(|folder| !kept.contains(folder)));
+        if let Some(upload) = transition.adopted_upload() {
+            self.adopted.push(jobs::folder_subject(upload.folder));
+        }
+        self.retired.extend(transition.retired_folders());
     }
 
     async fn carry_out(self, conn: &mut Conn, lock: &mut CustomerLock) -> Result<()> {
         for (space, change) in self.growth {
             lock.record(conn, space, change).await?;
         }
+        // A reservation is a sweep that has not run yet. Without it the upload stays.
         jobs::cancel(conn, lock, self.adopted).await?;
         jobs::sweep(conn, self.retired).await?;
         adjuncts::withdraw_generated(conn, lock, &self.replaced).await?;
@@ -96,25 +77,30 @@ impl Consequences {
 pub(super) async fn apply(
     conn: &mut Conn,
     lock: &mut CustomerLock,
-    transitions: &[Transition<'_>],
+    transitions: &[Transition<'_, Asset>],
 ) -> Result<()> {
     let mut inserts = Vec::new();
     let mut updates = Vec::new();
     let mut deletes = Vec::new();
     let mut consequences = Consequences::default();
-    for &transition @ Transition { before, after } in transitions {
-        let Some(asset) = after.or(before).filter(|_| before != after) else { continue };
-        match (before, after) {
-            (None, _) => inserts.push(Row::new(asset)?),
+    for &transition in transitions {
+        let Some(asset) = transition.latest() else { continue };
+        // A write that changes nothing must not purge a cache or publish a Manifest.
+        if transition.before == transition.after {
+            continue;
+        }
+        match (transition.before, transition.after) {
+            (None, _) => inserts.push(AssetRow::new(asset)?),
             (_, None) => deletes.push(asset.id.clone()),
-            _ => updates.push(Row::new(asset)?),
+            _ => updates.push(AssetRow::new(asset)?),
         }
         consequences.add(&asset.id, transition);
     }
 
-    for chunk in inserts.chunks(CHUNK) {
+    for chunk in inserts.chunks(ROWS_PER_INSERT) {
         diesel::insert_into(assets::table).values(chunk).execute(conn).await?;
     }
+    // The updates are all sent before any answer is awaited, which saves a round trip for each.
     let pipelined = &*conn;
     let mut statements = Vec::with_capacity(updates.len());
     for row in &updates {
@@ -124,9 +110,8 @@ pub(super) async fn apply(
     }
     try_join_all(statements).await?;
     if !deletes.is_empty() {
-        diesel::delete(assets::table.filter(among(lock.customer(), &deletes)))
-            .execute(conn)
-            .await?;
+        let rows = assets::table.filter(is_among(lock.customer(), &deletes));
+        diesel::delete(rows).execute(conn).await?;
     }
     consequences.carry_out(conn, lock).await
 }

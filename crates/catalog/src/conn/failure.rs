@@ -6,6 +6,7 @@ use tokio_postgres::error::{DbError, Severity, SqlState};
 pub fn for_diesel(error: tokio_postgres::Error) -> Error {
     match error.as_db_error() {
         Some(report) => Error::DatabaseError(kind(report), Box::new(Report(report.clone()))),
+        // The server did not answer, so the fault is the connection's.
         None => Error::DatabaseError(
             DatabaseErrorKind::UnableToSendCommand,
             Box::new(error.to_string()),
@@ -16,6 +17,7 @@ pub fn for_diesel(error: tokio_postgres::Error) -> Error {
 fn kind(report: &DbError) -> DatabaseErrorKind {
     // A server that is stopping ends the session in this way, and so does a pooler without one.
     if matches!(report.parsed_severity(), Some(Severity::Fatal | Severity::Panic))
+        // Class 08 is "connection exception".
         || report.code().code().starts_with("08")
     {
         return DatabaseErrorKind::ClosedConnection;

@@ -1,53 +1,23 @@
 //! The one connection on which a process listens, for all its parts.
 
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::poll_fn;
-use tokio::sync::{Notify, broadcast, watch};
+use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
-use tokio_postgres::{AsyncMessage, Client, Notification};
+use tokio_postgres::{AsyncMessage, Client};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{Event, Topic};
 use crate::Database;
 
-const HEARTBEAT: Duration = Duration::from_secs(1);
-const SILENCE: Duration = Duration::from_secs(10);
-const PROBE: &str = "vitrine_probe";
-const MAX_UNREAD: usize = 4096;
-
-/// An event without a topic is about the connection itself, and is for everybody.
-type Heard = (Option<Topic>, Event);
-
-pub(crate) struct Listeners {
-    heard: broadcast::Sender<Heard>,
-    topics: watch::Sender<Vec<Topic>>,
-    /// Those who listen keep it running.
-    task: Mutex<Weak<AbortOnDropHandle<()>>>,
-}
-
-impl Default for Listeners {
-    fn default() -> Self {
-        Self {
-            heard: broadcast::Sender::new(MAX_UNREAD),
-            topics: watch::Sender::default(),
-            task: Mutex::default(),
-        }
-    }
-}
-
-impl Listeners {
-    fn pass_on(&self, note: &Notification) {
-        let topic = Topic::ALL.into_iter().find(|topic| topic.channel() == note.channel());
-        if let Some(event) = topic.and_then(|topic| topic.event(note.payload())) {
-            let _ = self.heard.send((topic, event));
-        }
-    }
-}
+const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(1);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
+const PROBE_CHANNEL: &str = "vitrine_probe";
 
 /// A connection that has been seen to receive notifications.
-struct Line {
+struct ListeningConn {
     client: Client,
     _socket: AbortOnDropHandle<()>,
 }
@@ -55,11 +25,13 @@ struct Line {
 impl Database {
     /// Passes the events of `topics` to `handle` for ever, reconnecting as needed.
     pub async fn listen(self, topics: &[Topic], handle: impl Fn(Event)) {
-        let mut heard = self.listeners.heard.subscribe();
+        // Subscribing first means that the `Connected` which joining causes is not missed.
+        let mut events = self.listeners.events.subscribe();
         let _task = self.join_listeners(topics);
         let mut may_have_missed = true;
         loop {
-            match heard.recv().await {
+            match events.recv().await {
+                // A listener that joins a connection which is already up hears only a heartbeat.
                 Ok((None, _)) if may_have_missed => {
                     may_have_missed = false;
                     handle(Event::Connected);
@@ -76,7 +48,7 @@ impl Database {
 
     /// Whether notifications arrive, and if not, why.
     pub async fn try_listening(&self) -> Result<(), String> {
-        self.open_line().await.map(drop)
+        self.open_listening_conn().await.map(drop)
     }
 
     fn join_listeners(&self, topics: &[Topic]) -> Arc<AbortOnDropHandle<()>> {
@@ -86,34 +58,36 @@ impl Database {
             !new.is_empty()
         });
         let mut task = self.listeners.task.lock().expect("no holder panics");
-        task.upgrade().unwrap_or_else(|| {
-            let started = Arc::new(AbortOnDropHandle::new(tokio::spawn(self.clone().keep_line())));
-            *task = Arc::downgrade(&started);
-            started
-        })
+        if let Some(running) = task.upgrade() {
+            return running;
+        }
+        let started = Arc::new(AbortOnDropHandle::new(tokio::spawn(self.clone().keep_listening())));
+        *task = Arc::downgrade(&started);
+        started
     }
 
     /// Runs for ever.
-    async fn keep_line(self) {
-        let mut reported = String::new();
+    async fn keep_listening(self) {
+        let mut reported = None;
         loop {
-            let cause = match self.open_line().await {
-                Ok(line) => self.stay_on(&line).await,
+            let cause = match self.open_listening_conn().await {
+                Ok(listening) => self.send_heartbeats(&listening).await,
                 Err(cause) => cause,
             };
             // A process that has stopped its own database ends during this wait, with nothing to report.
-            sleep(HEARTBEAT).await;
-            if cause != reported {
+            sleep(HEARTBEAT_INTERVAL).await;
+            // An outage is logged once, and not at every attempt.
+            if reported.as_ref() != Some(&cause) {
                 tracing::warn!(%cause, "not receiving database notifications; polling meanwhile");
-                reported = cause;
+                reported = Some(cause);
             }
         }
     }
 
-    async fn open_line(&self) -> Result<Line, String> {
+    async fn open_listening_conn(&self) -> Result<ListeningConn, String> {
         let (client, mut socket) = self.direct.open().await?;
         let token = uuid::Uuid::new_v4().to_string();
-        let notify = format!("NOTIFY {PROBE}, '{token}'");
+        let notify = format!("NOTIFY {PROBE_CHANNEL}, '{token}'");
         let arrived = Arc::new(Notify::new());
         let arrival = arrived.clone();
         let listeners = self.listeners.clone();
@@ -123,27 +97,29 @@ impl Database {
                     AsyncMessage::Notification(note) if note.payload() == token => {
                         arrival.notify_one();
                     }
-                    AsyncMessage::Notification(note) => listeners.pass_on(&note),
+                    AsyncMessage::Notification(note) => listeners.broadcast(&note),
                     _ => {}
                 }
             }
         };
-        let line = Line { client, _socket: AbortOnDropHandle::new(tokio::spawn(receive)) };
+        let listening =
+            ListeningConn { client, _socket: AbortOnDropHandle::new(tokio::spawn(receive)) };
 
         // A pooler in transaction mode accepts LISTEN and then delivers nothing.
-        line.run(&format!("LISTEN {PROBE}")).await?;
+        listening.run(&format!("LISTEN {PROBE_CHANNEL}")).await?;
         let pooled = self.get().await.map_err(|error| error.to_string())?;
         pooled.script(&notify).await.map_err(|error| error.to_string())?;
+        // The pool gets its connection back before the wait.
         drop(pooled);
-        timeout(SILENCE, arrived.notified()).await.map_err(|_| {
+        timeout(ANSWER_TIMEOUT, arrived.notified()).await.map_err(|_| {
             "a test notification did not arrive; behind a pooler in transaction mode, \
              VITRINE_DATABASE__DIRECT_URL must reach the same database past it"
         })?;
-        Ok(line)
+        Ok(listening)
     }
 
     /// Sends heartbeats until the connection fails, and returns the reason.
-    async fn stay_on(&self, line: &Line) -> String {
+    async fn send_heartbeats(&self, listening: &ListeningConn) -> String {
         let mut topics = self.listeners.topics.subscribe();
         let mut has_new_topics = true;
         loop {
@@ -153,18 +129,19 @@ impl Database {
             } else {
                 ("SELECT 1".to_owned(), Event::Heartbeat)
             };
-            if let Err(cause) = line.run(&sql).await {
+            if let Err(cause) = listening.run(&sql).await {
                 return cause;
             }
-            let _ = self.listeners.heard.send((None, event));
-            has_new_topics = timeout(HEARTBEAT, topics.changed()).await.is_ok();
+            let _ = self.listeners.events.send((None, event));
+            // This is the pause between heartbeats, which a new topic cuts short.
+            has_new_topics = timeout(HEARTBEAT_INTERVAL, topics.changed()).await.is_ok();
         }
     }
 }
 
-impl Line {
+impl ListeningConn {
     async fn run(&self, sql: &str) -> Result<(), String> {
-        match timeout(SILENCE, self.client.batch_execute(sql)).await {
+        match timeout(ANSWER_TIMEOUT, self.client.batch_execute(sql)).await {
             Ok(outcome) => outcome.map_err(|error| error.to_string()),
             Err(_) => Err("the connection stopped answering".into()),
         }

@@ -22,9 +22,33 @@ pub struct Backlog {
     pub oldest: Timestamp,
 }
 
+/// One group of [`backlog`]'s query, in the order of its `SELECT`.
+#[derive(Queryable)]
+struct BacklogRow {
+    lane: String,
+    family: String,
+    unfinished: i64,
+    running: i64,
+    oldest: Timestamp,
+}
+
+impl BacklogRow {
+    /// Absent for a lane that this release does not know.
+    fn into_backlog(self) -> Option<Backlog> {
+        Some(Backlog {
+            lane: Lane::named(&self.lane)?,
+            family: self.family.parse().ok(),
+            waiting: self.unfinished - self.running,
+            running: self.running,
+            oldest: self.oldest,
+        })
+    }
+}
+
 /// The backlog of one customer's batches, or of the whole platform.
 pub async fn backlog(conn: &mut Conn, customer: Option<CustomerId>) -> Result<Vec<Backlog>> {
     let running = count(jobs::id).aggregate_filter(jobs::state.eq(RUNNING));
+    // Only the jobs that ingest something have a family.
     let mut query = jobs::table
         .filter(jobs::family.is_not_null())
         .group_by((jobs::lane, jobs::family))
@@ -39,15 +63,6 @@ pub async fn backlog(conn: &mut Conn, customer: Option<CustomerId>) -> Result<Ve
     if let Some(customer) = customer {
         query = query.filter(jobs::customer_id.eq(customer.0).and(jobs::batch_id.is_not_null()));
     }
-    let rows: Vec<(String, String, i64, i64, Timestamp)> = query.load(conn).await?;
-    let read = |(lane, family, all, running, oldest): (String, String, i64, i64, Timestamp)| {
-        Some(Backlog {
-            lane: Lane::named(&lane)?,
-            family: family.parse().ok(),
-            waiting: all - running,
-            running,
-            oldest,
-        })
-    };
-    Ok(rows.into_iter().filter_map(read).collect())
+    let rows: Vec<BacklogRow> = query.load(conn).await?;
+    Ok(rows.into_iter().filter_map(BacklogRow::into_backlog).collect())
 }

@@ -13,13 +13,13 @@ use vitrine_domain::CustomerId;
 use vitrine_domain::job::Lane;
 use vitrine_domain::outputs::Folder;
 
-use super::{OFFERED, RUNNING, WAITING};
+use super::{OFFERED, RUNNING};
 use crate::schema::jobs;
 use crate::{Conn, Result};
 
 /// Jobs on offer per customer and lane. It is refilled once in a few round trips to the database,
 /// so it bounds how fast one customer's jobs start.
-const WINDOW: i64 = 16;
+const MAX_ON_OFFER: i64 = 16;
 
 /// `queues` hops through the index from one customer and lane to the next, so the cost does not
 /// grow with the backlog. A customer's standard jobs wait while it has priority ones.
@@ -48,6 +48,8 @@ const OFFER: &str = "
     WHERE id = ANY (ARRAY (SELECT id FROM picked))
     RETURNING id, lane, traceparent";
 
+/// A running job that is due has lost its engine, and counts one more lapse. Its folder is returned
+/// from `due`, since the update clears it.
 const WAKE: &str = "
     WITH due AS (
         SELECT id, state, folder FROM jobs
@@ -59,6 +61,7 @@ const WAKE: &str = "
     FROM due WHERE jobs.id = due.id
     RETURNING customer_id, due.folder";
 
+/// A job that has just been put on offer, for the broker to be told about.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Offer {
     pub job: i64,
@@ -77,9 +80,11 @@ pub async fn offer(conn: &mut Conn, period: Duration) -> Result<Vec<Offer>> {
         #[diesel(sql_type = Nullable<Text>)]
         traceparent: Option<String>,
     }
-    let query =
-        diesel::sql_query(OFFER).bind::<BigInt, _>(WINDOW).bind::<Double, _>(period.as_secs_f64());
+    let query = diesel::sql_query(OFFER)
+        .bind::<BigInt, _>(MAX_ON_OFFER)
+        .bind::<Double, _>(period.as_secs_f64());
     let mut rows: Vec<Row> = query.load(conn).await?;
+    // `RETURNING` promises no order, and the oldest should be published first.
     rows.sort_by_key(|row| row.id);
     Ok(rows
         .into_iter()
@@ -91,32 +96,32 @@ pub async fn offer(conn: &mut Conn, period: Duration) -> Result<Vec<Offer>> {
 
 /// A job that any engine may claim.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct OnOffer {
+pub struct OfferedJob {
     pub job: i64,
     pub lane: Lane,
     pub customer: CustomerId,
 }
 
 /// Every job that is on offer, oldest first.
-pub async fn on_offer(conn: &mut Conn) -> Result<Vec<OnOffer>> {
-    let rows: Vec<(i64, String, i32)> = jobs::table
+pub async fn on_offer(conn: &mut Conn) -> Result<Vec<OfferedJob>> {
+    #[derive(Queryable, Selectable)]
+    #[diesel(table_name = jobs)]
+    struct Row {
+        id: i64,
+        lane: String,
+        customer_id: i32,
+    }
+    let rows = jobs::table
         .filter(jobs::state.eq(OFFERED))
         .order((jobs::created, jobs::id))
-        .select((jobs::id, jobs::lane, jobs::customer_id))
+        .select(Row::as_select())
         .load(conn)
         .await?;
-    let read = |(job, lane, customer): (i64, String, i32)| {
-        Some(OnOffer { job, lane: Lane::named(&lane)?, customer: CustomerId(customer) })
+    let read = |row: Row| {
+        let lane = Lane::named(&row.lane)?;
+        Some(OfferedJob { job: row.id, lane, customer: CustomerId(row.customer_id) })
     };
     Ok(rows.into_iter().filter_map(read).collect())
-}
-
-/// Takes back offers that could not be published.
-pub async fn recall(conn: &mut Conn, offers: &[Offer]) -> Result<()> {
-    let ids: Vec<i64> = offers.iter().map(|offer| offer.job).collect();
-    let offered = jobs::table.filter(jobs::id.eq_any(ids).and(jobs::state.eq(OFFERED)));
-    diesel::update(offered).set(jobs::state.eq(WAITING)).execute(conn).await?;
-    Ok(())
 }
 
 /// Returns to waiting every job whose delay, offer or lease has run out.
@@ -133,7 +138,9 @@ pub async fn wake(conn: &mut Conn, sweep_delay: Duration) -> Result<()> {
             diesel::sql_query(WAKE).bind::<Double, _>(sweep_delay.as_secs_f64()).load(conn).await?;
         let half_made =
             |row: Row| Some(Folder { customer: CustomerId(row.customer_id), id: row.folder? });
-        super::sweep(conn, rows.into_iter().filter_map(half_made).collect::<Vec<_>>()).await
+        // The next attempt gets a new folder, so what a lapsed one wrote would be left behind.
+        let folders: Vec<_> = rows.into_iter().filter_map(half_made).collect();
+        super::sweep(conn, folders).await
     })
     .await
 }

@@ -1,4 +1,5 @@
-//! An engine's hold on a running job.
+//! A *lease* is an engine's hold on a running job. The engine renews it while it works, and the job
+//! runs again if it lapses.
 
 use std::time::Duration;
 
@@ -36,7 +37,7 @@ pub struct Lease {
 
 #[derive(Queryable, Selectable)]
 #[diesel(table_name = jobs)]
-struct Claimed {
+struct ClaimedRow {
     id: i64,
     customer_id: i32,
     lane: String,
@@ -57,11 +58,6 @@ fn interval(period: Duration) -> PgInterval {
     PgInterval::from_microseconds(period.as_micros() as i64)
 }
 
-/// Takes the job for `period`, unless it is done, put off or already taken.
-pub async fn claim(conn: &mut Conn, job: i64, period: Duration) -> Result<Option<Lease>> {
-    claim_where(conn, Box::new(jobs::id.eq(job)), period).await
-}
-
 /// Takes the oldest job that a customer has on offer on a lane. Engines that ask at the same moment
 /// get different jobs.
 pub async fn claim_next(
@@ -78,11 +74,14 @@ pub async fn claim_next(
     claim_where(conn, Box::new(is_next), period).await
 }
 
-async fn claim_where(
+/// Takes the job that `is_wanted` for `period`, unless it is done, put off or already taken.
+pub(crate) async fn claim_where(
     conn: &mut Conn,
     is_wanted: Box<dyn BoxableExpression<jobs::table, Pg, SqlType = Bool>>,
     period: Duration,
 ) -> Result<Option<Lease>> {
+    // Each attempt at an ingest writes to a folder of its own, so that an engine which has lost its
+    // lease and runs on cannot touch what its successor writes.
     let fresh_folder = sql::<Nullable<diesel::sql_types::Uuid>>(
         "CASE WHEN family IS NOT NULL THEN gen_random_uuid() END",
     );
@@ -90,11 +89,12 @@ async fn claim_where(
     let claimed = (
         jobs::state.eq(RUNNING),
         jobs::deadline.eq(from_now(interval(period))),
+        // The number of the attempt is what tells this lease from an earlier one.
         jobs::attempts.eq(jobs::attempts + 1),
         jobs::folder.eq(fresh_folder),
         jobs::note.eq(None::<serde_json::Value>),
     );
-    let update = diesel::update(unclaimed).set(claimed).returning(Claimed::as_returning());
+    let update = diesel::update(unclaimed).set(claimed).returning(ClaimedRow::as_returning());
     let Some(row) = update.get_result(conn).await.optional()? else { return Ok(None) };
     let job = row.id;
     let customer = CustomerId(row.customer_id);
@@ -118,12 +118,16 @@ pub async fn progress(conn: &mut Conn, asset: &AssetId) -> Result<Option<f64>> {
         .filter(jobs::subject.eq(super::asset_subject(asset)).and(jobs::state.eq(RUNNING)));
     let note: Option<Option<serde_json::Value>> =
         running.select(jobs::note).first(conn).await.optional()?;
-    Ok(note.map(|note| note.and_then(|share| share.as_f64()).unwrap_or(0.0)))
+    let Some(note) = note else { return Ok(None) };
+    // A running job has no note until its first report.
+    let share = note.and_then(|share| share.as_f64());
+    Ok(Some(share.unwrap_or(0.0)))
 }
 
 /// The job's row, while this attempt still holds it.
 #[diesel::dsl::auto_type]
 fn held(job: i64, attempt: i32) -> _ {
+    // `auto_type` cannot see the type of a constant.
     let running: &'static str = RUNNING;
     jobs::table
         .filter(jobs::id.eq(job).and(jobs::attempts.eq(attempt)).and(jobs::state.eq(running)))
@@ -151,13 +155,16 @@ impl Lease {
     pub async fn count_doubt(&self, conn: &mut Conn) -> Result<i32> {
         let update =
             diesel::update(held(self.job, self.attempt)).set(jobs::doubts.eq(jobs::doubts + 1));
-        Ok(update.returning(jobs::doubts).get_result(conn).await.optional()?.unwrap_or(1))
+        let doubts = update.returning(jobs::doubts).get_result(conn).await.optional()?;
+        // There is no row if the lease has been lost.
+        Ok(doubts.unwrap_or(1))
     }
 
     /// Removes the job, and says whether the lease was still held. If not, the transaction must
     /// not record the job's results.
     pub async fn finish(&self, conn: &mut Conn) -> Result<bool> {
-        Ok(diesel::delete(held(self.job, self.attempt)).execute(conn).await? > 0)
+        let deleted = diesel::delete(held(self.job, self.attempt)).execute(conn).await?;
+        Ok(deleted > 0)
     }
 
     /// Gives the job back, to run again after `delay`.
@@ -168,8 +175,10 @@ impl Lease {
                 jobs::deadline.eq(from_now(interval(delay))),
                 jobs::folder.eq(None::<Uuid>),
             );
+            let updated =
+                diesel::update(held(self.job, self.attempt)).set(later).execute(conn).await?;
             // Without the lease the folder may be in use: a commit can succeed and its answer be lost.
-            if diesel::update(held(self.job, self.attempt)).set(later).execute(conn).await? > 0 {
+            if updated > 0 {
                 super::sweep(conn, self.folder).await?;
             }
             Ok(())

@@ -1,4 +1,7 @@
 //! A resource's documents, and the Canvases, assets and batches of a Manifest.
+//!
+//! The *draft* is what the client last saved. The *published* version is the last one that was
+//! complete, with all its assets ingested.
 
 use std::collections::{HashMap, HashSet};
 
@@ -10,7 +13,7 @@ use serde_json::Value;
 use vitrine_domain::{AssetId, BatchId, CustomerId, SpaceId};
 
 use super::Resource;
-use crate::assets::{columns, listed};
+use crate::assets::{has_key_in, key_columns};
 use crate::batches::Batch;
 use crate::schema::{
     assets, batches, iiif_assets, iiif_batches, iiif_canvases, iiif_documents as documents,
@@ -24,7 +27,7 @@ pub struct Published {
     pub spans: Value,
 }
 
-/// A root that has never been written has none.
+/// A resource's draft. A root that has never been written has none.
 pub async fn draft(conn: &mut Conn, key: i64) -> Result<Option<Vec<u8>>> {
     Ok(documents::table.find(key).select(documents::draft).first(conn).await.optional()?)
 }
@@ -41,35 +44,34 @@ pub async fn save_draft(conn: &mut Conn, key: i64, draft: &[u8]) -> Result<()> {
 }
 
 pub async fn published(conn: &mut Conn, key: i64) -> Result<Option<Vec<u8>>> {
-    Ok(documents::table
-        .find(key)
-        .select(documents::published)
-        .first(conn)
-        .await
-        .optional()?
-        .flatten())
+    let query = documents::table.find(key).select(documents::published);
+    let row: Option<Option<Vec<u8>>> = query.first(conn).await.optional()?;
+    Ok(row.flatten())
 }
 
-/// Says whether it differs from what was published.
+/// Stores a Manifest's complete version, and says whether it differs from the one before.
 pub async fn publish(
     conn: &mut Conn,
     key: i64,
     Published { bytes, spans }: &Published,
 ) -> Result<bool> {
+    // Comparing with NULL gives NULL, which `NOT` would not turn into true.
     let same = documents::published.is_not_null().and(documents::published.eq(bytes));
-    let update = diesel::update(documents::table.find(key).filter(not(same)));
-    Ok(update
+    let updated = diesel::update(documents::table.find(key).filter(not(same)))
         .set((documents::published.eq(bytes), documents::spans.eq(spans)))
         .execute(conn)
-        .await?
-        > 0)
+        .await?;
+    Ok(updated > 0)
 }
 
+/// One Canvas of the published version, by its internal id.
 pub async fn published_canvas(conn: &mut Conn, key: i64, canvas: &str) -> Result<Option<Vec<u8>>> {
-    let part = sql::<Nullable<Binary>>("(SELECT substring(published FROM (span->>0)::int + 1 FOR (span->>1)::int) FROM (SELECT spans->")
-        .bind::<Text, _>(canvas)
-        .sql(" AS span) one)");
-    Ok(documents::table.find(key).select(part).first(conn).await.optional()?.flatten())
+    // The server cuts the Canvas out, so the whole Manifest is not sent. It counts bytes from 1.
+    let start = "(SELECT substring(published FROM (span->>0)::int + 1 FOR (span->>1)::int) \
+                 FROM (SELECT spans->";
+    let part = sql::<Nullable<Binary>>(start).bind::<Text, _>(canvas).sql(" AS span) one)");
+    let row = documents::table.find(key).select(part).first(conn).await.optional()?;
+    Ok(row.flatten())
 }
 
 /// Those of `ids` that are internal ids of other Manifests' Canvases.
@@ -79,14 +81,14 @@ pub async fn canvases_of_others(
     key: Option<i64>,
     ids: &[String],
 ) -> Result<HashSet<String>> {
-    let taken = iiif_canvases::table
+    // Keys start at 1, so a Manifest that is not stored yet is none of them.
+    let own_key = key.unwrap_or(0);
+    let is_internal_id = iiif_canvases::id.eq(iiif_canvases::canvas);
+    let query = iiif_canvases::table
         .filter(iiif_canvases::customer_id.eq(customer.0).and(iiif_canvases::id.eq_any(ids)))
-        .filter(
-            iiif_canvases::id
-                .eq(iiif_canvases::canvas)
-                .and(iiif_canvases::resource.ne(key.unwrap_or(0))),
-        );
-    Ok(taken.select(iiif_canvases::id).load::<String>(conn).await?.into_iter().collect())
+        .filter(is_internal_id.and(iiif_canvases::resource.ne(own_key)));
+    let taken: Vec<String> = query.select(iiif_canvases::id).load(conn).await?;
+    Ok(taken.into_iter().collect())
 }
 
 /// Each Manifest that uses a Canvas id, with its internal id for that Canvas. The owner is first.
@@ -101,7 +103,8 @@ pub async fn canvas_uses(
     Ok(uses.select((iiif_canvases::resource, iiif_canvases::canvas)).load(conn).await?)
 }
 
-/// Each pair is an id by which a Canvas is found, and its internal id.
+/// Records a Manifest's Canvases. Each pair is an id by which a Canvas is found, and its internal
+/// id. With `keeps_others`, those that it had before stay too.
 pub async fn link_canvases(
     conn: &mut Conn,
     lock: &CustomerLock,
@@ -109,6 +112,7 @@ pub async fn link_canvases(
     pairs: Vec<(String, String)>,
     keeps_others: bool,
 ) -> Result<()> {
+    // Only the differences are written, since a large Manifest is mostly saved with few changes.
     const REPLACE: &str = "
         WITH held AS (SELECT id, canvas FROM iiif_canvases WHERE resource = $1),
         wanted AS (SELECT id COLLATE \"C\", canvas COLLATE \"C\" FROM unnest($3, $4) AS pairs (id, canvas)),
@@ -144,40 +148,36 @@ pub async fn link_assets(
     manifest: &Resource,
     painted: &HashMap<AssetId, bool>,
 ) -> Result<()> {
-    let (customer, own) =
-        (lock.customer(), iiif_assets::table.filter(iiif_assets::resource.eq(manifest.key)));
-    let held: Vec<(i32, String, bool)> = own
-        .select((iiif_assets::space_id, iiif_assets::name, iiif_assets::awaited))
-        .load(conn)
-        .await?;
-    let held: HashMap<_, _> = held
-        .into_iter()
-        .map(|(space, name, awaited)| (AssetId { customer, space: SpaceId(space), name }, awaited))
-        .collect();
-    let missing_from =
-        |these: &HashMap<AssetId, bool>, those: &HashMap<AssetId, bool>| -> Vec<AssetId> {
-            these
-                .iter()
-                .filter(|&(id, awaited)| those.get(id) != Some(awaited))
-                .map(|(id, _)| id.clone())
-                .collect()
-        };
-    let (gone, new) = (missing_from(&held, painted), missing_from(painted, &held));
+    #[derive(Queryable, Selectable)]
+    #[diesel(table_name = iiif_assets)]
+    struct Link {
+        space_id: i32,
+        name: String,
+        awaited: bool,
+    }
+    let customer = lock.customer();
+    let own = iiif_assets::table.filter(iiif_assets::resource.eq(manifest.key));
+    let links = own.select(Link::as_select()).load(conn).await?;
+    let mut linked = HashMap::with_capacity(links.len());
+    for Link { space_id, name, awaited } in links {
+        linked.insert(AssetId { customer, space: SpaceId(space_id), name }, awaited);
+    }
+    // An asset whose `awaited` has changed is in both lists, so its row is deleted and added again.
+    let gone = links_missing_from(painted, &linked);
+    let new = links_missing_from(&linked, painted);
     let of_customer = assets::table.filter(assets::customer_id.eq(customer.0));
 
     if !gone.is_empty() {
-        diesel::delete(own.filter(listed(&gone))).execute(conn).await?;
-        diesel::update(of_customer.filter(listed(&gone)))
-            .set(
-                assets::manifests.eq(sql::<Array<Text>>("array_remove(manifests, ")
-                    .bind::<Text, _>(&manifest.id)
-                    .sql(")")),
-            )
+        diesel::delete(own.filter(has_key_in(&gone))).execute(conn).await?;
+        let without_manifest =
+            sql::<Array<Text>>("array_remove(manifests, ").bind::<Text, _>(&manifest.id).sql(")");
+        diesel::update(of_customer.filter(has_key_in(&gone)))
+            .set(assets::manifests.eq(without_manifest))
             .execute(conn)
             .await?;
     }
     if !new.is_empty() {
-        let (spaces, names) = columns(&new);
+        let (spaces, names) = key_columns(&new);
         diesel::sql_query("INSERT INTO iiif_assets SELECT $1, $2, * FROM unnest($3, $4, $5)")
             .bind::<BigInt, _>(manifest.key)
             .bind::<Integer, _>(customer.0)
@@ -188,6 +188,15 @@ pub async fn link_assets(
             .await?;
     }
     mark_assets(conn, lock, manifest).await
+}
+
+/// The assets of `links` that `others` lacks, or has with another value.
+fn links_missing_from(
+    others: &HashMap<AssetId, bool>,
+    links: &HashMap<AssetId, bool>,
+) -> Vec<AssetId> {
+    let missing = links.iter().filter(|&(id, awaited)| others.get(id) != Some(awaited));
+    missing.map(|(id, _)| id.clone()).collect()
 }
 
 /// Puts the Manifest in the `manifests` of each asset that it paints.
@@ -211,9 +220,10 @@ pub async fn link_batch(conn: &mut Conn, key: i64, batch: BatchId) -> Result<()>
     Ok(())
 }
 
-/// Newest first.
+/// The batches that saving the Manifest has made, newest first.
 pub async fn batches(conn: &mut Conn, key: i64) -> Result<Vec<Batch>> {
     let own =
         iiif_batches::table.filter(iiif_batches::resource.eq(key)).select(iiif_batches::batch_id);
-    Ok(batches::table.filter(batches::id.eq_any(own)).order(batches::id.desc()).load(conn).await?)
+    let query = batches::table.filter(batches::id.eq_any(own)).order(batches::id.desc());
+    Ok(query.select(Batch::as_select()).load(conn).await?)
 }

@@ -14,8 +14,9 @@ use super::Resource;
 use crate::schema::iiif_resources as resources;
 use crate::{Conn, Paged, Result, Window};
 
+/// Which resources to list.
 #[derive(Clone, Copy)]
-pub enum Among<'a> {
+pub enum ListScope<'a> {
     Children(&'a Resource),
     /// Those with a complete version, and of those the private ones only if this is true. The
     /// total is that of all children.
@@ -26,13 +27,13 @@ pub enum Among<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Order {
+pub enum ResourceOrder {
     Slug,
     Id,
     Created,
 }
 
-impl Among<'_> {
+impl ListScope<'_> {
     fn select(self) -> resources::BoxedQuery<'static, Pg> {
         let all = resources::table.into_boxed();
         match self {
@@ -56,28 +57,35 @@ impl Among<'_> {
     }
 }
 
-/// The offset is walked over keys alone, which an index can supply.
+/// One page of resources, and their total. The order comes with whether it descends.
 pub async fn list(
     conn: &mut Conn,
-    among: Among<'_>,
-    (order, descending): (Order, bool),
+    scope: ListScope<'_>,
+    (order, descending): (ResourceOrder, bool),
     window: Window,
 ) -> Result<Paged<Resource>> {
-    let (total, siblings) = match among {
-        Among::Children(parent) | Among::PublishedChildren(parent, _) => (parent.children(), true),
-        _ => (among.select().count().get_result(conn).await?, false),
+    let parent = match scope {
+        ListScope::Children(parent) | ListScope::PublishedChildren(parent, _) => Some(parent),
+        ListScope::All(..) | ListScope::Labelled(..) => None,
     };
-    let keys = among.select().select(resources::key).offset(window.offset).limit(window.limit);
+    let total = match parent {
+        // A parent keeps a running total of its children.
+        Some(parent) => parent.children(),
+        None => scope.select().count().get_result(conn).await?,
+    };
+    // The offset is walked over keys alone, which an index can supply.
+    let keys = scope.select().select(resources::key).offset(window.offset).limit(window.limit);
     let keys = match (order, descending) {
-        (Order::Slug, false) => keys.order(resources::folded_slug),
-        (Order::Slug, true) => keys.order(resources::folded_slug.desc()),
-        (Order::Id, false) => keys.order(resources::id),
-        (Order::Id, true) => keys.order(resources::id.desc()),
-        (Order::Created, false) => keys.order(resources::created),
-        (Order::Created, true) => keys.order(resources::created.desc()),
+        (ResourceOrder::Slug, false) => keys.order(resources::folded_slug),
+        (ResourceOrder::Slug, true) => keys.order(resources::folded_slug.desc()),
+        (ResourceOrder::Id, false) => keys.order(resources::id),
+        (ResourceOrder::Id, true) => keys.order(resources::id.desc()),
+        (ResourceOrder::Created, false) => keys.order(resources::created),
+        (ResourceOrder::Created, true) => keys.order(resources::created.desc()),
     };
     let keys = match descending {
-        _ if siblings && order == Order::Slug => keys,
+        // Slugs are unique among siblings. Any other order needs the key to break its ties.
+        _ if parent.is_some() && order == ResourceOrder::Slug => keys,
         false => keys.then_order_by(resources::key),
         true => keys.then_order_by(resources::key.desc()),
     };

@@ -1,4 +1,5 @@
-//! The Manifests that must be published again because their assets have changed.
+//! The Manifests that must be published again because their assets have changed. A *publication* is
+//! one row of that queue.
 
 use std::time::Duration;
 
@@ -8,11 +9,13 @@ use diesel::sql_types::{Array, BigInt, Bool, Integer, Text};
 use diesel_async::RunQueryDsl;
 use vitrine_domain::{AssetId, CustomerId};
 
+pub use crate::compat::publications::*;
 use crate::events::{Topic, notify};
 use crate::schema::{iiif_assets, iiif_publications as publications};
 use crate::{Conn, CustomerLock, Result};
 
-/// Gives a row for each Manifest, whether or not it was due already.
+/// Queues the Manifests that paint some assets. It gives a row for each, whether or not it was due
+/// already. They are inserted in order, so that ingests which end together lock them in one order.
 const OF_ASSETS: &str = "
 WITH painters AS (
     SELECT DISTINCT resource, customer_id FROM iiif_assets
@@ -34,16 +37,21 @@ const IS_WORTH_A_LOOK: &str = "(
     )
 )";
 
+/// Queues the Manifests that paint any restricted asset of a customer.
 const OF_RESTRICTED: &str = "
 INSERT INTO iiif_publications
 SELECT DISTINCT resource, customer_id FROM iiif_assets JOIN assets USING (customer_id, space_id, name)
 WHERE customer_id = $1 AND awaited AND roles <> '{}'
 ON CONFLICT DO NOTHING";
 
-async fn wake(conn: &mut Conn, manifests: usize) -> Result<()> {
-    notify(conn, Topic::Publications, Vec::from_iter((manifests > 0).then(String::new))).await
+async fn wake_publishers(conn: &mut Conn, manifests: usize) -> Result<()> {
+    if manifests == 0 {
+        return Ok(());
+    }
+    notify(conn, Topic::Publications, vec![String::new()]).await
 }
 
+/// Has the Manifests that paint these assets published again.
 pub(crate) async fn follow_assets(
     conn: &mut Conn,
     lock: &CustomerLock,
@@ -52,24 +60,25 @@ pub(crate) async fn follow_assets(
     if ids.is_empty() {
         return Ok(());
     }
-    let (spaces, names) = crate::assets::columns(ids);
+    let (spaces, names) = crate::assets::key_columns(ids);
     let insert = diesel::sql_query(OF_ASSETS)
         .bind::<Integer, _>(lock.customer().0)
         .bind::<Array<Integer>, _>(spaces)
         .bind::<Array<Text>, _>(names);
     let manifests = insert.execute(conn).await?;
-    wake(conn, manifests).await
+    wake_publishers(conn, manifests).await
 }
 
+/// Has the Manifests that describe the customer's access services published again.
 pub(crate) async fn follow_access_rules(conn: &mut Conn, lock: &CustomerLock) -> Result<()> {
     let added = diesel::sql_query(OF_RESTRICTED)
         .bind::<Integer, _>(lock.customer().0)
         .execute(conn)
         .await?;
-    wake(conn, added).await
+    wake_publishers(conn, added).await
 }
 
-/// The longest overdue of each customer.
+/// The key of each customer's most overdue Manifest.
 pub async fn due(conn: &mut Conn) -> Result<Vec<(i64, CustomerId)>> {
     let due = publications::table
         .filter(publications::due.le(now))
@@ -110,10 +119,11 @@ pub async fn finish(
         // It goes behind the customer's other Manifests, or they would wait for all its ingests.
         return put_off(conn, key, Duration::ZERO).await;
     }
-    take(conn, lock, key).await.map(drop)
+    remove(conn, lock, key).await?;
+    Ok(())
 }
 
-/// The answer holds until the transaction ends.
+/// Whether any of the assets has finished ingesting. The answer holds until the transaction ends.
 async fn any_has_ended(conn: &mut Conn, lock: &mut CustomerLock, ids: &[AssetId]) -> Result<bool> {
     if ids.is_empty() {
         return Ok(false);
@@ -124,16 +134,19 @@ async fn any_has_ended(conn: &mut Conn, lock: &mut CustomerLock, ids: &[AssetId]
 
 /// Drops the publication of a Manifest that [`waits`]. The next of its ingests to end adds it again.
 pub async fn drop_while_waiting(conn: &mut Conn, lock: &mut CustomerLock, key: i64) -> Result<()> {
+    // An ingest that ended between the check and the removal would find the row still there, add
+    // none, and so never be published.
     lock.shut_out_ingests(conn).await?;
     if waits(conn, key).await? {
-        take(conn, lock, key).await?;
+        remove(conn, lock, key).await?;
     }
     Ok(())
 }
 
-/// Says whether it was still to do. It comes back if the transaction does not commit.
-pub async fn take(conn: &mut Conn, _: &CustomerLock, key: i64) -> Result<bool> {
-    Ok(diesel::delete(publications::table.find(key)).execute(conn).await? > 0)
+/// Takes the Manifest off the queue, and says whether it was on it.
+pub(crate) async fn remove(conn: &mut Conn, _: &CustomerLock, key: i64) -> Result<bool> {
+    let deleted = diesel::delete(publications::table.find(key)).execute(conn).await?;
+    Ok(deleted > 0)
 }
 
 pub async fn put_off(conn: &mut Conn, key: i64, delay: Duration) -> Result<()> {
@@ -151,7 +164,6 @@ pub async fn waits(conn: &mut Conn, key: i64) -> Result<bool> {
          (iiif_assets.customer_id, iiif_assets.space_id, iiif_assets.name) AND finished IS NULL) AND resource = ",
     )
     .bind::<BigInt, _>(key);
-    Ok(diesel::select(exists(iiif_assets::table.filter(iiif_assets::awaited).filter(ingesting)))
-        .get_result(conn)
-        .await?)
+    let awaited = iiif_assets::table.filter(iiif_assets::awaited).filter(ingesting);
+    Ok(diesel::select(exists(awaited)).get_result(conn).await?)
 }

@@ -3,16 +3,20 @@
 use diesel::prelude::*;
 use serde_json::Value;
 use vitrine_domain::Timestamp;
-use vitrine_domain::repository::{Class, Site};
+use vitrine_domain::repository::{Class, RepositoryUrls};
 
 use crate::schema::iiif_resources;
 
+/// A resource's `totals` are two runs of this many counts: its children, then its descendants.
+pub(super) const KINDS: usize = 3;
+
+/// A stored Manifest or Collection, without its documents.
 #[derive(Clone, Debug, PartialEq, Eq, Queryable, Selectable, QueryableByName)]
 #[diesel(table_name = iiif_resources)]
 pub struct Resource {
     pub key: i64,
     #[diesel(embed)]
-    pub details: Details,
+    pub details: ResourceDetails,
     pub version: i64,
     /// Children, and then descendants: Storage Collections, IIIF Collections and Manifests.
     pub totals: Vec<i64>,
@@ -32,7 +36,7 @@ pub struct Resource {
     AsChangeset,
 )]
 #[diesel(table_name = iiif_resources, treat_none_as_null = true)]
-pub struct Details {
+pub struct ResourceDetails {
     pub id: String,
     pub is_manifest: bool,
     pub is_storage: bool,
@@ -54,14 +58,14 @@ pub struct Details {
 }
 
 impl std::ops::Deref for Resource {
-    type Target = Details;
+    type Target = ResourceDetails;
 
-    fn deref(&self) -> &Details {
+    fn deref(&self) -> &ResourceDetails {
         &self.details
     }
 }
 
-impl Details {
+impl ResourceDetails {
     pub fn class(&self) -> Class {
         if self.is_manifest { Class::Manifest } else { Class::Collection }
     }
@@ -79,8 +83,8 @@ impl Details {
         !self.private && self.published_label.is_some()
     }
 
-    /// Which of the totals counts it.
-    pub(super) fn column(&self) -> usize {
+    /// Its place among the [`KINDS`] that the totals count.
+    pub(super) fn kind_index(&self) -> usize {
         match (self.is_storage, self.is_manifest) {
             (true, _) => 0,
             (_, false) => 1,
@@ -90,46 +94,50 @@ impl Details {
 }
 
 impl Resource {
+    /// The number of its children, of every kind.
     pub fn children(&self) -> i64 {
-        self.totals[..3].iter().sum()
+        self.totals[..KINDS].iter().sum()
     }
 }
 
+/// A resource with all its ancestors, from which its URL can be written.
 #[derive(Clone, Debug)]
-pub struct Placed {
+pub struct ResourceWithPath {
     /// From the root down.
     pub ancestors: Vec<Resource>,
     pub resource: Resource,
 }
 
-impl Placed {
+impl ResourceWithPath {
     /// From the root down to itself.
-    pub fn line(&self) -> impl Iterator<Item = &Resource> {
+    pub fn lineage(&self) -> impl Iterator<Item = &Resource> {
         self.ancestors.iter().chain([&self.resource])
     }
 
+    /// Its slugs from the top down. The root has none.
     pub fn path(&self) -> Vec<&str> {
-        self.line().skip(1).map(|resource| resource.slug.as_str()).collect()
+        self.lineage().skip(1).map(|resource| resource.slug.as_str()).collect()
     }
 
     pub fn owned_path(&self) -> Vec<String> {
         self.path().into_iter().map(Into::into).collect()
     }
 
-    pub fn public_url(&self, site: &Site) -> String {
+    pub fn public_url(&self, site: &RepositoryUrls) -> String {
         site.public_url(self.resource.class(), &self.resource.id, &self.path())
     }
 
-    pub fn flat_url(&self, site: &Site) -> String {
+    pub fn flat_url(&self, site: &RepositoryUrls) -> String {
         site.flat_url(self.resource.class(), &self.resource.id)
     }
 
     pub fn parent(&self) -> Option<Self> {
         let mut ancestors = self.ancestors.clone();
-        Some(Self { resource: ancestors.pop()?, ancestors })
+        let resource = ancestors.pop()?;
+        Some(Self { ancestors, resource })
     }
 
     pub fn child(&self, resource: Resource) -> Self {
-        Self { ancestors: self.line().cloned().collect(), resource }
+        Self { ancestors: self.lineage().cloned().collect(), resource }
     }
 }
