@@ -65,7 +65,7 @@ pub struct NewJob {
     batch_id: Option<i64>,
     family: Option<&'static str>,
     state: &'static str,
-    /// The database's present when absent.
+    /// When absent, the column's default applies, which is the database's present time.
     deadline: Option<Timestamp>,
     traceparent: Option<String>,
 }
@@ -217,7 +217,7 @@ pub(crate) async fn cancel(
     sweep_half_made(conn, lock, folders).await
 }
 
-/// `folders` has an entry for each job that was stopped. One that had not begun has no folder.
+/// Sweeps what some stopped jobs had written. A job that had not begun has no folder.
 async fn sweep_half_made(
     conn: &mut Conn,
     lock: &CustomerLock,

@@ -31,6 +31,7 @@ impl Limits {
         let set = asset.served_limits();
         let max = if set.max_width > 0 { set.max_width.min(platform_max) } else { platform_max };
         let restricted = asset.is_restricted();
+        // The open limits mean something only beside roles, and never lift the limit for everyone.
         let open = |limit: u32| if restricted { limit.min(max) } else { 0 };
         Self {
             restricted,
@@ -136,6 +137,7 @@ impl ImageView {
     ) -> Result<AllowedRequest, Refusal> {
         let Limits { restricted, max, open_full, .. } = self.limits;
         let region = request.region.resolve(self.size)?;
+        // A region that is spelt in pixels or percentages is the whole image too, if it covers it.
         let full = region == Rect::whole(self.size);
         let extent = request.size.extent;
         let listed_size = |tolerance, limit| {
@@ -144,6 +146,7 @@ impl ImageView {
             near_match(extent, candidates, tolerance, limit)
         };
         let authorise = |size: Dimensions| {
+            // Access is decided on the size that will be served, after any shrinking to fit.
             let size = fit_rotated(request, size, max)?;
             let public = !restricted || full && size.longer_edge() <= open_full;
             if public || has_role {

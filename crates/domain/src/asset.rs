@@ -263,6 +263,7 @@ impl Asset {
         let served = self.outputs.as_ref().and_then(|outputs| outputs.source);
         let displaced = self.replaced.as_ref().and_then(|replaced| replaced.upload);
         let mut distinct = Vec::new();
+        // These are often the same upload, which must count against the quota only once.
         for upload in [self.upload, served, displaced].into_iter().flatten() {
             if !distinct.contains(&upload) {
                 distinct.push(upload);

@@ -70,6 +70,7 @@ impl Preset {
 
     /// The size of the transcode of a picture that is shown at `source`. Both edges are even.
     pub fn size_for(&self, source: Dimensions) -> Dimensions {
+        // Video with halved chroma, which is what browsers play, needs even edges.
         let even = |edge: u32| (edge & !1).max(2);
         let height = even(source.height.min(self.max_height));
         // The exact width is this fraction.
@@ -125,11 +126,17 @@ mod tests {
         })]
 
         #[test]
-        fn a_transcode_is_even_never_larger_and_the_same_shape(width in 100..8000_u32, height in 2..5000_u32) {
+        fn a_transcode_is_even_never_larger_and_the_same_shape(
+            width in 100..8000_u32,
+            height in 2..5000_u32,
+        ) {
             let size = Preset::standard()[0].size_for(Dimensions::new(width, height));
+            let exact_width = f64::from(width * size.height) / f64::from(height);
+
             prop_assert!(size.width.is_multiple_of(2) && size.height.is_multiple_of(2));
-            prop_assert!(size.width <= width && size.height <= height.min(720) && size.height + 1 >= height.min(720));
-            prop_assert!((f64::from(size.width) - f64::from(width * size.height) / f64::from(height)).abs() <= 1.0);
+            prop_assert!(size.width <= width);
+            prop_assert!(size.height <= height.min(720) && size.height + 1 >= height.min(720));
+            prop_assert!((f64::from(size.width) - exact_width).abs() <= 1.0);
         }
     }
 }

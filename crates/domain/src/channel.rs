@@ -141,6 +141,7 @@ impl Channels {
         } else if self.has(Channel::File) {
             Family::File
         } else {
+            // An asset without channels has only its media type to go by.
             match media_type.kind() {
                 MediaKind::Image => Family::Image,
                 MediaKind::Audio | MediaKind::Video => Family::Timebased,

@@ -124,6 +124,39 @@ pub fn select<'a>(
         // content.
         .filter(|header| public || header.role.is_some() || !governs_caching(&header.key))
         .collect();
+    // A header for a role is more specific than one for a space.
     matching.sort_by_key(|header| (header.role.is_some(), header.space.is_some()));
     matching
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fixtures::image;
+
+    fn header(value: &str, space: Option<i32>, role: Option<&str>) -> CustomHeader {
+        CustomHeader {
+            key: "Cache-Control".into(),
+            value: value.into(),
+            space: space.map(SpaceId),
+            role: role.map(Into::into),
+        }
+    }
+
+    #[test]
+    fn the_most_specific_header_comes_last_and_restricted_content_takes_only_its_roles_caching() {
+        let asset = Asset { roles: vec!["staff".into()], ..image() };
+        let headers = [
+            header("role", None, Some("staff")),
+            header("other role", None, Some("reader")),
+            header("space", Some(1), None),
+            header("other space", Some(9), None),
+            header("customer", None, None),
+        ];
+        for (public, expected) in [(true, &["customer", "space", "role"][..]), (false, &["role"])] {
+            let selected = select(&headers, &asset, public);
+            let values: Vec<_> = selected.iter().map(|header| header.value.as_str()).collect();
+            assert_eq!(values, expected);
+        }
+    }
 }

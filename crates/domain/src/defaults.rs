@@ -32,6 +32,7 @@ pub fn check_pattern(pattern: &str) -> Result<(), Invalid> {
 /// Whether `text` fits `pattern`, in which `*` is any run of characters.
 fn fits(pattern: &str, text: &str) -> bool {
     let Some((start, rest)) = pattern.split_once('*') else { return pattern == text };
+    // The ends are anchored. Each part between them is taken at its first place after the last.
     let (middle, end) = rest.rsplit_once('*').unwrap_or(("", rest));
     let between = text.strip_prefix(start).and_then(|text| text.strip_suffix(end));
     between.is_some_and(|text| {
@@ -56,6 +57,7 @@ impl<'a> Matcher<'a> {
                 entry.channel == channel && channel.is_none_or(|c| c.suits(self.media_type))
             })
             .filter(|entry| entry.space.is_none_or(|space| space == self.space))
+            // Media types ignore case, and the essence is already in lower case.
             .filter(|entry| fits(&entry.pattern.to_ascii_lowercase(), &essence))
             // A space's entry beats the customer's, then the longer pattern wins, then the exact
             // one.

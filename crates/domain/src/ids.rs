@@ -33,7 +33,11 @@ macro_rules! numeric_id {
                 match text.parse() {
                     // Rust's parser takes a leading `+`, which would give an id a second spelling.
                     Ok(id) if id > 0 && !text.starts_with('+') => Ok(Self(id)),
-                    _ => Err(Invalid(format!("{} {text:?} is not an integer from 1 to {}", $what, <$int>::MAX))),
+                    _ => Err(Invalid(format!(
+                        "{} {text:?} is not an integer from 1 to {}",
+                        $what,
+                        <$int>::MAX
+                    ))),
                 }
             }
         }
@@ -82,6 +86,7 @@ impl AssetId {
         match text.parse::<Self>() {
             Ok(id) if (id.customer, id.space) == (customer, space) => Ok(id),
             Ok(id) => Err(Invalid(format!("id {id} is not in space {customer}/{space}"))),
+            // A malformed full id is refused here too, for its slashes.
             Err(_) => Self::new(customer, space, text),
         }
     }
@@ -136,4 +141,27 @@ pub fn check_customer_name(name: &str) -> Result<(), Invalid> {
         return Ok(());
     };
     Err(Invalid(format!("name {fault}")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_asset_id_is_two_positive_numbers_and_one_path_segment() {
+        assert_eq!("2/10/b1.jp2".parse::<AssetId>().unwrap().to_string(), "2/10/b1.jp2");
+        for text in ["2/10", "0/1/a", "+2/1/a", "2/1/", "2/1/..", "2/1/a/b", "2/1/a b"] {
+            assert!(text.parse::<AssetId>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_customers_name_cannot_be_taken_for_an_id_or_a_version() {
+        for name in ["library", "vault", "2nd-site"] {
+            assert_eq!(check_customer_name(name), Ok(()));
+        }
+        for name in ["", "12", "v3", "V2x", "Admin", "..", "a b"] {
+            assert!(check_customer_name(name).is_err(), "{name}");
+        }
+    }
 }

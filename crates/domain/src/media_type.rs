@@ -49,6 +49,7 @@ impl MediaType {
     pub fn guess(path: &str) -> Option<Self> {
         let extension = Path::new(path).extension()?.to_str()?.to_ascii_lowercase();
         let archival = ARCHIVAL_TYPES.iter().find(|(known, _)| known.contains(&extension.as_str()));
+        // Our own table comes first, since it corrects the usual one.
         let text = match archival {
             Some((_, text)) => text,
             None => mime_guess::from_ext(&extension).first_raw()?,

@@ -87,6 +87,7 @@ fn integer<T: std::str::FromStr>(key: &str, text: &str) -> Result<T, Invalid> {
 
 fn order(text: &str) -> Vec<(Field, bool)> {
     let entry = |entry: &str| {
+        // A template is not URL-decoded, so a `+` that stands for a space is still there.
         let mut words = entry.split([' ', '+']).filter(|word| !word.is_empty());
         let field = Field::named(words.next()?)?;
         let descending = words.next().is_some_and(|word| word.eq_ignore_ascii_case("desc"));
@@ -155,6 +156,7 @@ impl Query {
                 Some((Field::Number(index), rest)) => {
                     (self.numbers[index].map(|number| number.to_string()).unwrap_or_default(), rest)
                 }
+                // Any other brace is plain text.
                 None => ("{".into(), part),
             };
             result += &value;
@@ -171,6 +173,21 @@ mod tests {
 
     use super::Query;
 
+    #[test]
+    fn arguments_fill_a_template_by_position() {
+        for (template, arguments, string1) in [
+            ("s1=p2", &["a", "b"][..], Some("b")),
+            ("s1=p2", &["a"], None),
+            ("s1=p2&#=c", &["a"], Some("c")),
+            ("s1=p1&S1=fixed", &["a"], Some("fixed")),
+        ] {
+            let query = Query::parse(template, arguments).unwrap();
+            assert_eq!(query.strings[0].as_deref(), string1, "{template}");
+        }
+        assert!(Query::parse("s1=p1", &[]).is_err());
+        assert!(Query::parse("n1=p1", &["x"]).is_err());
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig {
             rng_seed: RngSeed::Fixed(9),
@@ -180,7 +197,8 @@ mod tests {
 
         #[test]
         fn an_argument_is_only_ever_a_value(argument in r"([&=#{}/?%]|s2|p2|\PC){0,12}") {
-            let query = Query::parse("s1=p1&s2=p2&objectname=<{s1}>&coverpage=https://host/{s1}", &[&argument]).unwrap();
+            let template = "s1=p1&s2=p2&objectname=<{s1}>&coverpage=https://host/{s1}";
+            let query = Query::parse(template, &[&argument]).unwrap();
             prop_assert_eq!(&query.strings, &[Some(argument.clone()), None, None]);
             prop_assert_eq!(query.object_name, Some(format!("<{argument}>")));
             let cover = query.cover_page.unwrap();

@@ -29,6 +29,7 @@ pub fn resembles(name: &str, known: &str) -> bool {
     if name.len() > 3 * known.len() {
         return false;
     }
+    // Two slips would turn a short name into another word, as `notes` is to `roles`.
     let slips = if known.len() > 8 { 2 } else { 1 };
     strsim::osa_distance(&letters(name), &letters(known)) <= slips
 }

@@ -29,7 +29,8 @@ static INTERNAL: LazyLock<Vec<IpNet>> = LazyLock::new(|| {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error(
-    "{0} is a loopback, private or link-local address; to allow it, list its network in VITRINE_ORIGINS__ALLOW_NETWORKS"
+    "{0} is a loopback, private or link-local address; \
+     to allow it, list its network in VITRINE_ORIGINS__ALLOW_NETWORKS"
 )]
 pub struct RefusedAddress(pub IpAddr);
 

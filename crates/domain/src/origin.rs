@@ -165,6 +165,7 @@ impl S3Object {
     /// Reads `s3://bucket/key`, an Amazon S3 URL in either style, or a path-style URL under
     /// `endpoint`.
     pub fn parse(origin: &str, endpoint: Option<&str>) -> Result<Self, Invalid> {
+        // The key of an `s3://` URI is taken as written, with no percent-decoding.
         let found = match origin.split_at_checked(5) {
             Some((scheme, rest)) if scheme.eq_ignore_ascii_case("s3://") => Some(rest.to_owned()),
             _ => Url::parse(origin).ok().and_then(|url| bucket_and_key(&url, endpoint)),

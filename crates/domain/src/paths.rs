@@ -34,6 +34,7 @@ impl TryFrom<String> for PathTemplate {
 
     fn try_from(text: String) -> Result<Self, Invalid> {
         let mut parts = text.split('{');
+        // A template may leave out its leading slash. If it has one, `write` drops the second.
         let mut pieces = vec![Piece::Text(format!("/{}", parts.next().unwrap_or_default()))];
         for part in parts {
             let (token, rest) = part.split_once('}').unwrap_or(("", part));
@@ -104,5 +105,31 @@ impl PathStyle {
 
     pub fn has_version(&self) -> bool {
         self.template.0.contains(&Piece::Version)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_template_is_filled_without_doubled_slashes() {
+        let parts = PathParts {
+            prefix: "thumbs",
+            version: "",
+            customer: "2",
+            space: "1",
+            asset_path: "a___b",
+        };
+        for (template, path) in [
+            ("/{prefix}/{version}/{customer}/{space}/{assetPath}", "/thumbs/2/1/a___b"),
+            ("images/{assetPath:3US}", "/images/a/b"),
+        ] {
+            let template = PathTemplate::try_from(template.to_owned()).unwrap();
+            let mut url = "https://example.org".to_owned();
+            PathStyle { template, ..PathStyle::default() }.write(&mut url, parts);
+            assert_eq!(url, format!("https://example.org{path}"));
+        }
+        assert!(PathTemplate::try_from("/{asset}".to_owned()).is_err());
     }
 }

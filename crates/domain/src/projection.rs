@@ -36,6 +36,7 @@ pub enum Inclusion {
 
 /// What becomes of `asset`, given the roles that the operator allows into the customer's PDFs.
 pub fn inclusion(format: ProjectionFormat, asset: &Asset, allowed: &[String]) -> Inclusion {
+    // A video's thumbnails are only its poster, which is no page of a document.
     let pictured = asset.serves(Channel::Image) || asset.serves(Channel::Thumbs);
     if !pictured || asset.pages().is_empty() || asset.media_type.kind() == crate::MediaKind::Video {
         return Inclusion::Absent;

@@ -18,15 +18,14 @@ impl FromStr for ThumbnailRule {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
+        let is_allowed = |size: &Size| {
+            matches!(size.extent, Extent::Width(_) | Extent::Height(_) | Extent::Confined(_))
+        };
         match Size::parse(text, Dialect::V3Strict) {
-            Ok(
-                size @ Size {
-                    extent: Extent::Width(_) | Extent::Height(_) | Extent::Confined(_),
-                    ..
-                },
-            ) => Ok(Self(size)),
+            Ok(size) if is_allowed(&size) => Ok(Self(size)),
             _ => Err(Invalid(format!(
-                "policyData entry {text:?} is not w, or ,h or !w,h with positive integers and an optional leading ^"
+                "policyData entry {text:?} is not w, or ,h or !w,h \
+                 with positive integers and an optional leading ^"
             ))),
         }
     }
@@ -58,6 +57,7 @@ impl ThumbnailSizes {
     pub fn plan(policy: &[String], source: Dimensions, ceiling: u32) -> Self {
         let rules: Vec<ThumbnailRule> =
             policy.iter().filter_map(|entry| entry.parse().ok()).collect();
+        // An asset without the thumbs channel has not even the customary squares.
         if rules.is_empty() {
             return Self::default();
         }
@@ -110,6 +110,7 @@ pub fn near_match(
     limit: u32,
 ) -> Option<Dimensions> {
     let (width, height) = extent.given_edges()?;
+    // The tolerance must not let `401,` past a limit of 400.
     if width.max(height) > Some(limit) {
         return None;
     }
@@ -121,4 +122,41 @@ pub fn near_match(
         })
         .min_by_key(|&(size, across, down)| (across + down, Reverse(size.area())))
         .map(|(size, ..)| size)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_policy_lists_its_sizes_that_neither_enlarge_nor_pass_the_ceiling() {
+        let wide = Dimensions::new(5000, 2000);
+        let small = Dimensions::new(300, 200);
+        for (policy, source, ceiling, listed) in [
+            (&["^!1024,1024", "200,"][..], wide, 5000, &["1024x409", "200x80"][..]),
+            (&["!1024,1024", "200,"], wide, 400, &["200x80"]),
+            (&["200,", "!200,200"], wide, 5000, &["200x80"]),
+            (&["!400,400"], small, 5000, &["300x200"]),
+            (&["^600,"], small, 5000, &["600x400"]),
+        ] {
+            let entries: Vec<_> = policy.iter().map(ToString::to_string).collect();
+            let sizes = ThumbnailSizes::plan(&entries, source, ceiling);
+            let planned: Vec<_> = sizes.listed.iter().map(ToString::to_string).collect();
+            assert_eq!(planned, listed, "{policy:?}");
+        }
+    }
+
+    #[test]
+    fn a_near_match_is_one_pixel_out_at_most_and_never_past_the_limit() {
+        let stored = Dimensions::new(400, 160);
+        for (extent, limit, is_matched) in [
+            (Extent::Exact(Dimensions::new(400, 161)), 400, true),
+            (Extent::Exact(Dimensions::new(400, 162)), 400, false),
+            (Extent::Width(401), 5000, true),
+            (Extent::Width(401), 400, false),
+        ] {
+            let matched = near_match(extent, [stored].into_iter(), 1, limit);
+            assert_eq!(matched.is_some(), is_matched, "{extent:?} {limit}");
+        }
+    }
 }

@@ -29,6 +29,7 @@ pub fn without_ending(url: &str) -> &str {
 /// The decoded segments at each `*` of `pattern`, when the path of `url` ends with that pattern.
 /// The pattern's other words match in any case.
 pub fn match_tail<const N: usize>(url: &str, pattern: &str) -> Option<[String; N]> {
+    // Matching from the end makes the host, and any prefix that a proxy adds, irrelevant.
     let mut segments = without_ending(url).rsplit('/');
     let mut found = Vec::with_capacity(N);
     for word in pattern.rsplit('/') {

@@ -127,6 +127,7 @@ impl AssetChange {
             );
         }
 
+        // Content behind an origin counts as there, since its size is not known without a fetch.
         let had_content =
             before.upload.map_or(!before.origin.is_empty(), |upload| upload.bytes > 0);
         if had_content && self.upload.is_some_and(|upload| upload.bytes == 0) {
@@ -205,12 +206,16 @@ impl AssetChange {
             // An asset that was read and sent back whole has both forms, with this one unchanged.
             Some(sent) if has_newer_limits && (sent == -1 || sent == asset.max_unauthorised) => {}
             Some(_) if has_newer_limits => {
-                problems.add("maxUnauthorised cannot change together with maxWidth, openFullMax or openMaxWidth");
+                problems.add(
+                    "maxUnauthorised cannot change together with \
+                     maxWidth, openFullMax or openMaxWidth",
+                );
             }
             Some(sent) => {
                 // In legacy mode, 0 without roles means an open asset.
                 let means_open = sent == 0 && context.legacy_mode && asset.roles.is_empty();
                 asset.max_unauthorised = if means_open { -1 } else { sent };
+                // `maxUnauthorised` is the older spelling of `openFullMax`, so it sets that too.
                 limits.open_full_max = stored(sent);
             }
         }

@@ -72,6 +72,7 @@ impl Dimensions {
 /// `edge` × `to` / `from`, rounded down to no less than 1.
 fn derived_edge(edge: u32, to: u32, from: u32) -> u32 {
     let exact = u64::from(edge) * u64::from(to) / u64::from(from);
+    // Saturating leaves an absurd size to be refused as over the limit.
     u32::try_from(exact).unwrap_or(u32::MAX).max(1)
 }
 

@@ -148,6 +148,7 @@ impl ImageService<'_> {
         identity: impl Serialize,
         profile: impl Serialize,
     ) -> Vec<u8> {
+        // A level 0 service has only its listed sizes, so it advertises no tiles.
         let tiles = match self.level {
             Level::Zero => None,
             Level::Two { max_width } => {
@@ -224,5 +225,45 @@ impl ImageService<'_> {
             }
         };
         Profile2 { profile: (self.level.profile_uri(Version::V2), capabilities) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn describe(level: Level, sizes: &[Dimensions], version: Version) -> Value {
+        let service = ImageService {
+            id: "https://example.org/image",
+            image: Dimensions::new(2000, 1000),
+            sizes,
+            level,
+            pixel_version: version,
+            services: &[],
+        };
+        serde_json::from_slice(&service.to_json(version)).unwrap()
+    }
+
+    #[test]
+    fn tiles_stay_within_max_width_and_reach_a_level_of_one_tile() {
+        let grid = |edge: u32, factors: &[u32]| json!([{ "width": edge, "height": edge, "scaleFactors": factors }]);
+        for (level, tiles) in [
+            (Level::Zero, Value::Null),
+            (Level::Two { max_width: 5000 }, grid(512, &[1, 2, 4])),
+            (Level::Two { max_width: 500 }, grid(256, &[1, 2, 4, 8])),
+        ] {
+            assert_eq!(describe(level, &[], Version::V3)["tiles"], tiles, "{level:?}");
+        }
+    }
+
+    #[test]
+    fn levels_are_renumbered_only_when_a_viewer_would_take_the_sizes_for_them() {
+        for (sizes, is_renumbered) in [(0, false), (1, false), (2, true), (3, true), (4, false)] {
+            let listed = vec![Dimensions::square(100); sizes];
+            let info = describe(Level::Two { max_width: 5000 }, &listed, Version::V2);
+            assert_eq!(info.get("maxLevel").is_some(), is_renumbered, "{sizes}");
+        }
     }
 }

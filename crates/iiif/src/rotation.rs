@@ -34,6 +34,7 @@ impl Rotation {
             Some(_) => Dimensions::new(size.height, size.width),
             None => {
                 let (sin, cos) = self.degrees().to_radians().sin_cos();
+                // Rounding up keeps the corners inside.
                 let extent = |along: u32, across: u32| {
                     (f64::from(along) * cos.abs() + f64::from(across) * sin.abs()).ceil() as u32
                 };

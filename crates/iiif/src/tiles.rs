@@ -29,6 +29,7 @@ pub struct Tile {
 impl Tile {
     /// The tile in this column and row, clipped to the image. Absent when it lies outside.
     pub fn at(image: Dimensions, edge: u32, factor: u32, column: u32, row: u32) -> Option<Self> {
+        // A tile covers this many pixels of the full image on each edge.
         let span = edge.saturating_mul(factor);
         let cell = Rect::new(column.checked_mul(span)?, row.checked_mul(span)?, span, span);
         Some(Self { region: cell.clipped_to(image)?, factor })
@@ -47,6 +48,7 @@ impl Tile {
     pub fn asked_by_width(image: Dimensions, edge: u32, region: Rect, width: u32) -> Option<Self> {
         scale_factors(image, edge).find_map(|factor| {
             let span = edge.saturating_mul(factor);
+            // The same region can be a tile at several factors, and the width says which is meant.
             let tile = Self::at(image, edge, factor, region.x / span, region.y / span)?;
             (tile.region == region && tile.roundings().iter().any(|size| size.width == width))
                 .then_some(tile)
@@ -69,6 +71,7 @@ impl Tile {
     pub fn spellings(self, limit: u32) -> Vec<Dimensions> {
         let mut sizes = Vec::with_capacity(4);
         for rounded in self.roundings() {
+            // With `w,` the server derives the height, which can differ from the viewer's own.
             for size in [rounded, self.region.size().scaled_to_width(rounded.width)] {
                 if size.longer_edge() <= limit && !sizes.contains(&size) {
                     sizes.push(size);

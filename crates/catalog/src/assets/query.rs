@@ -131,17 +131,14 @@ impl AssetFilter {
             self.roles => roles overlaps_with,
         }
         if !self.manifests.is_empty() {
-            // The second condition is the index's own, which the planner cannot infer.
+            // This is the index's own condition, which the planner cannot infer.
+            let is_indexed = sql::<Bool>("manifests <> '{}'");
             query =
-                query
-                    .filter(assets::manifests.overlaps_with(&self.manifests))
-                    .filter(sql::<Bool>("manifests <> '{}'"));
+                query.filter(assets::manifests.overlaps_with(&self.manifests)).filter(is_indexed);
         }
         if !self.batches.is_empty() {
-            query = query.filter(
-                assets::batch_id
-                    .eq_any(self.batches.iter().map(|batch| batch.0).collect::<Vec<_>>()),
-            );
+            let batches: Vec<_> = self.batches.iter().map(|batch| batch.0).collect();
+            query = query.filter(assets::batch_id.eq_any(batches));
         }
         if let Some(space) = self.space {
             query = query.filter(assets::space_id.eq(space.0));
@@ -163,14 +160,14 @@ impl AssetFilter {
                 Channel::Thumbs => query.filter(assets::thumbs_policy.eq(name)),
             };
             if let Some(entries) = &self.built_without {
-                let field = if *channel == Channel::Av {
+                // Only these two channels have policies with entries.
+                let differs_from = if *channel == Channel::Av {
                     "outputs->'avPolicy' <> "
                 } else {
                     "outputs->'thumbsPolicy' <> "
                 };
-                query = query.filter(
-                    sql::<Bool>(field).bind::<Jsonb, _>(serde_json::Value::from(entries.clone())),
-                );
+                let entries = serde_json::Value::from(entries.clone());
+                query = query.filter(sql::<Bool>(differs_from).bind::<Jsonb, _>(entries));
             }
         }
         if let Some(time) = self.finished_before {
@@ -211,7 +208,8 @@ pub async fn count(conn: &mut Conn, customer: CustomerId, filter: &AssetFilter) 
     if *filter == (AssetFilter { space: filter.space, ..AssetFilter::default() }) {
         return match usage::get(conn, customer, filter.space).await {
             Err(crate::Error::NotFound(_)) => Ok(0),
-            totals => Ok(totals?.0.assets),
+            Err(error) => Err(error),
+            Ok((usage, _updated)) => Ok(usage.assets),
         };
     }
     Ok(filter.select(customer).count().get_result(conn).await?)
@@ -295,10 +293,10 @@ pub async fn matching_within(
         ..AssetFilter::default()
     };
     if let Some(name) = &query.space_name {
-        let named = spaces::table
-            .filter(spaces::customer_id.eq(customer.0).and(spaces::name.eq(name)))
-            .select(spaces::id);
-        let Some(space) = named.first(conn).await.optional()? else { return Ok(Some(Vec::new())) };
+        let named =
+            spaces::table.filter(spaces::customer_id.eq(customer.0).and(spaces::name.eq(name)));
+        let space = named.select(spaces::id).first(conn).await.optional()?;
+        let Some(space) = space else { return Ok(Some(Vec::new())) };
         filter.space = Some(SpaceId(space));
     }
     let mut select = filter.select(customer);

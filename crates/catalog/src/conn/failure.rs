@@ -15,9 +15,9 @@ pub fn for_diesel(error: tokio_postgres::Error) -> Error {
 }
 
 fn kind(report: &DbError) -> DatabaseErrorKind {
-    // A server that is stopping ends the session in this way, and so does a pooler without one.
+    // A server that is stopping ends the session in one of these ways, and so does a pooler without
+    // a server. Class 08 is "connection exception".
     if matches!(report.parsed_severity(), Some(Severity::Fatal | Severity::Panic))
-        // Class 08 is "connection exception".
         || report.code().code().starts_with("08")
     {
         return DatabaseErrorKind::ClosedConnection;

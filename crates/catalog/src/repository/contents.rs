@@ -141,7 +141,8 @@ pub async fn prune_canvases(conn: &mut Conn, key: i64) -> Result<()> {
     Ok(())
 }
 
-/// Records what a Manifest paints, and whether it waits for each to ingest. Each asset's `manifests` follows.
+/// Records what a Manifest paints, and whether it waits for each asset to ingest. Each asset's
+/// `manifests` follows.
 pub async fn link_assets(
     conn: &mut Conn,
     lock: &CustomerLock,

@@ -95,7 +95,7 @@ pub async fn is_due(conn: &mut Conn, key: i64) -> Result<bool> {
 }
 
 /// The last step in saving a Manifest beside ingests. Those that ended meanwhile could not see that
-/// it paints their assets, so it is published again if any that were `ingesting` are so no longer.
+/// it paints their assets, so it is published again if any that were `ingesting` have finished.
 pub async fn follow_missed(
     conn: &mut Conn,
     lock: &mut CustomerLock,
@@ -108,7 +108,7 @@ pub async fn follow_missed(
 }
 
 /// The last step in publishing beside ingests. The Manifest stays due if any of the assets that
-/// were `ingesting` are so no longer.
+/// were `ingesting` have finished.
 pub async fn finish(
     conn: &mut Conn,
     lock: &mut CustomerLock,
@@ -159,11 +159,10 @@ pub async fn put_off(conn: &mut Conn, key: i64, delay: Duration) -> Result<()> {
 
 /// Whether an asset that the Manifest waits for is ingesting.
 pub async fn waits(conn: &mut Conn, key: i64) -> Result<bool> {
-    let ingesting = sql::<Bool>(
-        "EXISTS (SELECT FROM assets WHERE (customer_id, space_id, name) = \
-         (iiif_assets.customer_id, iiif_assets.space_id, iiif_assets.name) AND finished IS NULL) AND resource = ",
-    )
-    .bind::<BigInt, _>(key);
+    let condition = "EXISTS (SELECT FROM assets WHERE (customer_id, space_id, name) = \
+                     (iiif_assets.customer_id, iiif_assets.space_id, iiif_assets.name) \
+                     AND finished IS NULL) AND resource = ";
+    let ingesting = sql::<Bool>(condition).bind::<BigInt, _>(key);
     let awaited = iiif_assets::table.filter(iiif_assets::awaited).filter(ingesting);
     Ok(diesel::select(exists(awaited)).get_result(conn).await?)
 }

@@ -56,3 +56,27 @@ impl Adjunct {
         guards
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::adjunct::Pipeline;
+    use crate::fixtures::{adjunct, image};
+
+    #[test]
+    fn an_adjunct_has_its_own_roles_or_the_assets_and_a_generated_one_has_both() {
+        let asset = Asset { roles: vec!["staff".into()], ..image() };
+        let ocr = AdjunctKind::Generated(Pipeline::Ocr);
+        let reader = || Some(vec!["reader".to_owned()]);
+        for (kind, roles, expected) in [
+            (AdjunctKind::Uploaded, None, &["staff"][..]),
+            (AdjunctKind::Uploaded, Some(Vec::new()), &[]),
+            (AdjunctKind::Uploaded, reader(), &["reader"]),
+            (ocr, reader(), &["reader", "staff"]),
+            (AdjunctKind::External("https://example.org/".into()), reader(), &[]),
+        ] {
+            let adjunct = Adjunct { kind, roles, ..adjunct("text") };
+            assert_eq!(adjunct.guards(&asset, &[]).concat(), expected, "{adjunct:?}");
+        }
+    }
+}

@@ -91,3 +91,23 @@ pub(super) fn metadata(asset: &Asset) -> [(&'static str, String); 8] {
 pub fn pages(asset: &Asset) -> std::ops::RangeInclusive<u32> {
     1..=asset.pages().len().max(1) as u32
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn the_pieces_make_the_whole_manifest_around_a_time() {
+        let outline = json!({ "time": TIME_PLACEHOLDER, "items": [] });
+        let mut canvases = CanvasList::default();
+        canvases.push(&json!(1));
+        canvases.push(&json!(2));
+
+        let manifest = GeneratedManifest::new(&outline, "]}", canvases);
+
+        let whole = [&manifest.before_time[..], b"noon", &manifest.after_time].concat();
+        assert_eq!(String::from_utf8(whole).unwrap(), r#"{"time":"noon","items":[1,2]}"#);
+    }
+}

@@ -163,6 +163,7 @@ impl Resolver<'_> {
         let thumbs = named(&change.legacy.thumbnail_policy).map(|name| (Channel::Thumbs, name));
 
         let mut policies = Channels::default();
+        // No legacy field names a policy for `file`, which has only this one.
         policies.set(Channel::File, NONE);
         for (channel, name) in optimisation.into_iter().chain(thumbs) {
             if let Some(policy) = self.problems.keep(self.context.policies.resolve(channel, &name))
