@@ -16,7 +16,7 @@ const RESTRICTING: [&str; 7] = [
     "behavior",
 ];
 
-/// Those of an asset.
+/// The restricting fields of an asset.
 pub const OF_ASSETS: [&str; 5] =
     ["roles", "maxWidth", "openFullMax", "openMaxWidth", "maxUnauthorised"];
 
@@ -29,6 +29,7 @@ pub fn resembles(name: &str, known: &str) -> bool {
     if name.len() > 3 * known.len() {
         return false;
     }
+    // Two slips would turn a short name into another word, as `notes` is to `roles`.
     let slips = if known.len() > 8 { 2 } else { 1 };
     strsim::osa_distance(&letters(name), &letters(known)) <= slips
 }
@@ -48,6 +49,7 @@ pub fn restricts(name: &str) -> bool {
     meant(name, RESTRICTING).is_some()
 }
 
+/// The error for the unknown `name`, which resembles the restricting name `meant`.
 pub fn refusal(name: &str, meant: &str) -> Invalid {
     Invalid(format!("{name:?} is unknown, and so would restrict nothing; write {meant}"))
 }

@@ -48,6 +48,7 @@ impl Dimensions {
 
     /// The largest size of this shape inside `bounds`, enlarged if need be.
     pub fn fitted_to(self, bounds: Self) -> Self {
+        // The two scales are compared as cross products, so that no rounding decides between them.
         let by_width = u64::from(bounds.width) * u64::from(self.height);
         let by_height = u64::from(bounds.height) * u64::from(self.width);
         if by_width <= by_height {
@@ -71,6 +72,7 @@ impl Dimensions {
 /// `edge` × `to` / `from`, rounded down to no less than 1.
 fn derived_edge(edge: u32, to: u32, from: u32) -> u32 {
     let exact = u64::from(edge) * u64::from(to) / u64::from(from);
+    // Saturating leaves an absurd size to be refused as over the limit.
     u32::try_from(exact).unwrap_or(u32::MAX).max(1)
 }
 
