@@ -1,4 +1,7 @@
-//! RabbitMQ: quorum queues, confirmed publishing, manual acknowledgements and dead-lettering.
+//! Publishes and consumes offers through RabbitMQ.
+//!
+//! Connections are opened when they are first needed. One that fails is dropped, and the next call
+//! opens another.
 
 mod queues;
 
@@ -17,33 +20,40 @@ use vitrine_catalog::jobs::Offer;
 use vitrine_catalog::trace;
 use vitrine_domain::job::Lane;
 
-use self::queues::Queues;
-use crate::Error;
+use self::queues::BrokerQueues;
+use crate::error::Error;
 use crate::proto::JobOffer;
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const BROKER_TIMEOUT: Duration = Duration::from_secs(10);
 const HEARTBEAT_SECONDS: u16 = 15;
-/// In milliseconds. An offer that waits is made again and again, so the old ones must go.
-const LIFETIME: &str = "600000";
+/// An offer that waits is made again and again, so the old ones must go.
+const MESSAGE_LIFETIME_MS: &str = "600000";
+/// AMQP's delivery mode for a message that outlives a restart of the broker.
 const PERSISTENT: u8 = 2;
 
-pub struct Amqp {
+pub struct RabbitMq {
     uri: AMQPUri,
-    queues: Queues,
+    queues: BrokerQueues,
     /// A broker that is short of resources blocks publishing connections, so consumers, which
     /// relieve it, have their own.
     consuming: Mutex<Option<Connection>>,
-    publishing: Mutex<Option<(Connection, Channel)>>,
+    publishing: Mutex<Option<Publisher>>,
 }
 
-async fn in_time<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
-    tokio::time::timeout(PATIENCE, work)
+struct Publisher {
+    connection: Connection,
+    channel: Channel,
+}
+
+async fn with_timeout<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
+    tokio::time::timeout(BROKER_TIMEOUT, work)
         .await
         .map_err(|_| Error::Broker("did not answer in time"))?
 }
 
-impl Amqp {
+impl RabbitMq {
     pub(crate) fn new(url: &str, prefix: &str) -> Result<Self, String> {
+        // The parser's own error might quote the password.
         let mut uri: AMQPUri = url.parse().map_err(
             |_| "it is not an amqp:// or amqps:// URL with its password percent-encoded",
         )?;
@@ -54,7 +64,7 @@ impl Amqp {
         }
         Ok(Self {
             uri,
-            queues: Queues { prefix: prefix.into() },
+            queues: BrokerQueues { prefix: prefix.into() },
             consuming: Mutex::default(),
             publishing: Mutex::default(),
         })
@@ -74,43 +84,49 @@ impl Amqp {
     }
 
     pub(crate) async fn prepare(&self) -> Result<(), Error> {
+        // Publishing nothing still connects, and declares the queues.
         self.publish(&[]).await
     }
 
     pub(crate) async fn retire_old_queues(&self) -> Result<bool, Error> {
-        in_time(async { self.queues.retire_version_1(&self.connect().await?).await }).await
+        let retire = async {
+            let connection = self.connect().await?;
+            self.queues.retire_version_1(&connection).await
+        };
+        with_timeout(retire).await
     }
 
     pub(crate) async fn publish(&self, offers: &[Offer]) -> Result<(), Error> {
         let mut slot = self.publishing.lock().await;
-        let link = match slot.take().filter(|(_, channel)| channel.status().connected()) {
-            Some(link) => link,
-            None => in_time(self.open_for_publishing()).await?,
+        let publisher = match slot.take().filter(|open| open.channel.status().connected()) {
+            Some(publisher) => publisher,
+            None => with_timeout(self.open_for_publishing()).await?,
         };
-        let is_blocked = || link.0.status().blocked();
+        let is_blocked = || publisher.connection.status().blocked();
         let outcome = if is_blocked() {
             Err(Error::Broker("is short of memory or disk, and takes no messages"))
         } else {
-            in_time(self.publish_on(&link.1, offers)).await
+            with_timeout(self.publish_on(&publisher.channel, offers)).await
         };
         // After a failure the next call starts afresh, but a blocked connection cannot be closed.
         let is_kept = outcome.is_ok() || is_blocked();
-        *slot = is_kept.then_some(link);
+        *slot = is_kept.then_some(publisher);
         outcome
     }
 
-    async fn open_for_publishing(&self) -> Result<(Connection, Channel), Error> {
+    async fn open_for_publishing(&self) -> Result<Publisher, Error> {
         let connection = self.connect().await?;
         let channel = self.channel(&connection, &Lane::ALL).await?;
         channel.confirm_select(Default::default()).await?;
-        Ok((connection, channel))
+        Ok(Publisher { connection, channel })
     }
 
     async fn publish_on(&self, channel: &Channel, offers: &[Offer]) -> Result<(), Error> {
+        // With this, the broker returns a message whose queue has gone, and does not just drop it.
         let mandatory = BasicPublishOptions { mandatory: true, ..Default::default() };
         let properties = BasicProperties::default()
             .with_delivery_mode(PERSISTENT)
-            .with_expiration(LIFETIME.into())
+            .with_expiration(MESSAGE_LIFETIME_MS.into())
             .with_content_type("application/x-protobuf".into())
             .with_type("vitrine.jobs.v1.JobOffer".into());
         let mut confirms = Vec::with_capacity(offers.len());
@@ -123,20 +139,23 @@ impl Amqp {
                 messaging.system = "rabbitmq",
                 messaging.destination.name = queue
             );
+            // The message carries on the trace of the request that queued the job.
             trace::follow(&span, offer.traceparent.as_deref());
             let mut headers = FieldTable::default();
             if let Some(parent) = trace::of(&span) {
                 headers.insert(trace::HEADER.into(), AMQPValue::LongString(parent.into()));
             }
             let properties = properties.clone().with_headers(headers);
-            confirms.push((
-                channel
-                    .basic_publish("".into(), queue.into(), mandatory, &payload, properties)
-                    .await?,
-                span,
-            ));
+            // The exchange with no name delivers to the queue that the routing key names.
+            let exchange = "".into();
+            let confirm = channel
+                .basic_publish(exchange, queue.into(), mandatory, &payload, properties)
+                .await?;
+            confirms.push((confirm, span));
         }
+        // All are sent before any is waited for. Each span ends as its message is confirmed.
         for (confirm, _span) in confirms {
+            // An `Ack` that has a message is one that was returned.
             if !matches!(confirm.await?, Confirmation::Ack(None)) {
                 return Err(Error::Broker("did not accept a message"));
             }
@@ -144,57 +163,62 @@ impl Amqp {
         Ok(())
     }
 
-    async fn subscribe(&self, lane: Lane) -> Result<Link, Error> {
+    async fn subscribe(&self, lane: Lane) -> Result<OpenConsumer, Error> {
         let mut slot = self.consuming.lock().await;
         let connection = match slot.take().filter(|connection| connection.status().connected()) {
             Some(connection) => connection,
-            None => in_time(self.connect()).await?,
+            None => with_timeout(self.connect()).await?,
         };
         let connection = slot.insert(connection);
-        in_time(async {
+        with_timeout(async {
             let channel = self.channel(connection, &[lane]).await?;
+            // The broker sends one message at a time, and leaves the rest for other engines.
             channel.basic_qos(1, Default::default()).await?;
             let queue = self.queues.of(lane).into();
             let consumer = channel
                 .basic_consume(queue, "".into(), Default::default(), FieldTable::default())
                 .await?;
-            Ok(Link { channel, consumer, held: None })
+            Ok(OpenConsumer { channel, consumer, unacknowledged: None })
         })
         .await
     }
 }
 
-struct Link {
+/// A consumer that is attached to its queue.
+struct OpenConsumer {
     channel: Channel,
     consumer: Consumer,
-    held: Option<Delivery>,
+    unacknowledged: Option<Delivery>,
 }
 
+/// One listener's subscription to a lane. It connects when it is first read, and after a failure.
 pub struct Subscription {
-    amqp: Arc<Amqp>,
+    amqp: Arc<RabbitMq>,
     lane: Lane,
-    link: Option<Link>,
+    open: Option<OpenConsumer>,
 }
 
 impl Subscription {
-    pub(crate) fn new(amqp: Arc<Amqp>, lane: Lane) -> Self {
-        Self { amqp, lane, link: None }
+    pub(crate) fn new(amqp: Arc<RabbitMq>, lane: Lane) -> Self {
+        Self { amqp, lane, open: None }
     }
 
     pub(crate) async fn next(&mut self) -> Result<i64, Error> {
-        let mut link = match self.link.take() {
-            Some(link) => link,
+        // It is put back only on success, so the call after any failure subscribes afresh.
+        let mut open = match self.open.take() {
+            Some(open) => open,
             None => self.amqp.subscribe(self.lane).await?,
         };
-        if let Some(done) = link.held.take() {
+        if let Some(done) = open.unacknowledged.take() {
             done.ack(Default::default()).await?;
         }
         loop {
-            let delivery =
-                link.consumer.next().await.ok_or(Error::Broker("ended the subscription"))??;
+            let received = open.consumer.next().await;
+            let delivery = received.ok_or(Error::Broker("ended the subscription"))??;
             match JobOffer::decode(&*delivery.data) {
+                // In protobuf, a message that lacks the field decodes as 0.
                 Ok(JobOffer { job_id }) if job_id > 0 => {
-                    self.link = Some(Link { held: Some(delivery), ..link });
+                    self.open = Some(OpenConsumer { unacknowledged: Some(delivery), ..open });
                     return Ok(job_id);
                 }
                 _ => {
@@ -208,18 +232,38 @@ impl Subscription {
         }
     }
 
+    /// Acknowledges the last offer, and closes the channel.
+    ///
     /// A failure here only means that the offer is delivered again, and then ignored.
     pub(crate) async fn close(&mut self) {
-        let Some(Link { channel, consumer, held }) = self.link.take() else { return };
+        let Some(OpenConsumer { channel, consumer, unacknowledged }) = self.open.take() else {
+            return;
+        };
         let closing = async {
             channel.basic_cancel(consumer.tag(), Default::default()).await?;
-            if let Some(held) = held {
-                held.ack(Default::default()).await?;
+            if let Some(unacknowledged) = unacknowledged {
+                unacknowledged.ack(Default::default()).await?;
             }
             Ok(channel.close(200, "OK".into()).await?)
         };
-        if let Err(error) = in_time(closing).await {
+        if let Err(error) = with_timeout(closing).await {
             tracing::debug!(%error, "could not close a subscription");
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_url_without_a_virtual_host_means_the_default_one() {
+        for (url, vhost) in [
+            ("amqp://broker.example", "/"),
+            ("amqp://broker.example/", "/"),
+            ("amqp://broker.example/vitrine", "vitrine"),
+        ] {
+            assert_eq!(RabbitMq::new(url, "v").unwrap().uri.vhost, vhost, "{url}");
         }
     }
 }

@@ -9,9 +9,13 @@ use vitrine_catalog::events::Topic;
 use vitrine_catalog::jobs::Offer;
 use vitrine_catalog::{Database, jobs};
 
-use crate::{Broker, Error};
+use crate::broker::Broker;
+use crate::error::Error;
+use crate::metrics::count_broker_failures;
 
-const TICK: Duration = Duration::from_millis(500);
+/// The longest that the relay goes without looking at the outbox.
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
+const RETRY_DELAY: Duration = Duration::from_secs(1);
 /// Offers beyond these are not published, and are found by polling.
 const MAX_UNPUBLISHED: usize = 1024;
 
@@ -20,79 +24,82 @@ pub struct Relay {
     pub broker: Broker,
     /// An offer that nobody has taken up in this time is made again, in case it was lost.
     pub offer_period: Duration,
+    /// How long a folder that is given up is left before it is deleted.
     pub sweep_delay: Duration,
     /// Signalled when a job is claimed, which makes room for another offer.
     pub nudge: Notify,
 }
 
 impl Relay {
-    /// Runs for ever.
-    pub async fn run(&self) {
-        self.run_with(&Notify::new()).await;
-    }
-
-    /// The same, and signals `offered` whenever it has put jobs on offer.
+    /// Runs for ever, and signals `offered` whenever it has put jobs on offer.
     ///
     /// A job is on offer once its row says so. The broker only tells the other engines sooner than
     /// they would look, so a broker that is slow or down holds nothing up.
     pub async fn run_with(&self, offered: &Notify) {
         // A counter that first appears at 1 would show no increase.
-        crate::count_failures(0);
+        count_broker_failures(0);
         let (outgoing, unpublished) = mpsc::channel(MAX_UNPUBLISHED);
         tokio::join!(
+            // PostgreSQL announces each new job, so one need not wait for the next poll.
             self.database.clone().listen(&[Topic::Jobs], |_| self.nudge.notify_one()),
-            self.offer(outgoing, offered),
-            self.publish(unpublished),
+            self.keep_offering(outgoing, offered),
+            self.keep_publishing(unpublished),
         );
     }
 
-    async fn offer(&self, outgoing: mpsc::Sender<Offer>, offered: &Notify) {
-        let mut next_wake = Instant::now();
-        let mut failing = false;
+    async fn keep_offering(&self, outgoing: mpsc::Sender<Offer>, offered: &Notify) {
+        let mut next_revival = Instant::now();
+        let mut is_failing = false;
         loop {
-            let wake = Instant::now() >= next_wake;
-            if wake {
-                next_wake = Instant::now() + TICK;
+            // Nudges can come far more often than anything runs out of time.
+            let is_revival_due = Instant::now() >= next_revival;
+            if is_revival_due {
+                next_revival = Instant::now() + POLL_INTERVAL;
             }
-            match self.next_offers(wake).await {
+            match self.next_offers(is_revival_due).await {
                 Ok(offers) => {
-                    failing = false;
+                    is_failing = false;
                     for offer in offers {
+                        // If the channel is full, the offer is left for engines to find by polling.
                         let _ = outgoing.try_send(offer);
                         offered.notify_one();
                     }
-                    let _ = tokio::time::timeout(TICK, self.nudge.notified()).await;
+                    let _ = tokio::time::timeout(POLL_INTERVAL, self.nudge.notified()).await;
                 }
                 Err(error) => {
-                    if !std::mem::replace(&mut failing, true) {
+                    // An outage is logged once, and not at every attempt.
+                    let was_failing = std::mem::replace(&mut is_failing, true);
+                    if !was_failing {
                         tracing::warn!(%error, "jobs are not being relayed; trying again");
                     }
-                    tokio::time::sleep(2 * TICK).await;
+                    tokio::time::sleep(RETRY_DELAY).await;
                 }
             }
         }
     }
 
-    async fn next_offers(&self, wake: bool) -> Result<Vec<Offer>, Error> {
+    async fn next_offers(&self, is_revival_due: bool) -> Result<Vec<Offer>, Error> {
         let mut conn = self.database.get().await?;
-        if wake {
+        if is_revival_due {
             jobs::wake(&mut conn, self.sweep_delay).await?;
         }
         Ok(jobs::offer(&mut conn, self.offer_period).await?)
     }
 
-    async fn publish(&self, mut unpublished: mpsc::Receiver<Offer>) {
+    async fn keep_publishing(&self, mut unpublished: mpsc::Receiver<Offer>) {
         let mut offers = Vec::new();
-        let mut failing = false;
+        let mut is_failing = false;
         while unpublished.recv_many(&mut offers, MAX_UNPUBLISHED).await > 0 {
-            let published = self.broker.publish(&std::mem::take(&mut offers)).await;
-            let was_failing = std::mem::replace(&mut failing, published.is_err());
+            let published = self.broker.publish(&offers).await;
+            // They are dropped even after a failure, since their rows are still on offer.
+            offers.clear();
+            let was_failing = std::mem::replace(&mut is_failing, published.is_err());
             if let Err(error) = published {
-                crate::count_failures(1);
+                count_broker_failures(1);
                 if !was_failing {
                     tracing::warn!(%error, "offers are not being published; engines poll meanwhile");
                 }
-                tokio::time::sleep(2 * TICK).await;
+                tokio::time::sleep(RETRY_DELAY).await;
             }
         }
     }

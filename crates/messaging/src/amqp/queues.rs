@@ -1,4 +1,5 @@
-//! The queues on the broker.
+//! Names and declares the queues on RabbitMQ: one for each lane, and one for *dead letters*, which
+//! are messages that an engine rejected or that expired.
 
 use lapin::options::QueueDeclareOptions;
 use lapin::protocol::{AMQPErrorKind, AMQPSoftError};
@@ -6,19 +7,20 @@ use lapin::types::{AMQPValue, FieldTable};
 use lapin::{Channel, Connection, ErrorKind, Queue};
 use vitrine_domain::job::Lane;
 
-use crate::Error;
+use crate::error::Error;
 
+/// The last part of the dead letter queue's name.
 const DEAD: &str = "dead";
-const MAX_DEAD: i32 = 10_000;
+const MAX_DEAD_LETTERS: i32 = 10_000;
 /// RabbitMQ 4's default, stated so that version 3 has it too. An offer is acknowledged at once, so
 /// it comes again only when a connection breaks, and one that is given up is made again from its row.
 const DELIVERY_LIMIT: i32 = 20;
 
-pub struct Queues {
+pub struct BrokerQueues {
     pub prefix: String,
 }
 
-impl Queues {
+impl BrokerQueues {
     fn name(&self, last_part: &str) -> String {
         format!("{}.jobs.{last_part}", self.prefix)
     }
@@ -27,6 +29,8 @@ impl Queues {
         self.name(lane.name())
     }
 
+    /// Creates those of the queues that do not exist.
+    ///
     /// They are quorum queues, whatever the virtual host's default, so they outlive a node.
     pub async fn declare(&self, channel: &Channel, lanes: &[Lane]) -> Result<(), Error> {
         let text = |value: &str| AMQPValue::LongString(value.into());
@@ -35,11 +39,12 @@ impl Queues {
         quorum.insert("x-queue-type".into(), text("quorum"));
 
         let mut bounded = quorum.clone();
-        bounded.insert("x-max-length".into(), AMQPValue::LongInt(MAX_DEAD));
+        bounded.insert("x-max-length".into(), AMQPValue::LongInt(MAX_DEAD_LETTERS));
         channel.queue_declare(self.name(DEAD).into(), durable, bounded).await?;
 
         let mut arguments = quorum;
         arguments.insert("x-delivery-limit".into(), AMQPValue::LongInt(DELIVERY_LIMIT));
+        // The exchange with no name delivers to the queue that the routing key names.
         arguments.insert("x-dead-letter-exchange".into(), text(""));
         arguments.insert("x-dead-letter-routing-key".into(), text(&self.name(DEAD)));
         for &lane in lanes {
@@ -55,7 +60,8 @@ impl Queues {
     pub async fn retire_version_1(&self, connection: &Connection) -> Result<bool, Error> {
         let mut unused = Vec::new();
         for last_part in Lane::ALL.map(Lane::name).into_iter().chain([DEAD]) {
-            match find(connection, format!("{}.{last_part}", self.prefix)).await? {
+            let old_name = format!("{}.{last_part}", self.prefix);
+            match find(connection, old_name).await? {
                 Some(queue) if queue.consumer_count() > 0 => return Ok(false),
                 // Dead letters are kept for the operator to look at.
                 Some(queue) if last_part == DEAD && queue.message_count() > 0 => {}
@@ -71,8 +77,9 @@ impl Queues {
     }
 }
 
+/// Looks a queue up without creating it.
 async fn find(connection: &Connection, name: String) -> Result<Option<Queue>, Error> {
-    // The broker closes the channel if there is no such queue.
+    // The broker closes the channel if there is no such queue, so each look-up has its own.
     let channel = connection.create_channel().await?;
     let passive = QueueDeclareOptions { passive: true, ..Default::default() };
     match channel.queue_declare(name.into(), passive, FieldTable::default()).await {

@@ -1,0 +1,3 @@
+//! The messages of `proto/`, as `build.rs` generates them.
+
+include!(concat!(env!("OUT_DIR"), "/vitrine.jobs.v1.rs"));
