@@ -1,4 +1,7 @@
-//! Fetches a hosted adjunct, or runs the pipeline of a generated one.
+//! Makes and stores the content of an *adjunct*: a file that accompanies an asset.
+//!
+//! A hosted adjunct is fetched from its origin. A generated one is made by a pipeline: OCR of the
+//! asset's images, which gives ALTO XML, or IIIF annotations from such ALTO.
 
 use std::path::{Path, PathBuf};
 
@@ -13,101 +16,113 @@ use vitrine_domain::outputs::{Blob, Original, Place};
 use vitrine_media::{alto, ocr};
 use vitrine_storage::Object;
 
-use crate::Engine;
-use crate::fault::{Fault, settle};
-use crate::fetch::{Source, blame};
+use crate::context::Engine;
+use crate::fault::{self, Fault};
+use crate::fetch::{Source, unreadable_object};
 
 const MAX_ALTO_BYTES: u64 = 256 << 20;
 
 pub async fn run(engine: &Engine, lease: &Lease, asset: &AssetId, id: &str) -> Result<(), Fault> {
-    let (database, quota) =
-        (&engine.platform.database, engine.platform.settings.terms(asset.customer).quota);
-    let outcome = settle(engine, lease, make(engine, lease, asset, id)).await?;
+    let database = &engine.platform.database;
+    let quota = engine.platform.settings.terms(asset.customer).quota;
+    let work = make_content(engine, lease, asset, id);
+    let outcome = fault::attempt(database, &engine.metrics, lease, work).await?;
     let mut conn = database.get_for_writing(asset.customer).await?;
     Ok(adjuncts::complete(&mut conn, lease, asset, id, quota, outcome).await?)
 }
 
-async fn make(engine: &Engine, lease: &Lease, asset: &AssetId, id: &str) -> Result<Made, Fault> {
+async fn make_content(
+    engine: &Engine,
+    lease: &Lease,
+    asset_id: &AssetId,
+    id: &str,
+) -> Result<Made, Fault> {
     let platform = &engine.platform;
     let folder = lease.folder.ok_or_else(|| Fault::Platform("the job has no folder".into()))?;
     let mut conn = platform.database.get().await?;
-    let (asset, adjunct) =
-        (assets::get(&mut conn, asset).await?, adjuncts::get(&mut conn, asset, id).await?);
+    let asset = assets::get(&mut conn, asset_id).await?;
+    let adjunct = adjuncts::get(&mut conn, asset_id, id).await?;
+    // The work can take hours, and holds no connection meanwhile.
     drop(conn);
-    let work = platform.scratch.directory()?;
-    let made = |original, source| Made {
-        content: Content {
-            version: folder.id,
-            original,
-            stored: vitrine_catalog::now(),
-            superseded: None,
-        },
-        source,
+    let scratch = platform.scratch.directory()?;
+    let directory = scratch.path();
+    let content = |original| Content {
+        version: folder.id,
+        original,
+        stored: vitrine_catalog::now(),
+        superseded: None,
     };
-    let of_asset = Some(platform.urls.asset(&asset.id));
 
-    let (path, source) = match &adjunct.kind {
+    // A generated adjunct records the URL of what it was made from.
+    let (path, source_url) = match &adjunct.kind {
         Kind::Hosted(origin) => {
-            let mut source =
-                Source::locate(engine, asset.id.customer, origin, None, work.path()).await?;
-            source.will_be_kept(asset.id.customer, adjunct.usage()).await?;
-            match source.in_place() {
-                Some(original) => return Ok(made(original, None)),
-                None => (source.path().await?, None),
+            let customer = asset.id.customer;
+            let mut source = Source::locate(engine, customer, origin, None, directory).await?;
+            source.limit_to_remaining_quota(customer, adjunct.usage()).await?;
+            if let Some(original) = source.in_place() {
+                return Ok(Made { content: content(original), source: None });
             }
+            (source.local_path().await?, None)
         }
+        // It must be made from the asset's new content, and not from what that replaces.
         Kind::Generated(_) if asset.is_ingesting() => {
-            return Err(Fault::Early("the asset is ingesting"));
+            return Err(Fault::NotReady("the asset is ingesting"));
         }
         Kind::Generated(Pipeline::Test) => {
-            (byte_count(engine, &asset, work.path()).await?, of_asset)
+            let path = write_byte_count(engine, &asset, directory).await?;
+            (path, Some(platform.urls.asset(&asset.id)))
         }
         Kind::Generated(Pipeline::Ocr) => {
-            (recognise(engine, lease, &asset, work.path()).await?, of_asset)
+            let path = write_ocr(engine, lease, &asset, directory).await?;
+            (path, Some(platform.urls.asset(&asset.id)))
         }
         Kind::Generated(Pipeline::AnnotationsFromOcr) => {
             let alto = find_alto(engine, &adjunct).await?;
-            (
-                annotate(engine, lease, &asset, &adjunct, &alto, work.path()).await?,
-                Some(platform.urls.adjunct(&asset.id, &alto.id)),
-            )
+            let path = write_annotations(engine, lease, &asset, &adjunct, &alto, directory).await?;
+            (path, Some(platform.urls.adjunct(&asset.id, &alto.id)))
         }
         Kind::External(_) | Kind::Uploaded => {
             return Err(Fault::input("this kind of adjunct has nothing to fetch"));
         }
     };
     platform.store.put(folder, Blob::Original, &path).await?;
-    Ok(made(
-        Original { place: Place::Stored(folder), bytes: tokio::fs::metadata(&path).await?.len() },
-        source,
-    ))
+    let bytes = tokio::fs::metadata(&path).await?.len();
+    let original = Original { place: Place::Stored(folder), bytes };
+    Ok(Made { content: content(original), source: source_url })
 }
 
-async fn byte_count(engine: &Engine, asset: &Asset, directory: &Path) -> Result<PathBuf, Fault> {
+/// The test pipeline, whose output is the size of the asset's source as a line of text.
+async fn write_byte_count(
+    engine: &Engine,
+    asset: &Asset,
+    directory: &Path,
+) -> Result<PathBuf, Fault> {
     let bytes = match asset.outputs.as_ref().and_then(|outputs| outputs.original.as_ref()) {
         Some(original) => original.bytes,
-        None => tokio::fs::metadata(
-            Source::locate(engine, asset.id.customer, &asset.origin, asset.upload, directory)
-                .await?
-                .path()
-                .await?,
-        )
-        .await?
-        .len(),
+        None => {
+            let source_path = fetch_source(engine, asset, directory).await?;
+            tokio::fs::metadata(source_path).await?.len()
+        }
     };
     let path = directory.join("count");
     tokio::fs::write(&path, format!("{bytes}\n")).await?;
     Ok(path)
 }
 
-/// Reads what is stored if it can, since the origin may be long gone.
-async fn recognise(
+async fn fetch_source(engine: &Engine, asset: &Asset, directory: &Path) -> Result<PathBuf, Fault> {
+    let mut source = Source::of_asset(engine, asset, directory).await?;
+    source.local_path().await
+}
+
+/// Recognises the text in the asset's images, and writes it as ALTO.
+async fn write_ocr(
     engine: &Engine,
     lease: &Lease,
     asset: &Asset,
     directory: &Path,
 ) -> Result<PathBuf, Fault> {
     let platform = &engine.platform;
+    // The origin may be long gone, so what is stored comes first: the original, or else the pyramids.
     let mut stored = Vec::new();
     if let Some(outputs) = &asset.outputs {
         if let Some(original) = &outputs.original {
@@ -126,12 +141,7 @@ async fn recognise(
         sources.push(path);
     }
     if sources.is_empty() {
-        sources.push(
-            Source::locate(engine, asset.id.customer, &asset.origin, asset.upload, directory)
-                .await?
-                .path()
-                .await?,
-        );
+        sources.push(fetch_source(engine, asset, directory).await?);
     }
     let settings = &platform.settings.engine;
     let order = ocr::Order {
@@ -144,25 +154,28 @@ async fn recognise(
     Ok(directory.join(ocr::OUTPUT))
 }
 
-/// The adjunct that `source` names by id or URL, or else the asset's first ALTO.
-async fn find_alto(engine: &Engine, of: &Adjunct) -> Result<Adjunct, Fault> {
-    let mut siblings =
-        adjuncts::list(&mut *engine.platform.database.get().await?, &of.asset).await?;
-    siblings
-        .retain(|sibling| sibling.id != of.id && !sibling.is_external() && sibling.kind != of.kind);
-    let named = of.source_id();
-    let found = siblings
-        .iter()
-        .find(|sibling| named.as_deref() == Some(&sibling.id))
-        .or_else(|| siblings.iter().find(|sibling| sibling.is_alto()));
+/// The ALTO to make `annotations` from: the adjunct that its `source` names by id or URL, or else
+/// the asset's first ALTO.
+async fn find_alto(engine: &Engine, annotations: &Adjunct) -> Result<Adjunct, Fault> {
+    let mut conn = engine.platform.database.get().await?;
+    let mut candidates = adjuncts::list(&mut conn, &annotations.asset).await?;
+    drop(conn);
+    // An external adjunct has no content here, and one from the same pipeline is not ALTO.
+    candidates.retain(|other| {
+        other.id != annotations.id && !other.is_external() && other.kind != annotations.kind
+    });
+    let source_id = annotations.source_id();
+    let named = candidates.iter().find(|other| source_id.as_deref() == Some(&other.id));
+    let found = named.or_else(|| candidates.iter().find(|other| other.is_alto()));
     match found {
-        Some(alto) if alto.is_ingesting() => Err(Fault::Early("the ALTO is not ready")),
+        Some(alto) if alto.is_ingesting() => Err(Fault::NotReady("the ALTO is not ready")),
         Some(alto) => Ok(alto.clone()),
         None => Err(Fault::input("the asset has no ALTO adjunct; add one, or name it in source")),
     }
 }
 
-async fn annotate(
+/// Turns `alto` into a IIIF annotation page, which is the content of `adjunct`.
+async fn write_annotations(
     engine: &Engine,
     lease: &Lease,
     asset: &Asset,
@@ -171,16 +184,15 @@ async fn annotate(
     directory: &Path,
 ) -> Result<PathBuf, Fault> {
     let platform = &engine.platform;
-    let original = &alto
-        .content
-        .as_ref()
-        .ok_or_else(|| Fault::Input(format!("the ALTO adjunct {} has no content", alto.id)))?
-        .original;
+    let Some(Content { original, .. }) = &alto.content else {
+        return Err(Fault::Input(format!("the ALTO adjunct {} has no content", alto.id)));
+    };
     if original.bytes > MAX_ALTO_BYTES {
         return Err(Fault::Input(format!("the ALTO is larger than {} MB", MAX_ALTO_BYTES >> 20)));
     }
     let source = directory.join("alto");
-    copy_stored(engine, &original.place, &platform.original(&original.place)?, &source).await?;
+    let object = platform.original(&original.place)?;
+    copy_stored(engine, &original.place, &object, &source).await?;
     let order = alto::Order {
         source,
         directory: directory.into(),
@@ -192,6 +204,7 @@ async fn annotate(
     Ok(directory.join(alto::OUTPUT))
 }
 
+/// Copies `object`, which lies at `place`, to the scratch disk for a decoder to read.
 async fn copy_stored(
     engine: &Engine,
     place: &Place,
@@ -199,11 +212,16 @@ async fn copy_stored(
     to: &Path,
 ) -> Result<(), Fault> {
     let directory = to.parent().expect("it is in a directory");
-    let copy = async { object.download(object.metadata().await?.size, to).await };
+    let copy = async {
+        let size = object.metadata().await?.size;
+        object.download(size, to).await
+    };
     match engine.platform.scratch.within_limit(&[directory], copy).await? {
         Ok(()) => Ok(()),
         // A later ingest may have replaced it just now.
-        Err(error @ vitrine_storage::Error::NotFound) => Err(Fault::Unsteady(error.to_string())),
-        Err(error) => Err(blame(engine, place, error).await),
+        Err(error @ vitrine_storage::Error::NotFound) => {
+            Err(Fault::SourceChanged(error.to_string()))
+        }
+        Err(error) => Err(unreadable_object(engine, place, error).await),
     }
 }

@@ -1,4 +1,6 @@
-//! The engine's use of decoder processes: whose turn it is, for how long, and how far each has come.
+//! Runs the parts of a job that parse a customer's file, in confined decoder processes.
+//!
+//! This decides whose turn it is and how long the work may take, and records its progress.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -13,21 +15,25 @@ use vitrine_runtime::Platform;
 use vitrine_runtime::fair::FairShare;
 
 use crate::fault::Fault;
-use crate::scheduler::Width;
+use crate::lane_limits::LaneLimits;
 
-pub struct Decoders {
+pub struct JobDecoders {
     platform: Platform,
     pool: Pool,
     /// More jobs run than decode, since a job may spend hours waiting for its origin.
     turns: HashMap<Lane, FairShare<CustomerId>>,
 }
 
-impl Decoders {
+impl JobDecoders {
     pub fn new(platform: &Platform) -> Self {
         let settings = &platform.settings.engine;
         let memory =
             Limit { value: settings.decode_memory_mb, name: "VITRINE_ENGINE__DECODE_MEMORY_MB" };
-        let turns = |lane| FairShare::new(Width::of(lane, settings).per_customer as u64, 1);
+        let turns = |lane| {
+            let at_once = LaneLimits::of(lane, settings).per_customer as u64;
+            // One more is kept for a customer that has nothing decoding.
+            FairShare::new(at_once, 1)
+        };
         Self {
             platform: platform.clone(),
             pool: Pool::start(platform, memory),
@@ -35,7 +41,7 @@ impl Decoders {
         }
     }
 
-    /// `T` is what that kind of `work` makes. Its files are put in `directory`.
+    /// `T` is what that kind of `work` reports. Its files are put in `directory`.
     #[tracing::instrument(name = "decode", skip_all)]
     pub async fn run<T: DeserializeOwned>(
         &self,
@@ -60,13 +66,15 @@ impl Decoders {
             Request { customer: lease.customer, work, directory, time, progress: Some(progress) };
         let record_progress = async {
             while reported.changed().await.is_ok() {
-                let share = *reported.borrow();
+                let fraction_done = *reported.borrow();
+                // Progress is only for show, so a failure to record it is ignored.
                 if let Ok(mut conn) = self.platform.database.get().await {
-                    let _ = lease.report(&mut conn, share).await;
+                    let _ = lease.report(&mut conn, fraction_done).await;
                 }
             }
         };
-        let (made, ()) = tokio::join!(self.pool.run(request), record_progress);
-        Ok(made?)
+        // The loop above ends when the request, and with it the sender, is dropped.
+        let (outcome, ()) = tokio::join!(self.pool.run(request), record_progress);
+        Ok(outcome?)
     }
 }

@@ -1,4 +1,7 @@
-//! Makes a new generation of one asset, and switches the asset to it.
+//! Ingests one asset: fetches its source, makes what its channels need, and switches the asset to that.
+//!
+//! All that one ingest makes is a *generation*, and goes into a new folder. The asset goes on
+//! serving its old generation until the switch, and after a failure.
 
 mod generation;
 
@@ -6,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use vitrine_catalog::assets::{self, Ingested, trial};
 use vitrine_catalog::jobs::Lease;
-use vitrine_catalog::policies;
+use vitrine_catalog::{Conn, policies};
 use vitrine_decoder::Work;
 use vitrine_domain::access::Limits;
 use vitrine_domain::asset::{Asset, Measures};
@@ -18,109 +21,138 @@ use vitrine_media::av;
 use vitrine_media::derive::{Derived, Order};
 
 use self::generation::Generation;
-use crate::Engine;
-use crate::fault::{Fault, settle};
+use crate::context::Engine;
+use crate::fault::{self, Fault};
 use crate::fetch::Source;
 
 pub async fn run(engine: &Engine, lease: &Lease, id: &AssetId) -> Result<(), Fault> {
-    let (database, quota) =
-        (&engine.platform.database, engine.platform.settings.terms(id.customer).quota);
-    let asset = assets::get(&mut *database.get().await?, id).await?;
-    let outcome = settle(engine, lease, make(engine, lease, &asset)).await?;
-    Ok(assets::complete(
-        &mut *database.get_for_ingest(id.customer).await?,
-        lease,
-        id,
-        quota,
-        outcome,
-    )
-    .await?)
+    let database = &engine.platform.database;
+    let quota = engine.platform.settings.terms(id.customer).quota;
+    let mut conn = database.get().await?;
+    let asset = assets::get(&mut conn, id).await?;
+    // The work can take hours, and holds no connection meanwhile.
+    drop(conn);
+    let work = make_generation(engine, lease, &asset);
+    let outcome = fault::attempt(database, &engine.metrics, lease, work).await?;
+    let mut conn = database.get_for_ingest(id.customer).await?;
+    Ok(assets::complete(&mut conn, lease, id, quota, outcome).await?)
 }
 
-pub async fn try_upload(engine: &Engine, lease: &Lease, trial: &Trial) -> Result<(), Fault> {
-    let (database, quota) =
-        (&engine.platform.database, engine.platform.settings.terms(lease.customer).quota);
-    let previewed = trial::preview(&mut *database.get().await?, trial).await;
-    let channels =
-        previewed.as_ref().map_or(Channels::default(), |(_, asset)| asset.channels.clone());
-    let attempt = async {
-        match previewed {
-            Ok((_, asset)) => make(engine, lease, &asset).await,
-            Err(
-                error @ (vitrine_catalog::Error::NotFound(_) | vitrine_catalog::Error::Invalid(_)),
-            ) => Err(Fault::input(error)),
+/// Ingests an upload that is to create or change its asset only if the ingest succeeds.
+pub async fn run_staged_upload(
+    engine: &Engine,
+    lease: &Lease,
+    staged: &Trial,
+) -> Result<(), Fault> {
+    use vitrine_catalog::Error::{Invalid, NotFound};
+    let database = &engine.platform.database;
+    let quota = engine.platform.settings.terms(lease.customer).quota;
+    let mut conn = database.get().await?;
+    // This is the asset as it would be with the upload. Nothing is written yet.
+    let preview = trial::preview(&mut conn, staged).await;
+    drop(conn);
+    let channels = match &preview {
+        Ok((_, asset)) => asset.channels.clone(),
+        Err(_) => Channels::default(),
+    };
+    let work = async {
+        match preview {
+            Ok((_, asset)) => make_generation(engine, lease, &asset).await,
+            // Running again would not mend these, and a client is waiting for the answer.
+            Err(error @ (NotFound(_) | Invalid(_))) => Err(Fault::input(error)),
             Err(error) => Err(error.into()),
         }
     };
-    let outcome = settle(engine, lease, attempt).await?;
+    let outcome = fault::attempt(database, &engine.metrics, lease, work).await?;
     let mut conn = database.get_for_writing(lease.customer).await?;
-    Ok(trial::complete(&mut conn, lease, trial, &channels, quota, outcome).await?)
+    Ok(trial::complete(&mut conn, lease, staged, &channels, quota, outcome).await?)
 }
 
-/// The entries of the asset's thumbs and iiif-av policies.
-async fn policy_entries(engine: &Engine, asset: &Asset) -> Result<[Vec<String>; 2], Fault> {
-    let (mut conn, mut entries) =
-        (engine.platform.database.get().await?, <[Vec<String>; 2]>::default());
-    for (channel, entries) in [Channel::Thumbs, Channel::Av].into_iter().zip(&mut entries) {
-        if let Some(name) = asset.channels.policy(channel) {
-            *entries =
-                policies::get(&mut conn, asset.id.customer, channel, name).await?.entries()?;
-        }
-    }
-    Ok(entries)
+/// What an asset's policies ask for. Each list is empty if the asset lacks that channel.
+#[derive(PartialEq)]
+struct PolicyEntries {
+    /// The sizes of its thumbnails.
+    thumbs: Vec<String>,
+    /// The presets of its transcodes.
+    av: Vec<String>,
 }
 
-async fn make(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested, Fault> {
-    let (platform, has) = (&engine.platform, |channel| asset.channels.has(channel));
+async fn read_policies(engine: &Engine, asset: &Asset) -> Result<PolicyEntries, Fault> {
+    let mut conn = engine.platform.database.get().await?;
+    let thumbs = read_policy(&mut conn, asset, Channel::Thumbs).await?;
+    let av = read_policy(&mut conn, asset, Channel::Av).await?;
+    Ok(PolicyEntries { thumbs, av })
+}
+
+async fn read_policy(
+    conn: &mut Conn,
+    asset: &Asset,
+    channel: Channel,
+) -> Result<Vec<String>, Fault> {
+    let Some(name) = asset.channels.policy(channel) else { return Ok(Vec::new()) };
+    let policy = policies::get(conn, asset.id.customer, channel, name).await?;
+    Ok(policy.entries()?)
+}
+
+/// Makes and stores the asset's outputs. The catalogue does not yet point to them.
+async fn make_generation(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested, Fault> {
+    let platform = &engine.platform;
+    let has = |channel| asset.channels.has(channel);
+    let kind = asset.media_type.kind();
     let folder = lease.folder.ok_or_else(|| Fault::Platform("the ingest has no folder".into()))?;
-    let entries = policy_entries(engine, asset).await?;
-    let [thumbs_policy, av_policy] = entries.clone();
-    let work = platform.scratch.directory()?;
-    let mut source =
-        Source::locate(engine, asset.id.customer, &asset.origin, asset.upload, work.path()).await?;
-    let keeps_original = has(Channel::File)
-        || asset.channels.image_policy() == Some(ImagePolicy::UseOriginal)
-            && asset.media_type.kind() != MediaKind::Pdf;
+    let policies = read_policies(engine, asset).await?;
+    let scratch = platform.scratch.directory()?;
+    let directory = scratch.path();
+    let mut source = Source::of_asset(engine, asset, directory).await?;
+    // A PDF's pages are rendered at ingest whatever the policy, so its images need no original.
+    let is_served_from_original =
+        asset.channels.image_policy() == Some(ImagePolicy::UseOriginal) && kind != MediaKind::Pdf;
+    let keeps_original = has(Channel::File) || is_served_from_original;
     if keeps_original {
-        source.will_be_kept(asset.id.customer, asset.usage()).await?;
+        source.limit_to_remaining_quota(asset.id.customer, asset.usage()).await?;
     }
-    let mut generation = Generation::new(folder, work.path());
+    let mut generation = Generation::new(folder, directory);
 
-    let poster = (has(Channel::Thumbs) && asset.media_type.kind() == MediaKind::Video)
-        .then(|| work.path().join("poster"));
+    // A video's thumbnails are made from one frame, its poster, which the AV step extracts.
+    let needs_poster = has(Channel::Thumbs) && kind == MediaKind::Video;
+    let poster = needs_poster.then(|| directory.join("poster"));
     let mut measures = None;
     let mut transcodes = Vec::new();
     let mut warnings = Vec::new();
-    if has(Channel::Av) || poster.is_some() {
-        let order =
-            av_order(engine, asset, &av_policy, source.path().await?, work.path(), poster.clone())?;
-        let made: av::Made = engine.decoders.run(lease, Work::Av(order), work.path()).await?;
-        let size = made.size.filter(|_| asset.media_type.kind() == MediaKind::Video);
+    if has(Channel::Av) || needs_poster {
+        let source_path = source.local_path().await?;
+        let order = av_order(engine, asset, &policies.av, source_path, directory, poster.clone())?;
+        let transcoded: av::Made = engine.decoders.run(lease, Work::Av(order), directory).await?;
+        let size = transcoded.size.filter(|_| kind == MediaKind::Video);
         measures = Some(Measures {
             width: size.map_or(0, |size| size.width),
             height: size.map_or(0, |size| size.height),
-            duration: made.duration,
+            duration: transcoded.duration,
         });
-        transcodes = made.transcodes;
-        warnings = made.warnings;
+        transcodes = transcoded.transcodes;
+        warnings = transcoded.warnings;
         generation.add_transcodes(transcodes.len()).await?;
     }
+
     let mut derived = Derived::default();
     if has(Channel::Image) || has(Channel::Thumbs) {
-        let picture = match poster {
+        let image_path = match poster {
             Some(poster) => poster,
-            None => source.path().await?,
+            None => source.local_path().await?,
         };
-        let order = image_order(engine, asset, &thumbs_policy, picture, work.path());
-        derived = engine.decoders.run(lease, Work::Derive(order), work.path()).await?;
-        measures = measures.or(derived.pages.first().map(|page| Measures {
-            width: page.size.width,
-            height: page.size.height,
-            duration: 0,
-        }));
+        let order = image_order(engine, asset, &policies.thumbs, image_path, directory);
+        derived = engine.decoders.run(lease, Work::Derive(order), directory).await?;
+        // A video keeps its own measures, and does not take its poster's.
+        if measures.is_none()
+            && let Some(page) = derived.pages.first()
+        {
+            let size = page.size;
+            measures = Some(Measures { width: size.width, height: size.height, duration: 0 });
+        }
         generation.add_pages(&derived).await?;
         warnings.append(&mut derived.warnings);
     }
+
     let original = if keeps_original || derived.uses_original {
         Some(generation.add_original(&mut source, has(Channel::File)).await?)
     } else {
@@ -128,8 +160,9 @@ async fn make(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested,
     };
     let bytes = generation.store(&platform.store).await?;
 
-    if policy_entries(engine, asset).await? != entries {
-        return Err(Fault::Early("a policy changed during the ingest"));
+    // If a policy has been edited meanwhile, these outputs are out of date before they are served.
+    if read_policies(engine, asset).await? != policies {
+        return Err(Fault::NotReady("a policy changed during the ingest"));
     }
     let outputs = Outputs {
         folder,
@@ -138,8 +171,8 @@ async fn make(engine: &Engine, lease: &Lease, asset: &Asset) -> Result<Ingested,
         source: asset.upload,
         pages: derived.pages,
         transcodes,
-        thumbs_policy,
-        av_policy,
+        thumbs_policy: policies.thumbs,
+        av_policy: policies.av,
         bytes,
         warnings,
     };
@@ -156,16 +189,18 @@ fn av_order(
 ) -> Result<av::Order, Fault> {
     let settings = &engine.platform.settings;
     let offered = settings.presets();
-    let preset =
-        |name: &String| {
-            offered.iter().find(|preset| preset.name == *name).cloned().ok_or_else(|| {
-                Fault::Platform(format!("the engine's settings have no preset {name}"))
-            })
+    let mut presets = Vec::new();
+    for name in policy {
+        // The API accepted the name, so a preset that is missing here is the operator's mistake.
+        let Some(preset) = offered.iter().find(|preset| preset.name == *name) else {
+            return Err(Fault::Platform(format!("the engine's settings have no preset {name}")));
         };
+        presets.push(preset.clone());
+    }
     Ok(av::Order {
         source,
         directory: directory.into(),
-        presets: policy.iter().map(preset).collect::<Result<_, _>>()?,
+        presets,
         poster,
         max_pixels: settings.engine.max_pixels,
         publishes_damaged: settings.publishes_damaged(asset.id.customer),
@@ -185,13 +220,18 @@ fn image_order(
     // The new generation is served under the asset's stated limits, whatever holds the old one.
     let stated = Asset { replaced: None, ..asset.clone() };
     let limits = Limits::of(&stated, settings.orchestrator.max_width);
-    let substitute = Some(asset.limits.open_max_width.min(limits.max)).filter(|&limit| limit > 0);
+    // A service's limit decides its tile size, so the substitute service may need tiles of its own.
+    let mut service_limits = vec![limits.max];
+    let substitute_limit = asset.limits.open_max_width.min(limits.max);
+    if substitute_limit > 0 {
+        service_limits.push(substitute_limit);
+    }
     Order {
         source,
         directory: directory.into(),
         image: asset.channels.image_policy(),
         thumbs_policy: thumbs_policy.into(),
-        service_limits: [limits.max].into_iter().chain(substitute).collect(),
+        service_limits,
         max_thumbnail_edge: limits.max,
         quality: settings.engine.jpeg_quality,
         max_pixels: settings.engine.max_pixels,

@@ -9,18 +9,16 @@ use vitrine_domain::job::Lane;
 use vitrine_runtime::Platform;
 use vitrine_runtime::telemetry::meter;
 
-use crate::fault::Fault;
-
-const BACKLOG_PERIOD: Duration = Duration::from_secs(10);
+const BACKLOG_INTERVAL: Duration = Duration::from_secs(10);
 
 pub struct Metrics {
-    jobs: Histogram<f64>,
+    job_duration: Histogram<f64>,
     failures: Counter<u64>,
 }
 
 impl Metrics {
     pub fn new() -> Self {
-        let jobs = meter()
+        let job_duration = meter()
             .f64_histogram("vitrine.engine.job.duration")
             .with_description("How long each attempt at a job ran")
             .with_unit("s")
@@ -30,16 +28,17 @@ impl Metrics {
             .u64_counter("vitrine.engine.failures")
             .with_description("Attempts at a job that failed, by whose fault it was")
             .build();
-        Self { jobs, failures }
+        Self { job_duration, failures }
     }
 
     pub fn count_attempt(&self, lane: Lane, outcome: &'static str, time: Duration) {
         let labels = [KeyValue::new("lane", lane.name()), KeyValue::new("outcome", outcome)];
-        self.jobs.record(time.as_secs_f64(), &labels);
+        self.job_duration.record(time.as_secs_f64(), &labels);
     }
 
-    pub fn count_failure(&self, lane: Lane, fault: &Fault) {
-        if let Some(cause) = fault.cause() {
+    /// `cause` says whose fault it was. An attempt that was nobody's fault is not counted.
+    pub fn count_failure(&self, lane: Lane, cause: Option<&'static str>) {
+        if let Some(cause) = cause {
             let labels = [KeyValue::new("cause", cause), KeyValue::new("lane", lane.name())];
             self.failures.add(1, &labels);
         }
@@ -58,16 +57,21 @@ pub async fn report_backlog(platform: &Platform) {
         .with_unit("s")
         .build();
     loop {
-        let read = async { jobs::backlog(&mut *platform.database.get().await?, None).await };
+        let read = async {
+            let mut conn = platform.database.get().await?;
+            jobs::backlog(&mut conn, None).await
+        };
         if let Ok(backlog) = read.await {
+            // A lane with no rows is recorded too, or its gauges would keep their last values.
             for lane in [Lane::Direct, Lane::Priority, Lane::Standard, Lane::Av] {
                 let rows = backlog.iter().filter(|row| row.lane == lane);
                 let labels = [KeyValue::new("lane", lane.name())];
-                size.record(rows.clone().map(|row| row.waiting + row.running).sum(), &labels);
+                let job_count = rows.clone().map(|row| row.waiting + row.running).sum();
+                size.record(job_count, &labels);
                 let ages = rows.map(|row| (vitrine_catalog::now() - row.oldest).num_seconds());
                 age.record(ages.max().unwrap_or(0), &labels);
             }
         }
-        tokio::time::sleep(BACKLOG_PERIOD).await;
+        tokio::time::sleep(BACKLOG_INTERVAL).await;
     }
 }

@@ -15,77 +15,63 @@ use tokio::time::sleep;
 use vitrine_catalog::jobs::{self, OnOffer};
 use vitrine_domain::CustomerId;
 use vitrine_domain::job::Lane;
-use vitrine_runtime::{http, settings};
 
-use crate::{Engine, worker};
+use crate::context::Engine;
+use crate::lane_limits::LaneLimits;
+use crate::worker;
 
 /// A message may have gone to an engine that has no room, so each also looks for itself.
-const POLL: Duration = Duration::from_millis(500);
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
-/// How many jobs of one lane run at once on this engine.
-#[derive(Clone, Copy)]
-pub struct Width {
-    pub per_customer: usize,
-    in_all: usize,
+/// One customer's jobs on one lane.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct JobQueue {
+    lane: Lane,
+    customer: CustomerId,
 }
 
-impl Width {
-    pub fn of(lane: Lane, settings: &settings::Engine) -> Self {
-        let per_customer = match lane {
-            Lane::Direct | Lane::Priority | Lane::Standard => {
-                settings.workers.map_or(http::cores() + 1, usize::from)
-            }
-            Lane::Av => settings.av_workers.get(),
-            Lane::Hooks => 4,
-            Lane::Purges | Lane::Chores => 2,
-        };
-        // Other jobs mostly wait for a server. A transcode would wait hours for its turn to decode,
-        // while another engine might be idle.
-        let in_all = if lane == Lane::Av { per_customer + 1 } else { 4 * per_customer };
-        Self { per_customer, in_all }
-    }
-
-    /// Once a lane is busy, a customer takes no more places than it leaves free. The last one is
-    /// therefore a newcomer's.
-    fn admits(self, own: usize, all: usize) -> bool {
-        let is_quiet = all < self.per_customer;
-        is_quiet || own < self.per_customer.min(self.in_all.saturating_sub(all))
+impl JobQueue {
+    fn of(offer: &OnOffer) -> Self {
+        Self { lane: offer.lane, customer: offer.customer }
     }
 }
 
-type Queue = (Lane, CustomerId);
-
+/// What this engine is running.
 #[derive(Default)]
-struct Running {
-    counts: HashMap<Queue, usize>,
-    last_started: HashMap<Queue, Instant>,
+struct RunningJobs {
+    counts: HashMap<JobQueue, usize>,
+    last_started: HashMap<JobQueue, Instant>,
 }
 
-impl Running {
-    fn of(&self, queue: Queue) -> usize {
+impl RunningJobs {
+    fn in_queue(&self, queue: JobQueue) -> usize {
         self.counts.get(&queue).copied().unwrap_or(0)
     }
 
     fn on_lane(&self, lane: Lane) -> usize {
-        self.counts.iter().filter(|((own, _), _)| *own == lane).map(|(_, count)| count).sum()
+        self.counts.iter().filter(|(queue, _)| queue.lane == lane).map(|(_, count)| count).sum()
     }
 
     /// The position of the job to start next: that of the customer with the fewest running, and
     /// then of the one that has waited longest.
-    fn choose(&self, offers: &[OnOffer], width: impl Fn(Lane) -> Width) -> Option<usize> {
-        let queues = offers.iter().map(|offer| (offer.lane, offer.customer)).enumerate();
-        let (position, _) = queues
-            .filter(|&(_, queue)| width(queue.0).admits(self.of(queue), self.on_lane(queue.0)))
-            .min_by_key(|(_, queue)| (self.of(*queue), self.last_started.get(queue)))?;
+    fn choose(&self, offers: &[OnOffer], limits_of: impl Fn(Lane) -> LaneLimits) -> Option<usize> {
+        let has_room = |queue: JobQueue| {
+            limits_of(queue.lane).allows_another(self.in_queue(queue), self.on_lane(queue.lane))
+        };
+        let candidates =
+            offers.iter().map(JobQueue::of).enumerate().filter(|&(_, queue)| has_room(queue));
+        // `None` sorts first, so a customer that has never had a turn goes before those that have.
+        let (position, _) = candidates
+            .min_by_key(|(_, queue)| (self.in_queue(*queue), self.last_started.get(queue)))?;
         Some(position)
     }
 
-    fn start(&mut self, queue: Queue) {
+    fn start(&mut self, queue: JobQueue) {
         *self.counts.entry(queue).or_default() += 1;
         self.last_started.insert(queue, Instant::now());
     }
 
-    fn end(&mut self, queue: Queue) {
+    fn end(&mut self, queue: JobQueue) {
         self.counts.entry(queue).and_modify(|count| *count -= 1);
         self.counts.retain(|_, count| *count > 0);
     }
@@ -103,7 +89,7 @@ pub async fn run(engine: Arc<Engine>) -> anyhow::Result<()> {
     }
 }
 
-/// Runs for ever.
+/// Wakes the scheduler at each of the broker's messages for this lane. Runs for ever.
 async fn listen(engine: &Engine, lane: Lane) {
     let mut inbox = engine.relay.broker.inbox(lane);
     let mut is_failing = false;
@@ -111,8 +97,9 @@ async fn listen(engine: &Engine, lane: Lane) {
         let message = inbox.next().await;
         let was_failing = std::mem::replace(&mut is_failing, message.is_err());
         match message {
-            Ok(_) => engine.offered.notify_one(),
+            Ok(_) => engine.jobs_offered.notify_one(),
             Err(error) => {
+                // An outage is logged once, and not at every attempt.
                 if !was_failing {
                     tracing::warn!(%error, lane = lane.name(), "not hearing of jobs; trying again");
                 }
@@ -124,22 +111,24 @@ async fn listen(engine: &Engine, lane: Lane) {
 
 async fn schedule(engine: &Arc<Engine>) -> anyhow::Result<()> {
     let shutdown = &engine.platform.shutdown;
-    let mut running = Running::default();
+    let mut running = RunningJobs::default();
     let mut workers = JoinSet::new();
     let mut is_failing = false;
-    while let Some(started) =
-        shutdown.run_until_cancelled(start_jobs(engine, &mut running, &mut workers)).await
-    {
+    loop {
+        let starting = start_jobs(engine, &mut running, &mut workers);
+        let Some(started) = shutdown.run_until_cancelled(starting).await else { break };
         let was_failing = std::mem::replace(&mut is_failing, started.is_err());
-        if let (Err(error), false) = (started, was_failing) {
+        if !was_failing && let Err(error) = started {
             tracing::warn!(%error, "cannot take jobs; trying again");
         }
+        // A worker that has panicked stops the engine, by the `?` on its result.
         tokio::select! {
             Some(ended) = workers.join_next() => running.end(ended?),
-            () = engine.offered.notified() => {}
-            () = sleep(POLL) => {}
+            () = engine.jobs_offered.notified() => {}
+            () = sleep(POLL_INTERVAL) => {}
             () = shutdown.cancelled() => {}
         }
+        // Several jobs may have ended, and the next choice should know of them all.
         while let Some(ended) = workers.try_join_next() {
             running.end(ended?);
         }
@@ -148,28 +137,31 @@ async fn schedule(engine: &Arc<Engine>) -> anyhow::Result<()> {
     Ok(())
 }
 
+/// Claims and starts as many of the jobs on offer as there is room for.
 async fn start_jobs(
     engine: &Arc<Engine>,
-    running: &mut Running,
-    workers: &mut JoinSet<Queue>,
+    running: &mut RunningJobs,
+    workers: &mut JoinSet<JobQueue>,
 ) -> vitrine_catalog::Result<()> {
     let settings = &engine.platform.settings.engine;
     let mut conn = engine.platform.database.get().await?;
     let mut offers = jobs::on_offer(&mut conn).await?;
-    while let Some(position) = running.choose(&offers, |lane| Width::of(lane, settings)) {
-        let OnOffer { lane, customer, .. } = offers.remove(position);
-        let claimed = jobs::claim_next(&mut conn, lane, customer, settings.lease_seconds.0).await?;
+    while let Some(position) = running.choose(&offers, |lane| LaneLimits::of(lane, settings)) {
+        let queue = JobQueue::of(&offers.remove(position));
+        let lease_time = settings.lease_seconds.0;
+        let claimed = jobs::claim_next(&mut conn, queue.lane, queue.customer, lease_time).await?;
         let Some(lease) = claimed else {
             // Other engines have taken the rest.
-            offers.retain(|offer| (offer.lane, offer.customer) != (lane, customer));
+            offers.retain(|offer| JobQueue::of(offer) != queue);
             continue;
         };
+        // The claim has made room for the relay to offer another job.
         engine.relay.nudge.notify_one();
-        running.start((lane, customer));
+        running.start(queue);
         let engine = engine.clone();
         workers.spawn(async move {
             worker::run(&engine, &lease).await;
-            (lane, customer)
+            queue
         });
     }
     Ok(())
@@ -180,35 +172,36 @@ mod tests {
     use super::*;
 
     /// Starts all that it can of 20 jobs of each customer, who arrive one after another.
-    fn started(width: Width, customers: i32) -> Vec<usize> {
-        let mut running = Running::default();
-        let queues = (1..=customers).map(|id| (Lane::Standard, CustomerId(id)));
-        let fill = |queue @ (lane, customer): Queue| {
+    fn started(limits: LaneLimits, customers: i32) -> Vec<usize> {
+        let mut running = RunningJobs::default();
+        let queues =
+            (1..=customers).map(|id| JobQueue { lane: Lane::Standard, customer: CustomerId(id) });
+        let fill = |queue @ JobQueue { lane, customer }| {
             let mut offers = vec![OnOffer { job: 1, lane, customer }; 20];
-            while let Some(position) = running.choose(&offers, |_| width) {
+            while let Some(position) = running.choose(&offers, |_| limits) {
                 offers.remove(position);
                 running.start(queue);
             }
-            running.of(queue)
+            running.in_queue(queue)
         };
         queues.map(fill).collect()
     }
 
     #[test]
     fn customers_whose_jobs_never_end_leave_room_for_the_next() {
-        assert_eq!(started(Width { per_customer: 3, in_all: 12 }, 6), [3, 3, 3, 2, 1, 0]);
-        assert_eq!(started(Width { per_customer: 1, in_all: 2 }, 3), [1, 1, 0]);
-        assert_eq!(started(Width { per_customer: 4, in_all: 5 }, 2), [4, 1]);
+        assert_eq!(started(LaneLimits { per_customer: 3, total: 12 }, 6), [3, 3, 3, 2, 1, 0]);
+        assert_eq!(started(LaneLimits { per_customer: 1, total: 2 }, 3), [1, 1, 0]);
+        assert_eq!(started(LaneLimits { per_customer: 4, total: 5 }, 2), [4, 1]);
     }
 
     #[test]
     fn a_place_that_comes_free_goes_to_the_customer_that_has_waited_longest() {
         let offers = [1, 2].map(|id| OnOffer { job: 1, lane: Lane::Av, customer: CustomerId(id) });
-        let mut running = Running::default();
-        running.start((Lane::Av, CustomerId(1)));
-        running.end((Lane::Av, CustomerId(1)));
+        let mut running = RunningJobs::default();
+        running.start(JobQueue::of(&offers[0]));
+        running.end(JobQueue::of(&offers[0]));
 
-        let chosen = running.choose(&offers, |_| Width { per_customer: 1, in_all: 2 });
+        let chosen = running.choose(&offers, |_| LaneLimits { per_customer: 1, total: 2 });
 
         assert_eq!(chosen, Some(1));
     }

@@ -1,4 +1,4 @@
-//! The files of a new generation, and what each counts towards.
+//! Gathers the files that one ingest has made, counts their bytes by channel, and stores them.
 
 use std::path::{Path, PathBuf};
 
@@ -42,10 +42,13 @@ impl<'a> Generation<'a> {
 
     pub async fn add_pages(&mut self, derived: &Derived) -> Result<(), Fault> {
         for (number, page) in (1..).zip(&derived.pages) {
-            let thumbs: i64 =
+            // Thumbnails share the prepared blob with tiles, but count towards their own channel.
+            let thumbnail_bytes: i64 =
                 page.thumbnails.iter().map(|thumbnail| i64::from(thumbnail.span.length)).sum();
-            self.bytes.thumbs += thumbs;
-            self.bytes.image += self.add(Blob::Prepared(number)).await? - thumbs;
+            let prepared_bytes = self.add(Blob::Prepared(number)).await?;
+            self.bytes.thumbs += thumbnail_bytes;
+            self.bytes.image += prepared_bytes - thumbnail_bytes;
+            // There is no pyramid for thumbnails alone, or if tiles come from the customer's file.
             if page.index.is_some() && !derived.uses_original {
                 self.bytes.image += self.add(Blob::Pyramid(number)).await?;
             }
@@ -53,17 +56,22 @@ impl<'a> Generation<'a> {
         Ok(())
     }
 
+    /// Keeps the source itself. It counts towards the file channel if there is one, or else the image.
     pub async fn add_original(
         &mut self,
         source: &mut Source<'_>,
-        for_file: bool,
+        has_file_channel: bool,
     ) -> Result<Original, Fault> {
         if let Some(original) = source.in_place() {
             return Ok(original);
         }
-        let path = source.path().await?;
+        let path = source.local_path().await?;
         let bytes = tokio::fs::metadata(&path).await?.len();
-        *(if for_file { &mut self.bytes.file } else { &mut self.bytes.image }) += bytes as i64;
+        if has_file_channel {
+            self.bytes.file += bytes as i64;
+        } else {
+            self.bytes.image += bytes as i64;
+        }
         self.blobs.push((Blob::Original, path));
         Ok(Original { place: Place::Stored(self.folder), bytes })
     }
