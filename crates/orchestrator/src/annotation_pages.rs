@@ -21,30 +21,36 @@ use crate::error::{Error, Result};
 pub const MAX_REWRITTEN_BYTES: u64 = 32 << 20;
 
 /// Bytes of stored pages that are being rewritten.
-static AT_WORK: LazyLock<FairShare<CustomerId>> =
+static BYTES_IN_MEMORY: LazyLock<FairShare<CustomerId>> =
     LazyLock::new(|| FairShare::new(16 << 20, 4 << 20));
 
 /// The stored page with `url` as its id. What is not a JSON object is left as it is.
-pub async fn read(customer: CustomerId, page: Object, length: u64, url: String) -> Result<Bytes> {
-    let share = AT_WORK.take(customer, length).await;
+pub async fn read_with_id(
+    customer: CustomerId,
+    page: Object,
+    length: u64,
+    url: String,
+) -> Result<Bytes> {
+    let share = BYTES_IN_MEMORY.take(customer, length).await;
     let stored = page.read(0..length).await?;
     let rewrite = move || {
+        // The share goes with the work, which does not stop when a client leaves.
         let _share = share;
         with_id(&stored, url).unwrap_or(stored)
     };
     actix_web::web::block(rewrite).await.map_err(Error::internal)
 }
 
-/// The values at the top of an object that matter here.
+/// What the rewrite needs to know of the page's outermost object.
 #[derive(Default)]
-struct Landmarks<'a> {
+struct TopLevel<'a> {
     id: Option<&'a RawValue>,
     /// What a version 2 list calls its id.
     at_id: Option<&'a RawValue>,
     has_members: bool,
 }
 
-impl<'a> Visitor<'a> for Landmarks<'a> {
+impl<'a> Visitor<'a> for TopLevel<'a> {
     type Value = Self;
 
     fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
@@ -52,6 +58,7 @@ impl<'a> Visitor<'a> for Landmarks<'a> {
     }
 
     fn visit_map<M: MapAccess<'a>>(mut self, mut members: M) -> Result<Self, M::Error> {
+        // A `RawValue` borrows a member's text, so nothing under the top level is built.
         while let Some((name, value)) = members.next_entry::<String, &RawValue>()? {
             self.has_members = true;
             match name.as_str() {
@@ -65,22 +72,25 @@ impl<'a> Visitor<'a> for Landmarks<'a> {
 }
 
 /// Where in `text` a value that was borrowed from it lies.
-fn span(text: &str, value: &RawValue) -> Range<usize> {
+fn position_in(text: &str, value: &RawValue) -> Range<usize> {
     let start = value.get().as_ptr().addr() - text.as_ptr().addr();
     start..start + value.get().len()
 }
 
+/// The page as UTF-8 with `url` as its id, or `None` if it is not a JSON object.
 fn with_id(stored: &[u8], url: String) -> Option<Bytes> {
     let text = json::decode(stored, None).ok()?;
     json::check(&text, "it").ok()?;
     let mut parser = serde_json::Deserializer::from_str(&text);
-    let found = parser.deserialize_map(Landmarks::default()).ok()?;
+    let found = parser.deserialize_map(TopLevel::default()).ok()?;
     parser.end().ok()?;
 
+    // A `Value` prints itself as JSON, with quotes and escapes.
     let url = Value::from(url);
     let (replaced, insertion) = match found.id.or(found.at_id) {
-        Some(id) => (span(&text, id), url.to_string()),
+        Some(id) => (position_in(&text, id), url.to_string()),
         None => {
+            // The page has no id, so one is added as its last member.
             let closing_brace = text.rfind('}')?;
             let comma = if found.has_members { "," } else { "" };
             (closing_brace..closing_brace, format!("{comma}\"id\":{url}"))

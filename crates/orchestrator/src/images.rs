@@ -1,4 +1,7 @@
-//! The image services: `iiif-img`, its substitute, and `thumbs`.
+//! The IIIF Image API: the base URI, info.json and pixels of `iiif-img`, its substitute, and `thumbs`.
+//!
+//! A viewer makes these requests by the hundred. For a cached asset and a stored tile they need no
+//! query and no decoding, so mind every allocation and `await` that is added here.
 
 use std::borrow::Cow;
 use std::fmt::Write;
@@ -12,36 +15,41 @@ use vitrine_domain::manifest::{AuthServices, Probed};
 use vitrine_domain::paths::PathParts;
 use vitrine_domain::urls;
 use vitrine_iiif::info::{ImageService, Level};
-use vitrine_iiif::{Dialect, ImageRequest, Rect, Version};
+use vitrine_iiif::{Dialect, Dimensions, ImageRequest, Rect, Version};
 
-use crate::auth::holder::Proof;
-use crate::dispatch::Call;
+use crate::accept::Accept;
+use crate::access::{self, SessionCredential};
+use crate::asset_cache::CachedAsset;
 use crate::error::{Error, Result};
-use crate::pictures::{Look, Picture};
-use crate::records::Record;
-use crate::response::{self, Accept, Caching, Head, VARY_JSON};
-use crate::route::{Service, ServiceKind};
-use crate::site::Site;
+use crate::headers::{self, Caching, VARY_JSON};
+use crate::render::{OutputOptions, StoredPage};
+use crate::request::DeliveryRequest;
+use crate::response::{self, ResponseHead};
+use crate::route::{ServiceAddress, ServiceKind};
 
-/// A service that exists.
-struct Found<'a> {
-    picture: Picture<'a>,
+/// An image service that the asset does offer.
+struct OfferedService<'a> {
+    page: StoredPage<'a>,
+    /// The page's size, limits and thumbnails, as this service shows them.
     view: Cow<'a, ImageView>,
     level: Level,
 }
 
-fn find<'a>(record: &'a Record, service: Service<'_>) -> Result<Found<'a>> {
-    let outputs = record.outputs_for(if service.kind == ServiceKind::Thumbs {
-        Channel::Thumbs
-    } else {
-        Channel::Image
-    })?;
+/// Finds the service on the asset, or gives the 404 that says what is missing.
+fn find_service<'a>(
+    cached: &'a CachedAsset,
+    service: ServiceAddress<'_>,
+) -> Result<OfferedService<'a>> {
+    let is_thumbs = service.kind == ServiceKind::Thumbs;
+    let channel = if is_thumbs { Channel::Thumbs } else { Channel::Image };
+    let outputs = cached.outputs_for(channel)?;
     let number = service.page.unwrap_or(1);
-    let (page, view) = record.page(number).ok_or(Error::NotFound("page"))?;
+    let (page, view) = cached.page(number).ok_or(Error::NotFound("page"))?;
     let view = match service.kind {
         ServiceKind::Thumbs if view.thumbnails.listed.is_empty() => {
             return Err(Error::NotFound("thumbnail"));
         }
+        // A page that was ingested for thumbnails alone has no tile index.
         ServiceKind::Main | ServiceKind::Substitute if page.index.is_none() => {
             return Err(Error::NotFound("image service"));
         }
@@ -50,20 +58,16 @@ fn find<'a>(record: &'a Record, service: Service<'_>) -> Result<Found<'a>> {
         }
         ServiceKind::Main | ServiceKind::Thumbs => Cow::Borrowed(view),
     };
-    let level = if service.kind == ServiceKind::Thumbs {
-        Level::Zero
-    } else {
-        Level::Two { max_width: view.limits.max }
-    };
-    Ok(Found { picture: Picture { outputs, number, page }, view, level })
+    let level = if is_thumbs { Level::Zero } else { Level::Two { max_width: view.limits.max } };
+    Ok(OfferedService { page: StoredPage { outputs, number, page }, view, level })
 }
 
-fn default_version(call: &Call<'_>) -> Version {
-    call.app.platform.settings.orchestrator.image_version
-}
-
-/// The service's id, followed by `suffix`. The default version has no prefix.
-pub fn url(call: &Call<'_>, service: Service<'_>, suffix: &str) -> Result<String> {
+/// The service's id, followed by `suffix`.
+pub fn service_url(
+    request: &DeliveryRequest<'_>,
+    service: ServiceAddress<'_>,
+    suffix: &str,
+) -> Result<String> {
     let mut asset_path = urls::encode(service.asset.name).to_string();
     if let Some(page) = service.page {
         let _ = write!(asset_path, "/pages/{page}");
@@ -72,22 +76,25 @@ pub fn url(call: &Call<'_>, service: Service<'_>, suffix: &str) -> Result<String
         asset_path += "/substitute";
     }
     asset_path += suffix;
-    Ok(Site::of(call)?.asset_url(
-        call.grant,
-        PathParts {
-            prefix: if service.kind == ServiceKind::Thumbs { "thumbs" } else { "iiif-img" },
-            version: service
-                .version
-                .filter(|&version| version != default_version(call))
-                .map_or("", Version::prefix),
-            customer: service.asset.customer,
-            space: &service.asset.space.to_string(),
-            asset_path: &asset_path,
-        },
-    ))
+    // The default version has no prefix, whether or not the request had one.
+    let version_prefix = match service.version {
+        Some(version) if version != request.settings().image_version => version.prefix(),
+        _ => "",
+    };
+    let site = request.site()?;
+    let parts = PathParts {
+        prefix: if service.kind == ServiceKind::Thumbs { "thumbs" } else { "iiif-img" },
+        version: version_prefix,
+        customer: service.asset.customer,
+        space: &service.asset.space.to_string(),
+        asset_path: &asset_path,
+    };
+    Ok(site.asset_url(request.grant, parts))
 }
 
+/// The `Link` header that names a service's compliance level.
 fn profile_link(level: Level, version: Version) -> HeaderValue {
+    // The four values are built at compile time, since every tile carries one.
     macro_rules! link {
         ($profile:literal) => {
             const {
@@ -107,178 +114,232 @@ fn profile_link(level: Level, version: Version) -> HeaderValue {
     }
 }
 
-pub async fn base(call: &mut Call<'_>, service: Service<'_>) -> Result<HttpResponse> {
-    find(&*call.record(service.asset).await?, service)?;
-    let mut response = response::redirect(StatusCode::SEE_OTHER, url(call, service, "/info.json")?);
-    // With a key, the same URL gives the source.
+/// Answers a service's base URI.
+pub async fn redirect_to_info(
+    request: &mut DeliveryRequest<'_>,
+    service: ServiceAddress<'_>,
+) -> Result<HttpResponse> {
+    let cached = request.find_asset(service.asset).await?;
+    // A service that does not exist gets 404 here, and not a redirect to one.
+    find_service(&cached, service)?;
+    let location = service_url(request, service, "/info.json")?;
+    let mut response = response::redirect(StatusCode::SEE_OTHER, location);
+    // With an API key, the same URL gives the source image.
     response.headers_mut().insert(header::VARY, HeaderValue::from_static("Authorization"));
     Ok(response)
 }
 
-/// The description, and whether Authentication 1.0 makes its status depend on the caller.
-async fn describe(
-    call: &Call<'_>,
-    record: &Record,
-    service: Service<'_>,
+struct InfoJson {
+    body: Vec<u8>,
+    level: Level,
+    /// Whether it offers Authentication 1.0, under which its status depends on who asks.
+    uses_auth_1: bool,
+}
+
+async fn build_info(
+    request: &DeliveryRequest<'_>,
+    cached: &CachedAsset,
+    service: ServiceAddress<'_>,
     version: Version,
-) -> Result<(Vec<u8>, Level, bool)> {
-    let Found { view, level, .. } = find(record, service)?;
-    let (mut services, mut version_1) = (Vec::new(), false);
-    if !call.has_grant(record).await? && service.kind == ServiceKind::Main && view.limits.restricted
-    {
-        let (asset, site) = (&record.asset, Site::of(call)?);
-        let tenant = call.app.records.tenant(asset.id.customer).await?;
+) -> Result<InfoJson> {
+    let OfferedService { view, level, .. } = find_service(cached, service)?;
+    let has_grant = access::has_grant(request, cached).await?;
+    let mut auth_services = Vec::new();
+    let mut uses_auth_1 = false;
+    // A grant already opens the image, so its viewer is offered no login.
+    if !has_grant && service.kind == ServiceKind::Main && view.limits.restricted {
+        let asset = &cached.asset;
+        let site = request.site()?;
+        let customer = request.app.access_cache.customer(asset.id.customer).await?;
         let roles = asset.guard().unwrap_or_default();
-        let offered = AuthServices::new(site.links(call), &tenant.rules, tenant.id, roles);
-        services.push(offered.probe(&asset.id, Probed::Page(service.page.unwrap_or(1))));
-        version_1 = tenant.settings.auth1;
-        services.extend(version_1.then(|| offered.version_1(site.host)).into_iter().flatten());
+        let offered = AuthServices::new(site.links(), &customer.rules, customer.id, roles);
+        auth_services.push(offered.probe(&asset.id, Probed::Page(service.page.unwrap_or(1))));
+        uses_auth_1 = customer.settings.auth1;
+        if uses_auth_1 {
+            auth_services.extend(offered.version_1(site.host));
+        }
     }
+    // A level 0 service has nothing larger than its largest thumbnail, and so gives that size.
+    let size = match view.thumbnails.largest_listed() {
+        Some(largest) if level == Level::Zero => largest,
+        _ => view.size,
+    };
     let description = ImageService {
-        id: &url(call, service, "")?,
-        image: view
-            .thumbnails
-            .largest_listed()
-            .filter(|_| level == Level::Zero)
-            .unwrap_or(view.size),
+        id: &service_url(request, service, "")?,
+        image: size,
         sizes: &view.thumbnails.listed,
         level,
-        pixel_version: service.version.unwrap_or(default_version(call)),
-        services: &services,
+        // `Accept` can choose the version of this document, but only the path that of its pixels.
+        pixel_version: service.version.unwrap_or(request.settings().image_version),
+        services: &auth_services,
     };
-    Ok((description.to_json(version), level, version_1))
+    Ok(InfoJson { body: description.to_json(version), level, uses_auth_1 })
 }
 
-/// In the default version.
-pub async fn description(call: &mut Call<'_>, service: Service<'_>) -> Result<Vec<u8>> {
-    let record = call.record(service.asset).await?;
-    Ok(describe(call, &record, service, default_version(call)).await?.0)
+/// The body of a service's info.json, in the default version.
+pub async fn info_body(
+    request: &mut DeliveryRequest<'_>,
+    service: ServiceAddress<'_>,
+) -> Result<Vec<u8>> {
+    let cached = request.find_asset(service.asset).await?;
+    let info = build_info(request, &cached, service, request.settings().image_version).await?;
+    Ok(info.body)
 }
 
-pub async fn info(call: &mut Call<'_>, service: Service<'_>) -> Result<HttpResponse> {
-    let (record, default, accept) =
-        (call.record(service.asset).await?, default_version(call), Accept::of(call));
-    if service.version == Some(default) {
-        find(&record, service)?;
-        return Ok(response::redirect(StatusCode::FOUND, url(call, service, "/info.json")?));
+/// Answers a request for an info.json.
+pub async fn info(
+    request: &mut DeliveryRequest<'_>,
+    service: ServiceAddress<'_>,
+) -> Result<HttpResponse> {
+    let cached = request.find_asset(service.asset).await?;
+    let default_version = request.settings().image_version;
+    // A document's id must be its URL, and an id never has the default version's prefix.
+    if service.version == Some(default_version) {
+        find_service(&cached, service)?;
+        let location = service_url(request, service, "/info.json")?;
+        return Ok(response::redirect(StatusCode::FOUND, location));
     }
-    let version =
-        service.version.or_else(|| accept.version(Version::image_context)).unwrap_or(default);
-    let (body, level, version_1) = describe(call, &record, service, version).await?;
-    let refused = version_1 && !Box::pin(call.holds_asset(&record, Proof::Token)).await?;
-    let caching = match () {
-        () if refused => Caching::Never,
-        () if record.asset.is_restricted() || call.grant.is_some() => Caching::Private,
-        () => Caching::Description,
+    let accept = Accept::of(request.http.headers());
+    let asked_version = service.version.or_else(|| accept.version(Version::image_context));
+    let version = asked_version.unwrap_or(default_version);
+    let InfoJson { body, level, uses_auth_1 } =
+        build_info(request, &cached, service, version).await?;
+
+    // Authentication 1.0 tells a viewer to log in by a 401 that has the usual body.
+    let is_refused = uses_auth_1
+        && !Box::pin(access::may_open_asset(request, &cached, SessionCredential::Token)).await?;
+    let caching = if is_refused {
+        Caching::Never
+    } else if cached.asset.is_restricted() || request.grant.is_some() {
+        Caching::Private
+    } else {
+        Caching::Description
     };
-    let vary = if version_1 {
+    let vary = if uses_auth_1 {
         HeaderValue::from_static("Accept, Accept-Encoding, Authorization")
     } else {
         VARY_JSON
     };
-    let head = Head::new(
-        call,
-        caching,
-        response::tag_of(&[&body]),
-        accept.media_type(version, version.image_context()),
-    )
-    .with(header::VARY, vary)
-    .with(header::LINK, profile_link(level, version));
-    if refused {
-        return Ok(head.status(StatusCode::UNAUTHORIZED).body(body));
+    let etag = headers::etag_of(&[&body]);
+    let content_type = accept.content_type(version, version.image_context());
+    let head = ResponseHead::new(request, caching, etag, content_type)
+        .with(header::VARY, vary)
+        .with(header::LINK, profile_link(level, version));
+    if is_refused {
+        return Ok(head.with_status(StatusCode::UNAUTHORIZED).body(body));
     }
-    Ok(head.customised(record.headers(caching == Caching::Description)).finish(call, body))
+    let is_public = caching == Caching::Description;
+    let head = head.with_custom_headers(cached.custom_headers(is_public));
+    Ok(head.body_or_not_modified(request, body))
 }
 
+/// Answers a request for a tile, a thumbnail or any other image.
 pub async fn pixels(
-    call: &mut Call<'_>,
-    service: Service<'_>,
-    request: &ImageRequest,
+    request: &mut DeliveryRequest<'_>,
+    service: ServiceAddress<'_>,
+    wanted: &ImageRequest,
 ) -> Result<HttpResponse> {
-    let record = call.record(service.asset).await?;
-    match pixels_of(call, &record, service, request).await {
-        // The generation that we remembered may have been swept while notifications were down.
+    let cached = request.find_asset(service.asset).await?;
+    match pixels_of(request, &cached, service, wanted).await {
+        // While notifications were down, a reingest may have replaced the folder that the cached
+        // asset names, and a sweep may have deleted it.
         Err(Error::Storage(vitrine_storage::Error::NotFound)) => {
-            call.app.records.forget(&record.asset.id);
-            let record = call.record(service.asset).await?;
-            pixels_of(call, &record, service, request).await
+            request.app.asset_cache.forget(&cached.asset.id);
+            let reloaded = request.find_asset(service.asset).await?;
+            pixels_of(request, &reloaded, service, wanted).await
         }
         answered => answered,
     }
 }
 
 async fn pixels_of(
-    call: &mut Call<'_>,
-    record: &Record,
-    service: Service<'_>,
-    request: &ImageRequest,
+    request: &mut DeliveryRequest<'_>,
+    cached: &CachedAsset,
+    service: ServiceAddress<'_>,
+    wanted: &ImageRequest,
 ) -> Result<HttpResponse> {
-    let Found { picture, view, level } = find(record, service)?;
-    let dialect = Dialect::of(service.version, default_version(call));
-    let Allowed { region, size, public } = match service.kind {
-        ServiceKind::Thumbs => Allowed {
-            region: Rect::whole(view.size),
-            size: view.decide_thumbnail(request)?,
-            public: true,
-        },
-        _ => {
-            let holder = (view.limits.restricted || call.grant.is_some())
-                && match call.holds_asset(record, Proof::Cookie).await {
-                    // What is open to all needs no database.
-                    Err(_)
-                        if call.grant.is_none() && view.decide(request, dialect, false).is_ok() =>
-                    {
-                        false
-                    }
-                    held => held?,
-                };
-            let allowed = view.decide(request, dialect, holder)?;
-            Allowed { public: allowed.public && call.grant.is_none(), ..allowed }
+    let OfferedService { page, view, level } = find_service(cached, service)?;
+    let dialect = Dialect::of(service.version, request.settings().image_version);
+
+    // Access is decided first, before the 304 and before any cache of bytes is consulted. Those
+    // caches know nothing of roles: they hold what one client was allowed, for whoever asks next.
+    let Allowed { region, size, public: is_public } = if service.kind == ServiceKind::Thumbs {
+        // The view has only those thumbnails that anyone may see.
+        let size = view.decide_thumbnail(wanted)?;
+        Allowed { region: Rect::whole(view.size), size, public: true }
+    } else {
+        let is_under_grant = request.grant.is_some();
+        let mut has_role = false;
+        // An open image skips this, unless there is a grant to verify.
+        if view.limits.restricted || is_under_grant {
+            let checked = access::may_open_asset(request, cached, SessionCredential::Cookie).await;
+            has_role = match checked {
+                // A size that is open to all is served even if the database cannot be asked.
+                Err(_) if !is_under_grant && view.decide(wanted, dialect, false).is_ok() => false,
+                checked => checked?,
+            };
         }
+        let allowed = view.decide(wanted, dialect, has_role)?;
+        // A shared cache would go on serving a grant's URL after the grant has expired.
+        Allowed { public: allowed.public && !is_under_grant, ..allowed }
     };
 
-    // One URL can come to mean another size, or be rendered at another quality, within a generation.
-    let quality = call.app.platform.settings.orchestrator.jpeg_quality;
-    let mut etag = String::with_capacity(64);
-    let _ = write!(etag, "\"{}-{size}-{quality}\"", picture.outputs.folder.id.simple());
-    let mut head = Head::new(
-        call,
-        Caching::content(public),
-        response::value(etag),
-        HeaderValue::from_static(request.format.media_type()),
-    )
-    .with(header::LAST_MODIFIED, record.last_modified.clone())
-    .with(header::LINK, profile_link(level, dialect.version()));
-    if service.kind != ServiceKind::Thumbs && asks_for_download(call.request.query_string()) {
-        let id = &record.asset.id;
+    let etag = image_etag(page, size, request.settings().jpeg_quality);
+    let content_type = HeaderValue::from_static(wanted.format.media_type());
+    let mut head = ResponseHead::new(request, Caching::for_content(is_public), etag, content_type)
+        .with(header::LAST_MODIFIED, cached.last_modified.clone())
+        .with(header::LINK, profile_link(level, dialect.version()));
+    if service.kind != ServiceKind::Thumbs && asks_for_attachment(request.http.query_string()) {
+        let id = &cached.asset.id;
         let name =
-            format!("{}_{}_{}.{}", id.customer, id.space, id.name, request.format.extension());
-        head = head.with(header::CONTENT_DISPOSITION, response::disposition("attachment", &name));
+            format!("{}_{}_{}.{}", id.customer, id.space, id.name, wanted.format.extension());
+        let disposition = headers::content_disposition("attachment", &name);
+        head = head.with(header::CONTENT_DISPOSITION, disposition);
     }
-    let head = head.customised(record.headers(public));
-    if head.is_known_to(call) {
+    let head = head.with_custom_headers(cached.custom_headers(is_public));
+    if head.is_cached_by(request) {
         return Ok(head.not_modified());
     }
-    let (pictures, look) = (
-        &call.app.pictures,
-        Look { rotation: request.rotation, quality: request.quality, format: request.format },
-    );
-    Ok(head.body(
-        pictures
-            .get(
-                picture,
-                region,
-                size,
-                look,
-                pictures.limits_clients().then(|| call.client_address()).flatten(),
-            )
-            .await?,
-    ))
+
+    let pixels = &request.app.pixels;
+    let options =
+        OutputOptions { rotation: wanted.rotation, quality: wanted.quality, format: wanted.format };
+    // Finding the address can mean parsing a proxy's header, so it is done only if it is needed.
+    let client = if pixels.has_rate_limit() { request.client_address() } else { None };
+    let bytes = pixels.get(page, region, size, options, client).await?;
+    Ok(head.body(bytes))
 }
 
-fn asks_for_download(query: &str) -> bool {
+fn image_etag(page: StoredPage<'_>, size: Dimensions, jpeg_quality: u8) -> HeaderValue {
+    // The folder alone would not do. Without a reingest, a change of limits can give one URL
+    // another size, and a change of settings another quality.
+    let mut etag = String::with_capacity(64);
+    let _ = write!(etag, "\"{}-{size}-{jpeg_quality}\"", page.outputs.folder.id.simple());
+    headers::value(etag)
+}
+
+/// Whether the query string has `filename={id}`, in those very characters.
+fn asks_for_attachment(query: &str) -> bool {
     query
         .split('&')
         .filter_map(|pair| pair.strip_prefix("filename="))
         .any(|name| urls::decode(name).is_some_and(|name| name == "{id}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_literal_id_placeholder_asks_for_an_attachment() {
+        for (query, expected) in [
+            ("filename={id}", true),
+            ("t=1&filename=%7Bid%7D", true),
+            ("filename=page.jpg", false),
+            ("myfilename={id}", false),
+            ("", false),
+        ] {
+            assert_eq!(asks_for_attachment(query), expected, "{query}");
+        }
+    }
 }

@@ -1,71 +1,62 @@
-//! The orchestrator: everything that the public fetches.
+//! The orchestrator: the service that answers everything that the public fetches.
+//!
+//! To follow a request, start in `dispatch`. It parses the path into a `route::Route`, and calls a
+//! handler in `images`, `files`, `manifests`, `downloads`, `source_images` or `auth`. A handler
+//! looks its asset up in `asset_cache`, asks `access` whether the client may have it, and only then
+//! fetches bytes, from `render` or through `blob_response`.
 
+mod accept;
+mod access;
+mod access_cache;
 mod annotation_pages;
+mod app;
+mod asset_cache;
 mod auth;
+mod blob_response;
+mod conditional;
+mod cookie;
 mod dispatch;
-mod download;
+mod downloads;
 mod error;
 mod files;
+mod freshness;
+mod headers;
 mod images;
+mod large_bodies;
 mod manifests;
-mod pictures;
-mod projections;
-mod records;
+mod named_queries;
+mod range;
+mod render;
+mod request;
 mod response;
 mod route;
 mod site;
 mod source_images;
-mod unsent;
 
 use std::sync::Arc;
 
 use actix_web::web;
 use vitrine_runtime::http::{self, Listener};
-use vitrine_runtime::telemetry::Requests;
-use vitrine_runtime::web::Web;
 use vitrine_runtime::{Platform, Service};
 
-use crate::pictures::Pictures;
-use crate::records::Records;
-use crate::response::Lifetimes;
-use crate::site::Sites;
+use crate::app::App;
 
-struct App {
-    platform: Platform,
-    records: Arc<Records>,
-    pictures: Pictures,
-    sites: Sites,
-    lifetimes: Lifetimes,
-    web: Web,
-    /// For work that must outlive its request.
-    runtime: tokio::runtime::Handle,
-    requests: Requests,
-}
-
+/// Binds the orchestrator's port, and returns the server for the caller to run.
+///
 /// The program's `main` must begin with [`vitrine_decoder::act_as_child`].
 pub fn start(platform: &Platform) -> anyhow::Result<Service> {
     // A store that is full or read-only must not keep a new replica from serving.
     platform.require_reading();
-    let settings = &platform.settings.orchestrator;
-    let tenth = settings.cache_mb.bytes() / 10;
-    let app = Arc::new(App {
-        platform: platform.clone(),
-        records: Records::start(platform, tenth),
-        pictures: Pictures::new(platform, 9 * tenth)?,
-        sites: Sites::new(platform),
-        lifetimes: Lifetimes::new(&platform.settings.cdn),
-        web: Web::new(&platform.settings.origins)?,
-        runtime: tokio::runtime::Handle::current(),
-        requests: Requests::new("orchestrator", platform.settings.telemetry.log_reads),
-    });
+    let app = Arc::new(App::start(platform)?);
     let listener = Listener {
-        address: settings.listen,
+        address: platform.settings.orchestrator.listen,
         setting: "VITRINE_ORCHESTRATOR__LISTEN",
         threads: http::cores(),
         drop_abandoned: true,
     };
     http::serve(platform, listener, move |config| {
         let app = app.clone();
+        // Every path goes to this one handler, which does its own routing.
         config.default_service(web::to(move |request, payload| {
             dispatch::handle(app.clone(), request, payload)
         }));

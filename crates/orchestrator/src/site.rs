@@ -1,122 +1,123 @@
 //! The host that a request came to, and how that host spells the URLs that we write.
+//!
+//! Behind a proxy, each public host can have its own templates for paths. They shape only the URLs
+//! in responses: the proxy maps requests back to the standard routes.
 
-use std::net::IpAddr;
 use std::sync::Arc;
 
+use actix_web::HttpRequest;
 use vitrine_domain::manifest::{AuthPaths, Links};
 use vitrine_domain::paths::{PathParts, PathStyle};
 use vitrine_iiif::Version;
-use vitrine_runtime::Platform;
+use vitrine_runtime::{Platform, Settings, http};
 
-use crate::dispatch::Call;
 use crate::error::{Error, Result};
 
-pub struct Layout {
-    style: PathStyle,
-    auth: AuthPaths,
+/// How one host spells URLs.
+pub struct UrlStyle {
+    asset_paths: PathStyle,
+    auth_paths: AuthPaths,
+    /// Whether the links inside a Manifest use `asset_paths` too.
     rewrites_manifests: bool,
+    default_image_version: Version,
 }
 
-impl Layout {
-    pub fn links<'a>(&'a self, origin: &'a str, image_version: Version) -> Links<'a> {
+impl UrlStyle {
+    pub fn links<'a>(&'a self, origin: &'a str) -> Links<'a> {
         Links {
             origin,
-            rewrite: self.rewrites_manifests.then_some(&self.style),
-            auth: &self.auth,
-            image_version,
+            rewrite: self.rewrites_manifests.then_some(&self.asset_paths),
+            auth: &self.auth_paths,
+            image_version: self.default_image_version,
         }
     }
 }
 
+/// The styles of all the hosts that the settings name, and that of any other host.
 pub struct Sites {
-    default: Arc<Layout>,
-    by_host: Vec<(String, Arc<Layout>)>,
-}
-
-pub struct Site<'a> {
-    /// Scheme and host, without a trailing slash.
-    pub origin: String,
-    pub host: &'a str,
-    pub layout: &'a Arc<Layout>,
+    default: Arc<UrlStyle>,
+    by_host: Vec<(String, Arc<UrlStyle>)>,
 }
 
 impl Sites {
-    pub fn new(platform: &Platform) -> Self {
-        let proxy = &platform.settings.proxy;
-        let by_host = platform.settings.hosts.values().map(|host| {
-            let style = PathStyle {
-                template: host.asset_path.as_ref().unwrap_or(&proxy.asset_path).clone(),
-                prefixes: host.prefixes.as_ref().unwrap_or(&proxy.prefixes).clone(),
-            };
-            let layout = Layout {
-                style,
-                auth: proxy.auth_paths.overridden_by(&host.auth_paths),
+    pub fn new(settings: &Settings) -> Self {
+        let proxy = &settings.proxy;
+        let default_image_version = settings.orchestrator.image_version;
+        let default = UrlStyle {
+            asset_paths: PathStyle {
+                template: proxy.asset_path.clone(),
+                prefixes: proxy.prefixes.clone(),
+            },
+            auth_paths: proxy.auth_paths.clone(),
+            rewrites_manifests: proxy.rewrite_manifests,
+            default_image_version,
+        };
+        let by_host = settings.hosts.values().map(|host| {
+            let style = UrlStyle {
+                asset_paths: PathStyle {
+                    template: host.asset_path.as_ref().unwrap_or(&proxy.asset_path).clone(),
+                    prefixes: host.prefixes.as_ref().unwrap_or(&proxy.prefixes).clone(),
+                },
+                auth_paths: proxy.auth_paths.overridden_by(&host.auth_paths),
                 rewrites_manifests: host.rewrite_manifests.unwrap_or(proxy.rewrite_manifests),
+                default_image_version,
             };
-            (host.host.clone(), Arc::new(layout))
+            (host.host.clone(), Arc::new(style))
         });
-        let style =
-            PathStyle { template: proxy.asset_path.clone(), prefixes: proxy.prefixes.clone() };
-        Self {
-            default: Arc::new(Layout {
-                style,
-                auth: proxy.auth_paths.clone(),
-                rewrites_manifests: proxy.rewrite_manifests,
-            }),
-            by_host: by_host.collect(),
-        }
+        Self { default: Arc::new(default), by_host: by_host.collect() }
+    }
+
+    /// The site that `request` came to.
+    pub fn of<'a>(&'a self, request: &'a HttpRequest, platform: &'a Platform) -> Result<Site<'a>> {
+        let (origin, host) = http::origin(request, &platform.settings.proxy, &platform.urls.public)
+            .map_err(Error::bad_request)?;
+        let style = match self.by_host.iter().find(|(name, _)| name.eq_ignore_ascii_case(host)) {
+            Some((_, style)) => style,
+            None => &self.default,
+        };
+        Ok(Site { origin, host, style, request })
     }
 }
 
-impl Call<'_> {
-    pub fn client_address(&self) -> Option<IpAddr> {
-        vitrine_runtime::http::client_address(self.request, &self.app.platform.settings.proxy)
-    }
+/// The public host that one request came to.
+pub struct Site<'a> {
+    /// Scheme and host, without a trailing slash.
+    pub origin: String,
+    /// With its port, if it has one.
+    pub host: &'a str,
+    pub style: &'a Arc<UrlStyle>,
+    request: &'a HttpRequest,
 }
 
-impl<'a> Site<'a> {
-    pub fn of(call: &Call<'a>) -> Result<Self> {
-        let (platform, sites) = (&call.app.platform, &call.app.sites);
-        let (origin, host) = vitrine_runtime::http::origin(
-            call.request,
-            &platform.settings.proxy,
-            &platform.urls.public,
-        )
-        .map_err(Error::bad)?;
-        let layout = sites
-            .by_host
-            .iter()
-            .find(|(name, _)| name.eq_ignore_ascii_case(host))
-            .map_or(&sites.default, |(_, layout)| layout);
-        Ok(Self { origin, host, layout })
-    }
-
-    pub fn is_secure(&self) -> bool {
+impl Site<'_> {
+    pub fn is_https(&self) -> bool {
         self.origin.starts_with("https:")
     }
 
-    pub fn links(&self, call: &Call<'_>) -> Links<'_> {
-        self.layout.links(&self.origin, call.app.platform.settings.orchestrator.image_version)
+    pub fn links(&self) -> Links<'_> {
+        self.style.links(&self.origin)
     }
 
     /// The request's URL, without its query.
-    pub fn requested(&self, call: &Call<'_>) -> String {
-        [&self.origin, call.request.uri().path()].concat()
+    pub fn requested_url(&self) -> String {
+        [&self.origin, self.request.uri().path()].concat()
     }
 
-    /// The same, unless the host has moved the asset to `rewritten`.
-    pub fn requested_or(&self, call: &Call<'_>, rewritten: String) -> String {
-        if self.layout.rewrites_manifests { rewritten } else { self.requested(call) }
+    /// The URL by which Manifests know the requested resource. That is `rewritten` on a host that
+    /// rewrites their links, and otherwise the request's own.
+    pub fn published_url(&self, rewritten: String) -> String {
+        if self.style.rewrites_manifests { rewritten } else { self.requested_url() }
     }
 
-    /// A grant is inherited by what is under it, and keeps the standard path, which a proxy passes.
+    /// The URL of something under an asset. If the request has a `grant`, the URL inherits it.
     pub fn asset_url(&self, grant: Option<&str>, parts: PathParts<'_>) -> String {
         let mut url = String::with_capacity(128);
         url.push_str(&self.origin);
         match grant {
-            None => self.layout.style.write(&mut url, parts),
+            None => self.style.asset_paths.write(&mut url, parts),
             Some(token) => {
                 url += &format!("/grant/{token}");
+                // A proxy passes `/grant/…` on as it is, so the standard path must follow.
                 PathStyle::default().write(&mut url, parts);
             }
         }

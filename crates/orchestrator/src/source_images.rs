@@ -1,9 +1,13 @@
-//! The IIIF REST extension for source images, under the management API's keys.
+//! The IIIF REST extension, with which a client puts, gets and deletes a source image at the base URI
+//! of its image service.
+//!
+//! These requests need a key of the management API. A login session never counts.
 
+use std::slice;
 use std::time::{Duration, Instant};
 
 use actix_web::http::StatusCode;
-use actix_web::http::header::{self, HeaderName};
+use actix_web::http::header::{self, HeaderName, HeaderValue};
 use actix_web::{HttpResponse, web};
 use serde_json::json;
 use vitrine_catalog::assets::trial::{self, Verdict};
@@ -13,31 +17,36 @@ use vitrine_domain::asset::Asset;
 use vitrine_domain::job::Trial;
 use vitrine_domain::outputs::{Blob, Place};
 use vitrine_domain::{AssetId, CustomerId, MediaKind, MediaType, SpaceId};
-use vitrine_runtime::Uploads;
+use vitrine_runtime::{Platform, Uploads};
 
-use crate::dispatch::Call;
-use crate::download::{self, Body};
+use crate::blob_response::{self, BlobBody};
 use crate::error::{Error, Result};
-use crate::images;
-use crate::response::{Caching, value};
-use crate::route::{Address, Service, ServiceKind};
-use crate::site::Site;
+use crate::headers::{self, Caching, NO_STORE};
+use crate::request::DeliveryRequest;
+use crate::route::{AssetAddress, ServiceAddress, ServiceKind};
+use crate::{conditional, images};
 
-pub fn has_key(call: &Call<'_>) -> bool {
-    call.header(header::AUTHORIZATION).is_some_and(|value| {
-        value.get(..6).is_some_and(|scheme| scheme.eq_ignore_ascii_case("basic "))
-    })
+const MIN_POLL_INTERVAL: Duration = Duration::from_millis(10);
+const MAX_POLL_INTERVAL: Duration = Duration::from_millis(500);
+
+/// Whether the request has `Authorization: Basic`, be the key right or wrong.
+pub fn has_api_key(request: &DeliveryRequest<'_>) -> bool {
+    let scheme = request.header(header::AUTHORIZATION).and_then(|value| value.get(..6));
+    scheme.is_some_and(|scheme| scheme.eq_ignore_ascii_case("basic "))
 }
 
-async fn authorise(call: &Call<'_>, customer: &str) -> Result<CustomerId> {
-    let pair =
-        call.header(header::AUTHORIZATION).and_then(KeyPair::from_basic).ok_or(Error::NoKey)?;
-    let caller = keys::authenticate(&mut *call.app.platform.database.get().await?, &pair)
-        .await?
-        .ok_or(Error::NoKey)?;
-    match call.app.records.customer(customer).await {
+/// Checks that the request's key is that of `customer` or of an administrator.
+async fn authorise(request: &DeliveryRequest<'_>, customer: &str) -> Result<CustomerId> {
+    let key = request.header(header::AUTHORIZATION).and_then(KeyPair::from_basic);
+    let key = key.ok_or(Error::ApiKeyNeeded)?;
+    let mut conn = request.app.platform.database.get().await?;
+    let caller = keys::authenticate(&mut conn, &key).await?.ok_or(Error::ApiKeyNeeded)?;
+    // Looking up a customer's name takes a connection of its own.
+    drop(conn);
+    match request.app.asset_cache.customer_id(customer).await {
         found if caller == CustomerId::ADMIN => found,
         Ok(wanted) if wanted == caller => Ok(wanted),
+        // Anyone else gets the same answer whether or not the other customer exists.
         Ok(_) | Err(Error::NotFound(_) | Error::Catalog(vitrine_catalog::Error::NotFound(_))) => {
             Err(Error::Status(StatusCode::FORBIDDEN, "the key is another customer's".into()))
         }
@@ -45,170 +54,212 @@ async fn authorise(call: &Call<'_>, customer: &str) -> Result<CustomerId> {
     }
 }
 
-async fn authorise_asset(call: &Call<'_>, address: Address<'_>) -> Result<AssetId> {
-    Ok(AssetId {
-        customer: authorise(call, address.customer).await?,
-        space: address.space,
-        name: address.name.into(),
-    })
+async fn authorise_asset(
+    request: &DeliveryRequest<'_>,
+    address: AssetAddress<'_>,
+) -> Result<AssetId> {
+    let customer = authorise(request, address.customer).await?;
+    Ok(AssetId { customer, space: address.space, name: address.name.into() })
 }
 
-pub async fn capabilities(call: &Call<'_>, customer: &str, space: SpaceId) -> Result<HttpResponse> {
-    let customer = call.app.records.customer(customer).await?;
-    spaces::get(&mut *call.app.platform.database.get().await?, customer, space).await?;
-    Ok(HttpResponse::Ok().insert_header((header::CACHE_CONTROL, "no-store")).json(json!({
-        "@context": ["http://iiif.io/api/image-api/context.json", "http://iiif.io/api/image/ext/rest.json"],
-        "@id": Site::of(call)?.requested(call),
-        "http_delete": "true", "http_get": "true", "http_head": "true", "http_post": "true", "http_put": "true",
-    })))
+/// The public document that says which methods a space supports.
+pub async fn capabilities(
+    request: &DeliveryRequest<'_>,
+    customer: &str,
+    space: SpaceId,
+) -> Result<HttpResponse> {
+    let customer = request.app.asset_cache.customer_id(customer).await?;
+    let mut conn = request.app.platform.database.get().await?;
+    // The space is read only to give 404 if there is none.
+    spaces::get(&mut conn, customer, space).await?;
+    drop(conn);
+    let body = json!({
+        "@context": [
+            "http://iiif.io/api/image-api/context.json",
+            "http://iiif.io/api/image/ext/rest.json",
+        ],
+        "@id": request.site()?.requested_url(),
+        "http_delete": "true",
+        "http_get": "true",
+        "http_head": "true",
+        "http_post": "true",
+        "http_put": "true",
+    });
+    Ok(HttpResponse::Ok().insert_header((header::CACHE_CONTROL, NO_STORE)).json(body))
 }
 
-fn version(asset: &Asset) -> Option<String> {
-    asset.outputs.as_ref().map(|outputs| outputs.folder.id.simple().to_string())
-}
-
-/// The source itself where it is kept, and otherwise the pyramid.
-pub async fn get(call: &Call<'_>, address: Address<'_>) -> Result<HttpResponse> {
-    let (id, platform) = (authorise_asset(call, address).await?, &call.app.platform);
-    let asset = assets::get(&mut *platform.database.get().await?, &id).await?;
-    let outputs = asset
-        .outputs
-        .as_ref()
-        .filter(|_| matches!(asset.media_type.kind(), MediaKind::Image | MediaKind::Pdf))
-        .ok_or(Error::NotFound("source image"))?;
-    let kept = outputs
-        .original
-        .as_ref()
-        .map(|original| original.place.clone())
-        .or(outputs.source.map(|upload| Place::Stored(upload.folder)));
-    let (object, media_type) = match kept {
-        Some(place) => (platform.original(&place)?, asset.media_type.clone()),
-        None if asset.page(1).is_some_and(|page| page.index.is_some()) => (
-            platform.store.object(outputs.folder, Blob::Pyramid(1)),
-            MediaType::stored("image/tiff".into()),
-        ),
-        None => return Err(Error::NotFound("source image")),
+/// Answers with the source itself where it is kept, and otherwise with the pyramid made from it.
+pub async fn get(request: &DeliveryRequest<'_>, address: AssetAddress<'_>) -> Result<HttpResponse> {
+    const NO_SOURCE: Error = Error::NotFound("source image");
+    let id = authorise_asset(request, address).await?;
+    let platform = &request.app.platform;
+    let mut conn = platform.database.get().await?;
+    let asset = assets::get(&mut conn, &id).await?;
+    drop(conn);
+    if !matches!(asset.media_type.kind(), MediaKind::Image | MediaKind::Pdf) {
+        return Err(NO_SOURCE);
+    }
+    let outputs = asset.outputs.as_ref().ok_or(NO_SOURCE)?;
+    let source = match &outputs.original {
+        Some(original) => Some(original.place.clone()),
+        // An upload is kept while it is the source of what the asset serves.
+        None => outputs.source.map(|upload| Place::Stored(upload.folder)),
     };
-    let head = download::head(
-        call,
-        Caching::Never,
-        outputs.folder.id.simple(),
-        outputs.built,
-        &media_type,
-    )
-    .with(header::VARY, value("Authorization".into()));
+    let (object, media_type) = match source {
+        Some(place) => (platform.original(&place)?, asset.media_type.clone()),
+        None if asset.page(1).is_some_and(|page| page.index.is_some()) => {
+            let pyramid = platform.store.object(outputs.folder, Blob::Pyramid(1));
+            (pyramid, MediaType::stored("image/tiff".into()))
+        }
+        None => return Err(NO_SOURCE),
+    };
+    let version = outputs.folder.id.simple();
+    // Without a key, the same URL redirects to info.json.
+    let head = blob_response::head(request, Caching::Never, version, outputs.built, &media_type)
+        .with(header::VARY, HeaderValue::from_static("Authorization"));
     let length = object.metadata().await?.size;
-    download::send(call, head, Body::Stored(object, length)).await
+    blob_response::send(request, head, BlobBody::Stored { object, length }).await
 }
 
-pub async fn delete(call: &Call<'_>, address: Address<'_>) -> Result<HttpResponse> {
-    let id = [authorise_asset(call, address).await?];
-    if call
-        .app
-        .platform
-        .database
-        .locked(id[0].customer, async |conn, lock| assets::delete(conn, lock, &id).await)
-        .await?
-        == 0
-    {
+pub async fn delete(
+    request: &DeliveryRequest<'_>,
+    address: AssetAddress<'_>,
+) -> Result<HttpResponse> {
+    let id = authorise_asset(request, address).await?;
+    let ids = slice::from_ref(&id);
+    let database = &request.app.platform.database;
+    let deleted_count = database
+        .locked(id.customer, async |conn, lock| assets::delete(conn, lock, ids).await)
+        .await?;
+    if deleted_count == 0 {
         return Err(Error::NotFound("asset"));
     }
-    call.app.records.forget(&id[0]);
-    Ok(HttpResponse::NoContent().insert_header((header::CACHE_CONTROL, "no-store")).finish())
+    // The client's next request may arrive before the notification does.
+    request.app.asset_cache.forget(&id);
+    Ok(HttpResponse::NoContent().insert_header((header::CACHE_CONTROL, NO_STORE)).finish())
 }
 
-fn unsupported(reason: impl ToString) -> Error {
-    Error::Status(StatusCode::UNSUPPORTED_MEDIA_TYPE, reason.to_string())
-}
-
-fn precondition_failed() -> Error {
-    Error::Status(
-        StatusCode::PRECONDITION_FAILED,
-        "If-None-Match matches the image that is there".into(),
-    )
-}
-
+/// Stores the body, and waits for an engine to ingest it. If that fails, the asset is unchanged.
 pub async fn put(
-    call: &mut Call<'_>,
-    address: Address<'_>,
+    request: &mut DeliveryRequest<'_>,
+    address: AssetAddress<'_>,
     payload: web::Payload,
 ) -> Result<HttpResponse> {
-    let platform = &call.app.platform;
-    let id = AssetId::new(authorise(call, address.customer).await?, address.space, address.name)
-        .map_err(Error::bad)?;
+    let platform = &request.app.platform;
+    // Whatever can be refused from the headers is refused before the body is read.
+    let customer = authorise(request, address.customer).await?;
+    let id = AssetId::new(customer, address.space, address.name).map_err(Error::bad_request)?;
     let mut conn = platform.database.get().await?;
-    spaces::get(&mut conn, id.customer, id.space).await?;
-    let before = assets::get_many(&mut conn, id.customer, std::slice::from_ref(&id)).await?.pop();
+    spaces::get(&mut conn, customer, id.space).await?;
+    let existing = assets::get_many(&mut conn, customer, slice::from_ref(&id)).await?.pop();
+    // The upload may take a long time.
     drop(conn);
-    let media_type = call
-        .header(header::CONTENT_TYPE)
-        .and_then(|text| text.parse::<MediaType>().ok())
-        .filter(|sent| sent.kind() == MediaKind::Image);
-    let media_type =
-        media_type.ok_or_else(|| unsupported("Content-Type must be an image type"))?.to_string();
-    let tags: Vec<_> = call
-        .header(header::IF_NONE_MATCH)
-        .into_iter()
-        .flat_map(|list| list.split(','))
-        .map(|tag| tag.trim().trim_start_matches("W/").trim_matches('"'))
-        .collect();
-    if before.is_some_and(|before| {
-        tags.iter().any(|&tag| tag == "*" || version(&before).as_deref() == Some(tag))
-    }) {
+    let media_type = image_media_type(request)?.to_string();
+    let if_none_match = request.header(header::IF_NONE_MATCH).into_iter();
+    let etags: Vec<_> =
+        if_none_match.flat_map(conditional::etags_in).map(|etag| etag.trim_matches('"')).collect();
+    if existing.is_some_and(|asset| matches_any_etag(&asset, &etags)) {
         return Err(precondition_failed());
     }
 
-    let mut uploads = Uploads::new(platform, id.customer);
-    let received = uploads.receive(call.request, payload).await?;
-    let (trial, quota) = (
-        Trial {
-            asset: id.clone(),
-            upload: received.upload,
-            media_type,
-            only_new: tags.contains(&"*"),
-        },
-        platform.settings.terms(id.customer).quota,
-    );
-    // From here a client that leaves must not take the upload with it.
-    let (database, begun) = (platform.database.clone(), trial.clone());
-    let begin = async move {
-        trial::begin(&mut *database.get().await?, quota, &begun).await.map(|()| uploads.hand_over())
+    let mut uploads = Uploads::new(platform, customer);
+    let received = uploads.receive(request.http, payload).await?;
+    let staged = Trial {
+        asset: id.clone(),
+        upload: received.upload,
+        media_type,
+        // Another client may create the asset meanwhile, so the job checks `*` again.
+        only_new: etags.contains(&"*"),
     };
-    call.app.runtime.spawn(begin).await.map_err(Error::internal)??;
+    queue_ingest(request, staged.clone(), uploads).await?;
+    let status = wait_for_ingest(platform, &staged).await?;
+    // The info.json below must be that of the new image, and the notification may not be here yet.
+    request.app.asset_cache.forget(&id);
 
+    let service =
+        ServiceAddress { kind: ServiceKind::Main, version: None, asset: address, page: None };
+    let location = images::service_url(request, service, "")?;
+    let mut response = HttpResponse::build(status);
+    response
+        .insert_header((header::LOCATION, headers::value(location)))
+        .insert_header((HeaderName::from_static("content-md5"), received.md5))
+        .insert_header((header::CACHE_CONTROL, NO_STORE));
+    // A replacement keeps its channels, which need not include an image service.
+    Ok(match images::info_body(request, service).await {
+        Ok(info) if status == StatusCode::CREATED => {
+            response.content_type("application/json").body(info)
+        }
+        _ => response.finish(),
+    })
+}
+
+fn image_media_type(request: &DeliveryRequest<'_>) -> Result<MediaType> {
+    match request.header(header::CONTENT_TYPE).map(str::parse::<MediaType>) {
+        Some(Ok(media_type)) if media_type.kind() == MediaKind::Image => Ok(media_type),
+        _ => Err(unsupported_media_type("Content-Type must be an image type")),
+    }
+}
+
+/// Whether one of `etags`, which are without their quotes, is `*` or the one that [`get`] gives.
+fn matches_any_etag(asset: &Asset, etags: &[&str]) -> bool {
+    let current = asset.outputs.as_ref().map(|outputs| outputs.folder.id.simple().to_string());
+    etags.iter().any(|&etag| etag == "*" || current.as_deref() == Some(etag))
+}
+
+/// Commits the job that ingests the upload, which from then on is the job's to delete.
+async fn queue_ingest(
+    request: &DeliveryRequest<'_>,
+    staged: Trial,
+    uploads: Uploads,
+) -> Result<()> {
+    let platform = &request.app.platform;
+    let quota = platform.settings.terms(staged.asset.customer).quota;
+    let database = platform.database.clone();
+    // This is a task of its own, since a client that left between the two steps would otherwise
+    // take with it an upload that a job already names.
+    let task = request.app.runtime.spawn(async move {
+        let mut conn = database.get().await?;
+        trial::begin(&mut conn, quota, &staged).await?;
+        uploads.hand_over();
+        Ok(())
+    });
+    task.await.map_err(Error::internal)?
+}
+
+/// Gives 201 once the ingest has succeeded, or 202 if it goes on for longer than a request may wait.
+async fn wait_for_ingest(platform: &Platform, staged: &Trial) -> Result<StatusCode> {
+    let max_wait = platform.settings.orchestrator.wait_seconds.0;
     let started = Instant::now();
-    let status = loop {
-        tokio::time::sleep(
-            (started.elapsed() / 10).clamp(Duration::from_millis(10), Duration::from_millis(500)),
-        )
-        .await;
-        match async { trial::verdict(&mut *platform.database.get().await?, &trial).await }.await {
-            Ok(Verdict::Accepted) => break StatusCode::CREATED,
+    loop {
+        // A small image is noticed at once, and a large one costs few queries.
+        let interval = (started.elapsed() / 10).clamp(MIN_POLL_INTERVAL, MAX_POLL_INTERVAL);
+        tokio::time::sleep(interval).await;
+        match read_outcome(platform, staged).await {
+            Ok(Verdict::Accepted) => return Ok(StatusCode::CREATED),
             Ok(Verdict::Overtaken) => return Err(precondition_failed()),
             Ok(Verdict::Failed(failure)) if failure.over_quota => {
                 return Err(Error::Status(StatusCode::SERVICE_UNAVAILABLE, failure.message));
             }
-            Ok(Verdict::Failed(failure)) => return Err(unsupported(failure.message)),
-            _ if started.elapsed() > platform.settings.orchestrator.wait_seconds.0
-                || platform.shutdown.is_cancelled() =>
-            {
-                break StatusCode::ACCEPTED;
-            }
+            Ok(Verdict::Failed(failure)) => return Err(unsupported_media_type(failure.message)),
+            // The job is committed, so a failure to ask about it is no failure of the upload.
             Ok(Verdict::Pending) | Err(_) => {}
         }
-    };
-    call.app.records.forget(&id);
-    let service = Service { kind: ServiceKind::Main, version: None, asset: address, page: None };
-    let mut response = HttpResponse::build(status);
-    response
-        .insert_header((header::LOCATION, value(images::url(call, service, "")?)))
-        .insert_header((HeaderName::from_static("content-md5"), received.md5));
-    response.insert_header((header::CACHE_CONTROL, "no-store"));
-    // A replacement keeps its channels, which need not include an image service.
-    Ok(match images::description(call, service).await {
-        Ok(description) if status == StatusCode::CREATED => {
-            response.content_type("application/json").body(description)
+        if started.elapsed() > max_wait || platform.shutdown.is_cancelled() {
+            return Ok(StatusCode::ACCEPTED);
         }
-        _ => response.finish(),
-    })
+    }
+}
+
+async fn read_outcome(platform: &Platform, staged: &Trial) -> vitrine_catalog::Result<Verdict> {
+    let mut conn = platform.database.get().await?;
+    trial::verdict(&mut conn, staged).await
+}
+
+fn unsupported_media_type(reason: impl ToString) -> Error {
+    Error::Status(StatusCode::UNSUPPORTED_MEDIA_TYPE, reason.to_string())
+}
+
+fn precondition_failed() -> Error {
+    let reason = "If-None-Match matches the image that is there";
+    Error::Status(StatusCode::PRECONDITION_FAILED, reason.into())
 }

@@ -1,89 +1,119 @@
-//! The probe service, which reports in its body the status that a resource would give.
+//! The probe service, which tells a viewer what status a page or an adjunct would be answered with.
+//!
+//! The probe's own status is always 200, and the answer is in its body. It reads the access token,
+//! and never the cookie.
 
 use actix_web::HttpResponse;
+use serde_json::Value;
 use vitrine_catalog::adjuncts;
 use vitrine_domain::CustomerId;
 use vitrine_domain::channel::Channel;
 use vitrine_domain::manifest::{AuthServices, Probed};
-use vitrine_domain::role::Role;
 use vitrine_iiif::presentation::AUTH_CONTEXT;
 use vitrine_iiif::{Version, object};
 
-use super::holder::Proof;
-use crate::dispatch::Call;
+use crate::access::{self, SessionCredential};
+use crate::asset_cache::CachedAsset;
 use crate::error::{Error, Result};
 use crate::images;
-use crate::route::{Address, Service, ServiceKind};
-use crate::site::Site;
+use crate::request::DeliveryRequest;
+use crate::route::{AssetAddress, ServiceAddress, ServiceKind};
 
-/// The first of `guards` from which the caller has no role.
+pub async fn answer(
+    request: &mut DeliveryRequest<'_>,
+    address: AssetAddress<'_>,
+    probed: Probed<'_>,
+) -> HttpResponse {
+    let (status, details) = match refusal(request, address, probed).await {
+        Ok(None) => (200, None),
+        Ok(Some(details)) => (401, Some(details)),
+        Err(error) => (error.status().as_u16(), None),
+    };
+    let id = request.site().ok().map(|site| site.requested_url());
+    let mut result = object! {
+        "@context": AUTH_CONTEXT,
+        "id": id,
+        "type": "AuthProbeResult2",
+        "status": status,
+    };
+    if let (Value::Object(result), Some(Value::Object(details))) = (&mut result, details) {
+        result.extend(details);
+    }
+    HttpResponse::Ok().json(result)
+}
+
+/// If the client would be refused, the properties that tell its viewer why and what to show instead.
+async fn refusal(
+    request: &mut DeliveryRequest<'_>,
+    address: AssetAddress<'_>,
+    probed: Probed<'_>,
+) -> Result<Option<Value>> {
+    let cached = request.find_asset(address).await?;
+    let asset = &cached.asset;
+    let (adjunct, source) = match probed {
+        Probed::Adjunct(id) => {
+            let mut conn = request.app.platform.database.get().await?;
+            let (adjunct, source) = adjuncts::get_with_source(&mut conn, &asset.id, id).await?;
+            (Some(adjunct), source)
+        }
+        // Page 1 stands for the asset itself, which has no pages if it is audio or a plain file.
+        Probed::Page(page) if page == 1 || cached.page(page).is_some() => (None, None),
+        Probed::Page(_) => return Err(Error::NotFound("page")),
+    };
+    let role_lists = match &adjunct {
+        Some(adjunct) => adjunct.guards(asset, source.as_slice()),
+        None => Vec::from_iter(asset.guard()),
+    };
+    let Some(roles) = first_unmet(request, asset.id.customer, role_lists).await? else {
+        return Ok(None);
+    };
+
+    let customer = request.app.access_cache.customer(asset.id.customer).await?;
+    let site = request.site()?;
+    let services = AuthServices::new(site.links(), &customer.rules, customer.id, roles);
+    let (heading, note) = services.refusal();
+    let substitute = match probed {
+        Probed::Page(page) => substitute(request, &cached, address, page)?,
+        Probed::Adjunct(_) => None,
+    };
+    // The standard has an array of substitutes. `object!` leaves out an empty one.
+    let substitutes = Vec::from_iter(substitute);
+    Ok(Some(object! { "heading": heading, "note": note, "substitute": substitutes }))
+}
+
+/// The first of `role_lists` from which the client has no role.
 async fn first_unmet<'a>(
-    call: &mut Call<'_>,
+    request: &mut DeliveryRequest<'_>,
     customer: CustomerId,
-    guards: Vec<&'a [String]>,
+    role_lists: Vec<&'a [String]>,
 ) -> Result<Option<&'a [String]>> {
-    for roles in guards {
-        let needed: Vec<_> = roles.iter().map(|uri| Role::parse(uri)).collect();
-        if !call.holds(customer, roles, &needed, Proof::Token).await? {
+    for roles in role_lists {
+        if !access::has_role(request, customer, roles, SessionCredential::Token).await? {
             return Ok(Some(roles));
         }
     }
     Ok(None)
 }
 
-/// What to add to the result, if the caller would be refused.
-async fn refusal(
-    call: &mut Call<'_>,
-    address: Address<'_>,
-    part: Probed<'_>,
-) -> Result<Option<serde_json::Value>> {
-    let record = call.record(address).await?;
-    let asset = &record.asset;
-    let (adjunct, source, page) = match part {
-        Probed::Adjunct(id) => {
-            let mut conn = call.app.platform.database.get().await?;
-            let (adjunct, source) = adjuncts::get_with_source(&mut conn, &asset.id, id).await?;
-            (Some(adjunct), source, 1)
-        }
-        Probed::Page(page) if page == 1 || record.page(page).is_some() => (None, None, page),
-        Probed::Page(_) => return Err(Error::NotFound("page")),
-    };
-    let guards = match &adjunct {
-        Some(adjunct) => adjunct.guards(asset, source.as_slice()),
-        None => Vec::from_iter(asset.guard()),
-    };
-    let Some(roles) = first_unmet(call, asset.id.customer, guards).await? else {
+/// A reference to the open, smaller image service of a restricted page, if it has one.
+fn substitute(
+    request: &DeliveryRequest<'_>,
+    cached: &CachedAsset,
+    address: AssetAddress<'_>,
+    page: u32,
+) -> Result<Option<Value>> {
+    let has_substitute = cached.asset.serves(Channel::Image)
+        && cached.page(page).is_some_and(|(_, view)| view.limits.substitute > 0);
+    if !has_substitute {
         return Ok(None);
-    };
-    let (tenant, site) = (call.app.records.tenant(asset.id.customer).await?, Site::of(call)?);
-    let (heading, note) =
-        AuthServices::new(site.links(call), &tenant.rules, tenant.id, roles).refusal();
-    let has_substitute = adjunct.is_none()
-        && asset.serves(Channel::Image)
-        && record.page(page).is_some_and(|(_, view)| view.limits.substitute > 0);
-    let service = Service {
+    }
+    let service = ServiceAddress {
         kind: ServiceKind::Substitute,
         version: Some(Version::V3),
         asset: address,
+        // The first page is served at the asset's own URL.
         page: (page > 1).then_some(page),
     };
-    let substitute = has_substitute
-        .then(|| images::url(call, service, ""))
-        .transpose()?
-        .map(|id| object! { "id": id, "type": "ImageService3" });
-    Ok(Some(object! { "heading": heading, "note": note, "substitute": Vec::from_iter(substitute) }))
-}
-
-pub async fn probe(call: &mut Call<'_>, address: Address<'_>, part: Probed<'_>) -> HttpResponse {
-    let (status, more) = match refusal(call, address, part).await {
-        Ok(None) => (200, None),
-        Ok(more) => (401, more),
-        Err(error) => (error.status().as_u16(), None),
-    };
-    let id = Site::of(call).ok().map(|site| site.requested(call));
-    let mut result = object! { "@context": AUTH_CONTEXT, "id": id, "type": "AuthProbeResult2", "status": status };
-    if let (Some(result), Some(serde_json::Value::Object(more))) = (result.as_object_mut(), more) {
-        result.extend(more);
-    }
-    HttpResponse::Ok().json(result)
+    let id = images::service_url(request, service, "")?;
+    Ok(Some(object! { "id": id, "type": "ImageService3" }))
 }

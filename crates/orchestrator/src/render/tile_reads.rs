@@ -1,4 +1,7 @@
 //! Fetches the tiles of a render with few reads, since each request to S3 is slow and is paid for.
+//!
+//! A *span* is where one tile lies in its blob. A *band* is a run of a render's blocks whose tiles
+//! are fetched together. Within a band, one read can cover several spans and the gaps between them.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -9,17 +12,18 @@ use vitrine_domain::outputs::{Blob, Span};
 use vitrine_media::render::Block;
 use vitrine_storage::Object;
 
-use super::{Key, Picture, Pictures};
+use super::cache::ImageCache;
+use super::page::StoredPage;
 use crate::error::Result;
 
 const READS_AT_ONCE: usize = 8;
 /// The tiles of further blocks are fetched along with one block's, up to this much.
 const BAND_BYTES: u64 = 8 << 20;
 /// A gap up to this is always read through.
-const SMALL_GAP: u64 = 4 << 10;
-/// Larger gaps are read through to get down to this many reads,
+const SMALL_GAP_BYTES: u64 = 4 << 10;
+/// Larger gaps are read through to get down to this many reads.
 const FEW_READS: usize = 3;
-/// as long as no more than this many bytes are read for each one that is wanted.
+/// For the sake of fewer reads, up to this many bytes are read for each one that is wanted.
 const MAX_BYTES_PER_WANTED: u64 = 3;
 
 fn bytes_of<'a>(spans: impl IntoIterator<Item = &'a Span>) -> u64 {
@@ -34,13 +38,14 @@ pub struct Band {
 }
 
 /// Divides the blocks of a render. From a file, each tile is read when it is needed.
-pub fn bands(object: &Object, blocks: Vec<Block>) -> Vec<Band> {
+pub fn into_bands(object: &Object, blocks: Vec<Block>) -> Vec<Band> {
     if let Object::File(_) = object {
         return blocks
             .into_iter()
             .map(|block| Band { blocks: vec![block], extra_bytes: 0 })
             .collect();
     }
+    // Each group of blocks, with the bytes of its tiles.
     let mut groups: Vec<(Vec<Block>, u64)> = Vec::new();
     for block in blocks {
         let bytes = bytes_of(&block.spans);
@@ -63,42 +68,52 @@ fn allowed_waste(wanted: u64) -> u64 {
 }
 
 /// Divides spans, which are in the order of their offsets, into groups that are each one read.
-fn group(spans: &[Span]) -> Vec<&[Span]> {
-    let gap = |pair: &[Span]| pair[1].offset.saturating_sub(pair[0].range().end);
-    let mut gaps: Vec<(u64, usize)> = spans.windows(2).map(gap).zip(1..).collect();
+fn group_into_reads(spans: &[Span]) -> Vec<&[Span]> {
+    let gap_between = |pair: &[Span]| pair[1].offset.saturating_sub(pair[0].range().end);
+    // Each gap's size, with the position of the span that follows it.
+    let mut gaps: Vec<(u64, usize)> = spans.windows(2).map(gap_between).zip(1..).collect();
+    // Any gap that is read through saves one read, so the smallest are the best bargains.
     gaps.sort_unstable();
 
     let mut waste_left = allowed_waste(bytes_of(spans));
-    let mut reads = spans.len();
-    let mut starts = vec![0, spans.len()];
+    let mut read_count = spans.len();
+    let mut boundaries = vec![0, spans.len()];
     for (gap, position) in gaps {
-        if gap <= SMALL_GAP || reads > FEW_READS && gap <= waste_left {
+        if gap <= SMALL_GAP_BYTES || (read_count > FEW_READS && gap <= waste_left) {
             waste_left = waste_left.saturating_sub(gap);
-            reads -= 1;
+            read_count -= 1;
         } else {
-            starts.push(position);
+            boundaries.push(position);
         }
     }
-    starts.sort_unstable();
-    starts.dedup();
-    starts.windows(2).map(|pair| &spans[pair[0]..pair[1]]).collect()
+    boundaries.sort_unstable();
+    // With no spans, the first boundary is also the last.
+    boundaries.dedup();
+    boundaries.windows(2).map(|pair| &spans[pair[0]..pair[1]]).collect()
 }
 
+/// The bytes from the start of the first span to the end of the last.
 fn extent(spans: &[Span]) -> Range<u64> {
     spans[0].offset..spans.iter().map(|span| span.range().end).max().unwrap_or_default()
 }
 
-impl Pictures {
+/// Reads the tiles of one blob, through the cache.
+#[derive(Clone, Copy)]
+pub struct TileReader<'a> {
+    pub cache: &'a ImageCache,
+    pub page: StoredPage<'a>,
+    pub blob: Blob,
+    pub object: &'a Object,
+}
+
+impl TileReader<'_> {
     /// Each block with the tiles of its spans. A band is fetched when its first block is asked for.
-    pub(super) fn blocks_with_tiles<'a>(
-        &'a self,
-        picture: Picture<'a>,
-        blob: Blob,
-        object: &'a Object,
+    pub fn blocks_with_tiles(
+        self,
         bands: Vec<Band>,
     ) -> impl Stream<Item = Result<(Block, Vec<Bytes>)>> {
         let fetch = move |band: Band| async move {
-            let tiles = self.tiles_of(picture, blob, object, &band).await?;
+            let tiles = self.tiles_of(&band).await?;
             let with_tiles = move |block: Block| {
                 let own = block.spans.iter().map(|span| tiles[&span.offset].clone()).collect();
                 Ok((block, own))
@@ -109,57 +124,48 @@ impl Pictures {
     }
 
     /// Every tile of the band, by its offset.
-    async fn tiles_of(
-        &self,
-        picture: Picture<'_>,
-        blob: Blob,
-        object: &Object,
-        band: &Band,
-    ) -> Result<HashMap<u64, Bytes>> {
+    async fn tiles_of(self, band: &Band) -> Result<HashMap<u64, Bytes>> {
         let mut spans: Vec<Span> =
             band.blocks.iter().flat_map(|block| &block.spans).copied().collect();
         spans.sort_unstable_by_key(|span| span.offset);
+        // Neighbouring blocks can need the same tile.
         spans.dedup_by_key(|span| span.offset);
 
         let mut tiles = HashMap::with_capacity(spans.len());
         let mut missing = Vec::new();
         for span in spans {
-            match self.bytes.get(&Key::Stored(picture.key(), blob, span.offset)) {
-                Some(tile) => drop(tiles.insert(span.offset, tile)),
-                None => missing.push(span),
+            if let Some(tile) = self.cache.get_stored(self.page, self.blob, span) {
+                tiles.insert(span.offset, tile);
+            } else {
+                missing.push(span);
             }
         }
-        let groups = match object {
+        let groups = match self.object {
             Object::File(_) => missing.chunks(1).collect(),
-            Object::S3(_) => group(&missing),
+            Object::S3(_) => group_into_reads(&missing),
         };
-        let reads: Vec<_> =
-            groups.into_iter().map(|spans| self.read_group(picture, blob, object, spans)).collect();
-        let read: Vec<_> =
+        let reads: Vec<_> = groups.into_iter().map(|spans| self.read_group(spans)).collect();
+        let fetched: Vec<_> =
             stream::iter(reads).buffer_unordered(READS_AT_ONCE).try_collect().await?;
-        tiles.extend(read.into_iter().flatten());
+        tiles.extend(fetched.into_iter().flatten());
         Ok(tiles)
     }
 
-    async fn read_group(
-        &self,
-        picture: Picture<'_>,
-        blob: Blob,
-        object: &Object,
-        spans: &[Span],
-    ) -> Result<Vec<(u64, Bytes)>> {
+    /// Fetches these spans with one read, and gives each tile with its offset.
+    async fn read_group(self, spans: &[Span]) -> Result<Vec<(u64, Bytes)>> {
         // Neighbouring small renders often want the same tile at once, and this way they share it.
         if let [span] = spans {
-            return Ok(vec![(span.offset, self.stored(picture, blob, *span).await?)]);
+            let tile = self.cache.stored(self.page, self.blob, *span).await?;
+            return Ok(vec![(span.offset, tile)]);
         }
-        self.count_miss("read");
+        self.cache.count_miss("read");
         let extent = extent(spans);
-        let bytes = object.read(extent.clone()).await?;
+        let bytes = self.object.read(extent.clone()).await?;
         let cut_out = |span: &Span| {
             let start = (span.offset - extent.start) as usize;
             // A slice would keep the whole read in memory for as long as the tile is cached.
             let tile = Bytes::copy_from_slice(&bytes[start..start + span.length as usize]);
-            self.bytes.insert(Key::Stored(picture.key(), blob, span.offset), tile.clone());
+            self.cache.insert_stored(self.page, self.blob, *span, tile.clone());
             (span.offset, tile)
         };
         Ok(spans.iter().map(cut_out).collect())
@@ -178,7 +184,7 @@ mod tests {
         let tile = u64::from(TILE);
         let spans: Vec<_> =
             numbers.map(|number| Span { offset: number * tile, length: TILE }).collect();
-        let groups = group(&spans);
+        let groups = group_into_reads(&spans);
         assert_eq!(groups.concat(), spans);
         groups.into_iter().map(extent).map(|read| (read.start / tile, read.end / tile)).collect()
     }

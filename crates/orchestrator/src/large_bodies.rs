@@ -19,20 +19,23 @@ use crate::error::Result;
 const LARGE_BYTES: u64 = 512 << 10;
 const PIECE_BYTES: usize = 128 << 10;
 
-/// One permit for each byte.
+/// The memory that bodies may wait in, as one permit for each byte.
 static MEMORY: Semaphore = Semaphore::const_new(24 << 20);
 
 pub fn is_large(response: &HttpResponse) -> bool {
     matches!(response.body().size(), BodySize::Sized(length) if length > LARGE_BYTES)
 }
 
-pub async fn bounded(response: HttpResponse, scratch: &Scratch) -> Result<HttpResponse> {
+/// Gives the same response, with a body that the server takes a piece at a time.
+pub async fn send_in_pieces(response: HttpResponse, scratch: &Scratch) -> Result<HttpResponse> {
     let (head, body) = response.into_parts();
     let bytes = match body.try_into_bytes() {
         Ok(bytes) => bytes,
+        // It is a stream already.
         Err(stream) => return Ok(head.set_body(stream)),
     };
-    let body = match MEMORY.try_acquire_many(u32::try_from(bytes.len()).unwrap_or(u32::MAX)) {
+    let permits = u32::try_from(bytes.len()).unwrap_or(u32::MAX);
+    let body = match MEMORY.try_acquire_many(permits) {
         Ok(permit) => from_memory(bytes, permit),
         Err(_) => from_disk(bytes, scratch).await?,
     };
@@ -42,6 +45,7 @@ pub async fn bounded(response: HttpResponse, scratch: &Scratch) -> Result<HttpRe
 fn from_memory(mut rest: Bytes, permit: SemaphorePermit<'static>) -> BoxBody {
     let length = rest.len() as u64;
     let pieces = std::iter::from_fn(move || {
+        // This moves the permit into the closure, so that it lasts as long as the body.
         let _held = &permit;
         let piece = rest.split_to(PIECE_BYTES.min(rest.len()));
         (!piece.is_empty()).then_some(Ok::<_, Infallible>(piece))

@@ -1,4 +1,7 @@
-//! Local copies of the sources that `use-original` assets are rendered from.
+//! Keeps local copies of the sources that `use-original` assets are rendered from.
+//!
+//! A source that has no tiles cannot be read by ranges, so a decoder needs the whole file on the
+//! scratch disk.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -15,13 +18,13 @@ use vitrine_runtime::Platform;
 use vitrine_runtime::fair::FairShare;
 use vitrine_storage::Object;
 
-use super::decoders::Decoders;
+use super::decoders::RenderDecoders;
 use crate::error::{Error, Result};
 
 const DOWNLOADS_AT_ONCE: u64 = 4;
 const RESERVE_DOWNLOADS: u64 = 2;
-/// For each customer.
-const DOWNLOADS_WAITING: usize = 64;
+/// Running or waiting.
+const MAX_DOWNLOADS_PER_CUSTOMER: usize = 64;
 
 /// A copy is deleted when it has left the cache and its last render has ended.
 pub struct LocalSource {
@@ -36,7 +39,8 @@ impl LocalSource {
     }
 }
 
-struct Wanted {
+/// A source that is to be copied.
+struct RemoteSource {
     customer: CustomerId,
     object: Object,
     bytes: u64,
@@ -45,35 +49,40 @@ struct Wanted {
 
 /// Every copy weighs at least this, so that one budget bounds both their bytes and their number.
 #[derive(Clone)]
-struct AtLeast(u64);
+struct BySizeOnDisk {
+    min_weight: u64,
+}
 
-impl Weighter<Uuid, Arc<LocalSource>> for AtLeast {
+impl Weighter<Uuid, Arc<LocalSource>> for BySizeOnDisk {
     fn weight(&self, _: &Uuid, source: &Arc<LocalSource>) -> u64 {
-        source.bytes.max(self.0)
+        source.bytes.max(self.min_weight)
     }
 }
 
-pub struct Sources {
+pub struct SourceCache {
     platform: Platform,
-    copies: Cache<Uuid, Arc<LocalSource>, AtLeast>,
+    /// By the id of the folder that the ingest made.
+    copies: Cache<Uuid, Arc<LocalSource>, BySizeOnDisk>,
     downloads: FairShare<CustomerId>,
-    decoders: Decoders,
+    decoders: RenderDecoders,
 }
 
-impl Sources {
-    pub fn new(platform: &Platform, decoders: Decoders) -> anyhow::Result<Self> {
+impl SourceCache {
+    pub fn new(platform: &Platform, decoders: RenderDecoders) -> anyhow::Result<Self> {
         let settings = &platform.settings.orchestrator;
         // Half of the scratch volume is left for uploads, zips and copies that are on their way.
         let room = platform.scratch.capacity().map_or(u64::MAX, |bytes| bytes / 2);
         let budget = settings.source_cache_mb.bytes().min(room);
         let entries = settings.source_cache_entries.get();
+        // The cache divides its capacity among its shards, and keeps nothing larger than the hot
+        // part of one. With these options, a single source may take all of it.
         let options = OptionsBuilder::new()
             .shards(1)
             .hot_allocation(1.0)
             .weight_capacity(budget)
             .estimated_items_capacity(entries)
             .build()?;
-        let weighter = AtLeast((budget / entries as u64).max(1));
+        let weighter = BySizeOnDisk { min_weight: (budget / entries as u64).max(1) };
         Ok(Self {
             platform: platform.clone(),
             copies: Cache::with_options(
@@ -87,24 +96,26 @@ impl Sources {
         })
     }
 
+    /// The source as a local file, converted if a decoder cannot read it as it is.
     pub async fn get(
         self: &Arc<Self>,
-        generation: Folder,
+        folder: Folder,
         original: &Original,
         conversion: Option<Conversion>,
     ) -> Result<Arc<LocalSource>> {
         let object = self.platform.original(&original.place)?;
+        // A link fails if the store is on another file system, and then the blob is copied.
         if let (Object::File(blob), None) = (&object, conversion)
             && let Ok(linked) = self.link(blob, original.bytes).await
         {
             return Ok(Arc::new(linked));
         }
-        let wanted =
-            Wanted { customer: generation.customer, object, bytes: original.bytes, conversion };
+        let remote =
+            RemoteSource { customer: folder.customer, object, bytes: original.bytes, conversion };
         // A download outlives its client, or a large source might never arrive.
         let sources = self.clone();
         let copy = async move {
-            sources.copies.get_or_insert_async(&generation.id, sources.copy(&wanted)).await
+            sources.copies.get_or_insert_async(&folder.id, sources.copy(&remote)).await
         };
         tokio::spawn(copy).await.map_err(Error::internal)?
     }
@@ -117,10 +128,10 @@ impl Sources {
         Ok(LocalSource { path, bytes, _directory: directory })
     }
 
-    async fn copy(&self, wanted: &Wanted) -> Result<Arc<LocalSource>> {
-        let place = self.downloads.join(wanted.customer, 1, DOWNLOADS_WAITING);
-        let _turn = place.ok_or(Error::Busy)?.granted().await;
-        match self.download(wanted).await {
+    async fn copy(&self, remote: &RemoteSource) -> Result<Arc<LocalSource>> {
+        let slot = self.downloads.join(remote.customer, 1, MAX_DOWNLOADS_PER_CUSTOMER);
+        let _share = slot.ok_or(Error::Busy)?.granted().await;
+        match self.download(remote).await {
             // The disk may be smaller than the budget, and then nothing else would make room.
             Err(Error::Storage(vitrine_storage::Error::Io(cause))) if !self.copies.is_empty() => {
                 tracing::warn!(
@@ -128,25 +139,26 @@ impl Sources {
                     "emptying the source cache; VITRINE_ORCHESTRATOR__SOURCE_CACHE_MB may exceed its disk"
                 );
                 self.copies.retain(|_, _| false);
-                self.download(wanted).await
+                self.download(remote).await
             }
             copied => copied,
         }
     }
 
-    async fn download(&self, wanted: &Wanted) -> Result<Arc<LocalSource>> {
+    async fn download(&self, remote: &RemoteSource) -> Result<Arc<LocalSource>> {
         let mut directory = self.platform.scratch.directory()?;
         let mut path = directory.path().join("source");
-        let download = wanted.object.download(wanted.bytes, &path);
+        let download = remote.object.download(remote.bytes, &path);
         self.platform.scratch.within_limit(&[directory.path()], download).await??;
-        if let Some(conversion) = wanted.conversion {
+        if let Some(conversion) = remote.conversion {
             let order = ConversionOrder {
                 conversion,
                 source: path.clone(),
                 directory: directory.path().into(),
             };
             directory =
-                self.decoders.run(wanted.customer, Work::Convert(order), directory, ()).await?;
+                self.decoders.run(remote.customer, Work::Convert(order), directory, ()).await?;
+            // Only the converted file is kept, and counted.
             tokio::fs::remove_file(path).await?;
             path = directory.path().join(CONVERTED);
         }

@@ -1,4 +1,4 @@
-//! The decoder processes that read customers' own files for a render.
+//! Runs the parts of a render that parse a customer's own file, in confined decoder processes.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,15 +11,15 @@ use vitrine_runtime::Platform;
 
 use crate::error::{Error, Result};
 
-const TIME: Limit<Duration> = Limit { value: Duration::from_secs(300), name: "a render" };
+const RENDER_TIMEOUT: Limit<Duration> = Limit { value: Duration::from_secs(300), name: "a render" };
 
 #[derive(Clone)]
-pub struct Decoders {
+pub struct RenderDecoders {
     pool: Arc<Pool>,
     runtime: Handle,
 }
 
-impl Decoders {
+impl RenderDecoders {
     pub fn start(platform: &Platform) -> Self {
         let memory = Limit {
             value: platform.settings.orchestrator.decode_memory_mb,
@@ -28,7 +28,7 @@ impl Decoders {
         Self { pool: Arc::new(Pool::start(platform, memory)), runtime: Handle::current() }
     }
 
-    /// Gives `directory` back with the work's files in it. `held` is kept while the work runs.
+    /// Gives `directory` back with the work's files in it. `guards` are kept while the work runs.
     ///
     /// The work goes on if the client leaves. Viewers abandon tiles all the time, and stopping it
     /// would cost a warm decoder each time.
@@ -37,14 +37,19 @@ impl Decoders {
         customer: CustomerId,
         work: Work,
         directory: TempDir,
-        held: impl Send + 'static,
+        guards: impl Send + 'static,
     ) -> Result<TempDir> {
         let pool = self.pool.clone();
         let task = self.runtime.spawn(async move {
-            let request =
-                Request { customer, work, directory: directory.path(), time: TIME, progress: None };
+            let request = Request {
+                customer,
+                work,
+                directory: directory.path(),
+                time: RENDER_TIMEOUT,
+                progress: None,
+            };
             pool.run::<()>(request).await?;
-            drop(held);
+            drop(guards);
             Ok(directory)
         });
         task.await.map_err(Error::internal)?
