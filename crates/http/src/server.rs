@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::net::SocketAddr;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use actix_web::dev::Server;
@@ -35,8 +36,24 @@ pub fn serve(
     stop: CancellationToken,
     routes: impl Fn(&mut web::ServiceConfig) + Clone + Send + 'static,
 ) -> anyhow::Result<Server> {
+    // The mutex is only to make `routes` shareable. Each worker takes it once, as it starts.
+    let routes = Mutex::new(routes);
+    // actix's server is a great deal of generic code. Behind a trait object it is compiled once,
+    // here, and not again in each service.
+    let configure = move |config: &mut web::ServiceConfig| {
+        routes.lock().unwrap_or_else(PoisonError::into_inner)(config);
+    };
+    bind(listener, stall_timeout, stop, Arc::new(configure))
+}
+
+fn bind(
+    listener: Listener,
+    stall_timeout: Duration,
+    stop: CancellationToken,
+    routes: Arc<dyn Fn(&mut web::ServiceConfig) + Send + Sync>,
+) -> anyhow::Result<Server> {
     let Listener { address, setting, threads, drop_abandoned } = listener;
-    let server = HttpServer::new(move || App::new().configure(routes.clone()))
+    let server = HttpServer::new(move || App::new().configure(&*routes))
         .workers(threads)
         // A client that leaves looks like one that has closed only its sending half.
         .h1_allow_half_closed(!drop_abandoned)
