@@ -21,7 +21,10 @@ impl Prometheus {
         let config = json!({
             "global": { "scrape_interval": "1s", "evaluation_interval": "1s" },
             "rule_files": [project().join("deploy/monitoring/alerts.yaml")],
-            "scrape_configs": [{ "job_name": "vitrine", "static_configs": [{ "targets": targets }] }],
+            "scrape_configs": [{
+                "job_name": "vitrine",
+                "static_configs": [{ "targets": targets }],
+            }],
         });
         fs::write(directory.path().join("prometheus.yml"), config.to_string()).unwrap();
 
@@ -76,7 +79,10 @@ impl Prometheus {
             let last = self.rule_group()["lastEvaluation"].clone();
             eventually("the rules have run", || self.rule_group()["lastEvaluation"] != last);
         }
-        for rule in self.rule_group()["rules"].as_array().unwrap() {
+        let group = self.rule_group();
+        let rules = group["rules"].as_array().unwrap();
+        assert!(!rules.is_empty());
+        for rule in rules {
             assert_eq!(rule["health"], "ok", "{rule}");
         }
     }

@@ -28,14 +28,8 @@ fn signed_in(stack: &Stack, client: &Client) -> Client {
 #[test]
 fn signing_in_is_throttled_and_a_session_ends_with_its_user() {
     let stack = Stack::start();
-    let user = stack
-        .api
-        .post(
-            "C/portalUsers",
-            json!({ "email": "staff@museum.example", "password": "long enough" }),
-        )
-        .is(201)
-        .id();
+    let new_user = json!({ "email": "staff@museum.example", "password": "long enough" });
+    let user = stack.api.post("C/portalUsers", new_user).is(201).id();
     stack
         .api
         .anonymous()
@@ -52,6 +46,7 @@ fn signing_in_is_throttled_and_a_session_ends_with_its_user() {
         policy.starts_with("default-src 'none'; script-src 'self'") && !policy.contains("unsafe"),
         "{policy}"
     );
+    // The portal's cookie is no key to the management API.
     browser.get("C/spaces").is(401);
     stack.api.patch(&user, json!({ "password": "another one" })).is(200);
     browser.get("/portal").is(303);
@@ -59,6 +54,7 @@ fn signing_in_is_throttled_and_a_session_ends_with_its_user() {
     for _ in 0..10 {
         sign_in(&stack, "staff@museum.example", "wrong").is(403).says("do not match");
     }
+    // Even the right password is refused after ten wrong ones.
     sign_in(&stack, "staff@museum.example", "another+one").is(429).says("too many attempts");
     let by_key = signed_in(&stack, &stack.api);
     by_key
@@ -75,16 +71,15 @@ fn signing_in_is_throttled_and_a_session_ends_with_its_user() {
 fn a_form_needs_its_own_token_and_one_customer_sees_nothing_of_another() {
     let repo = Repository::start();
     let stack = &repo.stack;
-    let batch = stack
-        .api
-        .post("C/queue", json!({ "member": [inert(json!({ "id": "secret", "space": 1 }))] }))
-        .is(201)
-        .id();
-    repo.attempt("secret", json!({})).is(201);
-    let (own, rival) =
-        (signed_in(stack, &stack.api), signed_in(stack, &stack.new_customer("rival")));
+    let submission =
+        json!({ "member": [unprocessed_asset(json!({ "id": "secret", "space": 1 }))] });
+    let batch = stack.api.post("C/queue", submission).is(201).id();
+    repo.put_manifest("secret", json!({})).is(201);
+    let own = signed_in(stack, &stack.api);
+    let rival = signed_in(stack, &stack.new_customer("rival"));
     let [ours, theirs] = [&own, &rival].map(|browser| token(&browser.get("/portal")));
 
+    // No token, another session's, and the right one from another origin of the same site.
     for (browser, token) in [
         (own.clone(), ""),
         (own.clone(), &theirs),
@@ -95,7 +90,7 @@ fn a_form_needs_its_own_token_and_one_customer_sees_nothing_of_another() {
             .is(403);
         browser
             .header("x-form-token", token)
-            .send("PUT", "/portal/spaces/1/uploads/new.png", small())
+            .send("PUT", "/portal/spaces/1/uploads/new.png", small_png())
             .is(403);
     }
     for path in [
@@ -103,7 +98,7 @@ fn a_form_needs_its_own_token_and_one_customer_sees_nothing_of_another() {
         "/manifests/secret",
         &format!("/batches/{}", batch.rsplit('/').next().unwrap()),
     ] {
-        own.get(&format!("/portal{path}")).is(200).says("secret");
+        own.get(&format!("/portal{path}")).is(200).says(">secret<");
         rival.get(&format!("/portal{path}")).is(404);
     }
     rival
@@ -119,7 +114,9 @@ fn a_form_needs_its_own_token_and_one_customer_sees_nothing_of_another() {
     stack.api.get("S/images").has(json!({ "totalItems": 1 }));
 
     // Without installed viewers, a page names the public copy with its hash.
-    own.get("/portal/view/2/manifests/secret").says("<script src=\"https://cdn.jsdelivr.net/npm/mirador@4.0.0/dist/mirador.min.js\" integrity=\"sha384-");
+    let mirador = "https://cdn.jsdelivr.net/npm/mirador@4.0.0/dist/mirador.min.js";
+    let viewer = own.get("/portal/view/2/manifests/secret");
+    viewer.says(&format!("<script src=\"{mirador}\" integrity=\"sha384-"));
 }
 
 #[test]
@@ -128,6 +125,7 @@ fn a_spelling_of_a_name_gives_no_further_attempts() {
     for _ in 0..10 {
         sign_in(&stack, "li@museum.example", "wrong").is(403);
     }
+    // This is a capital I with a dot above.
     sign_in(&stack, "L%C4%B0@museum.example", "wrong").is(429);
 }
 
@@ -135,7 +133,8 @@ fn a_spelling_of_a_name_gives_no_further_attempts() {
 fn a_manifest_takes_every_page_of_a_search_and_a_refused_form_keeps_what_was_typed() {
     let repo = Repository::start();
     let stack = &repo.stack;
-    let origin = stack.origin.file("page", small());
+    let origin = stack.origin.file("page", small_png());
+    // More than one page of results has, and one that the search leaves out.
     let ids = (1..=62).map(|number| format!("p{number}")).chain(["other".into()]);
     let members: Vec<_> = ids
         .map(|id| json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": origin }))
@@ -159,10 +158,13 @@ fn a_manifest_takes_every_page_of_a_search_and_a_refused_form_keeps_what_was_typ
     );
     let editor = made.header("location");
     let form = browser.get(editor).text();
+    // The first piece is what comes before any Canvas.
     let ids: Vec<_> =
         form.split("name=\"canvas\" value=").map(|rest| between(rest, "\"", "\"")).collect();
+    // The ETag is stale, and the two Canvases are sent in the other order.
     let fields = format!(
-        "token={token}&action=save&etag=%22old%22&title=Book&canvas={}&label=Typed+first&canvas={}&label=Typed+second",
+        "token={token}&action=save&etag=%22old%22&title=Book\
+         &canvas={}&label=Typed+first&canvas={}&label=Typed+second",
         ids[2], ids[1]
     );
     let refused = browser.send("POST", editor, fields).says("has changed since").text();
@@ -171,9 +173,10 @@ fn a_manifest_takes_every_page_of_a_search_and_a_refused_form_keeps_what_was_typ
 
 #[test]
 fn an_upload_replaces_the_file_that_an_import_sent_under_its_name() {
-    let (stack, home) = (Stack::start(), tempfile::tempdir().unwrap());
-    crate::import::write(home.path(), "book/Page 2.png", small());
-    assert!(crate::import::import(&stack, &home.path().join("book"), &[]).1);
+    let stack = Stack::start();
+    let home = tempfile::tempdir().unwrap();
+    crate::import::write(home.path(), "book/Page 2.png", small_png());
+    assert!(crate::import::import(&stack, &home.path().join("book"), &[]).succeeded);
     let browser = signed_in(&stack, &stack.api);
     browser
         .header("x-form-token", &token(&browser.get("/portal")))
@@ -190,13 +193,8 @@ fn a_person_uploads_retries_edits_and_publishes_and_every_page_is_accessible() {
     let stack = Stack::builder()
         .set("API__VIEWERS_DIR", project().join("integration-tests/browser/node_modules").display())
         .start();
-    stack
-        .api
-        .post(
-            "C/portalUsers",
-            json!({ "email": "staff@museum.example", "password": "long enough" }),
-        )
-        .is(201);
+    let user = json!({ "email": "staff@museum.example", "password": "long enough" });
+    stack.api.post("C/portalUsers", user).is(201);
     let files = tempfile::tempdir().unwrap();
     for (name, width) in
         [("plate 10.png", 900), ("plate 2.png", 700), (&format!("{MARKUP}.png"), 500)]
@@ -207,9 +205,22 @@ fn a_person_uploads_retries_edits_and_publishes_and_every_page_is_accessible() {
         .unwrap();
     std::fs::write(files.path().join("reel.mxf"), ffmpeg("-loop 1 -i in.png -t 1 out.mxf"))
         .unwrap();
-    let flaky = stack.origin.sequence("flaky", vec![Answer::status(404), Answer::ok(small())]);
-    let member = |id: &str, origin: &str| json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": origin });
-    let batch = json!({ "member": [member("first", &stack.origin.file("first", small())), member("flaky", &flaky)] }).to_string();
+    let flaky = stack.origin.sequence("flaky", vec![Answer::status(404), Answer::ok(small_png())]);
+    let member = |id: &str, origin: &str| {
+        json!({
+            "id": id,
+            "space": 1,
+            "mediaType": "image/png",
+            "origin": origin,
+        })
+    };
+    let batch = json!({
+        "member": [
+            member("first", &stack.origin.file("first", small_png())),
+            member("flaky", &flaky),
+        ],
+    })
+    .to_string();
     let (key, secret) = stack.api.key.clone().unwrap();
 
     let seen = browser(
@@ -225,7 +236,13 @@ fn a_person_uploads_retries_edits_and_publishes_and_every_page_is_accessible() {
 
     assert_has(
         &seen,
-        json!({ "violations": [], "problems": [], "overflowing": [], "batchOrder": ["flaky", "first"], "playing": 2 }),
+        json!({
+            "violations": [],
+            "problems": [],
+            "overflowing": [],
+            "batchOrder": ["flaky", "first"],
+            "playing": 2,
+        }),
     );
     stack.api.get("S/images/flaky").has(json!({ "error": "", "width": 60 }));
     stack.api.finished("C/spaces/2/images/reel.mxf").has(json!({ "error": "", "width": 64 }));

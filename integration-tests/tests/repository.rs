@@ -1,4 +1,5 @@
-//! The presentation service: stored Manifests and Collections.
+//! The presentation service: stored Manifests and Collections. Each has a *flat* URL, by its id,
+//! and a hierarchical one, by its slugs. An *entry* is a member of a Manifest's `paintedResources`.
 
 mod collections;
 mod concurrency;
@@ -7,7 +8,9 @@ mod entries;
 mod following;
 mod identity;
 mod merging;
+mod placing;
 mod rewrites;
+mod spaces;
 mod storing;
 
 use crate::prelude::*;
@@ -19,9 +22,9 @@ pub const API_CONTEXT: &str = "http://tbc.org/iiif-repository/1/context.json";
 pub struct Repository {
     pub stack: Stack,
     pub public: Client,
-    /// With credentials.
-    pub plain: Client,
-    /// With credentials and the header.
+    /// With credentials, but it gets the public view.
+    pub authenticated: Client,
+    /// With credentials and `X-IIIF-CS-Show-Extras`, so that it gets the API view.
     pub api: Client,
 }
 
@@ -29,8 +32,12 @@ pub fn label(text: &str) -> Value {
     json!({ "en": [text] })
 }
 
-pub fn storage(slug: &str) -> Value {
-    json!({ "type": "Collection", "behavior": ["storage-collection", "public-iiif"], "label": label(slug) })
+pub fn storage_collection(slug: &str) -> Value {
+    json!({
+        "type": "Collection",
+        "behavior": ["storage-collection", "public-iiif"],
+        "label": label(slug),
+    })
 }
 
 pub fn manifest(title: &str) -> Value {
@@ -38,11 +45,29 @@ pub fn manifest(title: &str) -> Value {
 }
 
 /// A Canvas that paints an image of someone else's.
-pub fn external(name: &str) -> Value {
+pub fn external_canvas(name: &str) -> Value {
     let id = format!("https://library.example/canvas/{name}");
-    let body = json!({ "id": format!("https://library.example/{name}.jpg"), "type": "Image", "width": 30, "height": 20 });
-    let annotation = json!({ "id": format!("{id}/a"), "type": "Annotation", "motivation": "painting", "body": body, "target": id });
-    json!({ "id": id, "type": "Canvas", "label": label(name), "width": 30, "height": 20, "items": [{ "id": format!("{id}/p"), "type": "AnnotationPage", "items": [annotation] }] })
+    let body = json!({
+        "id": format!("https://library.example/{name}.jpg"),
+        "type": "Image",
+        "width": 30,
+        "height": 20,
+    });
+    let annotation = json!({
+        "id": format!("{id}/a"),
+        "type": "Annotation",
+        "motivation": "painting",
+        "body": body,
+        "target": id,
+    });
+    json!({
+        "id": id,
+        "type": "Canvas",
+        "label": label(name),
+        "width": 30,
+        "height": 20,
+        "items": [{ "id": format!("{id}/p"), "type": "AnnotationPage", "items": [annotation] }],
+    })
 }
 
 /// An entry for an asset of space 1.
@@ -59,19 +84,18 @@ pub fn each(list: &Value, pointer: &str) -> Value {
         .collect()
 }
 
+/// The JSON pointer from a Canvas to the body of its first painting annotation.
 pub const BODY: &str = "/items/0/items/0/body";
 
+/// Asserts the status of an error, and the name that ends its `type`.
 #[track_caller]
-pub fn refused(reply: Reply, status: u16, name: &str) {
-    assert!(
-        reply.clone().is(status).at("/type").ends_with(&format!("/{name}")),
-        "{}",
-        reply.text()
-    );
+pub fn assert_refused(reply: Reply, status: u16, name: &str) {
+    let reply = reply.is(status);
+    assert!(reply.at("/type").ends_with(&format!("/{name}")), "{}", reply.text());
 }
 
 /// Keeps a document for schema validation.
-pub fn keep(name: &str, document: &Reply) {
+pub fn keep_for_validation(name: &str, document: &Reply) {
     let folder = project().join("target/manifests");
     std::fs::create_dir_all(&folder).unwrap();
     std::fs::write(folder.join(format!("stored-{name}.json")), &document.body).unwrap();
@@ -83,11 +107,11 @@ impl Repository {
     }
 
     pub fn on(stack: Stack) -> Self {
-        let plain = stack.iiif.acting_as(&stack.api);
+        let authenticated = stack.iiif.acting_as(&stack.api);
         Self {
             public: stack.iiif.clone(),
-            api: plain.header("X-IIIF-CS-Show-Extras", "All"),
-            plain,
+            api: authenticated.header("X-IIIF-CS-Show-Extras", "All"),
+            authenticated,
             stack,
         }
     }
@@ -95,9 +119,9 @@ impl Repository {
     /// With these images in space 1, each 600×400.
     pub fn with_images(ids: &[&str]) -> Self {
         let repository = Self::start();
-        ids.iter().for_each(|id| {
-            drop(repository.stack.ingest(id, Picture::pattern(600, 400).png(), json!({})))
-        });
+        for id in ids {
+            repository.stack.ingest(id, Picture::pattern(600, 400).png(), json!({}));
+        }
         repository
     }
 
@@ -107,26 +131,29 @@ impl Repository {
 
     /// An asset that is not registered yet.
     pub fn new_asset(&self, id: &str) -> Value {
-        json!({ "id": id, "mediaType": "image/png", "origin": self.stack.origin.file(id, Picture::pattern(600, 400).png()) })
+        json!({
+            "id": id,
+            "mediaType": "image/png",
+            "origin": self.stack.origin.file(id, Picture::pattern(600, 400).png()),
+        })
     }
 
     /// Creates a resource at a hierarchical path, and returns its flat URL.
     #[track_caller]
     pub fn create(&self, path: &str, body: Value) -> String {
-        self.plain.put(&format!("/2/{path}"), body).is(201).header("location").into()
+        self.authenticated.put(&format!("/2/{path}"), body).is(201).header("location").into()
     }
 
     /// PUTs a new Manifest whose flat id and slug are `id`.
-    pub fn attempt(&self, id: &str, fields: Value) -> Reply {
-        self.api.put(
-            &format!("/2/manifests/{id}"),
-            merged(merged(manifest(id), json!({ "slug": id, "parent": self.url("") })), fields),
-        )
+    pub fn put_manifest(&self, id: &str, fields: Value) -> Reply {
+        let placed = merged(manifest(id), json!({ "slug": id, "parent": self.url("") }));
+        self.api.put(&format!("/2/manifests/{id}"), merged(placed, fields))
     }
 
     /// A write with the resource's current ETag.
     pub fn update(&self, method: &str, flat: &str, body: Value) -> Reply {
-        self.api.header("if-match", self.api.get(flat).header("etag")).json(method, flat, &body)
+        let current = self.api.get(flat);
+        self.api.header("if-match", current.header("etag")).json(method, flat, &body)
     }
 
     /// The API view, once it has stopped answering 202.

@@ -2,7 +2,7 @@
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// In lower case, as libraries write them.
+/// Phrases by which a library's message is sorted, in lower case.
 const OUT_OF_MEMORY: [&str; 6] = [
     "out of memory",
     "exceeds system limits",
@@ -60,20 +60,21 @@ impl Error {
         )
     }
 
-    /// Libraries give the kind of a failure only in words.
-    pub(crate) fn from_library(said: &str) -> Self {
-        let lower_case = said.to_lowercase();
+    /// Sorts a library's message into a kind of error. Libraries give the kind only in words, so this
+    /// is where those words are read.
+    pub(crate) fn from_library(message: &str) -> Self {
+        let lower_case = message.to_lowercase();
         let has_any = |signs: &[&str]| signs.iter().any(|sign| lower_case.contains(sign));
         if has_any(&OUT_OF_MEMORY) {
             Self::out_of_memory()
         } else if has_any(&UNSUPPORTED) {
-            Self::unsupported(said)
+            Self::unsupported(message)
         } else {
-            Self::codec(said)
+            Self::codec(message)
         }
     }
 
-    /// A whole message about a source of this `format`, such as "TIFF".
+    /// Completes the message for a customer, by naming the source's `format`, such as "TIFF".
     pub(crate) fn about(self, format: &str) -> Self {
         match self {
             Self::Codec(cause) => {
@@ -83,6 +84,26 @@ impl Error {
                 "the source is an unsupported kind of {format} file: {cause}"
             )),
             other => other,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_words_of_a_library_decide_what_the_customer_is_told() {
+        let cases = [
+            ("Bad code", "the source is a truncated or damaged TIFF file: Bad code"),
+            ("Sorry, no", "the source is an unsupported kind of TIFF file: Sorry, no"),
+            (
+                "Sorry, Out Of Memory",
+                "decoding needs more memory than the limit VITRINE_ENGINE__DECODE_MEMORY_MB allows",
+            ),
+        ];
+        for (message, expected) in cases {
+            assert_eq!(Error::from_library(message).about("TIFF").to_string(), expected);
         }
     }
 }

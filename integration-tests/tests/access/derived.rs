@@ -18,7 +18,11 @@ fn xml(fields: Value) -> Value {
 }
 
 fn annotate(stack: &Stack, fields: Value) -> Reply {
-    let lines = json!({ "creator": "pipeline:annotationsFromOCR", "iiifLink": "annotations", "source": "alto" });
+    let lines = json!({
+        "creator": "pipeline:annotationsFromOCR",
+        "iiifLink": "annotations",
+        "source": "alto",
+    });
     stack.api.finished(&stack.api.put(&format!("{ADJUNCTS}/lines"), merged(lines, fields)).id())
 }
 
@@ -27,10 +31,11 @@ fn annotations_need_the_roles_of_their_alto_and_follow_its_content() {
     let stack = Stack::start();
     let role = add_role(&stack.api, "staff");
     let source = format!("{ADJUNCTS}/alto");
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     stack.api.put(&source, xml(json!({ "roles": [role] }))).is(201);
     stack.api.send("POST", &format!("{source}/content"), alto("secret")).is(200);
 
+    // Their own empty list of roles does not open them.
     annotate(&stack, json!({ "roles": [] })).has(json!({ "error": "" }));
 
     stack.public.get(LINES).is(401);
@@ -50,12 +55,12 @@ fn an_adjunct_whose_replacement_fails_keeps_its_upload_and_its_roles() {
     let stack = Stack::builder().set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
     let role = add_role(&stack.api, "staff");
     let adjunct = format!("{ADJUNCTS}/alto");
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     stack.api.put(&adjunct, xml(json!({ "roles": [role] }))).is(201);
     stack.api.send("POST", &format!("{adjunct}/content"), alto("only copy")).is(200);
 
     stack.api.put(&adjunct, xml(json!({ "roles": [], "origin": stack.origin.url("gone") })));
-    stack.api.finished(&adjunct).says("404");
+    stack.api.finished(&adjunct).failed_with("answered 404");
     stack.until_swept();
 
     stack.public.get("/adjuncts/2/1/a/alto").is(401);
@@ -70,6 +75,7 @@ fn a_zip_never_has_content_that_awaits_its_replacement_and_is_made_again_after_i
     stack.ingest("a", Picture::plain(60, 40, RED).png(), json!({ "roles": ["staff"] }));
     let first_image = || {
         let zip = stack.public.get("/zip/2/q/1").is(200).body;
+        // A zip stores its JPEGs uncompressed, and each begins with these bytes.
         let start = zip.windows(3).position(|bytes| bytes == [0xFF, 0xD8, 0xFF]).unwrap();
         Picture::decode(&zip[start..])
     };
@@ -89,16 +95,17 @@ fn a_zip_never_has_content_that_awaits_its_replacement_and_is_made_again_after_i
 #[test]
 fn alto_with_nested_pages_or_deep_elements_is_refused_by_name() {
     let stack = Stack::start();
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     stack.api.put(&format!("{ADJUNCTS}/alto"), xml(json!({}))).is(201);
 
-    for (element, depth, cause) in [("Page", 20, "Page"), ("ComposedBlock", 50_000, "100")] {
+    for (element, depth, cause) in
+        [("Page", 20, "a Page inside a Page"), ("ComposedBlock", 50_000, "more than 100 levels")]
+    {
         let opening = format!("<{element}>").repeat(depth);
         let closing = format!("</{element}>").repeat(depth);
         let nested = format!("<alto>{opening}{closing}</alto>");
         stack.api.send("POST", &format!("{ADJUNCTS}/alto/content"), nested).is(200);
 
-        let error = annotate(&stack, json!({})).at("/error");
-        assert!(error.contains(cause), "{error}");
+        annotate(&stack, json!({})).failed_with(cause);
     }
 }

@@ -1,8 +1,10 @@
+//! Who may call the management API: keys, the first set-up, and bearer tokens.
+
 use jsonwebtoken::{EncodingKey, Header};
 
 use crate::prelude::*;
 
-const OPEN: [&str; 14] = [
+const OPEN_ROUTES: [&str; 14] = [
     "GET /",
     "GET /ping",
     "GET /openapi.json",
@@ -22,8 +24,9 @@ const OPEN: [&str; 14] = [
 #[test]
 fn every_route_but_the_open_ones_refuses_a_missing_wrong_or_foreign_key() {
     let stack = Stack::start();
-    stack.api.put("S/images/1", inert(json!({}))).is(201);
-    let (api, rival) = (&stack.api, stack.new_customer("rival"));
+    stack.api.put("S/images/1", unprocessed_asset(json!({}))).is(201);
+    let api = &stack.api;
+    let rival = stack.new_customer("rival");
     let callers = [
         api.anonymous(),
         api.with_key(&api.key.as_ref().unwrap().0, "wrong"),
@@ -35,6 +38,7 @@ fn every_route_but_the_open_ones_refuses_a_missing_wrong_or_foreign_key() {
     for (template, methods) in api.get("/openapi.json")["paths"].as_object().unwrap() {
         for method in methods.as_object().unwrap().keys().map(|method| method.to_uppercase()) {
             let path = |customer: &str| {
+                // Any other parameter becomes `1`, which is also the name of the one asset.
                 let filled =
                     template.replace("{customer}", customer).replace("{channel}", "thumbs");
                 filled
@@ -43,7 +47,7 @@ fn every_route_but_the_open_ones_refuses_a_missing_wrong_or_foreign_key() {
                     .collect::<Vec<_>>()
                     .join("/")
             };
-            if OPEN.contains(&format!("{method} {template}").as_str()) {
+            if OPEN_ROUTES.contains(&format!("{method} {template}").as_str()) {
                 assert!(
                     callers.iter().all(|caller| caller.call(&method, &path("")).status != 401),
                     "{template}"
@@ -56,6 +60,8 @@ fn every_route_but_the_open_ones_refuses_a_missing_wrong_or_foreign_key() {
             for (caller, customer) in
                 refused.iter().flat_map(|caller| [(caller, "2"), (caller, "999")])
             {
+                // The body is never read, and a customer that does not exist looks like one that
+                // does.
                 caller
                     .send(&method, &path(customer), "{ not even JSON")
                     .is(401)
@@ -64,7 +70,9 @@ fn every_route_but_the_open_ones_refuses_a_missing_wrong_or_foreign_key() {
             }
         }
     }
+    // An empty or shrunken OpenAPI document must not pass.
     assert!(closed > 80, "{closed}");
+    // pg_dump writes a random key on its `\restrict` lines.
     let data =
         |dump: &str| dump.lines().filter(|line| !line.contains("restrict ")).collect::<String>();
     assert!(data(&stack.database.dump()) == data(&before));
@@ -79,7 +87,8 @@ fn a_key_is_shown_once_stored_hashed_and_revoked_at_once() {
         .send("POST", "C/keys", "ignored")
         .is(200)
         .has(json!({ "@type": "vocab:Key" }));
-    let (key, secret) = (made.at("/key"), made.at("/secret"));
+    let key = made.at("/key");
+    let secret = made.at("/secret");
     assert!(
         made.id() == api.url(&format!("C/keys/{key}")) && key.len() == 36 && !secret.contains(':')
     );
@@ -90,6 +99,7 @@ fn a_key_is_shown_once_stored_hashed_and_revoked_at_once() {
     assert!(!dump.contains(&secret) && !dump.contains("admin-secret"));
 
     let holder = api.with_key(&key, &secret);
+    // Deleting always gives 204, so only the next request shows that the key survived.
     stack.new_customer("rival").delete(&format!("C/keys/{key}")).is(204);
     holder.get("C").is(200);
     holder.get("/whoami").is(200).has(json!({ "@id": api.url("C"), "id": 2 }));
@@ -146,12 +156,8 @@ fn a_bearer_token_acts_as_its_customer() {
     let bearer =
         |token: &str| stack.api.anonymous().header("authorization", &format!("Bearer {token}"));
     let signed = |key: &str, change| {
-        jsonwebtoken::encode(
-            &Header::default(),
-            &merged(good.clone(), change),
-            &EncodingKey::from_secret(key.repeat(40).as_bytes()).unwrap(),
-        )
-        .unwrap()
+        let key = EncodingKey::from_secret(key.repeat(40).as_bytes()).unwrap();
+        jsonwebtoken::encode(&Header::default(), &merged(good.clone(), change), &key).unwrap()
     };
 
     bearer(&signed("k", json!({}))).get("S").is(200).has(json!({ "name": "first" }));
@@ -166,6 +172,7 @@ fn a_bearer_token_acts_as_its_customer() {
     ] {
         bearer(&signed("k", change)).get("S").is(401);
     }
+    // The space brings the header to a length whose base64 needs no padding.
     let unsigned = format!(
         "{}.{}.",
         base64(r#"{"alg":"none"} "#),

@@ -1,3 +1,5 @@
+//! What all routes have in common: errors, lenient input, paging and limits.
+
 use crate::prelude::*;
 
 #[test]
@@ -53,12 +55,21 @@ fn every_failure_is_a_hydra_error_that_lists_all_its_causes() {
         (api.send("PUT", "S", "{\"name\": "), 400, "S"),
         (api.put("S", json!([])), 400, "S"),
         (
-            api.put("S/images/a", invalid).says("mediaType").says("origin").says("string1"),
+            api.put("S/images/a", invalid)
+                .says("mediaType \"nonsense\" is not")
+                .says("origin is not an absolute URI")
+                .says("string1 has 501 characters"),
             400,
             "S/images/a",
         ),
     ] {
-        let expected = json!({ "@type": "Error", "status": status, "statusCode": status, "instance": api.url(path), "description": reply.at("/detail") });
+        let expected = json!({
+            "@type": "Error",
+            "status": status,
+            "statusCode": status,
+            "instance": api.url(path),
+            "description": reply.at("/detail"),
+        });
         assert!(!reply.is(status).has(expected).at("/title").is_empty());
     }
 }
@@ -67,7 +78,15 @@ fn every_failure_is_a_hydra_error_that_lists_all_its_causes() {
 fn input_is_read_leniently() {
     let stack = Stack::start();
     let api = &stack.api;
-    let body = json!({ "MEDIATYPE": "image/png", "DeliveryChannels": [{ "Channel": "none" }], "number1": "-12", "String1": "Café", "string2": null, "shoeSize": [9] }).to_string();
+    let body = json!({
+        "MEDIATYPE": "image/png",
+        "DeliveryChannels": [{ "Channel": "none" }],
+        "number1": "-12",
+        "String1": "Café",
+        "string2": null,
+        "shoeSize": [9],
+    })
+    .to_string();
     let utf16 = |order: fn(u16) -> [u8; 2]| {
         format!("\u{feff}{body}").encode_utf16().flat_map(order).collect::<Vec<_>>()
     };
@@ -87,6 +106,7 @@ fn input_is_read_leniently() {
             .with_header("location", &api.url(&format!("S/images/Id{n}")))
             .has(json!({ "number1": -12, "string1": "Café", "string2": "" }));
     }
+    // The case of a path's fixed words does not matter. That of an id does.
     api.get("S/images/id0").is(404);
     api.get("S/IMAGES?PAGESIZE=1&ORDERBYDESCENDING=ID&other=1")
         .has(json!({ "member": [{ "id": "Id3" }] }));
@@ -100,18 +120,13 @@ fn input_is_read_leniently() {
 fn what_get_returns_can_be_sent_back_but_not_to_another_resource() {
     let stack = Stack::start();
     let api = &stack.api;
-    stack.ingest(
-        "a",
-        small(),
-        json!({ "tags": ["b", "a"], "roles": ["staff"], "openFullMax": 50 }),
-    );
+    let fields = json!({ "tags": ["b", "a"], "roles": ["staff"], "openFullMax": 50 });
+    stack.ingest("a", small_png(), fields);
     let header = api.post("C/customHeaders", json!({ "key": "k", "value": "v" })).id();
     let query = api.post("C/namedQueries", json!({ "name": "q", "template": "s1=p1" })).id();
     let user = api.post("C/portalUsers", json!({ "email": "a@example.org", "password": "p" })).id();
-    let (default, policy) = (
-        api.get("C/defaultDeliveryChannels").at("/member/1/@id"),
-        "C/deliveryChannelPolicies/thumbs/default",
-    );
+    let default = api.get("C/defaultDeliveryChannels").at("/member/1/@id");
+    let policy = "C/deliveryChannelPolicies/thumbs/default";
     let resources: [(&str, &str); 11] = [
         ("PATCH", "C"),
         ("PUT", "S"),
@@ -127,11 +142,13 @@ fn what_get_returns_can_be_sent_back_but_not_to_another_resource() {
     ];
     for (method, path) in resources {
         let mut body = api.get(path).is(200).json().clone();
+        // Saving may move these two times, and must change nothing else.
         let mut unchanged = body.clone();
         unchanged
             .as_object_mut()
             .unwrap()
             .retain(|name, _| name != "finished" && name != "policyModified");
+        // Only the path of an `@id` counts.
         body["@id"] = api.url(path).replace(&api.base, "https://api.elsewhere.example").into();
         api.json(method, path, &body).is(200).has(unchanged);
         body["@id"] = format!("{}0", api.url(path)).into();
@@ -144,20 +161,44 @@ fn collections_page_with_a_view_that_carries_the_query() {
     let stack = Stack::start();
     let api = &stack.api;
     let members: Vec<_> = (0..7)
-        .map(|n| inert(json!({ "id": format!("a{n}"), "space": 1, "string1": "x & y" })))
+        .map(|n| {
+            unprocessed_asset(json!({ "id": format!("a{n}"), "space": 1, "string1": "x & y" }))
+        })
         .collect();
     api.post("C/queue", json!({ "member": members })).is(201);
     let url = |page: u32| {
-        api.url(&format!("S/images?page={page}&pageSize=3&string1=x%20%26%20y&orderByDescending=id&include=adjuncts"))
+        let rest = "pageSize=3&string1=x%20%26%20y&orderByDescending=id&include=adjuncts";
+        api.url(&format!("S/images?page={page}&{rest}"))
     };
 
-    let view = json!({ "@id": url(1), "@type": "PartialCollectionView", "page": 1, "pageSize": 3, "totalPages": 3, "first": null, "previous": null, "next": url(2), "last": url(3) });
-    let first = api.get(&url(0)).has(json!({ "@id": api.url("S/images"), "@type": "Collection", "totalItems": 7, "pageSize": 3, "view": view }));
+    let view = json!({
+        "@id": url(1),
+        "@type": "PartialCollectionView",
+        "page": 1,
+        "pageSize": 3,
+        "totalPages": 3,
+        "first": null,
+        "previous": null,
+        "next": url(2),
+        "last": url(3),
+    });
+    // Page 0 is taken for page 1.
+    let first = api.get(&url(0)).has(json!({
+        "@id": api.url("S/images"),
+        "@type": "Collection",
+        "totalItems": 7,
+        "pageSize": 3,
+        "view": view,
+    }));
     assert_eq!(first.each("id"), json!(["a6", "a5", "a4"]));
     assert_eq!(api.get(&url(2)).each("id"), json!(["a3", "a2", "a1"]));
-    api.get(&url(3)).has(json!({ "member": [{ "id": "a0", "@context": null }], "view": { "first": url(1), "previous": url(2), "next": null, "last": null } }));
+    api.get(&url(3)).has(json!({
+        "member": [{ "id": "a0", "@context": null }],
+        "view": { "first": url(1), "previous": url(2), "next": null, "last": null },
+    }));
     api.get(&url(4)).is(200).has(json!({ "totalItems": 7, "member": [] }));
     api.get("S/images?page=9223372036854775807").is(200).has(json!({ "member": [] }));
+    // A size that cannot be used gives the default, and no error.
     for query in ["pageSize=0", "pageSize=501", "pageSize=many&page=first"] {
         api.get(&format!("S/images?{query}")).has(json!({ "pageSize": 100, "view": null }));
     }
@@ -185,7 +226,8 @@ fn a_nul_deep_nesting_and_an_oversize_body_are_refused_by_name() {
 #[test]
 fn every_text_has_its_length_limit_and_every_long_list_pages() {
     let stack = Stack::start();
-    let (api, long) = (&stack.api, "x".repeat(501));
+    let api = &stack.api;
+    let long = "x".repeat(501);
     for (path, body) in [
         ("C/spaces", json!({ "name": long })),
         ("C/deliveryChannelPolicies/thumbs", json!({ "name": long, "policyData": r#"["9,"]"# })),
@@ -195,19 +237,24 @@ fn every_text_has_its_length_limit_and_every_long_list_pages() {
         ("C/namedQueries", json!({ "name": long, "template": "t" })),
         (
             "C/allImages",
-            json!({ "member": (0..501).map(|n| json!({ "id": format!("2/1/{n}") })).collect::<Vec<_>>() }),
+            json!({
+                "member": (0..501).map(|n| json!({ "id": format!("2/1/{n}") })).collect::<Vec<_>>(),
+            }),
         ),
     ] {
         api.post(path, body).is(400).says("500");
     }
-    api.put("S/images/a", inert(json!({ "tags": [long, long] }))).is(400).says("1000");
+    api.put("S/images/a", unprocessed_asset(json!({ "tags": [long, long] })))
+        .is(400)
+        .says("the limit is 1000");
 
     api.put("C/spaces/2", json!({ "name": "second" })).is(201);
     api.put("C/spaces/2", json!({ "name": "first" }))
         .is(409)
         .has(json!({ "@type": "Error", "statusCode": 409 }));
     let batches = [(); 2].map(|()| {
-        api.post("C/queue", json!({ "member": vec![inert(json!({ "space": 2 })); 2] })).id()
+        api.post("C/queue", json!({ "member": vec![unprocessed_asset(json!({ "space": 2 })); 2] }))
+            .id()
     });
     api.get("C/spaces?pageSize=1&page=2")
         .has(json!({ "member": [{ "id": 2, "approximateNumberOfImages": 4 }] }));
@@ -228,8 +275,19 @@ fn every_text_has_its_length_limit_and_every_long_list_pages() {
 #[test]
 fn another_customers_ids_are_not_found_under_ones_own_path() {
     let stack = Stack::start();
-    let (api, rival) = (&stack.api, stack.new_customer("rival"));
-    let body = json!({ "regex": "a", "strategy": "s3-ambient", "key": "k", "value": "v", "name": "n", "template": "t", "channel": "file", "policy": "none", "mediaType": "*" });
+    let api = &stack.api;
+    let rival = stack.new_customer("rival");
+    let body = json!({
+        "regex": "a",
+        "strategy": "s3-ambient",
+        "key": "k",
+        "value": "v",
+        "name": "n",
+        "template": "t",
+        "channel": "file",
+        "policy": "none",
+        "mediaType": "*",
+    });
     for list in ["originStrategies", "customHeaders", "namedQueries", "defaultDeliveryChannels"] {
         let made = api.post(&format!("C/{list}"), body.clone()).is(201).id();
         for method in ["GET", "PUT", "DELETE"] {
@@ -237,10 +295,8 @@ fn another_customers_ids_are_not_found_under_ones_own_path() {
         }
         api.get(&made).is(200);
     }
-    let batch = api
-        .post("C/queue", json!({ "member": [inert(json!({ "space": 1 }))] }))
-        .id()
-        .replace("/customers/2/", "/customers/3/");
+    let submission = json!({ "member": [unprocessed_asset(json!({ "space": 1 }))] });
+    let batch = api.post("C/queue", submission).id().replace("/customers/2/", "/customers/3/");
     for (method, link) in [("GET", "images"), ("GET", "assets"), ("POST", "test")] {
         rival.call(method, &format!("{batch}/{link}")).is(404);
     }

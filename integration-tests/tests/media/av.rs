@@ -1,13 +1,16 @@
+//! Transcoding audio and video.
+
 use super::{ffmpeg, ffmpeg_of};
 use crate::prelude::*;
 
 const VIDEO: &str = "full/full/max/max/0/default.mp4";
 const TONE: &str = "-f lavfi -i sine=440:d=1";
 
-fn bars(size: &str) -> String {
+fn test_card(size: &str) -> String {
     format!("-f lavfi -i testsrc=s={size}:r=10:d=1")
 }
 
+/// What ffprobe says of a transcode, which must first decode to its end without an error.
 fn probe(reply: &Reply) -> Value {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, &reply.clone().is(200).body).unwrap();
@@ -15,10 +18,9 @@ fn probe(reply: &Reply) -> Value {
         .args(["-v", "error", "-xerror", "-i"])
         .arg(file.path())
         .args(["-f", "null", "-"]));
-    serde_json::from_str(&run(Command::new("ffprobe")
-        .args(["-v", "error", "-of", "json", "-show_streams", "-show_format"])
-        .arg(file.path())))
-    .unwrap()
+    let mut ffprobe = Command::new("ffprobe");
+    ffprobe.args(["-v", "error", "-of", "json", "-show_streams", "-show_format"]);
+    serde_json::from_str(&run(ffprobe.arg(file.path()))).unwrap()
 }
 
 fn frame(reply: &Reply) -> Picture {
@@ -33,7 +35,7 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
     for (id, arguments, shown, (width, height), sound) in [
         (
             "odd",
-            format!("{} {TONE} -pix_fmt yuv444p -preset ultrafast out.mp4", bars("1920x817")),
+            format!("{} {TONE} -pix_fmt yuv444p -preset ultrafast out.mp4", test_card("1920x817")),
             (1920, 817),
             (1692, 720),
             true,
@@ -42,7 +44,7 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
             "prores",
             format!(
                 "{} {TONE} -c:v prores_ks -pix_fmt yuv422p10le -c:a pcm_s24le out.mov",
-                bars("640x360")
+                test_card("640x360")
             ),
             (640, 360),
             (640, 360),
@@ -50,7 +52,10 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
         ),
         (
             "ffv1",
-            format!("{} {TONE} -c:v ffv1 -pix_fmt gbrp16le -c:a flac out.mkv", bars("321x241")),
+            format!(
+                "{} {TONE} -c:v ffv1 -pix_fmt gbrp16le -c:a flac out.mkv",
+                test_card("321x241")
+            ),
             (321, 241),
             (320, 240),
             true,
@@ -59,30 +64,31 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
             "anamorphic",
             format!(
                 "{} {TONE} -r 25 -aspect 16:9 -c:v mpeg2video -flags +ilme+ildct -top 1 out.mpg",
-                bars("720x576")
+                test_card("720x576")
             ),
             (1024, 576),
             (1024, 576),
             true,
         ),
-        ("silent", format!("{} out.avi", bars("320x240")), (320, 240), (320, 240), false),
+        ("silent", format!("{} out.avi", test_card("320x240")), (320, 240), (320, 240), false),
         (
             "stream",
-            format!("{} {TONE} -c:v libvpx -live 1 -f webm - > out.webm", bars("320x240")),
+            format!("{} {TONE} -c:v libvpx -live 1 -f webm - > out.webm", test_card("320x240")),
             (320, 240),
             (320, 240),
             true,
         ),
         (
             "hdr",
-            format!("{} {hdr} -preset ultrafast out.mp4", bars("320x240")),
+            format!("{} {hdr} -preset ultrafast out.mp4", test_card("320x240")),
             (320, 240),
             (320, 240),
             false,
         ),
     ] {
+        let asset_fields = json!({ "mediaType": "video/mp4" });
         let accepted = stack
-            .register(id, ffmpeg(&arguments), json!({ "mediaType": "video/mp4" }))
+            .register(id, ffmpeg(&arguments), asset_fields)
             .is(201)
             .has(json!({ "ingesting": true, "batch": null }));
         let asset = stack
@@ -99,14 +105,27 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
             .public
             .get(&format!("/iiif-av/2/1/{id}/{VIDEO}"))
             .with_header("content-type", "video/mp4");
-        let mut streams = vec![
-            json!({ "codec_name": "h264", "pix_fmt": "yuv420p", "width": width, "height": height, "sample_aspect_ratio": "1:1", "field_order": "progressive", "color_transfer": "bt709" }),
-        ];
+        let mut streams = vec![json!({
+            "codec_name": "h264",
+            "pix_fmt": "yuv420p",
+            "width": width,
+            "height": height,
+            "sample_aspect_ratio": "1:1",
+            "field_order": "progressive",
+            "color_transfer": "bt709",
+        })];
         streams.extend(sound.then(|| json!({ "codec_name": "aac" })));
         assert_has(&probe(&served), json!({ "streams": streams }));
-        let position = |name: &[u8]| served.body.windows(4).position(|window| window == name);
+        // A browser can start to play early only if the index comes before the data.
+        let position =
+            |name: &[u8]| served.body.windows(4).position(|window| window == name).unwrap();
         assert!(position(b"moov") < position(b"mdat"), "{id}");
-        let output = json!({ "preset": "video-mp4-720p", "width": width, "height": height, "size": served.body.len() });
+        let output = json!({
+            "preset": "video-mp4-720p",
+            "width": width,
+            "height": height,
+            "size": served.body.len(),
+        });
         stack
             .api
             .get(&asset.at("/metadata"))
@@ -122,23 +141,32 @@ fn every_kind_of_video_becomes_an_mp4_that_any_browser_plays() {
 fn a_phone_video_is_turned_upright_and_interlacing_is_removed() {
     let stack = Stack::start();
     let source = Picture::pattern(320, 180);
-    let phone = source.through("ffmpeg -v error -loop 1 -i in.png -t 0.5 -crf 5 -pix_fmt yuv420p a.mp4; ffmpeg -v error -i a.mp4 -c copy -metadata:s:v rotate=270 -metadata location=+51.5-0.1/ out.mp4");
+    let phone = source.through(
+        "ffmpeg -v error -loop 1 -i in.png -t 0.5 -crf 5 -pix_fmt yuv420p a.mp4; \
+         ffmpeg -v error -i a.mp4 -c copy -metadata:s:v rotate=270 \
+         -metadata location=+51.5-0.1/ out.mp4",
+    );
     stack
         .ingest("phone", phone, json!({ "mediaType": "video/mp4" }))
         .has(json!({ "width": 180, "height": 320 }));
     let served = stack.public.get(&format!("/iiif-av/2/1/phone/{VIDEO}"));
     assert_has(
         &probe(&served),
-        json!({ "streams": [{ "side_data_list": null }], "format": { "tags": { "location": null } } }),
+        json!({
+            "streams": [{ "side_data_list": null }],
+            "format": { "tags": { "location": null } },
+        }),
     );
     frame(&served).sized(180, 320).shows_part(&source.turned(), [0, 0, 180, 320], 2.5);
 
     // One field is white and the other black, as when they are taken at different moments.
-    let fields = "-f lavfi -i 'color=white:s=320x120:r=50:d=1,geq=lum=255*mod(N+floor(N/2)\\,2):cb=128:cr=128,tinterlace=merge,setsar=1'";
+    let fields = "-f lavfi -i 'color=white:s=320x120:r=50:d=1,\
+        geq=lum=255*mod(N+floor(N/2)\\,2):cb=128:cr=128,tinterlace=merge,setsar=1'";
+    let asset_fields = json!({ "mediaType": "video/x-matroska" });
     stack.ingest(
         "fields",
         ffmpeg(&format!("{fields} -c:v ffv1 -field_order tt -top 1 out.mkv")),
-        json!({ "mediaType": "video/x-matroska" }),
+        asset_fields,
     );
     let first = frame(&stack.public.get(&format!("/iiif-av/2/1/fields/{VIDEO}")));
     assert!(first.at(100, 100)[0].abs_diff(first.at(100, 101)[0]) < 30);
@@ -147,13 +175,8 @@ fn a_phone_video_is_turned_upright_and_interlacing_is_removed() {
 #[test]
 fn every_kind_of_audio_becomes_stereo_mp3_and_aac() {
     let stack = Stack::start();
-    stack
-        .api
-        .put(
-            "C/deliveryChannelPolicies/iiif-av/both",
-            json!({ "policyData": r#"["audio-mp3-128","audio-aac-192","video-mp4-720p"]"# }),
-        )
-        .is(201);
+    let policy = json!({ "policyData": r#"["audio-mp3-128","audio-aac-192","video-mp4-720p"]"# });
+    stack.api.put("C/deliveryChannelPolicies/iiif-av/both", policy).is(201);
     for (id, arguments, channels, rate) in [
         ("master", format!("{TONE} -ar 96000 -ac 2 -c:a pcm_s24le out.wav"), 2, "48000"),
         ("surround", format!("{TONE} -ac 6 out.wav"), 2, "44100"),
@@ -164,7 +187,10 @@ fn every_kind_of_audio_becomes_stereo_mp3_and_aac() {
             "44100",
         ),
     ] {
-        let fields = json!({ "mediaType": "audio/wav", "deliveryChannels": [{ "channel": "iiif-av", "policy": "both" }] });
+        let fields = json!({
+            "mediaType": "audio/wav",
+            "deliveryChannels": [{ "channel": "iiif-av", "policy": "both" }],
+        });
         let asset =
             stack.ingest(id, ffmpeg(&arguments), fields).has(json!({ "width": 0, "height": 0 }));
         assert!(asset["duration"].as_u64().unwrap().abs_diff(1000) < 100);
@@ -172,7 +198,14 @@ fn every_kind_of_audio_becomes_stereo_mp3_and_aac() {
         let mp3 = get("full/max/default.mp3").with_header("content-type", "audio/mpeg");
         assert_has(
             &probe(&mp3),
-            json!({ "streams": [{ "codec_name": "mp3", "bit_rate": "128000", "channels": channels, "sample_rate": rate }] }),
+            json!({
+                "streams": [{
+                    "codec_name": "mp3",
+                    "bit_rate": "128000",
+                    "channels": channels,
+                    "sample_rate": rate,
+                }],
+            }),
         );
         for extension in ["m4a", "mp4", "aac"] {
             let aac = get(&format!("full/max/default.{extension}"))
@@ -198,19 +231,22 @@ fn a_transcode_plays_and_seeks_in_chromium_and_its_poster_is_not_the_black_openi
         .set("PRESETS__SMALL__FORMAT", "webm")
         .set("PRESETS__SMALL__MAX_HEIGHT", 90)
         .start();
-    stack
-        .api
-        .put(
-            "C/deliveryChannelPolicies/iiif-av/two",
-            json!({ "policyData": r#"["video-mp4-720p","small"]"# }),
-        )
-        .is(201);
-    let scenes = "-f lavfi -i color=black:s=320x180:r=10:d=4 -f lavfi -i testsrc=s=320x180:r=10:d=4 -f lavfi -i color=0x2040c0:s=320x180:r=10:d=4 -f lavfi -i sine=440:d=12";
-    let channels = json!([{ "channel": "iiif-av", "policy": "two" }, { "channel": "thumbs", "policy": "default" }]);
+    let policy = json!({ "policyData": r#"["video-mp4-720p","small"]"# });
+    stack.api.put("C/deliveryChannelPolicies/iiif-av/two", policy).is(201);
+    // Four seconds each of black, a test card and blue. So the tenth second is blue.
+    let scenes = "-f lavfi -i color=black:s=320x180:r=10:d=4 \
+        -f lavfi -i testsrc=s=320x180:r=10:d=4 \
+        -f lavfi -i color=0x2040c0:s=320x180:r=10:d=4 \
+        -f lavfi -i sine=440:d=12";
+    let channels = json!([
+        { "channel": "iiif-av", "policy": "two" },
+        { "channel": "thumbs", "policy": "default" },
+    ]);
+    let asset_fields = json!({ "mediaType": "video/mp4", "deliveryChannels": channels });
     stack.ingest(
         "film",
         ffmpeg(&format!("{scenes} -filter_complex concat=n=3 -pix_fmt yuv420p out.mp4")),
-        json!({ "mediaType": "video/mp4", "deliveryChannels": channels }),
+        asset_fields,
     );
 
     for (path, width) in [(VIDEO, 320), ("full/full/max/max/0/small.webm", 160)] {
@@ -225,19 +261,19 @@ fn a_transcode_plays_and_seeks_in_chromium_and_its_poster_is_not_the_black_openi
         );
     }
     let poster = stack.public.get("/thumbs/2/1/film/full/!200,200/0/default.jpg").picture();
-    assert!(
-        poster.sized(200, 112).distance(&Picture::plain(200, 112, [0; 3]), [0, 0, 200, 112]) > 80.0
-    );
+    let black = Picture::plain(200, 112, [0; 3]);
+    assert!(poster.sized(200, 112).distance(&black, [0, 0, 200, 112]) > 80.0);
     stack.public.get("/iiif-img/2/1/film/info.json").is(404);
 }
 
 #[test]
 fn ffmpeg_opens_nothing_but_the_source_and_bad_sources_say_why() {
     let stack = Stack::start();
-    let clip = ffmpeg(&format!("{} -f mpegts out.ts", bars("320x240")));
-    let (url, path) =
-        (stack.origin.file("clip.ts", clip.clone()), stack.directory.path().join("clip.ts"));
+    let clip = ffmpeg(&format!("{} -f mpegts out.ts", test_card("320x240")));
+    let url = stack.origin.file("clip.ts", clip.clone());
+    let path = stack.directory.path().join("clip.ts");
     std::fs::write(&path, clip).unwrap();
+    // A playlist names other files and URLs, which ffmpeg would open if it were allowed to.
     let playlist = |target: &str| {
         format!("#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{target}\n#EXT-X-ENDLIST\n")
             .into_bytes()
@@ -256,7 +292,7 @@ fn ffmpeg_opens_nothing_but_the_source_and_bad_sources_say_why() {
         ("truncated", long[..long.len() / 2].into(), "truncated"),
     ] {
         let accepted = stack.register(id, bytes, json!({ "mediaType": "video/mp4" })).is(201);
-        stack.api.finished(&accepted.id()).says(cause);
+        stack.api.finished(&accepted.id()).failed_with(cause);
         stack.api.get(&accepted.at("/metadata")).has(json!({ "status": "Error", "outputs": [] }));
         stack.public.get(&format!("/iiif-av/2/1/{id}/{VIDEO}")).is(404);
     }
@@ -278,7 +314,7 @@ fn a_long_transcode_shows_progress_blocks_no_image_and_ends_with_its_engine() {
     stack.api.get("S/images/long/metadata").has(json!({ "status": "Progressing" }));
     stack.api.get("S/images/next/metadata").has(json!({ "status": "Submitted" }));
     stack.api.get("/queue").has(json!({ "timebased": 1 }));
-    stack.ingest("picture", small(), json!({}));
+    stack.ingest("picture", small_png(), json!({}));
 
     // Other tests run ffmpeg too. This one's works in the stack's directory.
     let is_ours = |id: &str| {

@@ -9,7 +9,7 @@ use crate::media::ffmpeg;
 use crate::prelude::*;
 
 /// A folder for `PATH`, whose `ffprobe` runs `script` before it does its work.
-fn probe_that(script: &str) -> TempDir {
+fn ffprobe_that_runs(script: &str) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("ffprobe");
     let text = format!("#!/bin/sh\n{script}\nexec /usr/bin/ffprobe \"$@\"\n");
@@ -29,7 +29,7 @@ fn recording(stack: &Stack, id: &str) -> Value {
 }
 
 /// A progressive JPEG, which is decoded whole, at six bytes for each pixel.
-fn hungry(edge: u32) -> Vec<u8> {
+fn progressive_jpeg(edge: u32) -> Vec<u8> {
     let times = edge / 50;
     Picture::plain(50, 50, RED).through(&format!(
         "vips zoom in.png big.v {times} {times}; vips jpegsave big.v out.jpg --interlace --Q 95"
@@ -39,7 +39,7 @@ fn hungry(edge: u32) -> Vec<u8> {
 #[test]
 fn decodes_that_do_not_fit_together_take_turns_and_one_that_never_fits_fails_alone() {
     let stack = Stack::builder().set("LIMITS__MEMORY_MB", 600).set("ENGINE__WORKERS", 4).start();
-    let origin = stack.origin.file("large", hungry(5500));
+    let origin = stack.origin.file("large", progressive_jpeg(5500));
     stack.origin.hold("large");
     let batch = stack.queue((0..4).map(|id| json!({ "id": id.to_string(), "origin": origin })));
     eventually("all have begun", || stack.origin.seen("large").len() == 4);
@@ -53,32 +53,37 @@ fn decodes_that_do_not_fit_together_take_turns_and_one_that_never_fits_fails_alo
             stack.public.get(&format!("/iiif-img/2/1/{id}/4096,4096,512,512/max/0/default.jpg"));
         tile.picture().shows(&Picture::plain(512, 512, RED));
     }
-    assert!(stack.refusal("huge", hungry(10_000), json!({})).contains("600 MB of the container"));
-    stack.ingest("after", small(), json!({}));
+    assert!(
+        stack
+            .refusal("huge", progressive_jpeg(10_000), json!({}))
+            .contains("600 MB of the container")
+    );
+    stack.ingest("after", small_png(), json!({}));
 }
 
 #[test]
 fn a_source_that_is_larger_than_the_scratch_volume_is_refused() {
-    let programs = probe_that("yes | head -c 30M > filler; sleep 300");
+    let programs = ffprobe_that_runs("yes | head -c 30M > filler; sleep 300");
     let stack = Stack::builder()
         .variable("PATH", path_with(&programs))
         .set("LIMITS__SCRATCH_MB", 20)
         .start();
 
+    // A service allows itself nine tenths of the volume, which is 18 MB.
     let fetched = stack.refusal("file", noise(19 << 20), json!({ "mediaType": "application/zip" }));
     let uploaded = stack.api.announce("PUT", "S/images/upload/source", 19 << 20);
     stack.api.finished(&stack.queue([recording(&stack, "grows")]));
 
     assert!(fetched.contains("20 MB of VITRINE_LIMITS__SCRATCH_MB"), "{fetched}");
     assert!(uploaded.starts_with("HTTP/1.1 413"), "{uploaded}");
-    stack.api.get("S/images/grows").says("20 MB of VITRINE_LIMITS__SCRATCH_MB");
+    stack.api.get("S/images/grows").failed_with("20 MB of VITRINE_LIMITS__SCRATCH_MB");
     stack.ingest("fits", noise(16 << 20), json!({ "mediaType": "application/zip" }));
     eventually("nothing is left", || stack.scratch_files().is_empty());
 }
 
 #[test]
 fn jobs_that_do_not_fit_on_the_scratch_volume_together_take_turns() {
-    let programs = probe_that("yes | head -c 12M > filler; sleep 3; rm filler");
+    let programs = ffprobe_that_runs("yes | head -c 12M > filler; sleep 3; rm filler");
     let stack = Stack::builder()
         .variable("PATH", path_with(&programs))
         .set("LIMITS__SCRATCH_MB", 20)
@@ -93,7 +98,7 @@ fn jobs_that_do_not_fit_on_the_scratch_volume_together_take_turns() {
 
 #[test]
 fn an_engine_that_is_a_containers_first_process_leaves_no_zombie() {
-    let programs = probe_that("sleep 300");
+    let programs = ffprobe_that_runs("sleep 300");
     let stack = Stack::of(Deployment::Separate).without_engine().start();
     let engine = stack.command("vitrine-engine", &[("ENGINE__TRANSCODE_SECONDS", "2")]);
     let mut command = Command::new("unshare");
@@ -113,7 +118,7 @@ fn an_engine_that_is_a_containers_first_process_leaves_no_zombie() {
 }
 
 /// A stack with an engine that has been asked to stop in the middle of a batch.
-fn draining() -> (Stack, Client, String) {
+fn with_draining_engine() -> (Stack, Client, String) {
     let address = free_address();
     let mut stack = Stack::of(Deployment::Separate)
         .set("ENGINE__LISTEN", address)
@@ -122,8 +127,9 @@ fn draining() -> (Stack, Client, String) {
         .start();
     stack.origin.hold("slow");
     let batch =
-        stack.queue([json!({ "id": "slow", "origin": stack.origin.file("slow", small()) })]);
+        stack.queue([json!({ "id": "slow", "origin": stack.origin.file("slow", small_png()) })]);
     eventually("the job has begun", || stack.origin.seen("slow").len() == 1);
+    // The fourth process is the engine.
     stack.processes[3].ask_to_stop();
     stack.processes[3].until_it_says("taking no more jobs");
     (stack, Client::new(format!("http://{address}")), batch)
@@ -131,10 +137,10 @@ fn draining() -> (Stack, Client, String) {
 
 #[test]
 fn a_long_job_drains_while_the_next_engine_takes_the_new_ones() {
-    let (mut stack, health, batch) = draining();
+    let (mut stack, health, batch) = with_draining_engine();
     let _next = stack.spawn("vitrine-engine", &[("ENGINE__LISTEN", &free_address().to_string())]);
 
-    stack.ingest("new", small(), json!({}));
+    stack.ingest("new", small_png(), json!({}));
     // Longer than the default grace, and than two leases.
     std::thread::sleep(Duration::from_secs(7));
     health.get("/healthz").is(200);
@@ -148,11 +154,12 @@ fn a_long_job_drains_while_the_next_engine_takes_the_new_ones() {
 
 #[test]
 fn a_second_signal_hands_the_jobs_back() {
-    let (mut stack, _, batch) = draining();
+    let (mut stack, _, batch) = with_draining_engine();
 
     assert!(stack.processes[3].terminate().success());
 
     let job = stack.database.query("SELECT state, lapses FROM jobs WHERE lane = 'standard'");
+    // A job that is handed back does not count as having lost its lease.
     assert_eq!(job, "delayed|0");
     stack.origin.release("slow");
     let _next = stack.spawn("vitrine-engine", &[]);

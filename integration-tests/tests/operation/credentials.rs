@@ -22,18 +22,28 @@ fn expiry(seconds: u64) -> String {
 
 fn profile(key: &str) -> String {
     format!(
-        "[default]\naws_access_key_id = {key}\naws_secret_access_key = x\naws_session_token = token-of-{key}\n"
+        "[default]\naws_access_key_id = {key}\naws_secret_access_key = x\n\
+         aws_session_token = token-of-{key}\n"
     )
 }
 
 fn issued(key: &str, seconds: u64) -> Answer {
-    let body = json!({ "Version": 1, "SessionToken": format!("token-of-{key}"), "Code": "Success", "AccessKeyId": key, "SecretAccessKey": "sesame", "Token": format!("token-of-{key}"), "Expiration": expiry(seconds) });
+    let body = json!({
+        "Version": 1,
+        "SessionToken": format!("token-of-{key}"),
+        "Code": "Success",
+        "AccessKeyId": key,
+        "SecretAccessKey": "sesame",
+        "Token": format!("token-of-{key}"),
+        "Expiration": expiry(seconds),
+    });
     Answer::ok(body.to_string())
 }
 
 impl Cloud {
     fn start() -> Self {
-        let (stack, issuer) = (Stack::builder().on_s3().start(), Origin::start());
+        let stack = Stack::builder().on_s3().start();
+        let issuer = Origin::start();
         stack.ingest("notes", "some words", json!({ "mediaType": "text/plain" }));
         issuer.file(TOKEN, "of-the-instance");
         issuer.file(ROLES, "node");
@@ -85,8 +95,8 @@ fn web_identity_pod_identity_a_program_and_the_instance_each_give_credentials() 
         expiry(3600)
     );
     cloud.issuer.file("sts/", answer);
-    let (agent, token) =
-        (cloud.issuer.sequence("agent", vec![issued("POD", 3600)]), cloud.write("token", "jwt"));
+    let agent = cloud.issuer.sequence("agent", vec![issued("POD", 3600)]);
+    let token = cloud.write("token", "jwt");
     let printed =
         cloud.write("printed", std::str::from_utf8(&issued("PROCESS", 3600).body).unwrap());
     let config = cloud.write("config", &format!("[default]\ncredential_process = cat {printed}\n"));
@@ -108,6 +118,7 @@ fn web_identity_pod_identity_a_program_and_the_instance_each_give_credentials() 
     }
 
     let [sts, agent, instance] = ["sts/", "agent", TOKEN].map(|path| cloud.issuer.seen(path));
+    // Each issuer was asked once, though its key signed two fetches.
     assert_eq!([sts.len(), agent.len(), instance.len()], [1, 1, 1]);
     assert!(String::from_utf8_lossy(&sts[0].body).contains("WebIdentityToken=jwt"));
     assert_eq!(agent[0].headers["authorization"], "jwt");

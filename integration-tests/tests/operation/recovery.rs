@@ -12,6 +12,7 @@ fn a_source_that_kills_or_hangs_its_decoder_or_lacks_a_program_fails_alone() {
     let probe = programs.path().join("ffprobe");
     let mut stack = Stack::of(Deployment::Separate).set("ENGINE__TRANSCODE_SECONDS", 3).start();
     stack.processes.pop();
+    // This engine finds no program but the `ffprobe` that the test installs.
     let _engine = Process::start(stack.command("vitrine-engine", &[]).env("PATH", programs.path()));
     let sound = ffmpeg("-f lavfi -i sine=440:d=1 out.wav");
     let outcome = |id: &str, origin: String| {
@@ -26,24 +27,25 @@ fn a_source_that_kills_or_hangs_its_decoder_or_lacks_a_program_fails_alone() {
             .arg(script));
     };
 
-    failure("missing").says("from the package ffmpeg");
+    failure("missing").failed_with("from the package ffmpeg");
     // A confined program can signal only its whole group, which has the decoder in it.
     install("kill -KILL 0");
-    failure("kills").says("the decoder stopped");
+    failure("kills").failed_with("the decoder stopped");
+    // It is unclear who is at fault, so the asset gets three attempts.
     assert_eq!(stack.origin.seen("kills").len(), 3);
     install("ulimit -f 0; echo too much > file");
-    failure("killed").says("a program that read the source stopped");
+    failure("killed").failed_with("a program that read the source stopped");
     // The program says what its source does.
     install("/bin/cat ../in/source-0 >&2; exit 1");
     let attempts = vec![Answer::ok("No space left on device"), Answer::ok("second try")];
-    outcome("disk", stack.origin.sequence("disk", attempts)).says("second try");
+    outcome("disk", stack.origin.sequence("disk", attempts)).failed_with("second try");
     install("exec /bin/sleep 300");
-    failure("hangs").says("VITRINE_ENGINE__TRANSCODE_SECONDS");
+    failure("hangs").failed_with("VITRINE_ENGINE__TRANSCODE_SECONDS");
 
-    stack.ingest("fine", small(), json!({}));
+    stack.ingest("fine", small_png(), json!({}));
 }
 
-fn check(stack: &Stack, options: &[&str]) -> (bool, String) {
+fn run_check(stack: &Stack, options: &[&str]) -> (bool, String) {
     let output = stack.command("vitrine", &[]).arg("check").args(options).output().unwrap();
     (
         output.status.success(),
@@ -55,17 +57,18 @@ fn check(stack: &Stack, options: &[&str]) -> (bool, String) {
 fn a_restored_database_is_checked_against_the_bucket_and_mended() {
     let mut stack = Stack::of(Deployment::Separate).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
     for id in ["kept", "replaced"] {
-        stack.ingest(id, small(), json!({}));
+        stack.ingest(id, small_png(), json!({}));
     }
-    stack.api.send("PUT", "S/images/uploaded/source", small()).is(201);
+    stack.api.send("PUT", "S/images/uploaded/source", small_png()).is(201);
     assert_eq!(
-        check(&stack, &[]),
+        run_check(&stack, &[]),
         (true, "Checked 3 assets. Faults: 0. Being mended: 0.\n".into())
     );
     let backup = stack.directory.path().join("backup");
     run(Command::new("pg_dump")
         .args(["--format=custom", &stack.database.url(), "--file"])
         .arg(&backup));
+    // After these two, the backup names blobs that have gone, and lacks some that exist.
     stack.api.call("POST", "S/images/replaced/reingest").is(200);
     stack.api.delete("S/images/uploaded").is(200);
     eventually("the old blobs are gone", || stack.blobs().len() == 4);
@@ -78,7 +81,7 @@ fn a_restored_database_is_checked_against_the_bucket_and_mended() {
     stack.settings.insert("DATABASE__URL".into(), stack.database.url());
     stack.restart();
 
-    let (passed, said) = check(&stack, &[]);
+    let (passed, said) = run_check(&stack, &[]);
     for words in [
         "asset 2/1/replaced: blobs under",
         "asset 2/1/uploaded: its upload is missing",
@@ -87,9 +90,9 @@ fn a_restored_database_is_checked_against_the_bucket_and_mended() {
     ] {
         assert!(!passed && said.contains(words), "{said}");
     }
-    assert!(check(&stack, &["--repair", "--delete-orphans"]).1.contains("Being mended: 2."));
-    stack.api.send("PUT", "S/images/uploaded/source", small()).is(200);
-    eventually("all is mended", || stack.blobs().len() == 7 && check(&stack, &[]).0);
+    assert!(run_check(&stack, &["--repair", "--delete-orphans"]).1.contains("Being mended: 2."));
+    stack.api.send("PUT", "S/images/uploaded/source", small_png()).is(200);
+    eventually("all is mended", || stack.blobs().len() == 7 && run_check(&stack, &[]).0);
     for id in ["kept", "replaced", "uploaded"] {
         check_tiles(&stack.public, &format!("/iiif-img/2/1/{id}"), &Picture::pattern(60, 40), 0.0);
     }
@@ -105,7 +108,7 @@ fn a_data_folder_is_backed_up_while_it_serves_restored_and_upgraded() {
         command.arg("--data").arg(data);
         command
     };
-    let serves = |served: &super::serve::Served| {
+    let serves = |served: &super::serve::LocalServer| {
         served
             .public
             .get("/iiif-img/1/1/page/full/max/0/default.jpg")
@@ -113,9 +116,9 @@ fn a_data_folder_is_backed_up_while_it_serves_restored_and_upgraded() {
             .shows(&Picture::pattern(60, 40));
         served.api.get("S/images/page").is(200);
     };
-    let served = super::serve::Served::start(&first);
+    let served = super::serve::LocalServer::start(&first);
     served.api.post("C/spaces", json!({ "name": "first" })).is(201);
-    served.api.send("PUT", "S/images/page/source", small()).is(201);
+    served.api.send("PUT", "S/images/page/source", small_png()).is(201);
 
     run(vitrine(&first).args(["database", "dump"]).arg(&dump));
     std::fs::create_dir(&second).unwrap();
@@ -133,17 +136,11 @@ fn a_data_folder_is_backed_up_while_it_serves_restored_and_upgraded() {
     run(vitrine(&second).args(["database", "restore"]).arg(&dump));
     let mode = |folder: &std::path::Path| folder.metadata().unwrap().permissions().mode() & 0o777;
     assert_eq!(mode(&second), mode(&first));
-    assert!(
-        !vitrine(&second)
-            .args(["database", "restore"])
-            .arg(&dump)
-            .output()
-            .unwrap()
-            .status
-            .success()
-    );
+    // A folder that has a database is not restored over.
+    let again = vitrine(&second).args(["database", "restore"]).arg(&dump).output().unwrap();
+    assert!(!again.status.success());
     assert!(run(vitrine(&second).arg("check")).contains("Faults: 0."));
-    serves(&super::serve::Served::start(&second));
+    serves(&super::serve::LocalServer::start(&second));
 
     // PyPI's pgserver has the next major version. The copy is where the postgres user can reach it.
     let packages =
@@ -163,5 +160,5 @@ fn a_data_folder_is_backed_up_while_it_serves_restored_and_upgraded() {
         String::from_utf8_lossy(&vitrine(&second).arg("serve").output().unwrap().stderr)
             .contains("install the package postgresql-16")
     );
-    serves(&super::serve::Served::with(&second, &[("PATH", &path)]));
+    serves(&super::serve::LocalServer::with(&second, &[("PATH", &path)]));
 }

@@ -1,3 +1,5 @@
+//! Traces, logs and metrics.
+
 use crate::prelude::*;
 
 #[test]
@@ -14,14 +16,11 @@ fn one_trace_runs_from_the_request_through_rabbitmq_to_the_engines_steps() {
         .header("traceparent", &format!("00-{trace}-00f067aa0ba902b7-01"))
         .header("x-request-id", "ticket-7");
 
-    traced
-        .put(
-            "S/images/page",
-            json!({ "mediaType": "image/png", "origin": stack.origin.file("page", small()) }),
-        )
-        .is(201)
-        .with_header("x-request-id", "ticket-7");
+    let body =
+        json!({ "mediaType": "image/png", "origin": stack.origin.file("page", small_png()) });
+    traced.put("S/images/page", body).is(201).with_header("x-request-id", "ticket-7");
 
+    // A process sends its last spans when it stops.
     stack.processes.iter_mut().for_each(|process| assert!(process.terminate().success()));
     let folder = tempfile::tempdir().unwrap();
     for (number, export) in collector.seen("v1/traces").iter().enumerate() {
@@ -33,8 +32,12 @@ fn one_trace_runs_from_the_request_through_rabbitmq_to_the_engines_steps() {
     assert_has(
         &spans,
         json!({
-            "request": { "service": "vitrine-api" }, "publish": step("vitrine-engine", "request"), "job": step("vitrine-engine", "request"),
-            "fetch": step("vitrine-engine", "job"), "decode": step("vitrine-engine", "job"), "store": step("vitrine-engine", "job"),
+            "request": { "service": "vitrine-api" },
+            "publish": step("vitrine-engine", "request"),
+            "job": step("vitrine-engine", "request"),
+            "fetch": step("vitrine-engine", "job"),
+            "decode": step("vitrine-engine", "job"),
+            "store": step("vitrine-engine", "job"),
         }),
     );
     let lines: Vec<Value> =
@@ -42,7 +45,10 @@ fn one_trace_runs_from_the_request_through_rabbitmq_to_the_engines_steps() {
     let answered = lines.iter().find(|line| line["spans"][0]["request_id"] == "ticket-7").unwrap();
     assert_has(
         answered,
-        json!({ "message": "answered", "spans": [{ "http.request.method": "PUT", "http.response.status_code": 201 }] }),
+        json!({
+            "message": "answered",
+            "spans": [{ "http.request.method": "PUT", "http.response.status_code": 201 }],
+        }),
     );
 }
 
@@ -56,7 +62,7 @@ fn the_standard_variables_name_the_collector_and_the_service() {
         .variable("OTEL_EXPORTER_OTLP_HEADERS", "x-tenant=library")
         .variable("OTEL_RESOURCE_ATTRIBUTES", "service.name=reading-room,k8s.pod.name=pod-7")
         .start();
-    stack.ingest("page", small(), json!({}));
+    stack.ingest("page", small_png(), json!({}));
     assert_eq!(stack.metric("target_info", "service_name=\"reading-room\""), 1.0);
 
     assert!(stack.processes[0].terminate().success());
@@ -81,7 +87,7 @@ fn metrics_are_described_and_count_what_an_operator_must_mend() {
         .set("STORAGE__ENDPOINT", format!("http://{}", s3.address))
         .set("ENGINE__SWEEP_DELAY_SECONDS", 0)
         .start();
-    stack.ingest("page", small(), json!({}));
+    stack.ingest("page", small_png(), json!({}));
     stack.register("bad", "<html>", json!({})).is(500);
     assert_eq!(stack.metric("vitrine_internal_errors_total", ""), 0.0);
 

@@ -6,23 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::jp2::Jp2;
 use super::jpeg_damage::Frame;
-use super::{Reading, Source, bmp, check_size, declared_colour, lossless_jpeg};
-use crate::extent::Extent;
-use crate::vips::{Image, Sample};
+use super::{Container, Conversion, ReadOptions, Source, bmp, declared_colour, lossless_jpeg};
+use crate::file_slice::FileSlice;
+use crate::limits::check_size;
+use crate::vips::{Image, SampleType};
 use crate::{Error, Result, av, file_copy};
-
-/// The encoding of stored recipes numbers these, so a new one goes at the end.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Conversion {
-    /// libvips reads BMP only through ImageMagick, which is not on the allow-list.
-    Bmp,
-    /// In recipes of format version 1: a JPEG 2000 that is read as a TIFF in sRGB.
-    OpenJpeg,
-    /// In recipes of format version 1: a TIFF with its colour planes in tiles. It is read as it is.
-    TiffStrips,
-    /// libjpeg reads neither lossless nor 12-bit JPEG.
-    RareJpeg,
-}
 
 /// The name of the converted file in an order's directory.
 pub const CONVERTED: &str = "converted";
@@ -41,6 +29,39 @@ impl ConversionOrder {
     }
 }
 
+impl Source {
+    /// The conversion without which no reader takes the file.
+    pub fn needed_conversion(&self) -> Option<Conversion> {
+        // Metadata comes before a JPEG's frame header, and is rarely longer than this.
+        const JPEG_HEAD_BYTES: u64 = 1 << 20;
+        match self.container {
+            Container::Bmp => Some(Conversion::Bmp),
+            Container::Jpeg => {
+                let head = FileSlice::of_file(&self.path).ok()?.head(JPEG_HEAD_BYTES).ok()?;
+                let frame = Frame::of(&head)?;
+                (frame.is_lossless || frame.bits == 12).then_some(Conversion::RareJpeg)
+            }
+            _ => None,
+        }
+    }
+
+    /// This source, through a `conversion` that writes the file `to`.
+    pub fn converted(&self, conversion: Conversion, to: &Path, max_pixels: u64) -> Result<Self> {
+        conversion.run(&self.path, to, max_pixels)?;
+        Ok(Self { conversion: Some(conversion), ..Self::open(to)? })
+    }
+
+    /// This source, converted into `directory` if it needs that.
+    pub(crate) fn converted_if_needed(self, directory: &Path, max_pixels: u64) -> Result<Self> {
+        match self.needed_conversion() {
+            Some(conversion) => self
+                .converted(conversion, &directory.join(CONVERTED), max_pixels)
+                .map_err(|error| self.explain_loss(error, None)),
+            None => Ok(self),
+        }
+    }
+}
+
 impl Conversion {
     /// Writes the converted source to the new file `to`.
     pub fn run(self, from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
@@ -54,24 +75,27 @@ impl Conversion {
 }
 
 fn save_tiff(image: &Image, to: &Path) -> Result<()> {
-    image.call(c"tiffsave").file(to).set(c"tile", true).set(c"bigtiff", true).run()
+    image.operation(c"tiffsave").file(to).set(c"tile", true).set(c"bigtiff", true).run()
 }
 
 fn bmp(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
     let pixels = bmp::decode(std::fs::read(from)?, max_pixels)?;
-    let profile = declared_colour::of_bmp(&Extent::of_file(from)?);
-    save_tiff(&Image::from_pixels(pixels)?.with_profile(profile.as_deref())?, to)
+    let profile = declared_colour::of_bmp(&FileSlice::of_file(from)?);
+    let image = Image::from_pixels(pixels)?.with_profile(profile.as_deref())?;
+    save_tiff(&image, to)
 }
 
-/// Those recipes expect 16 bits of a source that has more than 8.
+/// Only decode plans of format version 1 name this. They expect 16 bits of a source that has more
+/// than 8.
 fn jpeg_2000(from: &Path, to: &Path, max_pixels: u64) -> Result<()> {
-    let reading = Reading::default();
-    let stored = Jp2::open(&Extent::of_file(from)?)?.stored(0, &reading)?.image;
-    let mut recipe = Source::open(from)?.inspect(0, max_pixels)?;
-    recipe.size = stored.size();
-    let mut image = recipe.open(from, 0, &reading)?.with_profile(None)?;
-    if stored.sample() != Sample::U8 {
-        image = image.linear(257.0, 0.0)?.call(c"cast").set(c"format", "ushort").image()?;
+    let options = ReadOptions::default();
+    let stored = Jp2::open(&FileSlice::of_file(from)?)?.read_raw(0, &options)?.image;
+    let mut plan = Source::open(from)?.inspect(0, max_pixels)?;
+    plan.size = stored.size();
+    let mut image = plan.open(from, 0, &options)?.with_profile(None)?;
+    if stored.sample() != SampleType::U8 {
+        // 255 × 257 is 65,535.
+        image = image.linear(257.0, 0.0)?.operation(c"cast").set(c"format", "ushort").image()?;
     }
     save_tiff(&image, to)
 }

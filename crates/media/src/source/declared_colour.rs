@@ -6,8 +6,8 @@ use std::path::Path;
 
 use super::Container;
 use super::profiles::{self, Curve, Primaries};
-use crate::extent::Extent;
-use crate::vips::{Image, Space};
+use crate::file_slice::FileSlice;
+use crate::vips::{ColourSpace, Image};
 
 /// What EXIF calls a file of a camera that was set to Adobe RGB.
 pub const ADOBE_RGB_INDEX: &str = "R03";
@@ -16,11 +16,13 @@ const MAX_PROFILE_BYTES: u64 = 32 << 20;
 /// The ICC profile of `image`, which a libvips loader has read from `path`.
 pub fn profile(path: &Path, container: Container, image: &Image) -> Option<Vec<u8>> {
     let embedded = image.profile();
-    let is_grey = image.space() == Space::Grey;
+    let is_grey = image.space() == ColourSpace::Grey;
     match container {
         Container::Png => of_png(path, embedded, is_grey),
-        Container::Heif if !is_grey => embedded.or_else(|| of_heif(&Extent::of_file(path).ok()?)),
-        _ => embedded.or_else(|| of_exif(image).filter(|_| image.space() == Space::Rgb)),
+        Container::Heif if !is_grey => {
+            embedded.or_else(|| of_heif(&FileSlice::of_file(path).ok()?))
+        }
+        _ => embedded.or_else(|| of_exif(image).filter(|_| image.space() == ColourSpace::Rgb)),
     }
 }
 
@@ -30,7 +32,7 @@ fn of_exif(image: &Image) -> Option<Vec<u8>> {
     let space = image.text(c"exif-ifd2-ColorSpace").unwrap_or_default();
     let is_adobe_rgb =
         space.starts_with("2 ") || index.starts_with(ADOBE_RGB_INDEX) && !space.starts_with("1 ");
-    is_adobe_rgb.then(profiles::adobe_rgb)?
+    if is_adobe_rgb { profiles::adobe_rgb() } else { None }
 }
 
 /// The chunks count in the order that the PNG standard gives: cICP, iCCP, sRGB, and cHRM with gAMA.
@@ -47,6 +49,7 @@ fn of_png(path: &Path, embedded: Option<Vec<u8>>, is_grey: bool) -> Option<Vec<u
     if embedded.is_some() || info.srgb.is_some() {
         return embedded;
     }
+    // PNG stores the exponent that encodes light, and a profile wants the one that decodes it.
     let exponent = info.gama_chunk.map(|gamma| 1.0 / f64::from(gamma.into_value()));
     let curve = exponent.map_or(Curve::Srgb, curve_of_exponent);
     let primaries = info.chrm_chunk.map_or(Primaries::SRGB, |chunk| {
@@ -71,7 +74,7 @@ fn is_near_srgb(primaries: Primaries) -> bool {
 }
 
 /// The `nclx` colour property of the primary item, or else any, since a grid leaves it to its tiles.
-fn of_heif(file: &Extent) -> Option<Vec<u8>> {
+fn of_heif(file: &FileSlice) -> Option<Vec<u8>> {
     // The content of `meta`, `pitm` and `ipma` starts with a version and flags.
     let meta = file.find_box(b"meta")?.after(4);
     let properties = meta.find_box(b"iprp")?;
@@ -85,9 +88,10 @@ fn of_heif(file: &Extent) -> Option<Vec<u8>> {
     profiles::of_code_points(colour.content.be16(4)?, colour.content.be16(6)?)
 }
 
-/// Their numbers, from 1.
-fn primary_properties(meta: &Extent, properties: &Extent) -> Option<Vec<usize>> {
-    let item_at = |list: &Extent, position: u64| match list.byte(0)? {
+/// The numbers, from 1, of the properties that the `ipma` box gives to the primary item.
+fn primary_properties(meta: &FileSlice, properties: &FileSlice) -> Option<Vec<usize>> {
+    // An item's id has 2 bytes in version 0 of a box, and 4 in later ones.
+    let item_at = |list: &FileSlice, position: u64| match list.byte(0)? {
         0 => Some((u32::from(list.be16(position)?), 2)),
         _ => Some((list.be32(position)?, 4)),
     };
@@ -112,17 +116,19 @@ fn primary_properties(meta: &Extent, properties: &Extent) -> Option<Vec<usize>> 
 }
 
 /// From version 4, the header of a BMP can hold primaries, and from version 5 a profile.
-pub fn of_bmp(file: &Extent) -> Option<Vec<u8>> {
+pub fn of_bmp(file: &FileSlice) -> Option<Vec<u8>> {
     let header = file.after(14);
     if header.le32(0)? < 108 {
         return None;
     }
     match &header.array(56)? {
+        // `MBED` in little-endian order: the file embeds a profile.
         b"DEBM" => {
             let start = u64::from(header.le32(112)?);
             let length = u64::from(header.le32(116)?);
             header.part(start..start + length).head(MAX_PROFILE_BYTES).ok()
         }
+        // Calibrated RGB: the header has the XYZ of each primary, and a gamma in fixed point.
         [0, 0, 0, 0] => {
             let point = |colour: u64| {
                 let [x, y, z] = [0, 4, 8].map(|at| header.le32(60 + 12 * colour + at));

@@ -17,11 +17,11 @@ use self::boxes::ColourBox;
 use self::channels::Channels;
 use self::codestream::Codestream;
 use self::read_ahead::ReadAhead;
-use super::range::Range;
-use super::stored::{Reading, Stored, interpreted, largest_sample};
-use crate::extent::Extent;
+use super::range::SampleRange;
+use super::raw_image::{RawImage, ReadOptions, interpreted, largest_sample};
+use crate::file_slice::FileSlice;
 use crate::openjpeg::Decoder;
-use crate::vips::{Format, Grid, Image};
+use crate::vips::{BlockGrid, Image, SampleFormat};
 use crate::warnings::percent;
 use crate::{Error, Result};
 
@@ -43,7 +43,7 @@ pub struct Jp2 {
 
 impl Jp2 {
     /// `file` is a JP2, JPX or JPH file, or a bare codestream.
-    pub fn open(file: &Extent) -> Result<Self> {
+    pub fn open(file: &FileSlice) -> Result<Self> {
         let (boxes, bytes) = boxes::read(file)?;
         let codestream = Codestream::read(&bytes)?;
         let channels = Channels::new(&boxes, &codestream.components)?;
@@ -77,6 +77,7 @@ impl Jp2 {
 
     /// Whole tiles if they fit, so that none is read twice.
     fn block_size(&self, level: u32, window: Dimensions) -> Dimensions {
+        // The most pixels that one block may have.
         let pixels = (BLOCK_SAMPLES / self.codestream.components.len() as u64) as u32;
         if window.area() <= pixels.into() {
             return window;
@@ -91,26 +92,28 @@ impl Jp2 {
         Dimensions::new(columns * tile.width, rows)
     }
 
-    pub fn stored(self, level: u32, reading: &Reading) -> Result<Stored> {
+    /// The samples of `level`, which are decoded when they are first looked at.
+    pub fn read_raw(self, level: u32, options: &ReadOptions) -> Result<RawImage> {
         match self.codestream.loss() {
-            Some(loss) if !reading.tolerates_damage => return Err(Error::Codec(loss)),
+            Some(loss) if !options.tolerates_damage => return Err(Error::Codec(loss)),
             None if !self.codestream.has_end_marker => {
-                reading.warnings.add("the file lacks its end marker, but its tiles are whole")
+                options.warnings.add("the file lacks its end marker, but its tiles are whole")
             }
             _ => {}
         }
         if self.channels.has_unused_colour_box {
-            reading.warnings.add(super::colour::DROPPED_PROFILE);
+            options.warnings.add(super::colour::DROPPED_PROFILE_WARNING);
         }
 
         if let count @ 1.. = self.channels.unused_count {
-            reading.warnings.add(format!("it has channels that are not shown: {count}"));
+            options.warnings.add(format!("it has channels that are not shown: {count}"));
         }
 
         let area = self.area_at(level);
-        let window = reading.window.and_then(|window| window.clipped_to(area.size()));
+        // Only the window is decoded. It is set into an image of the full size further down.
+        let window = options.window.and_then(|window| window.clipped_to(area.size()));
         let window = window.unwrap_or(Rect::whole(area.size()));
-        let grid = Grid {
+        let grid = BlockGrid {
             size: window.size(),
             block: self.block_size(level, window.size()),
             bands: self.channels.band_count(),
@@ -118,7 +121,7 @@ impl Jp2 {
             is_forward_only: false,
         };
         let jp2 = Arc::new(self);
-        let mut blocks = Blocks::new(jp2.clone(), level, reading.tolerates_damage);
+        let mut blocks = Blocks::new(jp2.clone(), level, options.tolerates_damage);
         let mut reader = ReadAhead::start(grid, move |block| {
             let x = area.x + window.x + block.x;
             let y = area.y + window.y + block.y;
@@ -130,8 +133,8 @@ impl Jp2 {
         }
 
         let Channels { colours, opacity, is_signed, ref profile, .. } = jp2.channels;
-        let full = Range { low: 0.0, high: largest_sample(grid.format).into() };
-        Ok(Stored {
+        let full = SampleRange { low: 0.0, high: largest_sample(grid.format).into() };
+        Ok(RawImage {
             image: interpreted(image, grid, colours, opacity)?,
             profile: profile.clone(),
             usual_ranges: if is_signed { vec![full] } else { Vec::new() },
@@ -140,9 +143,14 @@ impl Jp2 {
 }
 
 /// The samples of a tile of a TIFF, as they stand, and how many of them a row has.
-pub fn tile_samples(bytes: &Extent, bands: usize, format: Format) -> Result<(Vec<u8>, usize)> {
-    let codestream = Codestream::read(&boxes::read(bytes)?.1)?;
-    // The TIFF says what the samples mean.
+pub fn tile_samples(
+    bytes: &FileSlice,
+    bands: usize,
+    format: SampleFormat,
+) -> Result<(Vec<u8>, usize)> {
+    let (_, codestream_bytes) = boxes::read(bytes)?;
+    let codestream = Codestream::read(&codestream_bytes)?;
+    // The TIFF says what the samples mean, so they are read as plain grey (17) or sRGB (16).
     let plain = ColourBox::Enumerated(if bands < 3 { 17 } else { 16 }, Vec::new());
     let boxes = boxes::Boxes { colours: vec![plain], ..Default::default() };
     let channels = Channels::new(&boxes, &codestream.components)?;
@@ -158,11 +166,12 @@ pub fn tile_samples(bytes: &Extent, bands: usize, format: Format) -> Result<(Vec
     Ok((samples, area.width as usize * bands))
 }
 
+/// Decodes the blocks of one level.
 struct Blocks {
     jp2: Arc<Jp2>,
     level: u32,
     tolerates_damage: bool,
-    /// The last that was used, and the area of the full-size grid that it holds.
+    /// The decoder that was last used, and the area of the full-size grid that it has decoded.
     kept: Option<(Decoder, Rect)>,
 }
 
@@ -177,6 +186,7 @@ impl Blocks {
             Err(Error::Codec(_)) if self.tolerates_damage => {
                 let channels = &self.jp2.channels;
                 let pixel_bytes = channels.band_count() * channels.format.bytes();
+                // What is lost is shown as a middle grey.
                 Ok(vec![0x80; block.size().area() as usize * pixel_bytes])
             }
             Err(Error::Codec(cause)) => {

@@ -4,11 +4,11 @@ use jpeg_decoder::Decoder;
 use vitrine_iiif::Dimensions;
 
 use super::jpeg_damage::Frame;
-use super::stored::{format_for, packed, rescaled};
-use crate::vips::{Grid, Image};
+use super::raw_image::{format_for, packed, rescaled};
+use crate::vips::{BlockGrid, Image};
 use crate::{Error, Result};
 
-/// Interleaved, and as they were coded.
+/// The JPEG's samples, interleaved, with the values that were coded.
 pub fn samples(jpeg: &[u8], frame: Frame) -> Result<Vec<u16>> {
     // The decoder takes these, and gives noise.
     if frame.has_restarts || frame.drops_bits {
@@ -35,7 +35,7 @@ pub fn image(jpeg: &[u8], frame: Frame) -> Result<Image> {
     let samples = samples(jpeg, frame)?;
     let format = format_for(frame.bits);
     let row_length = frame.size.width as usize * frame.components;
-    let grid = Grid {
+    let grid = BlockGrid {
         size: frame.size,
         block: Dimensions::new(frame.size.width, 1),
         bands: frame.components,

@@ -1,15 +1,15 @@
-//! The JPEG tiles of a customer's own pyramid, for serving as they lie.
+//! Finds the JPEG tiles of a customer's own pyramid, so that they can be served as they lie.
 
 use std::path::Path;
 
 use vitrine_domain::outputs::Span;
 
 use super::directory::tag;
-use super::layout::{Opened, compression, photometric};
+use super::layout::{OpenDirectory, compression, photometric};
 use super::pages::Page;
-use crate::index::{Codec, Level, TileLayout};
-use crate::jpeg::{self, Space};
-use crate::libtiff::Short;
+use crate::jpeg::{self, Components};
+use crate::libtiff::ShortField;
+use crate::tile_layout::{Codec, Level, TileLayout};
 
 const MAX_TILE_EDGE: u32 = 2048;
 const MAX_TILE_BYTES: u64 = 32 << 20;
@@ -18,23 +18,26 @@ const ADOBE_RGB_MARKER: &[u8] = b"\xFF\xEE\x00\x0EAdobe\x00\x64\x00\x00\x00\x00\
 
 /// The tiles of every level, if all are 8-bit grey or colour JPEGs.
 pub fn layout(path: &Path, page: &Page) -> Option<TileLayout> {
-    let read: Vec<_> = page.offsets().map(|offset| level(path, offset)).collect::<Option<_>>()?;
-    let bands = read[0].0;
-    read.iter().all(|level| level.0 == bands).then(|| TileLayout {
-        codec: Codec::Jpeg,
-        bands,
-        levels: read.into_iter().map(|(_, level)| level).collect(),
-    })
+    let mut bands = None;
+    let mut levels = Vec::new();
+    for offset in page.offsets() {
+        let (level_bands, level) = level(path, offset)?;
+        if *bands.get_or_insert(level_bands) != level_bands {
+            return None;
+        }
+        levels.push(level);
+    }
+    Some(TileLayout { codec: Codec::Jpeg, bands: bands?, levels })
 }
 
-/// With its number of bands. libtiff forgives more than a browser or our renderer does, so each
-/// tile is tried.
+/// The number of bands and the tiles of the directory at `offset`. libtiff forgives more than a
+/// browser or our renderer does, so each tile is tried.
 fn level(path: &Path, offset: u64) -> Option<(u8, Level)> {
-    let Opened { directory, handle, layout } = Opened::new(path, offset).ok()?;
-    let (space, marker) = match (handle.short(Short::Photometric)?, layout.samples) {
-        (photometric::MIN_IS_BLACK, 1) => (Space::Grey, &[][..]),
-        (photometric::YCBCR, 3) => (Space::YCbCr, &[][..]),
-        (photometric::RGB, 3) => (Space::Rgb, ADOBE_RGB_MARKER),
+    let OpenDirectory { directory, handle, layout } = OpenDirectory::new(path, offset).ok()?;
+    let (components, marker) = match (handle.short(ShortField::Photometric)?, layout.samples) {
+        (photometric::MIN_IS_BLACK, 1) => (Components::Grey, &[][..]),
+        (photometric::YCBCR, 3) => (Components::YCbCr, &[][..]),
+        (photometric::RGB, 3) => (Components::Rgb, ADOBE_RGB_MARKER),
         _ => return None,
     };
     let is_interleaved_jpeg = layout.compression == compression::JPEG && !layout.is_planar;
@@ -43,14 +46,15 @@ fn level(path: &Path, offset: u64) -> Option<(u8, Level)> {
     }
 
     let tables = directory.bytes(tag::JPEG_TABLES).unwrap_or_default();
+    // The shared tables are stored as a JPEG of their own, between a start and an end marker.
     let tables = tables
         .strip_prefix(b"\xFF\xD8")
         .and_then(|rest| rest.strip_suffix(b"\xFF\xD9"))
         .unwrap_or_default();
     let span = |number: u32| {
-        let place = handle.place_of(number);
-        let length = place.end - place.start;
-        let span = Span { offset: place.start, length: length as u32 };
+        let range = handle.byte_range(number);
+        let length = range.end - range.start;
+        let span = Span { offset: range.start, length: length as u32 };
         (4..=MAX_TILE_BYTES).contains(&length).then_some(span)
     };
     let level = Level {
@@ -59,10 +63,10 @@ fn level(path: &Path, offset: u64) -> Option<(u8, Level)> {
         jpeg_head: [b"\xFF\xD8", marker, tables].concat(),
         spans: (0..layout.chunk_count()).map(span).collect::<Option<_>>()?,
     };
-    let is_sound = |span: &Span| {
+    let decodes_cleanly = |span: &Span| {
         let mut tile = vec![0; span.length as usize];
         directory.file().bytes.fill(span.offset, &mut tile).is_ok()
-            && jpeg::is_sound(&level.complete(tile.into()), level.tile, space)
+            && jpeg::decodes_cleanly(&level.complete(tile.into()), level.tile, components)
     };
-    level.spans.iter().all(is_sound).then_some((layout.samples as u8, level))
+    level.spans.iter().all(decodes_cleanly).then_some((layout.samples as u8, level))
 }
