@@ -7,8 +7,8 @@ use crate::error::{ApiError, ApiResult};
 /// The names of a pattern's parameters, each with the segment that stood in its place.
 pub type Parameters = Vec<(&'static str, String)>;
 
-/// A path in which `{name}` stands for one segment that is not empty. At the end, `{name..}` stands
-/// for any number of segments, and gives one parameter for each.
+/// A path in which `{name}` stands for one segment that is not empty, and `{name?}` for one that may
+/// be. At the end, `{name..}` stands for any number of segments, and gives one parameter for each.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Pattern(pub &'static str);
 
@@ -36,7 +36,7 @@ impl Pattern {
         for part in self.parts() {
             let fits = match parameter_name(part) {
                 Some(name) if name.ends_with("..") => return Some(self.parameters(segments)),
-                Some(_) => !rest.next()?.is_empty(),
+                Some(name) => !rest.next()?.is_empty() || name.ends_with('?'),
                 None => is_same_word(part, rest.next()?),
             };
             if !fits {
@@ -54,7 +54,7 @@ impl Pattern {
                 Some(name) => {
                     parameters.extend(segments[index..].iter().map(|value| (name, value.clone())));
                 }
-                None => parameters.push((name, segments[index].clone())),
+                None => parameters.push((name.trim_end_matches('?'), segments[index].clone())),
             }
         }
         parameters
@@ -108,6 +108,13 @@ mod tests {
         for path in ["/images", "/images//", "/images/a/b", "//images/a"] {
             assert_eq!(values("/images/{asset}", path), None, "{path}");
         }
+    }
+
+    #[test]
+    fn a_parameter_with_a_question_mark_may_be_empty_but_not_absent() {
+        let matched = Pattern("/images/{asset?}").matches(&segments("/images//").unwrap());
+        assert_eq!(matched.unwrap(), [("asset", String::new())]);
+        assert_eq!(values("/images/{asset?}", "/images/"), None);
     }
 
     #[test]

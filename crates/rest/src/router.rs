@@ -24,6 +24,8 @@ pub trait Hooks: Send + Sync + 'static {
     const IGNORES_CASE: bool = true;
     /// What metrics call a request that matched no route.
     const UNROUTED_LABEL: &str = "unknown";
+    /// What metrics call a request that [`Self::before_routing`] answered.
+    const EARLY_ANSWER_LABEL: &str = Self::UNROUTED_LABEL;
 
     /// Runs before the path is looked at.
     fn before_routing(&self, _request: &HttpRequest) -> actix_web::Result<Admission> {
@@ -93,6 +95,7 @@ impl<H: Hooks> Router<H> {
         label: &mut &'static str,
     ) -> actix_web::Result<HttpResponse> {
         if let Admission::Answer(response) = self.hooks.before_routing(request)? {
+            *label = H::EARLY_ANSWER_LABEL;
             return Ok(response);
         }
         let segments = segments(request.uri().path())?;
