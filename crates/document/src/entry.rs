@@ -5,7 +5,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use vitrine_domain::AssetId;
 use vitrine_domain::repository::Named;
-use vitrine_runtime::json::from_value;
+use vitrine_json::from_value;
 
 use crate::canvas_name::{CanvasName, UrlReader};
 use crate::error::{Error, Result};

@@ -21,3 +21,9 @@ pub enum Error {
     #[error("{0}")]
     MergeConflict(String),
 }
+
+impl From<vitrine_json::Malformed> for Error {
+    fn from(error: vitrine_json::Malformed) -> Self {
+        Self::Malformed(error.to_string())
+    }
+}

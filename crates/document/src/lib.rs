@@ -21,7 +21,7 @@
 //! { "id": "␀<c1␀>", "type": "Canvas", "width": "␀", "height": "␀",
 //!   "items": [{ "type": "AnnotationPage", "items": [{
 //!     "type": "Annotation", "motivation": "painting", "target": "␀<c1␀>",
-//!     "body": { "␀": { "asset": "2/1/cover", "page": 1, "services": ["ImageService3"] } } }] }] }
+//!     "body": { "␀": { "asset": { "customer": 2, "space": 1, "name": "cover" }, "page": 1 } } }] }] }
 //! ```
 //!
 //! # Recipes

@@ -11,8 +11,7 @@ use crate::placeholders::CanvasUrlForm;
 
 pub fn request_body(text: &str, canvas_urls: &CanvasUrlForm) -> Result<Value> {
     // This refuses a NUL, so every placeholder from here on is our own.
-    vitrine_runtime::json::check(text, "the body")
-        .map_err(|error| Error::Malformed(error.to_string()))?;
+    vitrine_json::check(text, "the body")?;
     let malformed = |error| Error::Malformed(format!("the body is not valid JSON: {error}"));
     let protected = protect_numbers(text);
     if protected.len() != text.len() {

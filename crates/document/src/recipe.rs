@@ -85,7 +85,8 @@ mod tests {
     #[test]
     fn a_stored_recipe_is_read_and_written_byte_for_byte() {
         let stored = concat!(
-            r#"{"\u0000":{"asset":"2/1/a0","page":1,"label":null,"labelsBody":false,"width":200,"#,
+            r#"{"\u0000":{"asset":{"customer":2,"space":1,"name":"a0"},"#,
+            r#""page":1,"label":null,"labelsBody":false,"width":200,"#,
             r#""height":null,"choice":2,"target":"xywh=1,2,3,4","services":["ImageService3"]}}"#,
         );
         let recipe = Recipe::from_body(&serde_json::from_str(stored).unwrap()).unwrap();

@@ -35,8 +35,7 @@ impl Target {
         match target {
             // A selector may come as JSON inside a string.
             Value::String(text) if text.trim_start().starts_with('{') => {
-                let selector = vitrine_runtime::json::parse(text, "canvasPainting.target")
-                    .map_err(|error| Error::Malformed(error.to_string()))?;
+                let selector = vitrine_json::parse(text, "canvasPainting.target")?;
                 Self::from_entry(&selector)
             }
             Value::String(text) if text.contains('#') => Ok(Self::from_annotation(target)),

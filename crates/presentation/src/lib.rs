@@ -1,59 +1,64 @@
 //! The presentation service: stores and serves IIIF Manifests and Collections.
+//!
+//! Each customer has a *repository*, which is a tree of Collections and Manifests. Either is a
+//! *resource*. A resource has a *flat* URL that never changes, such as `/2/manifests/abc`, and a
+//! *hierarchical* one made of the slugs from the root down, such as `/2/books/first`.
+//!
+//! `routes` lists every URL. A request is authorised in `admission`, and then goes to one of the
+//! `handlers`. Those read and write through `collections` and `manifests`, which leave the work on the
+//! JSON itself to `vitrine_document`. Its documentation explains drafts, recipes and placeholders.
 
+mod address;
+mod admission;
+mod app;
+mod blocking;
 mod cache;
-mod canvases;
 mod collections;
-mod configuration;
-mod dispatch;
-mod document;
+mod commit;
+mod context;
 mod error;
+mod etag;
+mod extractors;
+mod handlers;
+mod load;
 mod locate;
 mod manifests;
-mod read;
+mod references;
 mod response;
-mod route;
-mod visit;
-mod write;
+mod routes;
+mod views;
 
-use std::sync::{Arc, LazyLock};
-
-use actix_web::web;
-use vitrine_domain::CustomerId;
-use vitrine_runtime::fair::FairShare;
-use vitrine_runtime::http::{self, Listener};
-use vitrine_runtime::telemetry::Requests;
+use actix_web::http::header::{self, HeaderValue};
+use actix_web::web::Data;
+use actix_web::{HttpRequest, HttpResponse, web};
+use vitrine_http::Listener;
+use vitrine_rest::Router;
+use vitrine_runtime::http;
+use vitrine_runtime::telemetry::RequestRecorder;
 use vitrine_runtime::{Platform, Service};
 
-use crate::cache::Cache;
+use crate::admission::RepositoryHooks;
+use crate::app::App;
 
-struct App {
-    platform: Platform,
-    hydra: web::Data<vitrine_hydra::App>,
-    cache: Arc<Cache>,
-    requests: Requests,
-}
-
+/// Binds the service's address. The result serves requests and publishes Manifests until shutdown.
 pub fn start(platform: &Platform) -> anyhow::Result<Service> {
     platform.require_writing();
-    let app = Arc::new(App {
-        platform: platform.clone(),
-        hydra: web::Data::new(vitrine_hydra::App::new(platform)?),
-        cache: Cache::start(platform),
-        requests: Requests::new("presentation", platform.settings.telemetry.log_reads),
-    });
+    let app = Data::new(App::start(platform)?);
+    let requests = RequestRecorder::new("presentation", platform.settings.telemetry.log_reads);
+    let hooks = RepositoryHooks { app: app.clone() };
+    let router = Data::new(Router::new(hooks, routes::all(), requests));
     let publisher = manifests::publisher::run(platform.clone(), app.cache.clone());
+
     let listener = Listener {
         address: platform.settings.presentation.listen,
         setting: "VITRINE_PRESENTATION__LISTEN",
-        threads: http::cores(),
+        threads: vitrine_runtime::core_count(),
+        // A write runs to its end even if its client leaves.
         drop_abandoned: false,
     };
     let server = http::serve(platform, listener, move |config| {
-        let app = app.clone();
         http::health_routes(config, &app.platform);
-        config.default_service(web::to(move |request, payload| {
-            dispatch::handle(app.clone(), request, payload)
-        }));
+        config.app_data(router.clone()).default_service(web::to(handle));
     })?;
     Ok(Box::pin(async move {
         tokio::select! {
@@ -63,12 +68,19 @@ pub fn start(platform: &Platform) -> anyhow::Result<Service> {
     }))
 }
 
-/// Runs work on a document, which can be large, off the threads that answer requests.
-async fn blocking<T: Send + 'static>(
-    customer: CustomerId,
-    work: impl FnOnce() -> error::Result<T> + Send + 'static,
-) -> error::Result<T> {
-    static TURNS: LazyLock<FairShare<CustomerId>> = LazyLock::new(|| FairShare::new(4, 2));
-    let _turn = TURNS.take(customer, 1).await;
-    tokio::task::spawn_blocking(work).await.map_err(vitrine_hydra::error::ApiError::internal)?
+async fn handle(
+    router: Data<Router<RepositoryHooks>>,
+    request: HttpRequest,
+    payload: web::Payload,
+) -> HttpResponse {
+    let mut response = Router::handle(router, request, payload).await;
+    // Viewers and editors run on any origin, and must be able to read errors too.
+    for (name, value) in [
+        (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
+        (header::ACCESS_CONTROL_EXPOSE_HEADERS, "ETag, Location"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ] {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
 }

@@ -1,335 +1,207 @@
-//! Which resource a write is to, and where it belongs. The URL, `id`, `parent`, `slug` and
-//! `publicId` may each say some of that, and must agree.
+//! Works out which resource a write is to, and where in the hierarchy it belongs. The URL, and the
+//! body's `id`, `parent`, `slug` and `publicId`, may each say some of that, and must agree.
+
+mod claims;
 
 use vitrine_catalog::Conn;
 use vitrine_catalog::repository::{self, Placed};
-use vitrine_domain::repository::{Class, MAX_DEPTH, Named, check_id, check_slug, fold, mint_id};
+use vitrine_document::body::ClaimedIdentity;
+use vitrine_domain::CustomerId;
+use vitrine_domain::repository::{
+    Class, MAX_DEPTH, Named, Site, check_id, check_slug, fold, mint_id,
+};
 
-use crate::document::envelope::Stated;
-use crate::error::{Fault, Result, not_found};
-use crate::read;
-use crate::route::Address;
-use crate::visit::Visit;
+pub use self::claims::Verb;
+use self::claims::{Claim, Claims};
+use crate::address::Address;
+use crate::error::{ErrorType, Result};
+use crate::load;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Verb {
-    Put,
-    Post,
-    Patch,
-}
-
+/// The resource that a write is to, and its place once it is written.
 pub struct Destination {
     pub class: Class,
+    /// The resource as it is now, unless the write creates it.
     pub existing: Option<Placed>,
+    /// Its flat id.
     pub id: String,
-    /// Absent for the root.
+    /// The root has none.
     pub parent: Option<Placed>,
+    /// The root's is empty.
     pub slug: String,
-    /// A POST named the path itself, and not a collection above it.
-    pub is_free_path: bool,
-}
-
-fn same_path(a: &[impl AsRef<str>], b: &[impl AsRef<str>]) -> bool {
-    a.iter().map(|slug| fold(slug.as_ref())).eq(b.iter().map(|slug| fold(slug.as_ref())))
-}
-
-/// What has been said so far, each with the name of what said it.
-#[derive(Default)]
-struct Claims {
-    existing: Option<Placed>,
-    id: Option<String>,
-    parent: Option<(Vec<String>, &'static str)>,
-    slug: Option<(String, &'static str)>,
-    /// The collection that a POST went to.
-    container: Option<Placed>,
-}
-
-impl Claims {
-    fn parent(&mut self, path: &[String], source: &'static str) -> Result<()> {
-        let (held, first) = self.parent.get_or_insert((path.into(), source));
-        let fault = if source == "publicId" {
-            Fault::ParentMustMatchPublicId
-        } else {
-            Fault::ValidationFailed
-        };
-        if same_path(held, path) {
-            Ok(())
-        } else {
-            fault.refuse(format!("{first} and {source} name different parents"))
-        }
-    }
-
-    fn slug(&mut self, slug: &str, source: &'static str) -> Result<()> {
-        let (held, first) = self.slug.get_or_insert((slug.into(), source));
-        let fault = if source == "publicId" {
-            Fault::SlugMustMatchPublicId
-        } else {
-            Fault::ValidationFailed
-        };
-        if fold(held) == fold(slug) {
-            Ok(())
-        } else {
-            fault.refuse(format!("{first} gives the slug {held:?}, and {source} gives {slug:?}"))
-        }
-    }
-
-    fn path(&mut self, path: &[String], source: &'static str) -> Result<()> {
-        if self.container.as_ref().is_some_and(|container| same_path(&container.path(), path)) {
-            return Fault::DuplicateSlugValue.refuse(format!(
-                "{source} names the collection that was posted to, and not a child of it"
-            ));
-        }
-        match path.split_last() {
-            Some((slug, parent)) => {
-                self.parent(parent, source).and_then(|()| self.slug(slug, source))
-            }
-            None if self
-                .existing
-                .as_ref()
-                .is_some_and(|existing| existing.ancestors.is_empty()) =>
-            {
-                Ok(())
-            }
-            None if source == "publicId" => {
-                Fault::PublicIdIncorrect.refuse("publicId names the root")
-            }
-            None => Fault::ValidationFailed.refuse(format!("{source} names the root")),
-        }
-    }
-
-    /// Reads the URL, and returns the class that it requires.
-    async fn read_url(
-        &mut self,
-        visit: &Visit,
-        conn: &mut Conn,
-        verb: Verb,
-        address: &Address,
-    ) -> Result<Option<Class>> {
-        let found = read::find(visit, conn, address).await?;
-        match (address, found) {
-            (Address::All(class), _) => return Ok(Some(*class)),
-            (_, Some(found)) if verb == Verb::Post && !found.resource.is_manifest => {
-                self.container = Some(found)
-            }
-            (Address::Flat(class, id), found) if found.is_some() || verb == Verb::Put => {
-                (self.id, self.existing) = (Some(id.clone()), found);
-                return Ok(Some(*class));
-            }
-            (Address::Path(path), Some(found)) => {
-                (self.id, self.existing) = (Some(found.resource.id.clone()), Some(found));
-                if verb != Verb::Patch {
-                    self.path(path, "the URL")?;
-                }
-            }
-            (Address::Path(path), None) if verb != Verb::Patch => {
-                let above = Address::Path(path[..path.len() - 1].into());
-                read::find(visit, conn, &above)
-                    .await?
-                    .filter(|parent| !parent.resource.is_manifest)
-                    .ok_or(not_found("parent collection"))?;
-                self.path(path, "the URL")?;
-            }
-            _ => return Err(not_found("resource")),
-        }
-        Ok(None)
-    }
-
-    async fn read_body(
-        &mut self,
-        visit: &Visit,
-        conn: &mut Conn,
-        class: Class,
-        stated: &Stated,
-    ) -> Result<()> {
-        let (read, customer) = (visit.site.reader(), visit.site.customer);
-        let id = stated.id.as_deref().and_then(&read);
-        match &id {
-            Some(Named::Flat(named, id))
-                if *named == class && self.id.as_ref().is_none_or(|held| held == id) =>
-            {
-                self.existing = repository::by_id(conn, customer, class, id).await?;
-                self.id = Some(id.clone());
-                self.container.take_if(|container| {
-                    class == Class::Collection && container.resource.id == *id
-                });
-            }
-            Some(Named::Flat(..) | Named::Canvas(_)) => {
-                return Fault::ValidationFailed
-                    .refuse("id names another resource than the URL and the type do");
-            }
-            _ => {}
-        }
-        if let Some(path) = self.container.as_ref().map(Placed::owned_path) {
-            self.parent(&path, "the URL")?;
-        }
-        if let Some(text) = &stated.parent {
-            let address = match read(text) {
-                Some(Named::Flat(Class::Collection, id)) => Address::Flat(Class::Collection, id),
-                Some(Named::Path(path)) => Address::Path(path),
-                _ => Address::Flat(Class::Collection, text.clone()),
-            };
-            let parent = read::find(visit, conn, &address).await?;
-            self.parent(
-                &Placed::owned_path(&parent.ok_or_else(|| {
-                    Fault::ParentCollectionNotFound
-                        .because(format!("parent {text:?} is not a stored collection"))
-                })?),
-                "parent",
-            )?;
-        }
-        if let Some(slug) = &stated.slug {
-            self.slug(slug, "slug")?;
-        }
-        if let Some(Named::Path(path)) = &id {
-            self.path(path, "id")?;
-        }
-        match stated.public_id.as_deref().map(read) {
-            None => Ok(()),
-            Some(Some(Named::Path(path)))
-                if self
-                    .existing
-                    .as_ref()
-                    .is_some_and(|existing| same_path(&existing.path(), &path)) =>
-            {
-                Ok(())
-            }
-            Some(Some(Named::Path(path))) => self.path(&path, "publicId"),
-            Some(Some(Named::Flat(named, id)))
-                if named == class && self.id.as_ref() == Some(&id) =>
-            {
-                Ok(())
-            }
-            Some(_) => Fault::PublicIdIncorrect
-                .refuse("publicId is not a path in this customer's repository"),
-        }
-    }
+    /// Whether a POST went to the resource's own hierarchical URL, and not to a Collection above it.
+    pub is_post_to_own_path: bool,
 }
 
 pub async fn locate(
-    visit: &Visit,
+    site: &Site,
     conn: &mut Conn,
     verb: Verb,
     address: &Address,
-    stated: &Stated,
+    identity: &ClaimedIdentity,
 ) -> Result<Destination> {
     let mut claims = Claims::default();
-    let of_route = claims.read_url(visit, conn, verb, address).await?;
-    let of_existing = claims.existing.as_ref().map(|existing| existing.resource.class());
-    let is_free_path =
-        verb == Verb::Post && matches!(address, Address::Path(_)) && claims.container.is_none();
-    if is_free_path
-        && of_existing.is_some()
-        && !matches!(stated.id.as_deref().and_then(visit.site.reader()), Some(Named::Flat(..)))
-    {
-        return Fault::DuplicateSlugValue
-            .refuse("there is already a Manifest at this path; PUT replaces it");
-    }
-    let class = match (stated.class, of_route, of_existing) {
-        (Some(class), Some(wanted), _) if class != wanted => {
-            return Fault::CannotValidateIIIF
-                .refuse(format!("type must be {} on this route", wanted.iiif_type()));
-        }
-        (Some(class), _, Some(held)) if class != held => {
-            return Fault::CannotChangeCollectionType
-                .refuse(format!("the resource is a {}, and stays one", held.iiif_type()));
-        }
-        (stated, ..) => stated.or(of_route).or(of_existing).ok_or_else(|| {
-            Fault::CannotValidateIIIF.because("type must be Manifest or Collection")
-        })?,
-    };
-    claims.read_body(visit, conn, class, stated).await?;
+    let class_of_route = claims.read_url(site, conn, verb, address).await?;
+    let class_of_existing = claims.existing.as_ref().map(|existing| existing.resource.class());
 
-    let Claims { existing, id, parent, slug, .. } = claims;
+    let is_post_to_own_path = verb == Verb::Post
+        && matches!(address, Address::Hierarchical(_))
+        && claims.posted_to.is_none();
+    if is_post_to_own_path && claims.existing.is_some() {
+        // A POST updates a resource only if its body has that resource's flat id.
+        let named = identity.id.as_deref().and_then(site.reader());
+        if !matches!(named, Some(Named::Flat(..))) {
+            return ErrorType::DuplicateSlugValue
+                .refuse("there is already a Manifest at this path; PUT replaces it");
+        }
+    }
+    let class = choose_class(identity.class, class_of_route, class_of_existing)?;
+    claims.read_body(site, conn, class, identity).await?;
+
+    let is_root = claims.is_about_root();
+    let Claims { existing, id, parent_path, slug, .. } = claims;
     let id = id.unwrap_or_else(mint_id);
     check_id(&id)?;
-    if existing.as_ref().is_some_and(|existing| existing.ancestors.is_empty()) {
-        if parent.is_some() || slug.is_some() {
-            return Fault::ValidationFailed.refuse("the root has no slug and no parent");
+    if is_root {
+        if parent_path.is_some() || slug.is_some() {
+            return ErrorType::ValidationFailed.refuse("the root has no slug and no parent");
         }
-        return Ok(Destination {
-            class,
-            existing,
-            id,
-            parent: None,
-            slug: String::new(),
-            is_free_path,
-        });
+        let slug = String::new();
+        return Ok(Destination { class, existing, id, parent: None, slug, is_post_to_own_path });
     }
-    // Only `slug` itself changes the case of a slug.
-    let held = existing.as_ref().map(|existing| existing.resource.slug.clone());
-    let slug = slug
-        .map(|(slug, _)| slug)
-        .filter(|slug| held.as_ref().is_none_or(|held| fold(held) != fold(slug)));
-    let slug = stated.slug.clone().or(slug).or(held).ok_or_else(|| {
-        Fault::ValidationFailed
-            .because("the resource needs a slug, a publicId or a hierarchical id")
-    })?;
-    check_slug(&slug)?;
-    let parent = match parent {
-        Some((path, source)) => {
-            let found = read::find(visit, conn, &Address::Path(path))
-                .await?
-                .filter(|parent| !parent.resource.is_manifest);
-            found.ok_or_else(|| {
-                Fault::ParentCollectionNotFound
-                    .because(format!("the parent that {source} names is not a stored collection"))
-            })?
-        }
-        None => existing.as_ref().and_then(Placed::parent).ok_or_else(|| {
-            Fault::ValidationFailed
-                .because("the resource needs a parent, a publicId or a hierarchical id")
-        })?,
+    let stored_slug = existing.as_ref().map(|existing| existing.resource.slug.clone());
+    let slug = choose_slug(identity.slug.clone(), slug.map(|claim| claim.value), stored_slug)?;
+    let parent = find_parent(conn, site.customer, parent_path, existing.as_ref()).await?;
+    Ok(Destination { class, existing, id, parent: Some(parent), slug, is_post_to_own_path })
+}
+
+fn choose_class(
+    of_body: Option<Class>,
+    of_route: Option<Class>,
+    of_existing: Option<Class>,
+) -> Result<Class> {
+    let Some(class) = of_body else {
+        let unknown = || ErrorType::CannotValidateIIIF.error("type must be Manifest or Collection");
+        return of_route.or(of_existing).ok_or_else(unknown);
     };
-    Ok(Destination { class, existing, id, parent: Some(parent), slug, is_free_path })
+    if let Some(required) = of_route.filter(|&required| required != class) {
+        return ErrorType::CannotValidateIIIF
+            .refuse(format!("type must be {} on this route", required.iiif_type()));
+    }
+    if let Some(stored) = of_existing.filter(|&stored| stored != class) {
+        return ErrorType::CannotChangeCollectionType
+            .refuse(format!("the resource is a {}, and stays one", stored.iiif_type()));
+    }
+    Ok(class)
+}
+
+/// `in_body` is the property `slug`. `claimed` is the slug that all sources agree on, in any case.
+fn choose_slug(
+    in_body: Option<String>,
+    claimed: Option<String>,
+    stored: Option<String>,
+) -> Result<String> {
+    // A URL matches in any case, so only `slug` itself can change the case of a stored slug.
+    let new_slug = claimed
+        .filter(|claimed| stored.as_ref().is_none_or(|stored| fold(stored) != fold(claimed)));
+    let Some(slug) = in_body.or(new_slug).or(stored) else {
+        return ErrorType::ValidationFailed
+            .refuse("the resource needs a slug, a publicId or a hierarchical id");
+    };
+    check_slug(&slug)?;
+    Ok(slug)
+}
+
+async fn find_parent(
+    conn: &mut Conn,
+    customer: CustomerId,
+    claimed: Option<Claim<Vec<String>>>,
+    existing: Option<&Placed>,
+) -> Result<Placed> {
+    let Some(Claim { value: path, source }) = claimed else {
+        // An update that says nothing of its parent stays where it is.
+        return existing.and_then(Placed::parent).ok_or_else(|| {
+            ErrorType::ValidationFailed
+                .error("the resource needs a parent, a publicId or a hierarchical id")
+        });
+    };
+    let found = load::collection_at_path(conn, customer, &path).await?;
+    found.ok_or_else(|| {
+        ErrorType::ParentCollectionNotFound
+            .error(format!("the parent that {source} names is not a stored collection"))
+    })
 }
 
 impl Destination {
-    /// The place that a resource has.
-    pub fn of(placed: Placed) -> Self {
-        let (class, id, slug) =
-            (placed.resource.class(), placed.resource.id.clone(), placed.resource.slug.clone());
+    /// For a write that leaves a resource where it is.
+    pub fn in_place(placed: Placed) -> Self {
         Self {
-            class,
-            id,
-            slug,
+            class: placed.resource.class(),
+            id: placed.resource.id.clone(),
+            slug: placed.resource.slug.clone(),
             parent: placed.parent(),
             existing: Some(placed),
-            is_free_path: false,
+            is_post_to_own_path: false,
         }
     }
 
-    /// Refuses a place that is taken, too deep, or below the resource itself.
-    pub async fn check_room(&self, conn: &mut Conn) -> Result<()> {
-        let (Some(parent), key) =
-            (&self.parent, self.existing.as_ref().map(|existing| existing.resource.key))
-        else {
-            return Ok(());
-        };
-        if parent.line().any(|above| Some(above.key) == key) {
-            return Fault::PossibleCircularReference
+    /// The catalogue's key for the resource, unless the write creates it.
+    pub fn existing_key(&self) -> Option<i64> {
+        self.existing.as_ref().map(|existing| existing.resource.key)
+    }
+
+    /// Refuses a place that is below the resource itself, taken, or too deep.
+    pub async fn check_available(&self, conn: &mut Conn) -> Result<()> {
+        let Some(parent) = &self.parent else { return Ok(()) };
+        let own_key = self.existing_key();
+        if parent.line().any(|above| Some(above.key) == own_key) {
+            return ErrorType::PossibleCircularReference
                 .refuse("a collection cannot move beneath itself");
         }
-        if repository::by_slugs(conn, parent, std::slice::from_ref(&self.slug))
-            .await?
-            .iter()
-            .any(|there| Some(there.resource.key) != key)
-        {
-            return Fault::DuplicateSlugValue
+        let namesakes =
+            repository::by_slugs(conn, parent, std::slice::from_ref(&self.slug)).await?;
+        if namesakes.iter().any(|namesake| Some(namesake.resource.key) != own_key) {
+            return ErrorType::DuplicateSlugValue
                 .refuse(format!("the parent already has a child with the slug {:?}", self.slug));
         }
-        let depth = parent.ancestors.len() + 1;
-        let below = match &self.existing {
-            Some(existing) if depth > existing.ancestors.len() => {
-                repository::height(conn, existing.resource.key).await?
-            }
-            _ => 0,
-        };
-        if depth + below > MAX_DEPTH {
-            return Fault::ValidationFailed.refuse(format!(
-                "the hierarchy would be {} deep; the limit is {MAX_DEPTH}",
-                depth + below
-            ));
+        let mut depth = parent.ancestors.len() + 1;
+        // Descendants move with the resource, but only a move downwards can take them past the limit.
+        if let Some(existing) = &self.existing
+            && depth > existing.ancestors.len()
+        {
+            depth += repository::height(conn, existing.resource.key).await?;
+        }
+        if depth > MAX_DEPTH {
+            return ErrorType::ValidationFailed
+                .refuse(format!("the hierarchy would be {depth} deep; the limit is {MAX_DEPTH}"));
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::error::Error;
+
+    #[test]
+    fn only_the_property_slug_changes_the_case_of_a_stored_slug() {
+        for (in_body, claimed, expected) in [
+            (None, None, "Books"),
+            (None, Some("BOOKS"), "Books"),
+            (Some("books"), Some("BOOKS"), "books"),
+            (None, Some("maps"), "maps"),
+        ] {
+            let slug =
+                choose_slug(in_body.map(Into::into), claimed.map(Into::into), Some("Books".into()));
+            assert_eq!(slug.unwrap(), expected);
+        }
+    }
+
+    #[test]
+    fn a_body_needs_no_type_if_the_route_has_one_but_cannot_change_a_resources() {
+        let manifest = Some(Class::Manifest);
+        assert_eq!(choose_class(None, manifest, None).unwrap(), Class::Manifest);
+        let changed = choose_class(Some(Class::Collection), None, manifest);
+        assert!(matches!(changed, Err(Error::Refused(ErrorType::CannotChangeCollectionType, _))));
     }
 }

@@ -1,3 +1,5 @@
+//! The presentation service as a process of its own.
+
 use std::process::ExitCode;
 
 fn main() -> ExitCode {

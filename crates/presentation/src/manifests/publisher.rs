@@ -1,7 +1,8 @@
-//! Publishes a Manifest when its assets have finished, and again when they change.
+//! Publishes a Manifest when its assets have finished, and again whenever they change.
 //!
-//! Every replica runs one. The work is a row that commits with the change to the asset and goes
-//! with the new version, so none is lost or done twice.
+//! Every replica runs one publisher. A *publication* is a row that says that a Manifest is due. It is
+//! committed with the change to the asset, and deleted with the new version, so none is lost or done
+//! twice.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,17 +13,19 @@ use vitrine_catalog::repository::{self, contents, publications};
 use vitrine_catalog::{Conn, CustomerLock};
 use vitrine_runtime::Platform;
 
-use super::studio::Studio;
+use super::painting_context::PaintingContext;
+use super::save::has_private_behavior;
+use crate::blocking::blocking;
 use crate::cache::Cache;
-use crate::document::{marks, views};
 use crate::error::Result;
-use crate::{blocking, read};
+use crate::load;
 
-/// In case a notification is lost.
-const POLL: Duration = Duration::from_secs(2);
-/// Lets the changes to a Manifest's many assets gather.
-const PAUSE: Duration = Duration::from_millis(50);
-const RETRY: Duration = Duration::from_secs(10);
+/// How often to look for work without being woken, in case a notification is lost.
+const POLL_INTERVAL: Duration = Duration::from_secs(2);
+/// How long to wait after waking, so that the changes to a Manifest's many assets gather.
+const GATHER_DELAY: Duration = Duration::from_millis(50);
+/// How long a publication that failed is put off.
+const RETRY_DELAY: Duration = Duration::from_secs(10);
 
 /// Runs for ever.
 pub async fn run(platform: Platform, cache: Arc<Cache>) {
@@ -34,65 +37,81 @@ pub async fn run(platform: Platform, cache: Arc<Cache>) {
     });
     let work = async {
         loop {
-            if !round(&platform, &cache).await.is_ok_and(|published| published) {
-                let _ = tokio::time::timeout(POLL, wake.notified()).await;
-                tokio::time::sleep(PAUSE).await;
+            // A round that fails, as in a database outage, waits like one that found nothing to do.
+            let was_busy = publish_round(&platform, &cache).await.unwrap_or(false);
+            if !was_busy {
+                let _ = tokio::time::timeout(POLL_INTERVAL, wake.notified()).await;
+                tokio::time::sleep(GATHER_DELAY).await;
             }
         }
     };
     tokio::join!(listen, work);
 }
 
-/// Sees to one Manifest of each customer, and says whether there were any.
-async fn round(platform: &Platform, cache: &Cache) -> Result<bool> {
-    let due = publications::due(&mut *platform.database.get().await?).await?;
+/// Publishes one Manifest of each customer, so that none can hold up the others. Returns whether any
+/// was due.
+async fn publish_round(platform: &Platform, cache: &Cache) -> Result<bool> {
+    let mut conn = platform.database.get().await?;
+    let due = publications::due(&mut conn).await?;
+    // Each publication takes a connection of its own.
+    drop(conn);
     for &(key, customer) in &due {
-        let owned = platform.clone();
         let quota = platform.settings.terms(customer).quota;
+        let owned_platform = platform.clone();
         let work = async move |conn: &mut Conn, lock: &mut CustomerLock| {
-            publish(owned, conn, lock, key).await
+            publish(owned_platform, conn, lock, key).await
         };
         let outcome = platform.database.locked_beside_ingests(customer, quota, work).await;
-        cache.outdate(customer);
+        cache.note_change(customer);
         if let Err(error) = outcome {
-            tracing::warn!(?error, key, "a Manifest was not published; trying again in {RETRY:?}");
-            publications::put_off(&mut *platform.database.get().await?, key, RETRY).await?;
+            tracing::warn!(
+                ?error,
+                key,
+                "a Manifest was not published; trying again in {RETRY_DELAY:?}"
+            );
+            let mut conn = platform.database.get().await?;
+            publications::put_off(&mut conn, key, RETRY_DELAY).await?;
         }
     }
     Ok(!due.is_empty())
 }
 
+/// `key` is the catalogue's key for the Manifest.
 async fn publish(
     platform: Platform,
     conn: &mut Conn,
     lock: &mut CustomerLock,
     key: i64,
 ) -> Result<()> {
+    let customer = lock.customer();
     // Another replica may have been quicker.
     if !publications::is_due(conn, key).await? {
         return Ok(());
     }
     let Some(placed) = repository::by_keys(conn, &[key]).await?.pop() else { return Ok(()) };
+    // A pending draft is published only when complete. The next ingest to end makes it due again.
     if placed.resource.pending && publications::waits(conn, key).await? {
         return Ok(publications::drop_while_waiting(conn, lock, key).await?);
     }
-    let draft = read::draft(conn, lock.customer(), &placed).await?;
-    let wanted = Studio::wanted(
-        &platform,
-        lock.customer(),
-        draft.canvases.iter().map(|canvas| &canvas.json),
-    );
-    let studio = Studio::with_assets(&platform, conn, lock.customer(), wanted).await?;
-    let ingesting = studio.ingesting();
-    let render = move || Ok(views::plain(&draft, &mut studio.renderer_at(marks::ORIGIN, false)));
-    let published = blocking(lock.customer(), render).await?;
+
+    let draft = load::draft(conn, customer, &placed).await?;
+    let context = PaintingContext::for_draft(&platform, conn, customer, &draft).await?;
+    let was_ingesting = context.ingesting_assets();
+    // Nothing is waited for now, so an asset that is being ingested again shows what it showed before.
+    let published = blocking(customer, move || Ok(context.published_copy(&draft, false))).await?;
+
+    // An asset that was registered after the Manifest was saved does not list it yet.
     contents::mark_assets(conn, lock, &placed.resource).await?;
-    if contents::publish(conn, key, &published).await? || placed.resource.pending {
+    let has_changed = contents::publish(conn, key, &published).await?;
+    // Writing the row changes the ETag, so it is left alone if clients would see nothing new.
+    if has_changed || placed.resource.pending {
         let mut details = placed.resource.details.clone();
-        (details.pending, details.published_label) = (false, Some(details.label.clone()));
-        details.private = super::is_private(&details);
+        details.pending = false;
+        details.published_label = Some(details.label.clone());
+        details.private = has_private_behavior(&details);
         contents::prune_canvases(conn, key).await?;
         repository::update(conn, lock, &placed, &details).await?;
     }
-    Ok(publications::finish(conn, lock, key, &ingesting).await?)
+    // This shuts the customer's ingests out until the commit, so it is the last step.
+    Ok(publications::finish(conn, lock, key, &was_ingesting).await?)
 }

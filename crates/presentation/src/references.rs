@@ -1,0 +1,58 @@
+//! How a resource appears in JSON: as a reference from another one, and at the top of its own API view.
+
+use serde_json::Value;
+use vitrine_catalog::repository::{Details, Placed};
+use vitrine_document::api_properties::ApiViewProperties;
+use vitrine_domain::repository::{Class, Site};
+use vitrine_domain::urls;
+use vitrine_iiif::object;
+
+use crate::context::{Repository, View};
+
+pub fn is_visible(resource: &Details, view: View) -> bool {
+    match view {
+        View::Api => true,
+        // A Manifest has no published label until its first version is complete.
+        View::Plain => resource.published_label.is_some(),
+        View::Public => resource.is_public(),
+    }
+}
+
+/// The resource's `id` in a view.
+pub fn url_in(site: &Site, placed: &Placed, view: View) -> String {
+    if view == View::Api { placed.flat_url(site) } else { placed.public_url(site) }
+}
+
+/// The resource as a member of another's `items` or `partOf`.
+pub fn reference(site: &Site, placed: &Placed, view: View) -> Value {
+    let resource = &placed.resource;
+    let is_api_view = view == View::Api;
+    object! {
+        "id": url_in(site, placed, view),
+        "type": resource.class().iiif_type(),
+        "label": if is_api_view { resource.label() } else { resource.published_label() },
+        "behavior": (is_api_view && !resource.is_manifest).then(|| resource.behavior.clone()),
+    }
+}
+
+pub fn api_view_properties(repo: &Repository, placed: &Placed) -> ApiViewProperties {
+    let site = &repo.site;
+    let resource = &placed.resource;
+    let parent = placed.ancestors.last();
+    let user_url = |name| format!("{}/users/{}", repo.platform().urls.api, urls::encode(name));
+    ApiViewProperties {
+        class: resource.class(),
+        label: resource.label(),
+        behavior: resource.behavior.clone(),
+        is_private: resource.private,
+        flat_id: resource.id.clone(),
+        slug: resource.parent.is_some().then(|| resource.slug.clone()),
+        parent_url: parent.map(|parent| site.flat_url(Class::Collection, &parent.id)),
+        public_url: placed.public_url(site),
+        hierarchical_url: site.hierarchical_url(&placed.path()),
+        created: resource.created,
+        created_by: user_url(&resource.created_by),
+        modified: resource.modified,
+        modified_by: user_url(&resource.modified_by),
+    }
+}
