@@ -36,6 +36,7 @@ impl ApiViewProperties {
     pub fn add_to(self, document: &mut Map<String, Value>, extras: &Map<String, Value>) {
         lists::add_missing(document, "@context", vec![API_CONTEXT.into()]);
         lists::add_missing(document, "seeAlso", self.see_also());
+        // This replaces the draft's list, which has only the client's own behaviors.
         if !self.behavior.is_empty() {
             document.insert("behavior".into(), self.behavior.into());
         }

@@ -61,6 +61,7 @@ impl ApiViewRenderer<'_> {
             }
         }
         let mut document = draft.document.clone();
+        // Ranges and `start` must name the Canvases by the ids that they have in this view.
         relink_document(&mut document, &internal_ids(draft));
         self.renderer.add_top_level_needs(&mut document);
         document.insert("paintedResources".into(), Value::Null);
@@ -135,6 +136,7 @@ impl ApiViewRenderer<'_> {
     ) -> Value {
         let asset = member.asset(self.recognise).and_then(|id| self.renderer.assets.get(&id));
         let recipe = member.recipe.as_ref();
+        // A recipe that gives several transcodes has one entry, which describes the first.
         let body = match rendered {
             Some(rendered) => rendered.bodies.first().unwrap_or(&Value::Null),
             None => member.json,
@@ -172,6 +174,7 @@ impl ApiViewRenderer<'_> {
         if page > 1 {
             canvas_painting["page"] = page.into();
         }
+        // Outside a Choice, an entry's id has 0 where a generated annotation's has `n`.
         let choice_order = member.choice_order.unwrap_or(0);
         object! {
             "id": format!("{}/{}/{canvas_order}/{choice_order}", self.entries_url, canvas.id),

@@ -84,6 +84,7 @@ pub fn expand_patch(
     // The stored `items` may be a placeholder, which would not pass as a request's.
     body["items"] = json!([]);
     body.extend(before.extras.clone());
+    // The draft lacks the platform's behaviors, and a PATCH of something else must not drop them.
     if !behavior.is_empty() {
         body.insert("behavior".into(), behavior.into());
     }
@@ -109,6 +110,7 @@ pub struct ParsedBody {
 impl ParsedBody {
     /// `before` is the stored draft, if the resource exists.
     pub fn new(mut body: Map<String, Value>, class: Class, before: Option<&Draft>) -> Result<Self> {
+        // Read-only properties are ignored and not refused, so that a client can save what it has read.
         body.retain(|name, value| {
             let name = name.as_str();
             let is_unset = value.is_null() && matches!(name, "@context" | "label" | "behavior");
@@ -135,6 +137,7 @@ impl ParsedBody {
         lists::remove_added(&mut body, "@context", before, |context| context == API_CONTEXT);
 
         put_presentation_context_last(&mut body);
+        // Whatever `id` was sent, the one that is served depends on the view, the host and later moves.
         set_or_insert(&mut body, 1, "id", OWN_ID);
         set_or_insert(&mut body, 2, "type", class.iiif_type());
         let draft = Draft { document: body, extras, canvases: Vec::new() };

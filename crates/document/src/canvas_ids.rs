@@ -204,6 +204,7 @@ impl<'a> IdAssigner<'a> {
                 public_id: sent_public_id.as_ref().and_then(placeholders::as_text),
                 first_asset: first_asset.as_ref(),
             });
+            // Two Canvases clash if they end up with one public id, or if they were sent under one name.
             let is_repeated = !public_ids.insert(ids.public.clone())
                 || name.is_some_and(|name| self.indexes.insert(name.key().into(), index).is_some());
             if is_repeated {

@@ -114,6 +114,7 @@ impl Entry {
         Ok(Self {
             asset: None,
             label: sent.label,
+            // An entry with only a `canvasOriginalId` names its Canvas by that.
             canvas: name.or_else(|| original_id.clone().map(CanvasName::Foreign)),
             original_id,
             canvas_order: sent.canvas_order.map(Into::into),

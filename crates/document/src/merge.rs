@@ -46,8 +46,10 @@ pub(crate) fn merge(
         MergeMode::Describe => {
             entries = agreement::new_paintings(&canvases, entries, ids, &layout)?
         }
+        // An entry without an asset paints nothing.
         MergeMode::Add => entries.retain(|entry| entry.asset.is_some()),
     }
+    // Beside existing Canvases, an entry without an order can only be an addition at the end.
     let unordered =
         if canvases.is_empty() { Unordered::FollowsPrevious } else { Unordered::GoesLast };
 
@@ -128,6 +130,7 @@ impl NewCanvases {
         let name = naming_entry.and_then(|entry| entry.canvas.as_ref());
         let index = canvases.len();
         if let Some(name) = name {
+            // Entries with one Canvas id and different orders are several annotations on that Canvas.
             if let Some(&made) = self.index_by_name.get(name.key()) {
                 return Ok(made);
             }

@@ -41,6 +41,7 @@ pub fn on_canvas(canvas: &Value) -> Vec<PaintedMember<'_>> {
     for (annotation_index, annotation) in annotations(canvas).enumerate() {
         let body = &annotation["body"];
         let members = members(body);
+        // `annotations` yields no empty body, so it has a first element. A Choice may have one member.
         let is_choice = members.len() > 1 || as_list(body)[0]["type"] == "Choice";
         let mut choice_order = 0_i32;
         for json in members {

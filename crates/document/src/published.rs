@@ -25,6 +25,7 @@ impl PublishedCopy {
             spans.push(items.push(&served));
         }
         let mut document = draft.document.clone();
+        // Only after the last Canvas does the renderer know which contexts and services are needed.
         renderer.add_top_level_needs(&mut document);
         let written = write_document(&document, &[("items", items)]);
 

@@ -56,6 +56,7 @@ impl Renderer<'_> {
             Some(asset) if asset.is_ingesting() && self.waits_for_ingests => {
                 return RenderedRecipe { is_awaited: true, ..RenderedRecipe::default() };
             }
+            // An asset keeps its outputs when a later ingest fails, and so is still painted.
             Some(asset) if asset.outputs.is_some() => asset,
             _ => return RenderedRecipe::default(),
         };
@@ -119,6 +120,7 @@ pub(crate) fn canvas(
     form: CanvasForm<'_>,
 ) -> Value {
     let mut canvas = stored.clone();
+    // This loop meets the members in the order in which `paintings::on_canvas` lists them.
     let mut remaining = rendered.iter().enumerate();
     for page in items_mut(&mut canvas) {
         let Some(Value::Array(annotations)) = page.get_mut("items") else { continue };
@@ -137,6 +139,7 @@ pub(crate) fn canvas(
             Value::Array(members) => expand_placeholder(members, as_list(&generated)),
             _ => generated,
         };
+        // A property with nothing in it is left out, and not served as null or `[]`.
         if as_list(&value).is_empty() {
             remove_property(&mut canvas, name);
         } else {
@@ -220,6 +223,7 @@ pub(crate) fn canvas_property(
         _ => {
             let mut renderings: Vec<_> =
                 paintings().filter_map(|painting| painting.rendering.clone()).collect();
+            // Several pages of one PDF on a Canvas would each offer the same file.
             renderings.dedup();
             renderings.into()
         }

@@ -142,6 +142,7 @@ fn restore_property(canvas: &mut Value, name: &str, generated: &Value, lacked_a_
         let is_generated = |member: &Value| generated.iter().any(|ours| same_json(ours, member));
         let mut members: Vec<_> =
             sent.iter().filter(|member| !is_generated(member)).cloned().collect();
+        // The placeholder goes where the generated members were, so the client's keep their order.
         let index = sent.iter().position(is_generated).unwrap_or(members.len());
         members.insert(index, GENERATED.into());
         canvas[name] = members.into();
@@ -155,6 +156,7 @@ fn contains_all(sent: &[Value], generated: &[Value]) -> bool {
 fn restore_annotation(annotation: &mut Value, stored: &StoredAnnotation<'_>) {
     remove_processing_behavior(annotation);
     let sent: Vec<_> = paintings::members(&annotation["body"]).into_iter().cloned().collect();
+    // An annotation without a body is one that the API view showed while its asset was not ready.
     if sent.is_empty() || is_unchanged_lone_recipe(&annotation["body"], &sent, stored) {
         let properties = annotation.as_object_mut().expect("annotations are objects");
         // If rendering took the body away, it goes back before `target`.

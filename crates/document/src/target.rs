@@ -23,6 +23,7 @@ impl Target {
                 Some(Self::Fragment(fragment.into()))
             }
             Value::Array(targets) => Self::from_annotation(targets.first()?),
+            // An object without a selector may still have a fragment in the URL of its Canvas.
             _ if target["selector"].is_null() => {
                 let canvas = target.get("id").or(target.get("source"))?;
                 Self::from_annotation(canvas)

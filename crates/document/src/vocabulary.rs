@@ -5,7 +5,7 @@ use vitrine_iiif::{Version, presentation};
 
 /// The last context of every stored document.
 pub const PRESENTATION_CONTEXT: &str = presentation::context(Version::V3);
-/// The first context of the API view. Its host is the one that DLCS uses.
+/// The first context of the API view.
 pub const API_CONTEXT: &str = "http://tbc.org/iiif-repository/1/context.json";
 
 /// The behavior of a Collection whose `items` are always its children.

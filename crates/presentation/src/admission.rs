@@ -112,7 +112,7 @@ impl RepositoryHooks {
     async fn authorise(&self, request: &HttpRequest, customer: CustomerId) -> Result<CustomerId> {
         let caller = vitrine_rest::authenticate(&self.app.authenticator, request).await?;
         if caller != customer && caller != CustomerId::ADMIN {
-            // The management API answers 401 for this, but the repository's contract says 403.
+            // This is 403 here, though the management API answers 401.
             return Err(ApiError::Forbidden("the credentials are another customer's").into());
         }
         Ok(caller)

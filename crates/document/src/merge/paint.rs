@@ -49,6 +49,7 @@ fn annotation(
     } else {
         members.remove(0)
     };
+    // A Choice is one annotation, so it takes the first target that any of its members gives.
     let target = group.entries.iter().find_map(|entry| entry.target.as_ref());
     // A null keeps the property's position until it is filled in, once the order is final.
     json!({
