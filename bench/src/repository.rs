@@ -11,24 +11,36 @@ use crate::report::{heading, median, row, timings};
 const MANIFESTS: u32 = 100_000;
 
 fn book(canvases: u32) -> Value {
-    let entry = |number| json!({ "asset": { "id": format!("page-{number}"), "space": 2 }, "canvasPainting": { "label": { "none": [format!("p. {number}")] } } });
-    json!({ "type": "Manifest", "label": { "en": ["A book"] }, "paintedResources": (1..=canvases).map(entry).collect::<Vec<_>>() })
+    let entry = |number| {
+        json!({
+            "asset": { "id": format!("page-{number}"), "space": 2 },
+            "canvasPainting": { "label": { "none": [format!("p. {number}")] } },
+        })
+    };
+    json!({
+        "type": "Manifest",
+        "label": { "en": ["A book"] },
+        "paintedResources": (1..=canvases).map(entry).collect::<Vec<_>>(),
+    })
 }
 
 fn reading(stack: &Stack, api: &Client) {
     api.put("/2/read", book(500)).is(201);
-    let (address, folder) = (free_address().to_string(), tempfile::tempdir().unwrap());
+    let address = free_address().to_string();
+    let folder = tempfile::tempdir().unwrap();
     let mut server = on_server_core(|| {
         stack.spawn("vitrine-presentation", &[("PRESENTATION__LISTEN", &address)])
     });
     server.until_it_says("has started");
-    let (public, peers) = (Client::new(format!("http://{address}")), Peers::start(folder.path()));
+    let public = Client::new(format!("http://{address}"));
+    let peers = Peers::start(folder.path());
     heading(&["A public Manifest of 500 Canvases", "Vitrine", "nginx, static", "× nginx", "KB"]);
     for coding in ["identity", "gzip"] {
+        // nginx is given the bytes that Vitrine sent, so it compresses nothing.
         let ours = Load::looping(&public.header("accept-encoding", coding), vec!["/2/read".into()]);
         let outcomes = compare([ours.clone(), peers.copy_of(&ours)]);
-        let ([vitrine, nginx], size) =
-            (outcomes.map(|outcome| outcome.rate), outcomes[0].kilobytes);
+        let [vitrine, nginx] = outcomes.map(|outcome| outcome.rate);
+        let size = outcomes[0].kilobytes;
         let ratio = vitrine / nginx;
         row!(
             "Requests a second, {coding}",
@@ -73,13 +85,18 @@ fn hierarchy(stack: &Stack, api: &Client) {
         json!({ "type": "Manifest", "label": { "en": ["A book"] } }),
     )
     .is(201);
+    // The Manifests are copied in SQL, so the totals of their ancestors are set by hand.
     stack.database.query(&format!(
-        "CREATE TEMP TABLE copies AS SELECT iiif_resources.*, n FROM iiif_resources, generate_series(2, {MANIFESTS}) AS n WHERE slug = 'model';
-         UPDATE copies SET key = 1000 + n, id = 'copy-' || n, slug = md5(n::text), folded_slug = md5(n::text);
+        "CREATE TEMP TABLE copies AS
+           SELECT iiif_resources.*, n FROM iiif_resources, generate_series(2, {MANIFESTS}) AS n
+           WHERE slug = 'model';
+         UPDATE copies SET key = 1000 + n, id = 'copy-' || n,
+           slug = md5(n::text), folded_slug = md5(n::text);
          ALTER TABLE copies DROP n;
          INSERT INTO iiif_resources OVERRIDING SYSTEM VALUE SELECT * FROM copies;
          UPDATE iiif_resources SET totals[3] = {MANIFESTS} WHERE slug = 'shelf';
-         UPDATE iiif_resources SET totals[6] = totals[6] + {MANIFESTS} - 1 WHERE customer_id = 2 AND slug IN ('', 'left', 'ancestor', 'shelf')"
+         UPDATE iiif_resources SET totals[6] = totals[6] + {MANIFESTS} - 1
+           WHERE customer_id = 2 AND slug IN ('', 'left', 'ancestor', 'shelf')"
     ));
     stack.database.query("VACUUM ANALYZE");
     println!();
@@ -94,10 +111,10 @@ fn hierarchy(stack: &Stack, api: &Client) {
         }));
         row!("{name}", "{time:.1}");
     }
-    let any = api.header("if-match", "*");
+    let any_version = api.header("if-match", "*");
     let time = median(timings(15, |round| {
-        any.patch(&ancestor, json!({ "parent": if round % 2 == 0 { &right } else { &left } }))
-            .is(202)
+        let parent = if round % 2 == 0 { &right } else { &left };
+        any_version.patch(&ancestor, json!({ "parent": parent })).is(202)
     }));
     row!("A move of its parent", "{time:.1}");
 }

@@ -11,7 +11,7 @@ use tokio::process::{Child, ChildStdin, ChildStdout, Command};
 use tokio::sync::watch;
 use vitrine_runtime::Scratch;
 
-use crate::protocol::{Answer, DECODE, Work};
+use crate::protocol::{Answer, DECODER_ARGUMENT, Work};
 use crate::workspace::{OUTPUTS, Workspace};
 
 /// The answer for a document of 5,000 pages, each with 100 thumbnails, is some 40 MB.
@@ -59,7 +59,7 @@ impl Process {
     pub fn start(scratch: &Scratch, memory: u64) -> io::Result<Self> {
         let workspace = Arc::new(Workspace::new(scratch.directory()?)?);
         let mut child = own_binary()?
-            .args([DECODE, &memory.to_string()])
+            .args([DECODER_ARGUMENT, &memory.to_string()])
             .current_dir(workspace.outputs())
             .env("TMPDIR", OUTPUTS)
             .envs([vitrine_media::WRITE_RESTART_MARKERS])
@@ -104,6 +104,7 @@ impl Process {
             let mut line = Vec::new();
             let mut bounded = (&mut self.output).take(MAX_ANSWER_BYTES);
             bounded.read_until(b'\n', &mut line).await.ok()?;
+            // Without its newline, the line was cut off by the process's end or by the limit.
             line.pop_if(|last| *last == b'\n')?;
             match (serde_json::from_slice(&line), progress) {
                 (Ok(Answer::Progress(share)), Some(progress)) => drop(progress.send(share)),

@@ -50,6 +50,7 @@ pub struct Preset {
     pub audio_kbps: u32,
 }
 
+/// The built-in presets: name, format and audio kbit/s.
 const STANDARD: [(&str, AvFormat, u32); 3] = [
     ("video-mp4-720p", AvFormat::Mp4, 128),
     ("audio-mp3-128", AvFormat::Mp3, 128),
@@ -69,10 +70,12 @@ impl Preset {
 
     /// The size of the transcode of a picture that is shown at `source`. Both edges are even.
     pub fn size_for(&self, source: Dimensions) -> Dimensions {
+        // Video with halved chroma, which is what browsers play, needs even edges.
         let even = |edge: u32| (edge & !1).max(2);
         let height = even(source.height.min(self.max_height));
-        let (numerator, denominator) =
-            (u64::from(source.width) * u64::from(height), u64::from(source.height));
+        // The exact width is this fraction.
+        let numerator = u64::from(source.width) * u64::from(height);
+        let denominator = u64::from(source.height);
         let nearest_even = (numerator + denominator) / (2 * denominator) * 2;
         Dimensions::new(even((nearest_even as u32).min(source.width)), height)
     }
@@ -116,14 +119,24 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..ProptestConfig::with_cases(2000) })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(5),
+            failure_persistence: None,
+            ..ProptestConfig::with_cases(2000)
+        })]
 
         #[test]
-        fn a_transcode_is_even_never_larger_and_the_same_shape(width in 100..8000_u32, height in 2..5000_u32) {
+        fn a_transcode_is_even_never_larger_and_the_same_shape(
+            width in 100..8000_u32,
+            height in 2..5000_u32,
+        ) {
             let size = Preset::standard()[0].size_for(Dimensions::new(width, height));
+            let exact_width = f64::from(width * size.height) / f64::from(height);
+
             prop_assert!(size.width.is_multiple_of(2) && size.height.is_multiple_of(2));
-            prop_assert!(size.width <= width && size.height <= height.min(720) && size.height + 1 >= height.min(720));
-            prop_assert!((f64::from(size.width) - f64::from(width * size.height) / f64::from(height)).abs() <= 1.0);
+            prop_assert!(size.width <= width);
+            prop_assert!(size.height <= height.min(720) && size.height + 1 >= height.min(720));
+            prop_assert!((f64::from(size.width) - exact_width).abs() <= 1.0);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The rotation parameter.
+//! The rotation parameter of an image request: mirroring, and a turn in degrees.
 
 use std::str::FromStr;
 
@@ -34,6 +34,7 @@ impl Rotation {
             Some(_) => Dimensions::new(size.height, size.width),
             None => {
                 let (sin, cos) = self.degrees().to_radians().sin_cos();
+                // Rounding up keeps the corners inside.
                 let extent = |along: u32, across: u32| {
                     (f64::from(along) * cos.abs() + f64::from(across) * sin.abs()).ceil() as u32
                 };
@@ -54,8 +55,10 @@ impl FromStr for Rotation {
         let number = text.strip_prefix('!');
         let mirrored = number.is_some();
         let number = number.unwrap_or(text);
+        // Rust's own parser would also take a sign, an exponent, `inf` and `NaN`.
         match decimal(number).and_then(|_| number.parse::<f64>().ok()) {
             Some(degrees) if degrees <= 360.0 => {
+                // 360 becomes 0, so that both are the same request.
                 let microdegrees = (degrees * 1e6).round() as u32 % (4 * Self::QUARTER);
                 Ok(Self { mirrored, microdegrees })
             }

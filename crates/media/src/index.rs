@@ -1,14 +1,18 @@
 //! The tile index of one page: where each ready-made response is, and how to render the rest.
 //!
-//! It is stored as a format byte followed by the `postcard` encoding of [`TileIndex`]. That
+//! The *master* is the file that the page is rendered from: our pyramid, or the customer's own file
+//! under `use-original`.
+//!
+//! The index is stored as a format byte followed by the `postcard` encoding of [`TileIndex`]. That
 //! encoding has no field names, so any change to these types needs a new format byte.
 
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use vitrine_domain::outputs::Span;
 use vitrine_iiif::{Dimensions, Rect};
 
-use crate::source::Recipe;
+pub use crate::compat::index::*;
+use crate::source::DecodePlan;
+pub use crate::tile_layout::{Codec, Level, TileLayout};
 use crate::{Error, Result};
 
 const FORMAT: u8 = 1;
@@ -16,74 +20,34 @@ const FORMAT: u8 = 1;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct TileIndex {
     /// Sorted by region, then size.
-    pub(crate) ready: Vec<Ready>,
+    pub(crate) ready: Vec<ReadyTile>,
     /// Present when the master's tiles can be decoded without libvips.
     pub tiles: Option<TileLayout>,
     /// Present when the master is the source itself, and not a pyramid of ours.
-    pub original: Option<Recipe>,
+    pub original: Option<DecodePlan>,
 }
 
 /// A stored JPEG that is the whole answer to one request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Ready {
+pub struct ReadyTile {
     pub region: Rect,
     pub size: Dimensions,
-    pub holder: Holder,
+    pub holder: StoredIn,
     pub span: Span,
 }
 
+/// The blob in which a ready-made JPEG lies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Holder {
+pub enum StoredIn {
     /// The blob that holds the index.
     Prepared,
-    Master {
-        level: u8,
-    },
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Codec {
-    Jpeg,
-    /// zlib, over each sample's difference from the one to its left.
-    Deflate,
-}
-
-/// The tiles of a pyramidal TIFF.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct TileLayout {
-    pub codec: Codec,
-    pub bands: u8,
-    /// Level n is the image reduced by 2ⁿ, rounded either way.
-    pub levels: Vec<Level>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Level {
-    pub size: Dimensions,
-    /// Every tile is padded to this.
-    pub tile: Dimensions,
-    /// The start of a JPEG with the tables that the tiles leave out. Empty if they are complete.
-    pub jpeg_head: Vec<u8>,
-    /// In reading order.
-    pub spans: Vec<Span>,
-}
-
-impl Level {
-    pub(crate) fn columns(&self) -> u32 {
-        self.size.width.div_ceil(self.tile.width)
-    }
-
-    /// A stored tile as a complete JPEG.
-    pub fn complete(&self, tile: Bytes) -> Bytes {
-        match tile.get(2..) {
-            Some(rest) if !self.jpeg_head.is_empty() => [&self.jpeg_head, rest].concat().into(),
-            _ => tile,
-        }
-    }
+    /// The master, as a tile of this level. [`Level::complete`] makes a whole JPEG of it.
+    Master { level: u8 },
 }
 
 impl TileIndex {
-    pub fn find(&self, region: Rect, size: Dimensions) -> Option<Ready> {
+    /// The stored JPEG that shows exactly this `region` at this `size`.
+    pub fn find(&self, region: Rect, size: Dimensions) -> Option<ReadyTile> {
         let found =
             self.ready.binary_search_by_key(&(region, size), |ready| (ready.region, ready.size));
         found.ok().map(|position| self.ready[position])
@@ -106,5 +70,32 @@ impl TileIndex {
             [FORMAT, encoded @ ..] => postcard::from_bytes(encoded).map_err(Error::codec),
             _ => Err(Error::codec("the tile index is in a format that this release does not know")),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A postcard encoding has the fields in their order, with each number and variant as a varint.
+    #[test]
+    fn a_stored_index_keeps_its_bytes() {
+        let tile = ReadyTile {
+            region: Rect::new(1, 2, 3, 4),
+            size: Dimensions::new(5, 6),
+            holder: StoredIn::Master { level: 7 },
+            span: Span { offset: 8, length: 9 },
+        };
+        let index = TileIndex { ready: vec![tile], tiles: None, original: None };
+        let bytes = [1, 1, 1, 2, 3, 4, 5, 6, 1, 7, 8, 9, 0, 0];
+
+        assert_eq!(index.encode().unwrap(), bytes);
+        assert_eq!(TileIndex::decode(&bytes).unwrap(), index);
+    }
+
+    #[test]
+    fn an_index_of_a_later_format_is_refused() {
+        assert!(TileIndex::decode(&[1, 0, 0, 0]).is_ok());
+        assert!(TileIndex::decode(&[2, 0, 0, 0]).is_err());
     }
 }

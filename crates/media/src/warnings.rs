@@ -1,4 +1,4 @@
-//! What an ingest served although it had a doubt.
+//! Collects the warnings of one ingest: what was served although there was a doubt about it.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -32,6 +32,7 @@ impl Warnings {
         let text = text.into();
         let mut list = self.list.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = list.iter_mut().find(|known| known.text == text) {
+            // Pages are read in order, so a repeat can only be of the last.
             if known.pages.last() != self.page.as_ref() {
                 known.pages.extend(self.page);
             }
@@ -41,7 +42,7 @@ impl Warnings {
     }
 
     /// Fails with `loss`, which says what is missing, unless damaged sources are published.
-    pub fn admit_damage(&self, loss: String, publishes_damaged: bool) -> Result<()> {
+    pub fn refuse_or_warn(&self, loss: String, publishes_damaged: bool) -> Result<()> {
         if !publishes_damaged {
             return Err(Error::Codec(loss));
         }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use actix_web::{HttpMessage, HttpRequest, HttpResponse, web};
-use vitrine_runtime::telemetry::Requests;
+use vitrine_runtime::telemetry::RequestRecorder;
 
 use crate::error::{ApiError, ApiResult};
 use crate::path::{MatchedPath, RequestUrl};
@@ -24,6 +24,8 @@ pub trait Hooks: Send + Sync + 'static {
     const IGNORES_CASE: bool = true;
     /// What metrics call a request that matched no route.
     const UNROUTED_LABEL: &str = "unknown";
+    /// What metrics call a request that [`Self::before_routing`] answered.
+    const EARLY_ANSWER_LABEL: &str = Self::UNROUTED_LABEL;
 
     /// Runs before the path is looked at.
     fn before_routing(&self, _request: &HttpRequest) -> actix_web::Result<Admission> {
@@ -49,12 +51,12 @@ pub struct Router<H> {
     hooks: H,
     routes: Vec<Route>,
     fallback: Option<Route>,
-    requests: Requests,
+    requests: RequestRecorder,
 }
 
 impl<H: Hooks> Router<H> {
     /// The first pattern in `routes` that matches a path owns it, for every method.
-    pub fn new(hooks: H, routes: Vec<Route>, requests: Requests) -> Self {
+    pub fn new(hooks: H, routes: Vec<Route>, requests: RequestRecorder) -> Self {
         Self { hooks, routes, fallback: None, requests }
     }
 
@@ -93,6 +95,7 @@ impl<H: Hooks> Router<H> {
         label: &mut &'static str,
     ) -> actix_web::Result<HttpResponse> {
         if let Admission::Answer(response) = self.hooks.before_routing(request)? {
+            *label = H::EARLY_ANSWER_LABEL;
             return Ok(response);
         }
         let segments = segments(request.uri().path())?;
@@ -190,7 +193,8 @@ mod tests {
             Route::get("/closed/{space}/{batch}", ids),
             Route::put("/{anything..}", url).public(),
         ];
-        let router = web::Data::new(Router::new(PublicOnly, routes, Requests::new("test", false)));
+        let router =
+            web::Data::new(Router::new(PublicOnly, routes, RequestRecorder::new("test", false)));
         let (request, mut payload) = TestRequest::with_uri(path).method(method).to_http_parts();
         let payload = web::Payload::from_request(&request, &mut payload).await.unwrap();
         let response = Router::handle(router, request, payload).await;

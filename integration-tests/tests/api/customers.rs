@@ -1,19 +1,32 @@
+//! Customers, their portal users and their spaces.
+
 use crate::prelude::*;
 
 #[test]
 fn an_administrator_creates_customers_with_unique_legal_names() {
     let stack = Stack::start();
-    let (api, admin) = (&stack.api, &stack.admin);
+    let api = &stack.api;
+    let admin = &stack.admin;
     let named = |name: &str| json!({ "name": name, "displayName": "The Archive" });
     api.post("/customers", named("archive")).is(401);
-    for name in ["", "ADMIN", "v2-maps", "123", "..", "a b", "é", &"a".repeat(61)] {
-        admin.post("/customers", named(name)).is(400).says("name");
+    for (name, cause) in [
+        ("", "must be 1 to 60 of"),
+        ("ADMIN", "must not be admin"),
+        ("v2-maps", "must not start with v and a digit"),
+        ("123", "must not be only digits or only dots"),
+        ("..", "must not be only digits or only dots"),
+        ("a b", "must be 1 to 60 of"),
+        ("é", "must be 1 to 60 of"),
+        (&"a".repeat(61), "must be 1 to 60 of"),
+    ] {
+        admin.post("/customers", named(name)).is(400).says(cause);
     }
     for extra in
         [json!({ "displayName": " " }), json!({ "administrator": true }), json!({ "keys": ["k"] })]
     {
         admin.post("/customers", merged(named("archive"), extra)).is(400);
     }
+    // Names and display names are unique whatever their case.
     admin.post("/customers", named("MUSEUM")).is(409);
 
     let url = admin.url("/customers/3");
@@ -24,6 +37,7 @@ fn an_administrator_creates_customers_with_unique_legal_names() {
         .has(json!({ "@type": "vocab:Customer", "administrator": null }));
     admin.post("/customers", json!({ "name": "other", "displayName": "the archive" })).is(409);
     let created = made.at("/created");
+    // A time has seven decimal places, as in DLCS.
     assert!(created.len() == 28 && created.ends_with('Z') && &created[19..20] == ".", "{created}");
     for (link, items) in [
         ("spaces", 0),
@@ -57,7 +71,8 @@ fn an_administrator_creates_customers_with_unique_legal_names() {
 #[test]
 fn portal_users_keep_only_an_argon2_hash() {
     let stack = Stack::start();
-    let (api, rival) = (&stack.api, stack.new_customer("rival"));
+    let api = &stack.api;
+    let rival = stack.new_customer("rival");
     let user = |email: &str| json!({ "email": email, "password": "open sesame" });
     let one = api
         .post("C/portalUsers", user("a@example.org"))
@@ -94,9 +109,18 @@ fn portal_users_keep_only_an_argon2_hash() {
 fn spaces_take_free_ids_and_unique_names() {
     let stack = Stack::start();
     let api = &stack.api;
-    let fresh = json!({ "@type": "vocab:Space", "id": 2, "defaultTags": [], "defaultRoles": [], "maxUnauthorised": -1, "approximateNumberOfImages": 0, "images": api.url("C/spaces/2/images") });
-    api.put("C/spaces/2", json!({})).is(400).says("name");
+    let fresh = json!({
+        "@type": "vocab:Space",
+        "id": 2,
+        "defaultTags": [],
+        "defaultRoles": [],
+        "maxUnauthorised": -1,
+        "approximateNumberOfImages": 0,
+        "images": api.url("C/spaces/2/images"),
+    });
+    api.put("C/spaces/2", json!({})).is(400).says("name is required");
     api.put("C/spaces/2", json!({ "name": "z", "id": 7 })).is(201).has(fresh);
+    // The id in a body is ignored.
     api.post("C/spaces", json!({ "name": "a", "id": 2 }))
         .is(201)
         .with_header("location", &api.url("C/spaces/3"));
@@ -117,18 +141,16 @@ fn spaces_take_free_ids_and_unique_names() {
         assert_eq!(api.get(&format!("C/spaces?{query}")).each("id"), json!(ids), "{query}");
     }
 
-    api.post(
-        "S/defaultDeliveryChannels",
-        json!({ "channel": "file", "policy": "none", "mediaType": "*" }),
-    )
-    .is(201);
-    api.put("S/images/a", inert(json!({}))).is(201);
+    let default = json!({ "channel": "file", "policy": "none", "mediaType": "*" });
+    api.post("S/defaultDeliveryChannels", default).is(201);
+    api.put("S/images/a", unprocessed_asset(json!({}))).is(201);
     api.get("S").has(json!({ "approximateNumberOfImages": 1 }));
     api.delete("S").is(409);
     api.delete("S/images/a").is(200);
     api.delete("S").is(204);
     api.delete("S").is(404);
     api.put("S", json!({ "name": "again" })).is(201);
+    // The deleted space's defaults do not come back with its id.
     api.get("S/defaultDeliveryChannels").has(json!({ "member": [] }));
 }
 
@@ -136,15 +158,15 @@ fn spaces_take_free_ids_and_unique_names() {
 fn a_spaces_default_tags_and_roles_go_to_new_assets_only() {
     let stack = Stack::start();
     let api = &stack.api;
-    api.put("S/images/old", inert(json!({}))).is(201);
+    api.put("S/images/old", unprocessed_asset(json!({}))).is(201);
     api.put("S", json!({ "defaultTags": ["t"], "defaultRoles": ["r"], "maxUnauthorised": 5 }))
         .is(200)
         .has(json!({ "name": "first", "maxUnauthorised": 5 }));
 
-    api.put("S/images/old", inert(json!({}))).has(json!({ "tags": [], "roles": [] }));
-    api.put("S/images/new", inert(json!({})))
+    api.put("S/images/old", unprocessed_asset(json!({}))).has(json!({ "tags": [], "roles": [] }));
+    api.put("S/images/new", unprocessed_asset(json!({})))
         .has(json!({ "tags": ["t"], "roles": ["r"], "maxUnauthorised": -1 }));
-    api.put("S/images/opted-out", inert(json!({ "roles": [] })))
+    api.put("S/images/opted-out", unprocessed_asset(json!({ "roles": [] })))
         .has(json!({ "tags": ["t"], "roles": [] }));
     api.patch("S", json!({ "defaultTags": [] }))
         .has(json!({ "defaultTags": [], "defaultRoles": ["r"] }));

@@ -1,3 +1,5 @@
+//! A customer's own delivery channel policies, and reprocessing after one changes.
+
 use crate::prelude::*;
 
 const THUMBS: &str = "C/deliveryChannelPolicies/thumbs";
@@ -30,8 +32,13 @@ fn policies_are_validated_and_kept_as_sent() {
         api.post(AV, policy("p", data)).is(400).says("policyData");
     }
     let data = "[ \"^!9,9\",\n\",5\", \"^7,\" ]";
-    for name in ["", "Upper", "a b", "a/b"] {
-        api.post(THUMBS, policy(name, data)).is(400).says("name");
+    for (name, cause) in [
+        ("", "name has 0 characters"),
+        ("Upper", "capitals or whitespace"),
+        ("a b", "must not contain ' '"),
+        ("a/b", "must not contain '/'"),
+    ] {
+        api.post(THUMBS, policy(name, data)).is(400).says(cause);
     }
     api.post("C/deliveryChannelPolicies/iiif-img", policy("p", data)).is(400);
     for method in ["PUT", "PATCH", "DELETE"] {
@@ -42,23 +49,23 @@ fn policies_are_validated_and_kept_as_sent() {
     api.patch(&av, json!({ "displayName": "Two" }))
         .has(json!({ "displayName": "Two" }))
         .says("audio-aac-192");
-    api.post(
-        "S/defaultDeliveryChannels",
-        json!({ "channel": "iiif-av", "policy": av, "mediaType": "audio/*" }),
-    )
-    .is(201);
+    let default = json!({ "channel": "iiif-av", "policy": av, "mediaType": "audio/*" });
+    api.post("S/defaultDeliveryChannels", default).is(201);
+    // A default delivery channel names it.
     api.delete(&av).is(409);
 
-    let made = api
-        .post(
-            "C/deliveryChannelPolicies/thumbnail",
-            merged(policy("p", data), json!({ "displayName": "P" })),
-        )
-        .is(201);
-    let made = made.has(json!({ "@id": api.url(&format!("{THUMBS}/p")), "@type": "vocab:DeliveryChannelPolicy", "channel": "thumbs", "policyData": data }));
+    let new_policy = merged(policy("p", data), json!({ "displayName": "P" }));
+    let made = api.post("C/deliveryChannelPolicies/thumbnail", new_policy).is(201);
+    let made = made.has(json!({
+        "@id": api.url(&format!("{THUMBS}/p")),
+        "@type": "vocab:DeliveryChannelPolicy",
+        "channel": "thumbs",
+        "policyData": data,
+    }));
     api.post(THUMBS, policy("p", data)).is(409);
+    let change = json!({ "policyData": r#"["1,"]"# });
     let changed = api
-        .patch(&made.id(), json!({ "policyData": r#"["1,"]"# }))
+        .patch(&made.id(), change)
         .is(200)
         .has(json!({ "displayName": "P", "policyCreated": made["policyCreated"] }));
     assert!(changed.at("/policyModified") > made.at("/policyModified"));
@@ -67,11 +74,8 @@ fn policies_are_validated_and_kept_as_sent() {
     api.put(&made.id(), json!({ "policyData": data })).is(200).has(json!({ "displayName": null }));
     api.patch(&format!("{THUMBS}/missing"), json!({ "displayName": "x" })).is(404);
 
-    stack.ingest(
-        "a",
-        small(),
-        json!({ "deliveryChannels": [{ "channel": "thumbs", "policy": "p" }] }),
-    );
+    let fields = json!({ "deliveryChannels": [{ "channel": "thumbs", "policy": "p" }] });
+    stack.ingest("a", small_png(), fields);
     api.delete(&made.id()).is(409).says("an asset");
     api.delete(&format!("{THUMBS}/default")).is(409).says("a default");
     api.delete("S/images/a").is(200);
@@ -82,25 +86,27 @@ fn policies_are_validated_and_kept_as_sent() {
 #[test]
 fn one_call_reprocesses_what_an_older_policy_built_as_batches() {
     let stack = Stack::builder().set("API__MAX_BATCH_SIZE", 2).start();
-    let (api, policy) = (&stack.api, format!("{THUMBS}/default"));
+    let api = &stack.api;
+    let policy = format!("{THUMBS}/default");
     for id in ["a", "b", "c"] {
-        stack.ingest(id, small(), json!({}));
+        stack.ingest(id, small_png(), json!({}));
     }
-    stack.ingest("no-thumbs", small(), json!({ "deliveryChannels": ["iiif-img"] }));
+    stack.ingest("no-thumbs", small_png(), json!({ "deliveryChannels": ["iiif-img"] }));
     let modified = api.patch(&policy, json!({ "policyData": r#"["30,"]"# })).at("/policyModified");
-    stack.ingest("current", small(), json!({}));
+    stack.ingest("current", small_png(), json!({}));
     let outdated = || {
-        api.get(&format!(
+        let path = format!(
             "C/allImages?q={}",
             json!({ "policy": api.url(&policy), "finishedBefore": modified })
-        ))
-        .each("id")
+        );
+        api.get(&path).each("id")
     };
     assert_eq!(outdated(), json!(["a", "b", "c"]));
 
     api.call("POST", &format!("{policy}/reprocess")).is(202).has(json!({ "count": 3 }));
 
     eventually("both batches have finished", || api.get("C/queue/recent")["totalItems"] == 2);
+    // Three assets make two batches of at most two, and the newer is listed first.
     assert_eq!(
         (api.get("C/queue/batches").each("completed"), outdated()),
         (json!([1, 2]), json!([]))
@@ -114,7 +120,12 @@ fn one_call_reprocesses_what_an_older_policy_built_as_batches() {
 fn an_ingest_that_a_policy_edit_overtakes_is_made_again() {
     let stack = Stack::start();
     stack.origin.hold("a");
-    let member = json!({ "id": "a", "space": 1, "mediaType": "image/png", "origin": stack.origin.file("a", small()) });
+    let member = json!({
+        "id": "a",
+        "space": 1,
+        "mediaType": "image/png",
+        "origin": stack.origin.file("a", small_png()),
+    });
     let batch = stack.api.post("C/queue", json!({ "member": [member] })).id();
     eventually("the download has begun", || !stack.origin.seen("a").is_empty());
     stack.api.patch(&format!("{THUMBS}/default"), json!({ "policyData": r#"["30,"]"# })).is(200);

@@ -1,10 +1,12 @@
+//! The signed call that tells a customer's server that a batch has finished.
+
 use base64::Engine;
 use hmac::{Hmac, KeyInit, Mac};
 
 use crate::prelude::*;
 
 fn finish_a_batch(api: &Client) -> Reply {
-    api.post("C/queue", json!({ "member": [inert(json!({ "space": 1 }))] })).is(201)
+    api.post("C/queue", json!({ "member": [unprocessed_asset(json!({ "space": 1 }))] })).is(201)
 }
 
 #[test]
@@ -28,6 +30,7 @@ fn a_finished_batch_is_announced_signed_and_retried() {
     let key = base64::engine::general_purpose::STANDARD
         .decode(secret.strip_prefix("whsec_").unwrap())
         .unwrap();
+    // The signature is that of the Standard Webhooks specification.
     let signed = format!(
         "{}.{}.{}",
         call.headers["webhook-id"],
@@ -40,10 +43,14 @@ fn a_finished_batch_is_announced_signed_and_retried() {
         .finalize()
         .into_bytes();
     assert_eq!(call.headers["webhook-signature"], format!("v1,{}", base64(signature)));
+    // A retry has the same id, so that the receiver can tell that it is one.
     assert_eq!(call.headers["webhook-id"], failed.headers["webhook-id"]);
     assert_has(
         &serde_json::from_slice(&call.body).unwrap(),
-        json!({ "type": "batch.finished", "data": { "@id": batch, "count": 1, "completed": 1, "errors": 1 } }),
+        json!({
+            "type": "batch.finished",
+            "data": { "@id": batch, "count": 1, "completed": 1, "errors": 1 },
+        }),
     );
     eventually("the job is done", || {
         stack.database.query("SELECT count(*) FROM jobs WHERE lane = 'hooks'") == "0"

@@ -1,3 +1,5 @@
+//! info.json in each version, and the ids and redirects that lead to it.
+
 use crate::prelude::*;
 
 const V2: &str = "http://iiif.io/api/image/2/context.json";
@@ -12,16 +14,36 @@ fn info_json_describes_each_service_in_each_version() {
     let stack = Stack::start();
     stack.ingest("a", Picture::pattern(1500, 600).png(), json!({ "maxWidth": 2000 }));
     let public = &stack.public;
-    let sizes = json!([{ "width": 1024, "height": 409 }, { "width": 400, "height": 160 }, { "width": 200, "height": 80 }, { "width": 100, "height": 40 }]);
-    let level_0 = json!({ "protocol": "http://iiif.io/api/image", "width": 1024, "height": 409, "sizes": sizes });
+    let sizes = json!([
+        { "width": 1024, "height": 409 },
+        { "width": 400, "height": 160 },
+        { "width": 200, "height": 80 },
+        { "width": 100, "height": 40 },
+    ]);
+    let level_0 = json!({
+        "protocol": "http://iiif.io/api/image",
+        "width": 1024,
+        "height": 409,
+        "sizes": sizes,
+    });
     let level_2 = merged(
         level_0.clone(),
-        json!({ "width": 1500, "height": 600, "tiles": [{ "width": 512, "height": 512, "scaleFactors": [1, 2, 4] }] }),
+        json!({
+            "width": 1500,
+            "height": 600,
+            "tiles": [{ "width": 512, "height": 512, "scaleFactors": [1, 2, 4] }],
+        }),
     );
     let abilities = json!({
         "formats": ["jpg", "png", "gif", "tif", "webp", "jp2"],
         "qualities": ["default", "color", "gray", "bitonal"],
-        "supports": ["mirroring", "profileLinkHeader", "regionSquare", "rotationArbitrary", "sizeAboveFull"],
+        "supports": [
+            "mirroring",
+            "profileLinkHeader",
+            "regionSquare",
+            "rotationArbitrary",
+            "sizeAboveFull",
+        ],
         "maxWidth": 2000,
     });
     for (prefix, profile, common, own) in [
@@ -30,8 +52,16 @@ fn info_json_describes_each_service_in_each_version() {
             "3/level2",
             &level_2,
             json!({
-                "profile": "level2", "maxWidth": 2000, "extraFormats": ["gif", "tif", "webp", "jp2"], "extraQualities": ["color", "gray", "bitonal"],
-                "extraFeatures": ["mirroring", "profileLinkHeader", "rotationArbitrary", "sizeUpscaling"],
+                "profile": "level2",
+                "maxWidth": 2000,
+                "extraFormats": ["gif", "tif", "webp", "jp2"],
+                "extraQualities": ["color", "gray", "bitonal"],
+                "extraFeatures": [
+                    "mirroring",
+                    "profileLinkHeader",
+                    "rotationArbitrary",
+                    "sizeUpscaling",
+                ],
             }),
         ),
         (
@@ -44,14 +74,25 @@ fn info_json_describes_each_service_in_each_version() {
             "thumbs",
             "3/level0",
             &level_0,
-            json!({ "profile": "level0", "preferredFormats": ["jpg"], "extraFeatures": ["profileLinkHeader", "jsonldMediaType"] }),
+            json!({
+                "profile": "level0",
+                "preferredFormats": ["jpg"],
+                "extraFeatures": ["profileLinkHeader", "jsonldMediaType"],
+            }),
         ),
         (
             "thumbs/v2",
             "2/level0",
             &level_0,
             json!({
-                "profile": ["http://iiif.io/api/image/2/level0.json", { "formats": ["jpg"], "qualities": ["color"], "supports": ["sizeByWhListed"] }],
+                "profile": [
+                    "http://iiif.io/api/image/2/level0.json",
+                    {
+                        "formats": ["jpg"],
+                        "qualities": ["color"],
+                        "supports": ["sizeByWhListed"],
+                    },
+                ],
             }),
         ),
     ] {
@@ -77,7 +118,7 @@ fn info_json_describes_each_service_in_each_version() {
 #[test]
 fn the_prefix_and_then_accept_choose_the_version_and_media_type() {
     let stack = Stack::start();
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     for (prefix, accept, context, media_type) in [
         ("", "*/*".to_owned(), V3, profiled(V3)),
         ("", "application/json".into(), V3, "application/json".into()),
@@ -100,7 +141,7 @@ fn the_prefix_and_then_accept_choose_the_version_and_media_type() {
 #[test]
 fn redirects_keep_the_spelling_and_drop_the_default_version() {
     let stack = Stack::start();
-    stack.ingest("a", small(), json!({}));
+    stack.ingest("a", small_png(), json!({}));
     for (path, status, target) in [
         ("/iiif-img/2/1/a", 303, "/iiif-img/2/1/a"),
         ("/iiif-img/Museum/1/a/", 303, "/iiif-img/Museum/1/a"),
@@ -110,10 +151,9 @@ fn redirects_keep_the_spelling_and_drop_the_default_version() {
         ("/thumbs/v3/2/1/a/info.json", 302, "/thumbs/2/1/a"),
         ("/thumbs/2/1/a/pages/1", 303, "/thumbs/2/1/a/pages/1"),
     ] {
-        let (id, redirect) = (
-            stack.public.url(target),
-            stack.public.get(path).is(status).with_header("access-control-allow-origin", "*"),
-        );
+        let id = stack.public.url(target);
+        let redirect =
+            stack.public.get(path).is(status).with_header("access-control-allow-origin", "*");
         assert_eq!(redirect.header("location"), format!("{id}/info.json"));
         stack.public.get(redirect.header("location")).is(200).says(&format!("id\":\"{id}\""));
     }
@@ -122,10 +162,10 @@ fn redirects_keep_the_spelling_and_drop_the_default_version() {
 #[test]
 fn odd_ids_work_on_every_route() {
     let stack = Stack::start();
-    let (public, channels) = (
-        &stack.public,
-        json!({ "deliveryChannels": ["iiif-img", "thumbs", { "channel": "file", "policy": "none" }] }),
-    );
+    let public = &stack.public;
+    let channels = json!({
+        "deliveryChannels": ["iiif-img", "thumbs", { "channel": "file", "policy": "none" }],
+    });
     for (id, encoded) in [
         ("a+b", "a+b"),
         ("100%", "100%25"),
@@ -137,7 +177,7 @@ fn odd_ids_work_on_every_route() {
         ("地図é", "%E5%9C%B0%E5%9B%B3%C3%A9"),
         ("info.json", "info.json"),
     ] {
-        let asset = stack.ingest(encoded, small(), channels.clone()).has(json!({ "id": id }));
+        let asset = stack.ingest(encoded, small_png(), channels.clone()).has(json!({ "id": id }));
         stack.api.get(&asset.at("/storage")).is(200);
         for service in [
             asset.at("/imageService"),
@@ -145,16 +185,12 @@ fn odd_ids_work_on_every_route() {
             format!("/iiif-img/2/1/{encoded}"),
         ] {
             let described = public.get(public.get(&service).is(303).header("location")).at("/id");
-            public
-                .get(&format!("{described}/full/max/0/default.jpg?filename={{id}}"))
-                .picture()
-                .shows(&Picture::pattern(60, 40));
+            let path = format!("{described}/full/max/0/default.jpg?filename={{id}}");
+            public.get(&path).picture().shows(&Picture::pattern(60, 40));
         }
-        assert_eq!(public.get(&format!("/file/2/1/{encoded}")).body, small());
-        stack
-            .api
-            .post("C/allImages", json!({ "member": [{ "id": format!("2/1/{id}") }] }))
-            .has(json!({ "totalItems": 1 }));
+        assert_eq!(public.get(&format!("/file/2/1/{encoded}")).body, small_png());
+        let body = json!({ "member": [{ "id": format!("2/1/{id}") }] });
+        stack.api.post("C/allImages", body).has(json!({ "totalItems": 1 }));
         stack.api.delete(&asset.id()).is(200);
         public.soon(&format!("/file/2/1/{encoded}"), 404);
     }
@@ -168,16 +204,19 @@ fn only_a_trusted_proxy_chooses_the_host_and_templates_shape_the_path() {
         .set("HOSTS__MAPS__ASSET_PATH", "/{prefix}/{assetPath:3US}")
         .set("HOSTS__MAPS__PREFIXES__IIIF-IMG", "zoom")
         .start();
-    stack.ingest("a___b", small(), json!({}));
+    stack.ingest("a___b", small_png(), json!({}));
     let public = stack.public.clone();
     let through =
         |host: &str| public.header("x-forwarded-proto", "https").header("x-forwarded-host", host);
     let path = "/iiif-img/2/1/a___b/info.json";
+    // No proxy is trusted yet, so its headers are ignored.
     assert_eq!(through("maps.example").get(path).at("/id"), public.url("/img/iiif-img/1/a___b"));
 
     stack.settings.insert("PROXY__TRUSTED_NETWORKS".into(), "127.0.0.0/8".into());
     stack.restart();
 
+    // The first host is the one that the client asked for. `3US` turns three underscores into a
+    // slash.
     assert_eq!(through("maps.example, inner").get(path).at("/id"), "https://maps.example/zoom/a/b");
     through("other.example")
         .get("/thumbs/v2/2/1/a___b")

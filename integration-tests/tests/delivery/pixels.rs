@@ -1,3 +1,5 @@
+//! Regions, sizes, rotations, qualities and formats give the right pixels.
+
 use crate::prelude::*;
 
 #[test]
@@ -6,11 +8,8 @@ fn regions_and_sizes_give_the_right_pixels_under_every_policy() {
     let source = Picture::pattern(2500, 1000);
     let whole = [0, 0, 2500, 1000];
     for policy in ["default", "lossless", "use-original"] {
-        stack.ingest(
-            policy,
-            source.png(),
-            merged(image_channels(policy), json!({ "maxWidth": 2400 })),
-        );
+        let fields = merged(image_channels(policy), json!({ "maxWidth": 2400 }));
+        stack.ingest(policy, source.png(), fields);
         for (prefix, request, region, (width, height)) in [
             ("", "full/max", whole, (2400, 960)),
             ("", "full/full", whole, (2400, 960)),
@@ -44,7 +43,7 @@ fn regions_and_sizes_give_the_right_pixels_under_every_policy() {
         ("", "0,0,10,10/11,", "start it with ^"),
         ("", "2500,0,1,1/max", "outside"),
         ("", "full/0,", "above zero"),
-        ("", "full/^full", "size"),
+        ("", "full/^full", "size \"^full\" is not"),
         ("v2/", "full/^max", "version 3"),
         ("v3/", "full/full", "spelt max"),
         ("v3/", "0,0,10,10/!11,11", "start it with ^"),
@@ -75,13 +74,17 @@ fn mirroring_comes_before_any_rotation() {
     }
 
     let (sine, cosine) = 30_f64.to_radians().sin_cos();
+    // The corners are clear in a PNG, and white in a JPEG.
     for (format, corner) in [("png", 0), ("jpg", 255)] {
         let turned = get("30", format);
         let (width, height) = turned.size();
+        // These are the bounds of 300 × 200 pixels turned by 30°.
         assert!(width.abs_diff(360) <= 1 && height.abs_diff(323) <= 1, "{width}x{height}");
         assert_eq!((turned.at(1, 1)[3], turned.on_white().at(1, 1)), (corner, [255; 4]));
         for (x, y) in [(20, 20), (280, 30), (150, 100), (40, 180)] {
-            let (dx, dy) = (f64::from(x) - 149.5, f64::from(y) - 99.5);
+            // Each point is turned about the centre of the picture, to find where it should be.
+            let dx = f64::from(x) - 149.5;
+            let dy = f64::from(y) - 99.5;
             let found = turned.at(
                 (f64::from(width) / 2.0 + dx * cosine - dy * sine) as u32,
                 (f64::from(height) / 2.0 + dx * sine + dy * cosine) as u32,
@@ -122,6 +125,7 @@ fn every_quality_comes_in_every_format() {
                 .get(&format!("/iiif-img/2/1/a/full/max/0/{quality}.{format}"))
                 .with_header("content-type", &format!("image/{media_type}"));
             assert!(reply.body[..16].windows(magic.len()).any(|window| window == magic));
+            // A GIF has only 256 colours.
             reply.picture().shows_part(
                 expected,
                 [0, 0, 300, 200],
@@ -175,6 +179,7 @@ fn a_small_max_width_shrinks_the_tiles_and_they_stay_stored() {
 
     stack.api.patch("S/images/a", json!({ "maxWidth": 9000 })).is(200);
     stack.public.soon("/thumbs/2/1/a/full/400,/0/default.jpg", 200);
+    // The platform's own limit still applies.
     stack.public.get("/iiif-img/2/1/a/info.json").has(json!({ "maxWidth": 5000 }));
 }
 
@@ -192,6 +197,7 @@ fn the_stored_pyramid_is_a_standard_tiff() {
             .unwrap();
         let report = Command::new("tiffinfo").arg(&path).output().unwrap();
         assert_eq!(String::from_utf8_lossy(&report.stderr), "");
+        // One for each level.
         assert_eq!(
             String::from_utf8_lossy(&report.stdout)
                 .matches("Tile Width: 512 Tile Length: 512")

@@ -1,3 +1,5 @@
+//! The PDF and the zip of a named query's assets.
+
 use crate::media::pdf_of;
 use crate::prelude::*;
 
@@ -17,46 +19,51 @@ fn contains(whole: &[u8], part: &[u8]) -> bool {
     whole.windows(part.len()).any(|window| window == part)
 }
 
-fn book(stack: &Stack, template: &str) {
-    stack.ingest(
-        "a",
-        Picture::pattern(1500, 1100).png(),
-        json!({ "string1": "bö ok", "number1": 1 }),
-    );
-    stack.ingest("b", small(), json!({ "string1": "bö ok", "number1": 2, "roles": ["staff"] }));
+fn add_book_and_query(stack: &Stack, template: &str) {
+    let fields = json!({ "string1": "bö ok", "number1": 1 });
+    stack.ingest("a", Picture::pattern(1500, 1100).png(), fields);
+    stack.ingest("b", small_png(), json!({ "string1": "bö ok", "number1": 2, "roles": ["staff"] }));
+    let fields = json!({ "string1": "bö ok", "number1": 3, "deliveryChannels": ["iiif-img"] });
     stack.ingest(
         "c",
         Picture::pattern(1100, 1300).through("vips colourspace in.png out.png b-w"),
-        json!({ "string1": "bö ok", "number1": 3, "deliveryChannels": ["iiif-img"] }),
+        fields,
     );
     stack.ingest("d", "text", json!({ "string1": "bö ok", "mediaType": "text/plain" }));
-    stack
-        .api
-        .post(
-            "C/namedQueries",
-            json!({ "name": "q", "template": format!("s1=p1&assetOrder=n1{template}") }),
-        )
-        .is(201);
+    let query = json!({ "name": "q", "template": format!("s1=p1&assetOrder=n1{template}") });
+    stack.api.post("C/namedQueries", query).is(201);
 }
 
 #[test]
 fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
-        let (public, cover) = (&stack.public, "covers/b%C3%B6%20ok");
+        let public = &stack.public;
+        let cover = "covers/b%C3%B6%20ok";
         stack.origin.file(cover, pdf_of(&Picture::plain(600, 900, RED), 2));
-        book(
+        add_book_and_query(
             &stack,
             &format!(
                 "&objectname={{s1}}.pdf&redactedmessage=Fermé (closed) \\&coverpage={}{{s1}}",
                 stack.origin.url("covers/")
             ),
         );
-        let (path, control, blobs) =
-            ("/pdf/2/q/bö ok", "/pdf-control/2/q/bö ok", stack.blobs().len());
-        let untouched = json!({ "key": "", "exists": false, "inProcess": false, "created": "0001-01-01T00:00:00", "itemCount": 0, "sizeBytes": 0, "roles": [], "pageCount": 0 });
+        let path = "/pdf/2/q/bö ok";
+        let control = "/pdf-control/2/q/bö ok";
+        let blobs = stack.blobs().len();
+        let untouched = json!({
+            "key": "",
+            "exists": false,
+            "inProcess": false,
+            "created": "0001-01-01T00:00:00",
+            "itemCount": 0,
+            "sizeBytes": 0,
+            "roles": [],
+            "pageCount": 0,
+        });
         assert_eq!(*public.get(control).with_header("cache-control", "no-store").json(), untouched);
 
+        // The build waits for its cover page, so that it can be seen in progress.
         stack.origin.hold(cover);
         let pdf = std::thread::scope(|scope| {
             let first = scope.spawn(|| public.get(path));
@@ -77,6 +84,7 @@ fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
             "pdfinfo in; pdftotext -f 4 -l 4 in -; pdfimages -list in; pdftoppm -r 10 in page",
         );
         let words: Vec<_> = report.split_whitespace().collect();
+        // The cover has two pages, and then come `a`, the page that stands for `b`, and `c`.
         for expected in [
             "Title: bö ok.pdf",
             "Pages: 5",
@@ -86,9 +94,17 @@ fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
         ] {
             assert!(words.join(" ").contains(expected), "{expected} is not in {report}");
         }
+        // The stored thumbnail is embedded byte for byte.
         assert!(contains(&pdf.body, &public.get("/thumbs/2/1/a/full/max/0/default.jpg").body));
         assert!(pdf.header("content-disposition").ends_with("b%C3%B6%20ok.pdf"));
-        public.get(control).has(json!({ "key": "2/pdf/q/bö ok/bö ok.pdf", "exists": true, "inProcess": false, "itemCount": 3, "pageCount": 3, "sizeBytes": pdf.body.len() }));
+        public.get(control).has(json!({
+            "key": "2/pdf/q/bö ok/bö ok.pdf",
+            "exists": true,
+            "inProcess": false,
+            "itemCount": 3,
+            "pageCount": 3,
+            "sizeBytes": pdf.body.len(),
+        }));
         public.header("range", "bytes=0-3").get(&format!("{path}/unused")).is(206).says("%PDF");
         assert_eq!(stack.origin.seen(cover).len(), 1);
 
@@ -114,17 +130,16 @@ fn a_pdf_has_its_cover_the_stored_jpegs_and_a_page_for_what_is_withheld() {
 #[test]
 fn a_zip_has_the_open_images_until_one_of_them_changes() {
     let stack = Stack::start();
-    book(&stack, "");
+    add_book_and_query(&stack, "");
     let names = || {
         let zip = stack
             .public
             .get("/zip/2/q/bö ok")
             .is(200)
             .with_header("content-type", "application/zip");
-        inspect(
-            &zip,
-            "python3 -c \"import zipfile; file = zipfile.ZipFile('in'); assert not file.testzip(); print(*file.namelist(), end='')\"",
-        )
+        let code = "import zipfile; file = zipfile.ZipFile('in'); assert not file.testzip(); \
+            print(*file.namelist(), end='')";
+        inspect(&zip, &format!("python3 -c \"{code}\""))
     };
     assert_eq!(names(), "a.jpg c.jpg");
     assert!(contains(
@@ -136,6 +151,7 @@ fn a_zip_has_the_open_images_until_one_of_them_changes() {
         .get("/zip-control/2/q/bö ok")
         .has(json!({ "exists": true, "itemCount": 2, "pageCount": null }));
 
+    // A new order alone does not make the zip again. A change of its images does.
     stack.api.patch("S/images/a", json!({ "number1": 9 })).is(200);
     assert_eq!(names(), "a.jpg c.jpg");
     stack.api.patch("S/images/b", json!({ "roles": [] })).is(200);
@@ -147,14 +163,10 @@ fn a_zip_has_the_open_images_until_one_of_them_changes() {
 #[test]
 fn a_cover_page_obeys_the_origin_network_rule() {
     let stack = Stack::builder().set("ORIGINS__ALLOW_NETWORKS", "").start();
-    stack.api.send("PUT", "S/images/a/source", small()).is(201);
-    stack
-        .api
-        .post(
-            "C/namedQueries",
-            json!({ "name": "q", "template": format!("coverpage={}", stack.origin.url("cover")) }),
-        )
-        .is(201);
+    stack.api.send("PUT", "S/images/a/source", small_png()).is(201);
+    let query =
+        json!({ "name": "q", "template": format!("coverpage={}", stack.origin.url("cover")) });
+    stack.api.post("C/namedQueries", query).is(201);
     stack.public.get("/pdf/2/q").is(500).says("VITRINE_ORIGINS__ALLOW_NETWORKS");
     assert!(stack.origin.seen("cover").is_empty());
 }

@@ -1,10 +1,12 @@
+//! The main job on one process and on separate services, and what outlasts a fault of each.
+
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::prelude::*;
 
 #[test]
 fn a_batch_with_one_dead_origin_finishes_on_both_deployments() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).start();
         let sources: Vec<_> =
             (0..19).map(|n| Picture::pattern(520 + 31 * n, 700 - 13 * n)).collect();
@@ -16,32 +18,34 @@ fn a_batch_with_one_dead_origin_finishes_on_both_deployments() {
             .map(|(n, (source, format))| stack.origin.file(&n.to_string(), source.saved_as(format)))
             .collect();
         origins.push(stack.origin.url("gone"));
-        let members: Vec<_> = origins.iter().enumerate().map(|(n, origin)| json!({ "id": format!("p{n}"), "space": 1, "mediaType": "image/jpeg", "origin": origin })).collect();
+        // Every one claims to be a JPEG. A source is known by its bytes.
+        let member = |(n, origin): (usize, &String)| {
+            let id = format!("p{n}");
+            json!({ "id": id, "space": 1, "mediaType": "image/jpeg", "origin": origin })
+        };
+        let members: Vec<_> = origins.iter().enumerate().map(member).collect();
 
         let batch = stack.api.post("C/queue", json!({ "member": members })).is(201).id();
 
         stack.api.finished(&batch).has(json!({ "count": 20, "completed": 20, "errors": 1 }));
         for (n, source) in sources.iter().enumerate() {
             check_tiles(&stack.public, &format!("/iiif-img/2/1/p{n}"), source, 0.0);
-            stack
-                .public
-                .get(&format!("/thumbs/2/1/p{n}/full/!200,200/0/default.jpg"))
-                .picture()
-                .shows(source);
+            let request = format!("/thumbs/2/1/p{n}/full/!200,200/0/default.jpg");
+            stack.public.get(&request).picture().shows(source);
         }
         assert_eq!(stack.renders(), 0);
         stack
             .api
             .get("S/images/p19")
             .has(json!({ "ingesting": false, "batch": batch }))
-            .says("404");
+            .failed_with("answered 404");
         stack.public.get("/iiif-img/2/1/p19/info.json").is(404);
     }
 }
 
 #[test]
 fn replacing_an_origin_under_load_never_fails_or_goes_back() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
         let generation = |n: u8| Picture::plain(700, 600, [40 * n, 90, 90]).png();
         stack.ingest("page", generation(0), json!({}));
@@ -49,6 +53,8 @@ fn replacing_an_origin_under_load_never_fails_or_goes_back() {
         let read = |reader: u32| {
             let mut newest = 0;
             for turn in 0..20_000 {
+                // Read before the request, so that a reader never stops on an answer from before
+                // the end.
                 let finished = done.load(Relaxed);
                 let path = match (turn + reader) % 4 {
                     0 => "iiif-img/2/1/page/0,0,512,512/512,512".into(),
@@ -56,10 +62,10 @@ fn replacing_an_origin_under_load_never_fails_or_goes_back() {
                     2 => "thumbs/2/1/page/full/!100,100".into(),
                     _ => format!("iiif-img/2/1/page/{},9,90,90/max", turn % 500),
                 };
-                let seen = (stack.public.get(&format!("/{path}/0/default.jpg")).picture().at(5, 5)
-                    [0]
-                    + 20)
-                    / 40;
+                let picture = stack.public.get(&format!("/{path}/0/default.jpg")).picture();
+                let [red, ..] = picture.at(5, 5);
+                // Each generation is 40 redder than the last.
+                let seen = (red + 20) / 40;
                 assert!(seen >= newest, "{path} went back from generation {newest} to {seen}");
                 newest = seen;
                 if finished && newest == 5 {
@@ -71,13 +77,8 @@ fn replacing_an_origin_under_load_never_fails_or_goes_back() {
         std::thread::scope(|scope| {
             let readers = [0, 1, 2].map(|reader| scope.spawn(move || read(reader)));
             for n in 1..=5 {
-                stack
-                    .api
-                    .patch(
-                        "S/images/page",
-                        json!({ "origin": stack.origin.file(&n.to_string(), generation(n)) }),
-                    )
-                    .is(200);
+                let change = json!({ "origin": stack.origin.file(&n.to_string(), generation(n)) });
+                stack.api.patch("S/images/page", change).is(200);
             }
             done.store(true, Relaxed);
             assert_eq!(readers.map(|reader| reader.join().unwrap()), [5; 3]);
@@ -98,6 +99,7 @@ fn a_large_file_goes_to_s3_in_parts_and_comes_back_whole() {
         drop(stack.ingest("big", bytes.clone(), json!({ "mediaType": "application/zip" })))
     });
 
+    // A part is 16 MB, and the range below crosses the end of the first.
     assert_eq!(sent.matches("partNumber=").count(), 3);
     assert!(stack.public.get("/file/2/1/big").is(200).body == bytes);
     let across_parts =
@@ -117,6 +119,7 @@ fn a_cold_tile_is_one_ranged_read_from_s3() {
     let cold = s3.watch(|| check_tiles(&stack.public, "/iiif-img/2/1/map", &source, 0.0));
     let warm = s3.watch(|| check_tiles(&stack.public, "/iiif-img/2/1/map", &source, 0.0));
 
+    // The tile index is read once too.
     let index = 1;
     assert_eq!(
         (cold.matches("GET /").count(), cold.matches("range: bytes=").count()),
@@ -136,6 +139,7 @@ fn a_render_reads_its_tiles_from_s3_together() {
     for region @ [x, y, width, height] in
         [[0, 0, 4400, 2900], [700, 400, 1500, 1500], [900, 0, 2900, 2900]]
     {
+        // A new orchestrator has nothing in its caches.
         let (_replica, cold) = stack.replica();
         eventually("it is ready", || cold.get("/readyz").status == 200);
         let path = format!("/iiif-img/2/1/map/{x},{y},{width},{height}/1500,/0/default.jpg");
@@ -175,7 +179,7 @@ fn tiles_cost_no_query_and_outlast_the_database() {
     stack.database.query("UPDATE assets SET roles = '{staff}'");
     postgres.mend();
     stack.public.soon("/iiif-img/2/1/map/full/max/0/default.jpg", 401);
-    stack.ingest("after", small(), json!({}));
+    stack.ingest("after", small_png(), json!({}));
 }
 
 #[test]
@@ -185,13 +189,21 @@ fn work_outlives_its_engine_and_the_broker() {
         .set("BROKER__URL", format!("amqp://guest:guest@{}", rabbitmq.address));
     let mut stack =
         builder.set("ENGINE__LEASE_SECONDS", 2).set("ENGINE__SWEEP_DELAY_SECONDS", 0).start();
-    let member = |id: &str| json!({ "id": id, "space": 1, "mediaType": "image/png", "origin": stack.origin.file(id, small()) });
+    let member = |id: &str| {
+        json!({
+            "id": id,
+            "space": 1,
+            "mediaType": "image/png",
+            "origin": stack.origin.file(id, small_png()),
+        })
+    };
     stack.origin.hold("running");
     let first = stack.api.post("C/queue", json!({ "member": [member("running")] })).is(201).id();
     eventually("the download has begun", || stack.origin.seen("running").len() == 1);
     rabbitmq.cut();
     let second = stack.api.post("C/queue", json!({ "member": [member("waiting")] })).is(201).id();
 
+    // The last process is the engine.
     stack.processes.pop().unwrap().kill();
     stack.origin.release("running");
     // Other queues stand for a broker that has lost its contents.
@@ -235,6 +247,7 @@ fn replicas_that_start_together_migrate_once() {
     let said = std::thread::scope(|scope| {
         [(); 4].map(|()| scope.spawn(migrate)).map(|thread| thread.join().unwrap())
     });
+    // One applies the migrations, and the others find nothing to do.
     assert_eq!(said.iter().filter(|said| said.contains("applied: 0")).count(), 3, "{said:?}");
     assert_eq!(database.query("SELECT count(*) FROM assets"), "0");
 }

@@ -7,17 +7,24 @@ use crate::prelude::*;
 
 #[test]
 fn a_silent_origin_holds_up_no_other_customer() {
-    for deployment in BOTH {
+    for deployment in BOTH_DEPLOYMENTS {
         let stack = Stack::of(deployment).set("ENGINE__WORKERS", 2).start();
         let neighbour = stack.new_customer("neighbour");
         stack.origin.hold("silent");
-        let origin = stack.origin.file("silent", small());
-        let member = |id: usize, origin: &str| json!({ "id": id.to_string(), "space": 1, "mediaType": "image/png", "origin": origin });
+        let origin = stack.origin.file("silent", small_png());
+        let member = |id: usize, origin: &str| {
+            json!({
+                "id": id.to_string(),
+                "space": 1,
+                "mediaType": "image/png",
+                "origin": origin,
+            })
+        };
         let stuck: Vec<_> = (0..30).map(|id| member(id, &origin)).collect();
         let waiting = neighbour.post("C/queue", json!({ "member": stuck })).is(201).id();
         eventually("its workers are waiting", || stack.origin.seen("silent").len() >= 2);
 
-        let own = member(0, &stack.origin.file("own", small()));
+        let own = member(0, &stack.origin.file("own", small_png()));
         let batch = stack.api.post("C/queue", json!({ "member": [own] })).is(201).id();
 
         stack.api.finished(&batch).has(json!({ "completed": 1, "errors": 0 }));
@@ -31,8 +38,8 @@ fn a_silent_origin_holds_up_no_other_customer() {
 fn writes_that_wait_for_one_customers_lock_leave_connections_for_another() {
     let stack = Stack::builder().set("DATABASE__POOL_SIZE", 4).start();
     let neighbour = stack.new_customer("neighbour");
-    stack.ingest("a", small(), json!({}));
-    neighbour.put("S/images/b", inert(json!({}))).is(201);
+    stack.ingest("a", small_png(), json!({}));
+    neighbour.put("S/images/b", unprocessed_asset(json!({}))).is(201);
 
     let mut psql = stack.database.psql().stdin(Stdio::piped()).spawn().unwrap();
     let mut session = psql.stdin.take().unwrap();
@@ -56,6 +63,7 @@ fn writes_that_wait_for_one_customers_lock_leave_connections_for_another() {
         stack.public.get("/iiif-img/2/1/a/full/max/0/default.jpg").picture().sized(60, 40);
         stack.api.patch("S/images/a", json!({ "string1": "meanwhile" })).is(200);
 
+        // The other writes wait in the service, without a connection.
         assert_eq!(count("wait_event_type = 'Lock'"), "1");
         drop(session);
         for write in writes {

@@ -1,3 +1,5 @@
+//! A host's own templates for the URLs of Manifests, Collections and Canvases.
+
 use super::*;
 
 #[test]
@@ -12,25 +14,33 @@ fn templates_shape_ids_and_redirects_and_are_read_back() {
         .set("CUSTOMERS__3__PRESENTATION_URL", "https://rival.example")
         .start();
     let repo = Repository::on(stack);
-    repo.stack.ingest("a", small(), json!({}));
+    repo.stack.ingest("a", small_png(), json!({}));
     let proxied = |client: &Client| {
         client.header("x-forwarded-host", "museum.example").header("x-forwarded-proto", "https")
     };
-    let (api, public, canvas) =
-        (proxied(&repo.api), proxied(&repo.public), "https://ids.example/canvas/leaf.json");
-    api.put(
-        "/2/collections/s",
-        merged(storage("s"), json!({ "publicId": "https://museum.example/iiif/shelf" })),
-    )
-    .is(201);
+    let api = proxied(&repo.api);
+    let public = proxied(&repo.public);
+    let canvas = "https://ids.example/canvas/leaf.json";
+    let body =
+        merged(storage_collection("s"), json!({ "publicId": "https://museum.example/iiif/shelf" }));
+    api.put("/2/collections/s", body).is(201);
 
-    let fields = json!({ "id": "https://museum.example/m/book", "slug": "book", "parent": "https://museum.example/c/2/s", "paintedResources": [entry("a", json!({ "canvasId": canvas }))] });
+    let fields = json!({
+        "id": "https://museum.example/m/book",
+        "slug": "book",
+        "parent": "https://museum.example/c/2/s",
+        "paintedResources": [entry("a", json!({ "canvasId": canvas }))],
+    });
     let view = api
         .post("/2/manifests", merged(manifest("book"), fields))
         .is(201)
         .with_header("location", "https://museum.example/m/book");
 
-    let view = view.has(json!({ "publicId": "https://museum.example/iiif/shelf/book", "parent": "https://museum.example/c/2/s", "items": [{ "id": canvas, "publicId": canvas }] }));
+    let view = view.has(json!({
+        "publicId": "https://museum.example/iiif/shelf/book",
+        "parent": "https://museum.example/c/2/s",
+        "items": [{ "id": canvas, "publicId": canvas }],
+    }));
     api.header("if-match", view.header("etag"))
         .put("/2/manifests/book", view.json().clone())
         .is(200)
@@ -39,13 +49,8 @@ fn templates_shape_ids_and_redirects_and_are_read_back() {
         .get("/2/manifests/book")
         .with_header("location", "https://museum.example/iiif/shelf/book");
     public.get("/2").has(json!({ "id": "https://museum.example/iiif" }));
-    assert!(
-        public
-            .get("/2/shelf/book")
-            .has(json!({ "items": [{ "id": canvas }] }))
-            .at(&format!("/items/0{BODY}/id"))
-            .starts_with(&repo.stack.public.base)
-    );
+    let book = public.get("/2/shelf/book").has(json!({ "items": [{ "id": canvas }] }));
+    assert!(book.at(&format!("/items/0{BODY}/id")).starts_with(&repo.stack.public.base));
     repo.public.get("/2/shelf/book").has(
         json!({ "id": repo.url("/shelf/book"), "items": [{ "id": repo.url("/canvases/leaf") }] }),
     );
@@ -60,7 +65,11 @@ fn templates_shape_ids_and_redirects_and_are_read_back() {
             ),
         )
         .is(201);
-    assert!(theirs.has(json!({ "id": repo.public.url("/3/manifests/m"), "publicId": "https://rival.example/3/m" })).at("/items/0/id").starts_with("https://rival.example/3/canvases/"));
+    assert!(theirs.at("/items/0/id").starts_with("https://rival.example/3/canvases/"));
+    theirs.has(json!({
+        "id": repo.public.url("/3/manifests/m"),
+        "publicId": "https://rival.example/3/m",
+    }));
     repo.public.get("/3/manifests/m").with_header("location", "https://rival.example/3/m");
 }
 
@@ -72,7 +81,7 @@ fn used_by_follows_the_templates_of_the_presentation_host() {
         .set("HOSTS__M__RESOURCE_PUBLIC", "/iiif/{hierarchyPath}")
         .start();
     let repo = Repository::on(stack);
-    repo.stack.ingest("a", small(), json!({}));
+    repo.stack.ingest("a", small_png(), json!({}));
     let fields = json!({ "paintedResources": [entry("a", json!({}))] });
 
     repo.api.put("/2/book", merged(json!({ "type": "Manifest" }), fields)).is(201);

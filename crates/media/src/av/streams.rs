@@ -2,12 +2,30 @@
 
 use serde_json::Value;
 
-use super::probe::stream_seconds;
-
 /// Marks of sound that is an alternative to the programme's own.
-const ASIDES: [&str; 4] = ["comment", "visual_impaired", "hearing_impaired", "descriptions"];
+const ALTERNATIVE_MARKS: [&str; 4] =
+    ["comment", "visual_impaired", "hearing_impaired", "descriptions"];
 /// The same, in a track's title.
-const ASIDE_WORDS: [&str; 2] = ["commentary", "audio description"];
+const ALTERNATIVE_WORDS: [&str; 2] = ["commentary", "audio description"];
+
+/// ffprobe writes most numbers as JSON strings.
+pub fn number<T: std::str::FromStr>(value: &Value) -> Option<T> {
+    value.as_str()?.parse().ok()
+}
+
+/// Matroska has a stream's end in a tag, as hours, minutes and seconds.
+fn tagged_end(stream: &Value) -> Option<f64> {
+    let tags = stream["tags"].as_object()?;
+    // A tag with a language has been copied from the file that this one was made of.
+    let (_, text) = tags.iter().find(|(name, _)| name.eq_ignore_ascii_case("DURATION"))?;
+    let mut parts = text.as_str()?.split(':');
+    parts.try_fold(0.0, |seconds, part| Some(seconds * 60.0 + part.parse::<f64>().ok()?))
+}
+
+pub fn stream_seconds(stream: &Value) -> Option<f64> {
+    let start = number(&stream["start_time"]).unwrap_or(0.0);
+    number(&stream["duration"]).or_else(|| Some(tagged_end(stream)? - start))
+}
 
 fn is_marked(stream: &Value, mark: &str) -> bool {
     stream["disposition"][mark] == 1
@@ -18,8 +36,8 @@ fn of_kind<'a>(report: &'a Value, kind: &str) -> Vec<&'a Value> {
     all.filter(|stream| stream["codec_type"] == kind).collect()
 }
 
-/// The largest that lasts. Writers mark the first stream as the default unasked, so that mark counts
-/// only when it has been moved to another.
+/// The largest video stream among those that last at least half as long as the longest. Writers mark
+/// the first stream as the default unasked, so that mark counts only when it has been moved to another.
 pub fn main_video(report: &Value) -> Option<&Value> {
     let area = |stream: &Value| {
         stream["width"].as_u64().unwrap_or(0) * stream["height"].as_u64().unwrap_or(0)
@@ -33,7 +51,7 @@ pub fn main_video(report: &Value) -> Option<&Value> {
     }
     let is_default_moved = !is_marked(videos.first()?, "default");
     let longest = videos.iter().filter_map(|video| stream_seconds(video)).fold(0.0, f64::max);
-    // Of equals, the last is taken.
+    // `max_by_key` takes the last of equals, so in reverse it takes the first stream.
     videos.into_iter().rev().max_by_key(|video| {
         let lasts = stream_seconds(video).is_none_or(|seconds| seconds >= longest / 2.0);
         (lasts, is_default_moved && is_marked(video, "default"), area(video))
@@ -42,14 +60,15 @@ pub fn main_video(report: &Value) -> Option<&Value> {
 
 fn language(stream: &Value) -> Option<&str> {
     let code = stream["tags"]["language"].as_str()?;
+    // ISO 639 has `und` for undetermined, and `zxx` for sound without speech.
     (!["", "und", "unk", "zxx"].contains(&code)).then_some(code)
 }
 
-fn is_aside(stream: &Value) -> bool {
+fn is_alternative(stream: &Value) -> bool {
     let names = ["title", "name", "handler_name"].map(|tag| stream["tags"][tag].as_str());
     let names = names.map(|name| name.unwrap_or_default().to_lowercase());
-    ASIDES.iter().any(|mark| is_marked(stream, mark))
-        || ASIDE_WORDS.iter().any(|word| names.iter().any(|name| name.contains(word)))
+    ALTERNATIVE_MARKS.iter().any(|mark| is_marked(stream, mark))
+        || ALTERNATIVE_WORDS.iter().any(|word| names.iter().any(|name| name.contains(word)))
 }
 
 /// A broadcast holds several programmes, each with streams of its own.
@@ -67,14 +86,15 @@ pub fn sound_tracks<'a>(report: &'a Value, video: Option<&Value>) -> (Vec<&'a Va
     let programme = video.or(tracks.first().copied()).and_then(|first| programme_of(report, first));
     tracks.retain(|track| programme.is_none() || programme_of(report, track) == programme);
     let count = tracks.len();
-    if !tracks.iter().all(|track| is_aside(track)) {
-        tracks.retain(|track| !is_aside(track));
+    if !tracks.iter().all(|track| is_alternative(track)) {
+        tracks.retain(|track| !is_alternative(track));
     }
 
     let default = tracks.iter().find(|track| is_marked(track, "default")).or(tracks.first());
     let mut named: Vec<_> = tracks.iter().filter_map(|track| language(track)).collect();
     named.sort_unstable();
     named.dedup();
+    // Tracks in several languages are alternatives. Those in one are parts of one recording.
     if named.len() > 1 {
         let wanted = default.and_then(|track| language(track));
         tracks.retain(|track| language(track) == wanted);

@@ -1,4 +1,4 @@
-//! The pages of a PDF, and the resolution at which each is drawn.
+//! Reads a PDF as a list of pages, and chooses the resolution at which each is drawn.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -6,10 +6,10 @@ use std::process::Command;
 
 use vitrine_iiif::Dimensions;
 
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 use crate::vips::Image;
 use crate::warnings::{Warnings, percent};
-use crate::{Error, Result, overheard, poppler, tool};
+use crate::{Error, Result, poppler, program, stderr_capture};
 
 const DPI: f64 = 300.0;
 /// A page that would be larger than this at that resolution is drawn at a lower one.
@@ -60,15 +60,17 @@ impl Pdf {
             other => other,
         })?;
         // Poppler's library gives an image's size only by decoding it, and its tool does not.
-        let mut list = Command::new("pdfimages");
-        let listed =
-            match tool::run(list.arg("-list").arg(Path::new(".").join(path)), "poppler-utils") {
-                Err(Error::Codec(_)) => Vec::new(),
-                listed => listed?,
-            };
+        let mut command = Command::new("pdfimages");
+        // Joined to `.`, a relative path cannot be taken for an option.
+        command.arg("-list").arg(Path::new(".").join(path));
+        let listed = match program::run(&mut command, "poppler-utils") {
+            // Without the list, every page is drawn at the usual resolution.
+            Err(Error::Codec(_)) => Vec::new(),
+            listed => listed?,
+        };
+        let listed = String::from_utf8_lossy(&listed);
         let mut images: HashMap<_, Vec<_>> = HashMap::new();
-        for (page, image) in String::from_utf8_lossy(&listed).lines().filter_map(PlacedImage::parse)
-        {
+        for (page, image) in listed.lines().filter_map(PlacedImage::parse) {
             images.entry(page).or_default().push(image);
         }
         for on_page in images.values_mut() {
@@ -82,7 +84,7 @@ impl Pdf {
     }
 
     /// The resolution for the page counted from 0, and its size at that.
-    pub fn plan(&self, page: u32, warnings: &Warnings) -> Result<(f64, Dimensions)> {
+    pub fn choose_resolution(&self, page: u32, warnings: &Warnings) -> Result<(f64, Dimensions)> {
         let drawing = self.document.page(page)?;
         let inches = drawing.points().map(|points| points / poppler::POINTS_PER_INCH);
         let longer = inches[0].max(inches[1]);
@@ -102,8 +104,8 @@ impl Pdf {
     pub fn draw(&self, page: u32, dpi: f64, warnings: &Warnings) -> Result<Image> {
         let drawing = self.document.page(page)?;
         // Poppler does not pass on what libjpeg says of a scan.
-        let ((pixels, complaint), said) = overheard::during(|| drawing.draw(dpi))?;
-        let of_scan = said.lines().find(|line| line.starts_with("Corrupt JPEG data"));
+        let ((pixels, complaint), stderr) = stderr_capture::capture(|| drawing.draw(dpi))?;
+        let of_scan = stderr.lines().find(|line| line.starts_with("Corrupt JPEG data"));
         if let Some(complaint) = complaint.as_deref().or(of_scan) {
             warnings.add(format!("part of it may not have been drawn ({complaint})"));
         }
@@ -123,15 +125,16 @@ fn scan_dpi(images: &[PlacedImage], page_inches: [f64; 2]) -> Option<f64> {
     Some(if (exact - scan.finest_dpi()).abs() <= 0.5 { exact } else { scan.finest_dpi() })
 }
 
-fn has_end_marker(file: &Extent) -> bool {
+fn has_end_marker(file: &FileSlice) -> bool {
     // Some programs pad a file after its end.
     let tail = file.after(file.len().saturating_sub(64 << 10)).head(u64::MAX).unwrap_or_default();
     let after_marker = memchr::memmem::rfind(&tail, b"%%EOF").map(|at| &tail[at..]);
+    // An object after the last marker belongs to an update that was cut short.
     after_marker.is_some_and(|rest| memchr::memmem::find(rest, b" obj").is_none())
 }
 
 /// The length that a PDF for the web states at its start.
-fn stated_length(file: &Extent) -> Option<u64> {
+fn stated_length(file: &FileSlice) -> Option<u64> {
     let head = file.head(1024).ok()?;
     let head = String::from_utf8_lossy(&head);
     let (_, parameters) = head.split_once("/Linearized")?;
@@ -141,7 +144,7 @@ fn stated_length(file: &Extent) -> Option<u64> {
 
 /// Says what is missing, if the file has been cut short.
 pub fn loss(path: &Path) -> Option<String> {
-    let file = Extent::of_file(path).ok()?;
+    let file = FileSlice::of_file(path).ok()?;
     if has_end_marker(&file) {
         return None;
     }
@@ -160,5 +163,29 @@ pub fn loss(path: &Path) -> Option<String> {
             "it breaks off at byte {}, and the index of its pages and objects is missing",
             file.len()
         )),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_row_of_pdfimages_gives_an_image_and_its_heading_gives_none() {
+        let row = "   3     0 image    2480  3508  rgb     3   8  jpeg   no   9  0   300   150  512K 2.0%";
+        let (page, image) = PlacedImage::parse(row).unwrap();
+        assert_eq!((page, image.size, image.dpi), (3, Dimensions::new(2480, 3508), [300.0, 150.0]));
+
+        let heading =
+            "page num type width height color comp bpc enc interp object ID x-ppi y-ppi size ratio";
+        assert!(PlacedImage::parse(heading).is_none());
+    }
+
+    #[test]
+    fn a_small_sharp_logo_does_not_set_the_resolution_of_a_scan() {
+        let logo = PlacedImage { size: Dimensions::square(1200), dpi: [1200.0; 2] };
+        let scan = PlacedImage { size: Dimensions::new(3200, 4000), dpi: [400.0; 2] };
+        assert_eq!(scan_dpi(&[logo, scan], [8.0, 10.0]), Some(400.0));
+        assert_eq!(scan_dpi(&[logo], [8.0, 10.0]), None);
     }
 }

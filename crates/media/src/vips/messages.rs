@@ -1,11 +1,12 @@
-//! What libvips has to say. It keeps one list of messages for the whole process.
+//! Turns libvips's messages into errors. libvips keeps one list of them for the whole process.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, c_int};
 use std::sync::{Mutex, PoisonError};
 
 use libvips::bindings as ffi;
 
-use crate::Error;
+use super::startup::has_started;
+use crate::{Error, Result};
 
 const MAX_LINES: usize = 3;
 
@@ -16,7 +17,7 @@ pub(super) fn keep_reader_failure(error: Error) {
     READER_FAILURE.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
 }
 
-pub(super) fn take_reader_failure() -> Option<Error> {
+fn take_reader_failure() -> Option<Error> {
     READER_FAILURE.lock().unwrap_or_else(PoisonError::into_inner).take()
 }
 
@@ -32,9 +33,10 @@ pub fn take_messages() -> String {
 }
 
 /// Drops what earlier work left behind, so that the next error is about its own file.
-pub fn forget_messages() {
+pub fn clear_pending_errors() {
     take_reader_failure();
-    if super::has_started() {
+    // A libvips that has not started has no messages.
+    if has_started() {
         take_messages();
     }
 }
@@ -51,5 +53,15 @@ pub(super) fn last_error() -> Error {
             lines.push(line);
         }
     }
-    crate::tool::local_fault(&text).unwrap_or_else(|| Error::from_library(&lines.join("; ")))
+    // A full disk must not be blamed on the source.
+    crate::program::local_fault(&text).unwrap_or_else(|| Error::from_library(&lines.join("; ")))
+}
+
+/// Turns the status of a libvips call into a result. A cache of libvips can paint over a reader's
+/// failure and report success, so that is looked for too.
+pub(super) fn check(status: c_int) -> Result<()> {
+    if status != 0 {
+        return Err(last_error());
+    }
+    take_reader_failure().map_or(Ok(()), Err)
 }

@@ -1,7 +1,10 @@
-//! What the boxes around a JPEG 2000 codestream say of its components.
+//! Reads the boxes around a JPEG 2000 codestream, which say what its components mean.
+//!
+//! A *component* is one plane of samples in the codestream. A *channel* is a component as it stands,
+//! or looked up in one column of a palette.
 
 use super::codestream;
-use crate::extent::Extent;
+use crate::file_slice::FileSlice;
 use crate::{Error, Result};
 
 const MAX_PROFILE_BYTES: u64 = 32 << 20;
@@ -34,6 +37,7 @@ pub struct Mapping {
     pub column: Option<usize>,
 }
 
+/// What a channel is for, as the `cdef` box says.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
     /// The colour with this number, from 1.
@@ -56,7 +60,7 @@ pub struct Boxes {
 }
 
 /// The boxes, of which a bare codestream has none, and the codestream.
-pub fn read(file: &Extent) -> Result<(Boxes, Extent)> {
+pub fn read(file: &FileSlice) -> Result<(Boxes, FileSlice)> {
     if file.has(0, codestream::START) {
         return Ok((Boxes::default(), file.clone()));
     }
@@ -77,7 +81,7 @@ pub fn read(file: &Extent) -> Result<(Boxes, Extent)> {
     let layer = file.find_box(b"jplh");
     let layer_colours = layer.as_ref().and_then(|layer| layer.find_box(b"cgrp"));
     let headers = [file.find_box(b"jp2h"), file.find_box(b"jpch"), layer, layer_colours];
-    for found in headers.iter().flatten().flat_map(Extent::boxes) {
+    for found in headers.iter().flatten().flat_map(FileSlice::boxes) {
         let content = &found.content;
         match &found.kind {
             b"colr" => colours.extend(colour(content)),
@@ -97,8 +101,9 @@ fn spoiled(subject: &str) -> Error {
     Error::Codec(format!("the description of its {subject} is cut short"))
 }
 
-/// With its precedence.
-fn colour(content: &Extent) -> Option<(i8, ColourBox)> {
+/// Reads a `colr` box. Returns its precedence, of which the highest wins, and what it says.
+fn colour(content: &FileSlice) -> Option<(i8, ColourBox)> {
+    // The box starts with a method, a precedence and an approximation.
     let colour = match content.byte(0)? {
         1 => {
             let parameters = (0..7).map_while(|index| content.be32(7 + 4 * index));
@@ -116,11 +121,12 @@ fn colour(content: &Extent) -> Option<(i8, ColourBox)> {
     Some((content.byte(1)?.cast_signed(), colour))
 }
 
-fn palette(content: &Extent) -> Option<Vec<PaletteColumn>> {
+fn palette(content: &FileSlice) -> Option<Vec<PaletteColumn>> {
     // The standard allows 1,024 entries of 255 columns.
     let bytes = content.head(2 << 20).ok()?;
     let (&[high, low, column_count], rest) = bytes.split_first_chunk()?;
     let (depths, mut rest) = rest.split_at_checked(column_count.into())?;
+    // A depth is the number of bits less one. Its top bit is the sign.
     let empty = |depth: &u8| PaletteColumn { bits: (depth & 0x7F) + 1, entries: Vec::new() };
     let mut columns: Vec<_> = depths.iter().map(empty).collect();
     for _ in 0..u16::from_be_bytes([high, low]) {
@@ -132,7 +138,7 @@ fn palette(content: &Extent) -> Option<Vec<PaletteColumn>> {
     columns.iter().all(|column| column.bits <= 32 && !column.entries.is_empty()).then_some(columns)
 }
 
-fn mappings(content: &Extent) -> Vec<Mapping> {
+fn mappings(content: &FileSlice) -> Vec<Mapping> {
     let mapping = |index: u64| {
         let [high, low, is_mapped, column] = content.array(4 * index)?;
         let component = u16::from_be_bytes([high, low]).into();
@@ -141,7 +147,7 @@ fn mappings(content: &Extent) -> Vec<Mapping> {
     (0..256).map_while(mapping).collect()
 }
 
-fn purposes(content: &Extent) -> Option<Vec<(usize, Purpose)>> {
+fn purposes(content: &FileSlice) -> Option<Vec<(usize, Purpose)>> {
     let purpose = |index: u64| {
         let field = |number: u64| content.be16(2 + 6 * index + 2 * number);
         let purpose = match field(1)? {
@@ -156,7 +162,7 @@ fn purposes(content: &Extent) -> Option<Vec<(usize, Purpose)>> {
 }
 
 /// The resolution for display, or else that of the capture.
-fn resolution(content: &Extent) -> Option<[f64; 2]> {
+fn resolution(content: &FileSlice) -> Option<[f64; 2]> {
     let fields = content.find_box(b"resd").or_else(|| content.find_box(b"resc"))?;
     let along = |axis: u64| {
         let fraction = f64::from(fields.be16(4 * axis)?) / f64::from(fields.be16(4 * axis + 2)?);
