@@ -8,9 +8,9 @@ use actix_web::http::StatusCode;
 use actix_web::{FromRequest, HttpMessage, HttpRequest, web};
 use futures_util::future::LocalBoxFuture;
 use subtle::ConstantTimeEq;
+use vitrine_http::BodyReader;
 use vitrine_rest::{ApiError, Describe, extension};
-use vitrine_runtime::json::Chunks;
-use vitrine_runtime::settings::Megabytes;
+use vitrine_settings::Megabytes;
 
 use crate::error::{PortalError, Result};
 use crate::fields::Fields;
@@ -75,8 +75,8 @@ impl Describe for Form {}
 async fn read(request: &HttpRequest, payload: web::Payload) -> Result<Fields> {
     let is_signed_in = request.extensions().contains::<Session>();
     let limits = if is_signed_in { SIGNED_IN } else { SIGNED_OUT };
-    let chunks = Chunks::new(request, payload, limits.size).map_err(ApiError::from)?;
-    let encoded = chunks.whole().await.map_err(ApiError::from)?;
+    let reader = BodyReader::new(request, payload, limits.size).map_err(ApiError::from)?;
+    let encoded = reader.whole().await.map_err(ApiError::from)?;
     // The fields are counted before any is copied.
     if encoded.split(|&byte| byte == b'&').nth(limits.fields).is_some() {
         return Err(PortalError::invalid(format!(

@@ -25,7 +25,7 @@ mod widgets;
 use actix_web::web::{self, Data};
 use vitrine_rest::Router;
 use vitrine_runtime::Platform;
-use vitrine_runtime::telemetry::Requests;
+use vitrine_runtime::telemetry::RequestRecorder;
 
 use crate::hooks::PortalHooks;
 use crate::site::Site;
@@ -41,13 +41,13 @@ impl Portal {
         let site = Data::new(Site::new(platform)?);
         let hooks = PortalHooks { site: site.clone() };
         // Its requests are counted among the API's, since that is the service that answers them.
-        let requests = Requests::new("api", true);
+        let requests = RequestRecorder::new("api", true);
         let router =
             Router::new(hooks, routes::table(), requests).with_fallback(routes::fallback());
         Ok(Self { site, router: Data::new(router) })
     }
 
-    /// Serves everything under `/portal`. The app must have a `Data<Waiter>`, for uploads.
+    /// Serves everything under `/portal`. The app must have a `Data<IngestWaiter>`, for uploads.
     pub fn mount(&self, config: &mut web::ServiceConfig) {
         let scope = web::scope("/portal")
             .app_data(self.site.clone())

@@ -5,7 +5,7 @@
 
 use maud::{Markup, html};
 use vitrine_client::{Client, PageRequest};
-use vitrine_domain::repository::{Class, Named, ROOT, slug_of};
+use vitrine_domain::repository::{Class, ROOT, UrlTarget, slug_of};
 use vitrine_domain::urls::encode;
 use vitrine_wire::presentation::{Document, DocumentInput};
 
@@ -32,11 +32,13 @@ pub fn path_reader(
     context: &PageContext,
     session: &Session,
 ) -> impl Fn(&str) -> Option<String> + use<> {
-    let read = context.site.platform.own_repository_site(session.customer).reader();
+    let read = context.site.platform.default_repository_site(session.customer).reader();
     move |url| match read(url)? {
-        Named::Flat(class, id) => Some(flat_path(class, &id)),
-        Named::Path(slugs) => Some(slugs.iter().map(|slug| format!("/{}", encode(slug))).collect()),
-        Named::Canvas(_) => None,
+        UrlTarget::Flat(class, id) => Some(flat_path(class, &id)),
+        UrlTarget::Path(slugs) => {
+            Some(slugs.iter().map(|slug| format!("/{}", encode(slug))).collect())
+        }
+        UrlTarget::Canvas(_) => None,
     }
 }
 

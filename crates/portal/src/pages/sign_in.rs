@@ -6,7 +6,7 @@ use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
 use maud::html;
 use vitrine_catalog::keys::{self, KeyPair};
-use vitrine_catalog::portal_sessions::{self, Holder};
+use vitrine_catalog::portal_sessions::{self, SignInCredential};
 use vitrine_catalog::portal_users;
 use vitrine_credentials::passwords;
 use vitrine_domain::CustomerId;
@@ -96,7 +96,7 @@ struct AttemptCounter {
 
 async fn attempt(context: &PageContext, name: &str, password: &str) -> ApiResult<Attempt> {
     let platform = &context.site.platform;
-    let address = vitrine_runtime::http::client_address(&context.request, &platform.settings.proxy);
+    let address = vitrine_http::client_address(&context.request, &platform.settings.proxy);
     // PostgreSQL, which finds the user, lowers a dotted I and a final sigma in another way than Rust.
     let folded_name = name.to_lowercase().replace('\u{307}', "").replace('ς', "σ");
     let counters = [
@@ -107,13 +107,13 @@ async fn attempt(context: &PageContext, name: &str, password: &str) -> ApiResult
     if add_attempts(platform, &counters, 1).await? {
         return Ok(Attempt::TooMany);
     }
-    let Some((customer, holder)) = identify(platform, name, password).await? else {
+    let Some((customer, credential)) = identify(platform, name, password).await? else {
         return Ok(Attempt::NoMatch);
     };
     // Only failures count, so this one is taken back.
     add_attempts(platform, &counters, -1).await?;
     let mut conn = platform.database.get().await?;
-    let cookie = portal_sessions::begin(&mut conn, customer, holder, SESSION_LIFETIME).await?;
+    let cookie = portal_sessions::begin(&mut conn, customer, credential, SESSION_LIFETIME).await?;
     Ok(Attempt::SignedIn(Cookie(cookie)))
 }
 
@@ -138,11 +138,11 @@ async fn identify(
     platform: &Platform,
     name: &str,
     password: &str,
-) -> ApiResult<Option<(CustomerId, Holder)>> {
+) -> ApiResult<Option<(CustomerId, SignInCredential)>> {
     let mut conn = platform.database.get().await?;
     let pair = KeyPair { key: name.into(), secret: password.trim().into() };
     if let Some(customer) = keys::authenticate(&mut conn, &pair).await? {
-        return Ok(Some((customer, Holder::Key(name.into()))));
+        return Ok(Some((customer, SignInCredential::Key(name.into()))));
     }
     // Several customers may each have a user with this email.
     let users = portal_users::by_email(&mut conn, name).await?;
@@ -154,7 +154,7 @@ async fn identify(
     }
     for user in users {
         if passwords::verify(password.into(), user.password_hash).await? {
-            return Ok(Some((user.customer_id.into(), Holder::User(user.id))));
+            return Ok(Some((user.customer_id.into(), SignInCredential::User(user.id))));
         }
     }
     Ok(None)

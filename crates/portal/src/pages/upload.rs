@@ -8,7 +8,7 @@ use vitrine_client::{asset_id, optional};
 use vitrine_domain::AssetId;
 use vitrine_registration::UploadOptions;
 use vitrine_rest::{ApiError, ApiResult, Name, Path, Query, RawBody};
-use vitrine_runtime::Waiter;
+use vitrine_runtime::IngestWaiter;
 
 use crate::context::PageContext;
 use crate::error::{PageResult, Result};
@@ -18,7 +18,7 @@ use crate::session::Session;
 pub async fn put(
     context: PageContext,
     session: Session,
-    waiter: Data<Waiter>,
+    waiter: Data<IngestWaiter>,
     Path(SpacePath(space)): Path<SpacePath>,
     Path(Name(file_name)): Path<Name>,
     options: ApiResult<Query<UploadOptions>>,

@@ -19,7 +19,7 @@ pub async fn show(context: PageContext, Path(path): Path<ViewerPath>) -> PageRes
     };
     let customer = path.customer.parse().map_err(|_| PortalError::not_found())?;
     check_id(&path.id).map_err(|_| PortalError::not_found())?;
-    let url = context.site.platform.own_repository_site(customer).flat_url(class, &path.id);
+    let url = context.site.platform.default_repository_site(customer).flat_url(class, &path.id);
     let content = html! { div #mirador data-manifest=(url) {} };
     Ok(Page::new("Viewer", content).with_viewer(Some(MIRADOR)).respond(&context))
 }
