@@ -11,11 +11,12 @@ use actix_cors::Cors;
 use actix_web::web::{self, Data};
 use vitrine_catalog::keys::{self, KeyPair};
 use vitrine_credentials::Authenticator;
+use vitrine_http::Listener;
+use vitrine_portal::Portal;
 use vitrine_rest::Router;
-use vitrine_runtime::http::{self, Listener};
-use vitrine_runtime::readiness::Checked;
-use vitrine_runtime::telemetry::Requests;
-use vitrine_runtime::{Platform, Service, Waiter};
+use vitrine_runtime::readiness::CheckResult;
+use vitrine_runtime::telemetry::RequestRecorder;
+use vitrine_runtime::{IngestWaiter, Platform, Service, http};
 
 use crate::hooks::ApiHooks;
 
@@ -32,17 +33,18 @@ pub async fn start(platform: &Platform) -> anyhow::Result<Service> {
     }
 
     let shared_platform = Data::new(platform.clone());
-    let waiter = Data::new(Waiter::start(platform));
+    let waiter = Data::new(IngestWaiter::start(platform));
     let authenticator = Data::new(Authenticator::new(platform)?);
     let routes = resources::routes();
     let openapi = Data::new(openapi::Document::new(&routes, &platform.urls.api));
     let hooks = ApiHooks { platform: platform.clone(), authenticator: authenticator.clone() };
-    let router = Data::new(Router::new(hooks, routes, Requests::new("api", true)));
+    let router = Data::new(Router::new(hooks, routes, RequestRecorder::new("api", true)));
+    let portal = settings.api.portal.then(|| Portal::new(platform)).transpose()?;
 
     let listener = Listener {
         address: settings.api.listen,
         setting: "VITRINE_API__LISTEN",
-        threads: http::cores(),
+        threads: vitrine_runtime::core_count(),
         // A write runs to its end even if its client leaves, so that it is never half done.
         drop_abandoned: false,
     };
@@ -54,6 +56,9 @@ pub async fn start(platform: &Platform) -> anyhow::Result<Service> {
             .app_data(openapi.clone())
             .app_data(router.clone());
         http::health_routes(config, &shared_platform);
+        if let Some(portal) = &portal {
+            portal.mount(config);
+        }
         // This scope matches every path, so it comes last.
         let api = web::scope("").wrap(cors()).default_service(web::to(Router::<ApiHooks>::handle));
         config.service(api);
@@ -71,7 +76,7 @@ fn cors() -> Cors {
         .max_age(PREFLIGHT_CACHE_SECONDS)
 }
 
-async fn install_admin_key(platform: Platform) -> Checked {
+async fn install_admin_key(platform: Platform) -> CheckResult {
     let admin = &platform.settings.admin;
     let (Some(key), Some(secret)) = (&admin.key, &admin.secret) else { return Ok(()) };
     let pair = KeyPair { key: key.clone(), secret: secret.expose().into() };

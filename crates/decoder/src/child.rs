@@ -5,9 +5,9 @@ use std::process::ExitCode;
 
 use rustix::process::{Resource, Rlimit, Signal, setrlimit};
 use serde::Serialize;
+use vitrine_json::decode_xml;
 use vitrine_media::render::{source_tiles, whole_request};
 use vitrine_media::{alto, av, derive, ocr, pdf_skeleton};
-use vitrine_runtime::json::decode_xml;
 
 use crate::protocol::{Answer, DECODER_ARGUMENT, Work};
 use crate::{confinement, workspace};
@@ -65,7 +65,7 @@ fn annotate(order: &alto::Order) -> vitrine_media::Result<()> {
 }
 
 fn serve(memory: u64) -> io::Result<()> {
-    vitrine_media::set_thread_count(vitrine_runtime::http::cores().min(4));
+    vitrine_media::set_thread_count(vitrine_runtime::core_count().min(4));
     limit_resources(memory)?;
     // Confinement binds the calling thread and those that it starts, so it comes before any other.
     let gaps = confinement::confine()?;

@@ -14,9 +14,8 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, kill_process_group};
 use tokio::sync::Notify;
 use vitrine_domain::CustomerId;
-use vitrine_runtime::Settings;
 use vitrine_runtime::fair::{FairShare, Share};
-use vitrine_runtime::settings::Megabytes;
+use vitrine_settings::{Megabytes, Settings};
 
 use self::usage::Usage;
 use crate::protocol::Work;

@@ -15,7 +15,7 @@ use tokio::sync::watch;
 use tokio::task::spawn_blocking;
 use vitrine_domain::CustomerId;
 use vitrine_runtime::Platform;
-use vitrine_runtime::settings::Megabytes;
+use vitrine_settings::Megabytes;
 
 use crate::Error;
 use crate::memory::{EvictionGuard, MemoryBudget};

@@ -246,7 +246,7 @@ mod tests {
     use serde_json::json;
 
     use super::*;
-    use crate::fixtures::site;
+    use crate::fixtures::repository_urls;
 
     const FOREIGN: &str = "https://elsewhere.example/c";
 
@@ -254,7 +254,7 @@ mod tests {
     fn identify(items: Vec<Value>) -> Result<Vec<Canvas>> {
         let stored = [Canvas { id: "kept".into(), json: json!({ "id": FOREIGN }) }];
         let taken = HashSet::from(["taken".to_owned()]);
-        let read_url = site().reader();
+        let read_url = repository_urls().reader();
         let named = named_in(&items, &[], &read_url);
         let mut ids = IdAssigner::new(&stored, &named, &taken, &read_url, &|_| None);
         ids.identify_items(items, &[]).map(|(canvases, _)| canvases)

@@ -1,12 +1,12 @@
 //! The three ways in which a client can name a Canvas.
 
-use vitrine_domain::repository::{Named, check_id};
+use vitrine_domain::repository::{UrlTarget, check_id};
 
 use crate::error::{Error, Result};
 use crate::placeholders;
 
 /// Says what one of the customer's own URLs names. `Site::reader` makes one.
-pub type UrlReader<'a> = &'a dyn Fn(&str) -> Option<Named>;
+pub type UrlReader<'a> = &'a dyn Fn(&str) -> Option<UrlTarget>;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum CanvasName {
@@ -33,7 +33,7 @@ impl CanvasName {
         }
         Ok(match read_url(text) {
             // The reader ignores a query and a fragment, but they make the URL another Canvas's.
-            Some(Named::Canvas(id)) if !text.contains(['#', '?']) => Self::Own(id),
+            Some(UrlTarget::Canvas(id)) if !text.contains(['#', '?']) => Self::Own(id),
             _ => Self::Foreign(text.into()),
         })
     }
@@ -64,7 +64,7 @@ impl CanvasName {
 mod tests {
     use super::CanvasName::{Bare, Foreign, Own};
     use super::*;
-    use crate::fixtures::site;
+    use crate::fixtures::repository_urls;
 
     #[test]
     fn a_name_is_a_bare_id_our_url_on_any_host_or_another_url() {
@@ -78,7 +78,11 @@ mod tests {
             ("a/b", None),
             ("a=b", None),
         ] {
-            assert_eq!(CanvasName::parse(text, &site().reader()).ok(), expected, "{text}");
+            assert_eq!(
+                CanvasName::parse(text, &repository_urls().reader()).ok(),
+                expected,
+                "{text}"
+            );
         }
     }
 }

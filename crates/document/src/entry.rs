@@ -4,7 +4,7 @@
 use serde::Deserialize;
 use serde_json::Value;
 use vitrine_domain::AssetId;
-use vitrine_domain::repository::Named;
+use vitrine_domain::repository::UrlTarget;
 use vitrine_json::from_value;
 
 use crate::canvas_name::{CanvasName, UrlReader};
@@ -159,7 +159,7 @@ fn parse_name(text: &str, read_url: UrlReader<'_>) -> Result<CanvasName> {
     // The URL is under ours if it would name one of our Canvases with a valid id in place of its own.
     if matches!(name, CanvasName::Foreign(_))
         && let Some((start, _)) = text.split_once("/canvases/")
-        && let Some(Named::Canvas(_)) = read_url(&format!("{start}/canvases/x"))
+        && let Some(UrlTarget::Canvas(_)) = read_url(&format!("{start}/canvases/x"))
     {
         return Err(Error::InvalidCanvasId(format!(
             "the id in {text:?} must be of A-Z, a-z, 0-9, -, ., _ and ~"

@@ -8,7 +8,7 @@ use vitrine_domain::asset::Asset;
 use vitrine_domain::channel::Channel;
 use vitrine_domain::manifest::{AuthPaths, Links, Painter};
 use vitrine_domain::outputs::{Folder, Outputs, Page, Span};
-use vitrine_domain::repository::{Class, Site, Templates};
+use vitrine_domain::repository::{Class, RepositoryUrls, Templates};
 use vitrine_domain::{AssetId, CustomerId, SpaceId, Timestamp};
 use vitrine_iiif::{Dimensions, Extent, Version};
 
@@ -31,8 +31,8 @@ pub fn object(value: Value) -> Map<String, Value> {
     value.as_object().cloned().unwrap()
 }
 
-pub fn site() -> Site {
-    Site {
+pub fn repository_urls() -> RepositoryUrls {
+    RepositoryUrls {
         customer: CustomerId(2),
         base: "https://iiif.example".into(),
         public_base: "https://iiif.example".into(),
@@ -83,8 +83,9 @@ pub fn painted_resources(canvas_paintings: Value) -> Vec<Value> {
 
 fn read_entry(sent: &Value) -> Result<Entry> {
     let canvas_painting = sent["canvasPainting"].clone();
-    let canvas_urls = CanvasUrlForm::of(&site());
-    let mut entry = Entry::from_canvas_painting(canvas_painting, &site().reader(), &canvas_urls)?;
+    let canvas_urls = CanvasUrlForm::of(&repository_urls());
+    let mut entry =
+        Entry::from_canvas_painting(canvas_painting, &repository_urls().reader(), &canvas_urls)?;
     entry.asset = sent["asset"]["id"].as_str().map(|name| asset_id(name.into()));
     Ok(entry)
 }
@@ -143,8 +144,9 @@ impl Repository {
     }
 
     pub fn put(&self, body: &Value, before: Option<&Draft>) -> Result<Draft> {
-        let read_url = site().reader();
-        let mut body = parse::request_body(&body.to_string(), &CanvasUrlForm::of(&site()))?;
+        let read_url = repository_urls().reader();
+        let mut body =
+            parse::request_body(&body.to_string(), &CanvasUrlForm::of(&repository_urls()))?;
         let sent = remove_property(&mut body, "paintedResources").unwrap_or_default();
         let entries = as_list(&sent).iter().map(read_entry).collect::<Result<Vec<_>>>()?;
         let ParsedBody { draft, items, .. } =
@@ -189,7 +191,7 @@ impl Repository {
 pub fn served(stored: &[u8]) -> String {
     let substitutions = Substitutions {
         own_id: "https://iiif.example/2/m".into(),
-        canvas_urls: CanvasUrlForm::of(&site()),
+        canvas_urls: CanvasUrlForm::of(&repository_urls()),
         origin: String::new(),
     };
     String::from_utf8(substitutions.apply(stored)).unwrap()

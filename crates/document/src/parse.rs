@@ -85,10 +85,10 @@ mod tests {
     use serde_json::json;
 
     use super::*;
-    use crate::fixtures::site;
+    use crate::fixtures::repository_urls;
 
     fn parse(text: &str) -> Result<Value> {
-        request_body(text, &CanvasUrlForm::of(&site()))
+        request_body(text, &CanvasUrlForm::of(&repository_urls()))
     }
 
     #[test]

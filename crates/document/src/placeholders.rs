@@ -12,7 +12,7 @@
 //! These are a stored format, and cannot change.
 
 use serde_json::Value;
-use vitrine_domain::repository::{Site, check_id};
+use vitrine_domain::repository::{RepositoryUrls, check_id};
 
 use crate::error::{Error, Result};
 use crate::json;
@@ -71,8 +71,8 @@ pub struct CanvasUrlForm {
 }
 
 impl CanvasUrlForm {
-    pub fn of(site: &Site) -> Self {
-        let (prefix, suffix) = site.around_canvas();
+    pub fn of(repository_urls: &RepositoryUrls) -> Self {
+        let (prefix, suffix) = repository_urls.around_canvas();
         Self { prefix, suffix }
     }
 

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use serde_json::{Map, Value, json};
 use vitrine_domain::AssetId;
 use vitrine_domain::asset::Asset;
-use vitrine_domain::manifest::{Painter, Painting, Style};
+use vitrine_domain::manifest::{ImageStyle, Painter, Painting};
 use vitrine_domain::repository::image_versions;
 
 use crate::json::{append, as_list, items_mut, remove_property};
@@ -60,7 +60,7 @@ impl Renderer<'_> {
             Some(asset) if asset.outputs.is_some() => asset,
             _ => return RenderedRecipe::default(),
         };
-        let style = Style {
+        let style = ImageStyle {
             services: &image_versions(&recipe.services),
             width: recipe.width,
             height: recipe.height,

@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
 
-use crate::fixtures::{Repository, external_canvas, painted_resources, served, site};
+use crate::fixtures::{Repository, external_canvas, painted_resources, repository_urls, served};
 use crate::json::{as_list, to_bytes};
 use crate::placeholders::CanvasUrlForm;
 use crate::{Draft, parse};
@@ -155,7 +155,7 @@ proptest! {
         text in r#"([\\"]|u0000|[in<>o]|1\.50|\PC){0,20}"#,
     ) {
         let sent = format!("{{\"n\":[{number}],\"id\":{}}}", json!(text));
-        let stored = parse::request_body(&sent, &CanvasUrlForm::of(&site())).unwrap();
+        let stored = parse::request_body(&sent, &CanvasUrlForm::of(&repository_urls())).unwrap();
         prop_assert_eq!(served(&to_bytes(&stored)), sent);
     }
 }

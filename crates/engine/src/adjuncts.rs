@@ -5,14 +5,13 @@
 
 use std::path::{Path, PathBuf};
 
-use vitrine_catalog::adjuncts::{self, Made};
-use vitrine_catalog::assets;
 use vitrine_catalog::jobs::Lease;
+use vitrine_catalog::{adjuncts, assets};
 use vitrine_decoder::Work;
 use vitrine_domain::AssetId;
-use vitrine_domain::adjunct::{Adjunct, Content, Kind, Pipeline};
+use vitrine_domain::adjunct::{Adjunct, AdjunctKind, Content, Pipeline, ProducedContent};
 use vitrine_domain::asset::Asset;
-use vitrine_domain::outputs::{Blob, Original, Place};
+use vitrine_domain::outputs::{Blob, Original, OriginalLocation};
 use vitrine_media::{alto, ocr};
 use vitrine_storage::Object;
 
@@ -24,7 +23,7 @@ const MAX_ALTO_BYTES: u64 = 256 << 20;
 
 pub async fn run(engine: &Engine, lease: &Lease, asset: &AssetId, id: &str) -> Result<(), Fault> {
     let database = &engine.platform.database;
-    let quota = engine.platform.settings.terms(asset.customer).quota;
+    let quota = engine.platform.settings.customer_settings(asset.customer).quota;
     let work = make_content(engine, lease, asset, id);
     let outcome = fault::attempt(database, &engine.metrics, lease, work).await?;
     let mut conn = database.get_for_writing(asset.customer).await?;
@@ -36,7 +35,7 @@ async fn make_content(
     lease: &Lease,
     asset_id: &AssetId,
     id: &str,
-) -> Result<Made, Fault> {
+) -> Result<ProducedContent, Fault> {
     let platform = &engine.platform;
     let folder = lease.folder.ok_or_else(|| Fault::Platform("the job has no folder".into()))?;
     let mut conn = platform.database.get().await?;
@@ -55,40 +54,40 @@ async fn make_content(
 
     // A generated adjunct records the URL of what it was made from.
     let (path, source_url) = match &adjunct.kind {
-        Kind::Hosted(origin) => {
+        AdjunctKind::Hosted(origin) => {
             let customer = asset.id.customer;
             let mut source = Source::locate(engine, customer, origin, None, directory).await?;
             source.limit_to_remaining_quota(customer, adjunct.usage()).await?;
             if let Some(original) = source.in_place() {
-                return Ok(Made { content: content(original), source: None });
+                return Ok(ProducedContent { content: content(original), source: None });
             }
             (source.local_path().await?, None)
         }
         // It must be made from the asset's new content, and not from what that replaces.
-        Kind::Generated(_) if asset.is_ingesting() => {
+        AdjunctKind::Generated(_) if asset.is_ingesting() => {
             return Err(Fault::NotReady("the asset is ingesting"));
         }
-        Kind::Generated(Pipeline::Test) => {
+        AdjunctKind::Generated(Pipeline::Test) => {
             let path = write_byte_count(engine, &asset, directory).await?;
             (path, Some(platform.urls.asset(&asset.id)))
         }
-        Kind::Generated(Pipeline::Ocr) => {
+        AdjunctKind::Generated(Pipeline::Ocr) => {
             let path = write_ocr(engine, lease, &asset, directory).await?;
             (path, Some(platform.urls.asset(&asset.id)))
         }
-        Kind::Generated(Pipeline::AnnotationsFromOcr) => {
+        AdjunctKind::Generated(Pipeline::AnnotationsFromOcr) => {
             let alto = find_alto(engine, &adjunct).await?;
             let path = write_annotations(engine, lease, &asset, &adjunct, &alto, directory).await?;
             (path, Some(platform.urls.adjunct(&asset.id, &alto.id)))
         }
-        Kind::External(_) | Kind::Uploaded => {
+        AdjunctKind::External(_) | AdjunctKind::Uploaded => {
             return Err(Fault::input("this kind of adjunct has nothing to fetch"));
         }
     };
     platform.store.put(folder, Blob::Original, &path).await?;
     let bytes = tokio::fs::metadata(&path).await?.len();
-    let original = Original { place: Place::Stored(folder), bytes };
-    Ok(Made { content: content(original), source: source_url })
+    let original = Original { place: OriginalLocation::Stored(folder), bytes };
+    Ok(ProducedContent { content: content(original), source: source_url })
 }
 
 /// The test pipeline, whose output is the size of the asset's source as a line of text.
@@ -126,11 +125,11 @@ async fn write_ocr(
     let mut stored = Vec::new();
     if let Some(outputs) = &asset.outputs {
         if let Some(original) = &outputs.original {
-            stored.push((original.place.clone(), platform.original(&original.place)?));
+            stored.push((original.place.clone(), platform.original_object(&original.place)?));
         } else if outputs.pages.iter().all(|page| page.index.is_some()) {
             for page in 1..=outputs.pages.len() as u32 {
                 let pyramid = platform.store.object(outputs.folder, Blob::Pyramid(page));
-                stored.push((Place::Stored(outputs.folder), pyramid));
+                stored.push((OriginalLocation::Stored(outputs.folder), pyramid));
             }
         }
     }
@@ -191,7 +190,7 @@ async fn write_annotations(
         return Err(Fault::Input(format!("the ALTO is larger than {} MB", MAX_ALTO_BYTES >> 20)));
     }
     let source = directory.join("alto");
-    let object = platform.original(&original.place)?;
+    let object = platform.original_object(&original.place)?;
     copy_stored(engine, &original.place, &object, &source).await?;
     let order = alto::Order {
         source,
@@ -207,7 +206,7 @@ async fn write_annotations(
 /// Copies `object`, which lies at `place`, to the scratch disk for a decoder to read.
 async fn copy_stored(
     engine: &Engine,
-    place: &Place,
+    place: &OriginalLocation,
     object: &Object,
     to: &Path,
 ) -> Result<(), Fault> {

@@ -4,8 +4,8 @@ use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 use vitrine_messaging::Broker;
 use vitrine_messaging::relay::Relay;
+use vitrine_outbound::OutboundClient;
 use vitrine_runtime::Platform;
-use vitrine_runtime::web::Web;
 
 use crate::decoders::JobDecoders;
 use crate::metrics::Metrics;
@@ -14,7 +14,7 @@ pub struct Engine {
     pub platform: Platform,
     pub relay: Relay,
     /// Fetches URLs that a customer chose, under the rule on which networks may be reached.
-    pub outbound: Web,
+    pub outbound: OutboundClient,
     /// Fetches URLs that the operator chose, which are under no such rule.
     pub operator_client: reqwest::Client,
     pub decoders: JobDecoders,
@@ -38,7 +38,7 @@ impl Engine {
         Ok(Self {
             platform: platform.clone(),
             relay,
-            outbound: Web::new(&settings.origins)?,
+            outbound: settings.origins.outbound_client()?,
             operator_client: reqwest::Client::builder().build()?,
             decoders: JobDecoders::new(platform),
             metrics: Metrics::new(),

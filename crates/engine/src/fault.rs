@@ -11,7 +11,7 @@ use vitrine_catalog::jobs::Lease;
 use vitrine_catalog::secrets::VaultError;
 use vitrine_domain::asset::Failure;
 use vitrine_domain::usage::OverQuota;
-use vitrine_runtime::web::Miss;
+use vitrine_outbound::FetchError;
 
 use crate::metrics::Metrics;
 
@@ -91,12 +91,12 @@ pub async fn attempt<T>(
     Ok(Err(failure))
 }
 
-impl From<Miss> for Fault {
-    fn from(error: Miss) -> Self {
+impl From<FetchError> for Fault {
+    fn from(error: FetchError) -> Self {
         match error {
-            Miss::Passing(reason, retry_after) => Self::Temporary { reason, retry_after },
-            Miss::Final(reason) => Self::Origin(reason),
-            Miss::Io(error) => error.into(),
+            FetchError::Passing(reason, retry_after) => Self::Temporary { reason, retry_after },
+            FetchError::Final(reason) => Self::Origin(reason),
+            FetchError::Io(error) => error.into(),
         }
     }
 }

@@ -16,7 +16,7 @@ use vitrine_catalog::usage;
 use vitrine_domain::CustomerId;
 use vitrine_domain::asset::Asset;
 use vitrine_domain::origin::{self, Credentials, Pattern, S3Object, Strategy};
-use vitrine_domain::outputs::{Original, Place, Upload};
+use vitrine_domain::outputs::{Original, OriginalLocation, Upload};
 use vitrine_domain::usage::{SourceLimit, Usage};
 use vitrine_storage::{Object, Permission};
 
@@ -77,18 +77,18 @@ impl<'a> Source<'a> {
     ) -> Result<Self, Fault> {
         let location = match (upload, origin::parse_upload_uri(origin)) {
             (Some(Upload { folder, bytes }), _) => Location::Object {
-                original: Original { place: Place::Stored(folder), bytes },
+                original: Original { place: OriginalLocation::Stored(folder), bytes },
                 is_permanent: true,
             },
             // This upload lasts only while some asset holds it, so it is not served in place.
             (None, Some(folder)) if folder.customer == customer => {
-                let original = inspect_object(engine, Place::Stored(folder)).await?;
+                let original = inspect_object(engine, OriginalLocation::Stored(folder)).await?;
                 Location::Object { original, is_permanent: false }
             }
             (None, Some(_)) => return Err(Fault::input("the origin is another customer's upload")),
             (None, None) => locate_by_strategy(engine, customer, origin).await?,
         };
-        let quota = engine.platform.settings.terms(customer).quota;
+        let quota = engine.platform.settings.customer_settings(customer).quota;
         Ok(Self {
             engine,
             location,
@@ -108,7 +108,7 @@ impl<'a> Source<'a> {
         let platform = &self.engine.platform;
         let mut conn = platform.database.get().await?;
         let (used, _) = usage::get(&mut conn, customer, None).await?;
-        let quota = platform.settings.terms(customer).quota;
+        let quota = platform.settings.customer_settings(customer).quota;
         self.size_limit = SourceLimit::remaining(quota, used, replaced);
         Ok(())
     }
@@ -126,7 +126,7 @@ impl<'a> Source<'a> {
     pub async fn local_path(&mut self) -> Result<PathBuf, Fault> {
         // If the store is a directory, an upload is a local file already.
         if let Location::Object { original, is_permanent: true } = &self.location
-            && let Object::File(path) = self.engine.platform.original(&original.place)?
+            && let Object::File(path) = self.engine.platform.original_object(&original.place)?
         {
             return Ok(path);
         }
@@ -175,7 +175,7 @@ impl<'a> Source<'a> {
                     self.size_limit.check(size)?;
                     Ok(scratch.check_size(size)?)
                 };
-                engine.outbound.download_checked(url, credentials.as_ref(), path, check_size).await
+                engine.outbound.download(url, credentials.as_ref(), path, check_size).await
             }
             Location::Sftp { url, credentials, strategy } => {
                 sftp::download(engine, url, credentials, *strategy, path, self.size_limit).await
@@ -186,7 +186,7 @@ impl<'a> Source<'a> {
                     self.size_limit.check(original.bytes)?;
                 }
                 scratch.check_size(original.bytes)?;
-                let object = engine.platform.original(&original.place)?;
+                let object = engine.platform.original_object(&original.place)?;
                 match object.download(original.bytes, path).await {
                     Ok(()) => Ok(()),
                     Err(error) => Err(unreadable_object(engine, &original.place, error).await),
@@ -199,18 +199,18 @@ impl<'a> Source<'a> {
 /// Whose fault it is that an object cannot be read.
 pub async fn unreadable_object(
     engine: &Engine,
-    place: &Place,
+    place: &OriginalLocation,
     error: vitrine_storage::Error,
 ) -> Fault {
     use vitrine_storage::Error::{Changed, Io, NotFound, Refused, Unavailable};
     let reason = format!("the origin cannot be read: {error}");
     match (place, &error) {
-        (_, Unavailable(_) | Io(_)) | (Place::Stored(_), Refused(_)) => error.into(),
+        (_, Unavailable(_) | Io(_)) | (OriginalLocation::Stored(_), Refused(_)) => error.into(),
         (_, NotFound) => Fault::Origin(reason),
         (_, Changed) => Fault::SourceChanged(reason),
         // Some servers give the same answer to bad credentials as to a closed bucket. Our own
         // bucket tells them apart.
-        (Place::Bucket { .. }, Refused(_)) => {
+        (OriginalLocation::Bucket { .. }, Refused(_)) => {
             match engine.platform.store.try_permission(Permission::List).await {
                 Ok(()) => Fault::Origin(reason),
                 Err(ours) => ours.into(),
@@ -220,15 +220,15 @@ pub async fn unreadable_object(
 }
 
 /// Checks that an object exists and is not too large, and notes its size and its version.
-async fn inspect_object(engine: &Engine, mut place: Place) -> Result<Original, Fault> {
-    let object = engine.platform.original(&place)?;
+async fn inspect_object(engine: &Engine, mut place: OriginalLocation) -> Result<Original, Fault> {
+    let object = engine.platform.original_object(&place)?;
     let metadata = match object.metadata().await {
         Ok(metadata) => metadata,
         Err(error) => return Err(unreadable_object(engine, &place, error).await),
     };
     engine.platform.settings.origins.check_size(metadata.size)?;
     // A customer can overwrite its object. With the tag, a later read notices that.
-    if let Place::Bucket { etag, .. } = &mut place {
+    if let OriginalLocation::Bucket { etag, .. } = &mut place {
         *etag = metadata.etag;
     }
     Ok(Original { place, bytes: metadata.size })
@@ -265,7 +265,8 @@ async fn locate_by_strategy(
         Strategy::S3Ambient => {
             let object = S3Object::parse(origin, platform.origin_s3_endpoint())?;
             check_bucket_is_granted(engine, customer, &object)?;
-            let place = Place::Bucket { bucket: object.bucket, key: object.key, etag: None };
+            let place =
+                OriginalLocation::Bucket { bucket: object.bucket, key: object.key, etag: None };
             let original = inspect_object(engine, place).await?;
             // With an `optimised` strategy, the original stays in the bucket and is not copied.
             Ok(Location::Object { original, is_permanent: matched.optimised })

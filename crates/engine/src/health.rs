@@ -1,8 +1,8 @@
 //! The HTTP server of an engine that runs alone. It has only the health routes.
 
 use tokio_util::sync::CancellationToken;
-use vitrine_runtime::http::{self, Listener};
-use vitrine_runtime::{Platform, Service};
+use vitrine_http::Listener;
+use vitrine_runtime::{Platform, Service, http};
 
 pub fn serve_until(stop: CancellationToken, platform: &Platform) -> anyhow::Result<Service> {
     let listener = Listener {

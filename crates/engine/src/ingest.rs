@@ -7,14 +7,15 @@ mod generation;
 
 use std::path::{Path, PathBuf};
 
-use vitrine_catalog::assets::{self, Ingested, trial};
+use vitrine_catalog::assets::{self, staged_uploads};
 use vitrine_catalog::jobs::Lease;
 use vitrine_catalog::{Conn, policies};
 use vitrine_decoder::Work;
 use vitrine_domain::access::Limits;
 use vitrine_domain::asset::{Asset, Measures};
 use vitrine_domain::channel::{Channel, Channels, ImagePolicy};
-use vitrine_domain::job::Trial;
+use vitrine_domain::ingest::Ingested;
+use vitrine_domain::job::StagedUpload;
 use vitrine_domain::outputs::Outputs;
 use vitrine_domain::{AssetId, MediaKind};
 use vitrine_media::av;
@@ -27,7 +28,7 @@ use crate::fetch::Source;
 
 pub async fn run(engine: &Engine, lease: &Lease, id: &AssetId) -> Result<(), Fault> {
     let database = &engine.platform.database;
-    let quota = engine.platform.settings.terms(id.customer).quota;
+    let quota = engine.platform.settings.customer_settings(id.customer).quota;
     let mut conn = database.get().await?;
     let asset = assets::get(&mut conn, id).await?;
     // The work can take hours, and holds no connection meanwhile.
@@ -42,14 +43,14 @@ pub async fn run(engine: &Engine, lease: &Lease, id: &AssetId) -> Result<(), Fau
 pub async fn run_staged_upload(
     engine: &Engine,
     lease: &Lease,
-    staged: &Trial,
+    staged: &StagedUpload,
 ) -> Result<(), Fault> {
     use vitrine_catalog::Error::{Invalid, NotFound};
     let database = &engine.platform.database;
-    let quota = engine.platform.settings.terms(lease.customer).quota;
+    let quota = engine.platform.settings.customer_settings(lease.customer).quota;
     let mut conn = database.get().await?;
     // This is the asset as it would be with the upload. Nothing is written yet.
-    let preview = trial::preview(&mut conn, staged).await;
+    let preview = staged_uploads::preview(&mut conn, staged).await;
     drop(conn);
     let channels = match &preview {
         Ok((_, asset)) => asset.channels.clone(),
@@ -65,7 +66,7 @@ pub async fn run_staged_upload(
     };
     let outcome = fault::attempt(database, &engine.metrics, lease, work).await?;
     let mut conn = database.get_for_writing(lease.customer).await?;
-    Ok(trial::complete(&mut conn, lease, staged, &channels, quota, outcome).await?)
+    Ok(staged_uploads::complete(&mut conn, lease, staged, &channels, quota, outcome).await?)
 }
 
 /// What an asset's policies ask for. Each list is empty if the asset lacks that channel.
@@ -122,7 +123,8 @@ async fn make_generation(engine: &Engine, lease: &Lease, asset: &Asset) -> Resul
     if has(Channel::Av) || needs_poster {
         let source_path = source.local_path().await?;
         let order = av_order(engine, asset, &policies.av, source_path, directory, poster.clone())?;
-        let transcoded: av::Made = engine.decoders.run(lease, Work::Av(order), directory).await?;
+        let transcoded: av::Transcoded =
+            engine.decoders.run(lease, Work::Av(order), directory).await?;
         let size = transcoded.size.filter(|_| kind == MediaKind::Video);
         measures = Some(Measures {
             width: size.map_or(0, |size| size.width),

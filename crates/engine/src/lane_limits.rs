@@ -1,7 +1,6 @@
 //! How many jobs of each lane run at once on one engine.
 
 use vitrine_domain::job::Lane;
-use vitrine_runtime::{http, settings};
 
 #[derive(Clone, Copy)]
 pub struct LaneLimits {
@@ -10,10 +9,10 @@ pub struct LaneLimits {
 }
 
 impl LaneLimits {
-    pub fn of(lane: Lane, settings: &settings::Engine) -> Self {
+    pub fn of(lane: Lane, settings: &vitrine_settings::Engine) -> Self {
         let per_customer = match lane {
             Lane::Direct | Lane::Priority | Lane::Standard => {
-                settings.workers.map_or(http::cores() + 1, usize::from)
+                settings.workers.map_or(vitrine_runtime::core_count() + 1, usize::from)
             }
             Lane::Av => settings.av_workers.get(),
             Lane::Hooks => 4,

@@ -25,8 +25,9 @@ use std::time::Duration;
 use anyhow::anyhow;
 use vitrine_catalog::projections;
 use vitrine_messaging::Broker;
-use vitrine_runtime::readiness::Checked;
-use vitrine_runtime::{Platform, Service, Settings};
+use vitrine_runtime::readiness::CheckResult;
+use vitrine_runtime::{Platform, Service};
+use vitrine_settings::Settings;
 
 pub use vitrine_decoder::{act_as_child, memory_limit};
 
@@ -45,7 +46,7 @@ pub fn open_broker(settings: &Settings) -> anyhow::Result<Broker> {
 }
 
 /// Connects to the broker. A failure is worded for the operator.
-pub async fn check_broker(broker: Broker) -> Checked {
+pub async fn check_broker(broker: Broker) -> CheckResult {
     const ADVICE: &str = "a port with TLS needs amqps://, and a private CA needs SSL_CERT_FILE";
     broker.prepare().await.map_err(|error| format!("VITRINE_BROKER__URL: {error}; {ADVICE}"))
 }

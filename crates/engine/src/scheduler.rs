@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use futures_util::future::join_all;
 use tokio::task::JoinSet;
 use tokio::time::sleep;
-use vitrine_catalog::jobs::{self, OnOffer};
+use vitrine_catalog::jobs::{self, OfferedJob};
 use vitrine_domain::CustomerId;
 use vitrine_domain::job::Lane;
 
@@ -31,7 +31,7 @@ struct JobQueue {
 }
 
 impl JobQueue {
-    fn of(offer: &OnOffer) -> Self {
+    fn of(offer: &OfferedJob) -> Self {
         Self { lane: offer.lane, customer: offer.customer }
     }
 }
@@ -54,7 +54,11 @@ impl RunningJobs {
 
     /// The position of the job to start next: that of the customer with the fewest running, and
     /// then of the one that has waited longest.
-    fn choose(&self, offers: &[OnOffer], limits_of: impl Fn(Lane) -> LaneLimits) -> Option<usize> {
+    fn choose(
+        &self,
+        offers: &[OfferedJob],
+        limits_of: impl Fn(Lane) -> LaneLimits,
+    ) -> Option<usize> {
         let has_room = |queue: JobQueue| {
             limits_of(queue.lane).allows_another(self.in_queue(queue), self.on_lane(queue.lane))
         };
@@ -177,7 +181,7 @@ mod tests {
         let queues =
             (1..=customers).map(|id| JobQueue { lane: Lane::Standard, customer: CustomerId(id) });
         let fill = |queue @ JobQueue { lane, customer }| {
-            let mut offers = vec![OnOffer { job: 1, lane, customer }; 20];
+            let mut offers = vec![OfferedJob { job: 1, lane, customer }; 20];
             while let Some(position) = running.choose(&offers, |_| limits) {
                 offers.remove(position);
                 running.start(queue);
@@ -196,7 +200,8 @@ mod tests {
 
     #[test]
     fn a_place_that_comes_free_goes_to_the_customer_that_has_waited_longest() {
-        let offers = [1, 2].map(|id| OnOffer { job: 1, lane: Lane::Av, customer: CustomerId(id) });
+        let offers =
+            [1, 2].map(|id| OfferedJob { job: 1, lane: Lane::Av, customer: CustomerId(id) });
         let mut running = RunningJobs::default();
         running.start(JobQueue::of(&offers[0]));
         running.end(JobQueue::of(&offers[0]));

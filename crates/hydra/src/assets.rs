@@ -104,8 +104,9 @@ pub mod query {
 }
 
 pub mod submit {
-    use vitrine_catalog::assets::{Dispatch, Expect, Registered, Submission};
+    use vitrine_catalog::assets::{Registered, Submission};
     use vitrine_catalog::batches::Batch;
+    use vitrine_domain::registration::{Dispatch, ExpectedAsset};
     pub use vitrine_registration::{Member, check_distinct};
     use vitrine_runtime::Uploads;
 
@@ -115,7 +116,7 @@ pub mod submit {
     pub async fn store_inline(
         call: &Call,
         members: Vec<Member>,
-        expect: Expect,
+        expect: ExpectedAsset,
     ) -> ApiResult<(Uploads, Vec<Submission>)> {
         vitrine_registration::store_inline(&call.app.platform, call.customer()?, members, expect)
             .await
@@ -124,7 +125,7 @@ pub mod submit {
     pub async fn submit(
         call: &Call,
         members: Vec<Member>,
-        expect: Expect,
+        expect: ExpectedAsset,
         dispatch: Dispatch,
     ) -> ApiResult<(Vec<Registered>, Option<Batch>)> {
         vitrine_registration::submit(

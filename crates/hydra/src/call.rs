@@ -7,7 +7,7 @@ use vitrine_domain::channel::Channel;
 use vitrine_domain::urls::Urls;
 use vitrine_domain::{AssetId, BatchId, CustomerId, SpaceId};
 use vitrine_rest::{FromPath, MatchedPath, Paging, QueryString, RequestUrl};
-use vitrine_runtime::Settings;
+use vitrine_settings::Settings;
 
 use crate::App;
 use crate::error::{ApiError, ApiResult};

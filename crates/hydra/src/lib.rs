@@ -12,12 +12,12 @@ pub mod call;
 pub mod shapes;
 
 use vitrine_credentials::Authenticator;
-use vitrine_runtime::{Platform, Waiter};
+use vitrine_runtime::{IngestWaiter, Platform};
 pub use vitrine_wire::links;
 
 pub struct App {
     pub platform: Platform,
-    pub waiter: Waiter,
+    pub waiter: IngestWaiter,
     authenticator: Authenticator,
 }
 
@@ -25,7 +25,7 @@ impl App {
     pub fn new(platform: &Platform) -> anyhow::Result<Self> {
         Ok(Self {
             platform: platform.clone(),
-            waiter: Waiter::start(platform),
+            waiter: IngestWaiter::start(platform),
             authenticator: Authenticator::new(platform)?,
         })
     }

@@ -6,7 +6,7 @@
 
 use actix_web::http::header::{self, HeaderValue};
 use actix_web::http::{Method, StatusCode};
-use vitrine_catalog::sessions::Aspect;
+use vitrine_catalog::sessions::SessionKey;
 use vitrine_domain::CustomerId;
 use vitrine_domain::access::Refusal;
 use vitrine_domain::role::{self, Role};
@@ -118,12 +118,14 @@ async fn has_parsed_role(
         SessionCredential::Cookie => None,
         _ => request.header(header::AUTHORIZATION).and_then(bearer_token),
     };
-    for credential in cookies.into_iter().map(Aspect::Cookie).chain(token.map(Aspect::Token)) {
+    for credential in
+        cookies.into_iter().map(SessionKey::Cookie).chain(token.map(SessionKey::Token))
+    {
         if let Some(session) = access_cache.session(customer, credential).await?
             && role::holds(&session.roles, roles)
         {
             // Extending a session sets its cookie again, which takes the cookie's secret.
-            if let Aspect::Cookie(cookie_secret) = credential {
+            if let SessionKey::Cookie(cookie_secret) = credential {
                 request.used_session = Some(UsedSession { session, cookie_secret });
             }
             return Ok(true);
@@ -137,7 +139,7 @@ async fn has_parsed_role(
     }
     let named_services = access.rules.services_of(customer, role_uris);
     let services = named_services.into_iter().map(|(_, service)| service);
-    let host = request.site()?.host;
+    let host = request.public_host()?.host;
     let Some(address) = request.client_address() else { return Ok(false) };
     let is_on_network = access.rules.admits(services, host, address);
     if is_on_network {

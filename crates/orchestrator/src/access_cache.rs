@@ -10,11 +10,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use quick_cache::sync::Cache;
 use uuid::Uuid;
 use vitrine_catalog::access_rules;
-use vitrine_catalog::sessions::{self, Aspect, Digest};
-use vitrine_domain::access_rules::{AccessRules, Method};
+use vitrine_catalog::sessions::{self, Digest, SessionKey};
+use vitrine_domain::access_rules::{AccessRules, LoginMethod};
 use vitrine_domain::role::Role;
 use vitrine_domain::{CustomerId, Timestamp};
-use vitrine_runtime::{Platform, settings};
+use vitrine_runtime::Platform;
 
 use crate::error::{Error, Result};
 use crate::freshness::{Freshness, REFRESH_TIMEOUT};
@@ -26,7 +26,7 @@ const MAX_SESSIONS: usize = 50_000;
 pub struct CustomerAccess {
     pub id: CustomerId,
     pub rules: AccessRules,
-    pub settings: settings::Customer,
+    pub settings: vitrine_settings::Customer,
     /// Whether any role is given by the client's network, without a login.
     pub has_network_roles: bool,
     read_at: u64,
@@ -100,7 +100,7 @@ impl AccessCache {
             .providers
             .values()
             .flat_map(|provider| provider.by_host.values().chain([&provider.default]))
-            .any(|configuration| matches!(configuration.method, Method::Network(_)));
+            .any(|configuration| matches!(configuration.method, LoginMethod::Network(_)));
         let settings = self.platform.settings.customer(id);
         let customer = Arc::new(CustomerAccess { id, rules, settings, has_network_roles, read_at });
         self.customers.insert(id, customer.clone());
@@ -126,7 +126,7 @@ impl AccessCache {
     pub async fn session(
         &self,
         customer: CustomerId,
-        credential: Aspect<'_>,
+        credential: SessionKey<'_>,
     ) -> Result<Option<Arc<CachedSession>>> {
         let digest = credential.digest();
         let now = vitrine_catalog::now();
@@ -148,7 +148,7 @@ impl AccessCache {
     async fn load_session(
         &self,
         digest: &Digest,
-        credential: Aspect<'_>,
+        credential: SessionKey<'_>,
     ) -> Result<Option<Arc<CachedSession>>> {
         let read = async {
             let read_at = self.freshness.now();
@@ -177,7 +177,8 @@ impl AccessCache {
     pub async fn extend_session(&self, session: &CachedSession) -> bool {
         let settings = &self.platform.settings.auth;
         let expires = session.expires();
-        let Some(until) = settings.extension(expires, session.ends, vitrine_catalog::now()) else {
+        let Some(until) = settings.extended_expiry(expires, session.ends, vitrine_catalog::now())
+        else {
             return false;
         };
         let old = expires.timestamp_micros();

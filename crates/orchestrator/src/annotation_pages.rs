@@ -12,7 +12,6 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 use vitrine_domain::CustomerId;
 use vitrine_runtime::fair::FairShare;
-use vitrine_runtime::json;
 use vitrine_storage::Object;
 
 use crate::error::{Error, Result};
@@ -79,8 +78,8 @@ fn position_in(text: &str, value: &RawValue) -> Range<usize> {
 
 /// The page as UTF-8 with `url` as its id, or `None` if it is not a JSON object.
 fn with_id(stored: &[u8], url: String) -> Option<Bytes> {
-    let text = json::decode(stored, None).ok()?;
-    json::check(&text, "it").ok()?;
+    let text = vitrine_json::decode(stored, None).ok()?;
+    vitrine_json::check(&text, "it").ok()?;
     let mut parser = serde_json::Deserializer::from_str(&text);
     let found = parser.deserialize_map(TopLevel::default()).ok()?;
     parser.end().ok()?;

@@ -3,29 +3,29 @@
 use std::sync::Arc;
 
 use vitrine_catalog::events::{Event, Topic};
+use vitrine_outbound::OutboundClient;
 use vitrine_runtime::Platform;
-use vitrine_runtime::telemetry::Requests;
-use vitrine_runtime::web::Web;
+use vitrine_runtime::telemetry::RequestRecorder;
 
 use crate::access_cache::AccessCache;
 use crate::asset_cache::AssetCache;
 use crate::freshness::Freshness;
 use crate::headers::CacheControl;
+use crate::public_host::PublicHosts;
 use crate::render::PixelSource;
-use crate::site::Sites;
 
 pub struct App {
     pub platform: Platform,
     pub asset_cache: Arc<AssetCache>,
     pub access_cache: Arc<AccessCache>,
     pub pixels: PixelSource,
-    pub sites: Sites,
+    pub public_hosts: PublicHosts,
     pub cache_control: CacheControl,
     /// Fetches URLs that a customer chose, under the rule on which networks may be reached.
-    pub outbound: Web,
+    pub outbound: OutboundClient,
     /// For work that must outlive its request.
     pub runtime: tokio::runtime::Handle,
-    pub request_telemetry: Requests,
+    pub request_telemetry: RequestRecorder,
 }
 
 impl App {
@@ -43,11 +43,11 @@ impl App {
             asset_cache,
             access_cache,
             pixels: PixelSource::start(platform, 9 * tenth)?,
-            sites: Sites::new(settings),
+            public_hosts: PublicHosts::new(settings),
             cache_control: CacheControl::new(&settings.cdn),
-            outbound: Web::new(&settings.origins)?,
+            outbound: settings.origins.outbound_client()?,
             runtime: tokio::runtime::Handle::current(),
-            request_telemetry: Requests::new("orchestrator", settings.telemetry.log_reads),
+            request_telemetry: RequestRecorder::new("orchestrator", settings.telemetry.log_reads),
         })
     }
 }

@@ -47,16 +47,16 @@ pub fn set_session(
     customer: &CustomerAccess,
     secret: Option<&str>,
 ) -> Result<Vec<HeaderValue>> {
-    let site = request.site()?;
+    let public_host = request.public_host()?;
     let lifetime = request.app.platform.settings.auth.session_seconds.0;
     let cookie = SessionCookie {
         customer: customer.id,
         secret: secret.unwrap_or_default(),
         // A `Max-Age` of 0 deletes a cookie.
         max_age_seconds: if secret.is_some() { lifetime.as_secs().max(1) } else { 0 },
-        is_https: site.is_https(),
+        is_https: public_host.is_https(),
     };
-    Ok(cookie.header_values(site.host, &customer.settings.cookie_domains))
+    Ok(cookie.header_values(public_host.host, &customer.settings.cookie_domains))
 }
 
 struct SessionCookie<'a> {

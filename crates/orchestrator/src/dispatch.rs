@@ -6,7 +6,7 @@ use std::sync::Arc;
 use actix_web::http::Method;
 use actix_web::http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use actix_web::{HttpRequest, HttpResponse, web};
-use vitrine_runtime::http::{health, preflight};
+use vitrine_http::{health_response, preflight_response};
 
 use crate::app::App;
 use crate::asset_cache::AssetHeaders;
@@ -96,7 +96,7 @@ async fn answer(
     // A preflight carries no credentials, so it is answered before anything is looked up.
     if http.method() == Method::OPTIONS {
         *label = "preflight";
-        return Ok(preflight(http, "GET, HEAD, PUT, POST, DELETE, OPTIONS"));
+        return Ok(preflight_response(http, "GET, HEAD, PUT, POST, DELETE, OPTIONS"));
     }
     let (grant, path) = route::split_grant(http.uri().path());
     request.grant = grant;
@@ -152,9 +152,9 @@ async fn answer_other(
         Route::Pixels(..) | Route::Info(_) => Err(Error::MethodNotAllowed(READ_METHODS)),
         // Every route below can only be read.
         _ if !is_read => Err(Error::MethodNotAllowed(READ_METHODS)),
-        Route::Alive => Ok(health(true)),
+        Route::Alive => Ok(health_response(true)),
         // What is cached can be served without the database, so its loss takes no replica out.
-        Route::Ready => Ok(health(request.app.platform.is_in_service())),
+        Route::Ready => Ok(health_response(request.app.platform.is_in_service())),
         Route::Base(service) => images::redirect_to_info(request, service).await,
         Route::File(asset) => files::original(request, asset).await,
         Route::Transcode { asset, path } => files::transcode(request, asset, path).await,

@@ -13,11 +13,11 @@ use std::collections::BTreeSet;
 use actix_web::HttpResponse;
 use actix_web::http::header;
 use serde_json::{Value, json};
-use vitrine_catalog::projections::{self, BUILD_TIME, Key, Projection};
+use vitrine_catalog::projections::{self, BUILD_TIMEOUT, Projection, ProjectionKey};
 use vitrine_catalog::{Conn, CustomerLock, Database, assets};
 use vitrine_domain::named_query::Query;
 use vitrine_domain::outputs::Blob;
-use vitrine_domain::projection::{Built, Format, Selection};
+use vitrine_domain::projection::{BuiltProjection, ProjectionContents, ProjectionFormat};
 use vitrine_domain::{CustomerId, MediaType, format_time};
 use vitrine_runtime::fair::Share;
 
@@ -32,8 +32,8 @@ use crate::{access, named_queries};
 
 /// The PDF or zip that a URL asks for.
 struct WantedDownload {
-    key: Key,
-    format: Format,
+    key: ProjectionKey,
+    format: ProjectionFormat,
     query: Query,
     /// The roles whose images the operator allows into the customer's PDFs.
     allowed_roles: Vec<String>,
@@ -49,12 +49,12 @@ enum Lookup {
 impl WantedDownload {
     async fn of(
         request: &mut DeliveryRequest<'_>,
-        format: Format,
+        format: ProjectionFormat,
         address: QueryAddress<'_>,
     ) -> Result<Self> {
         let (customer, query) = named_queries::resolve(request, address).await?;
         let allowed_roles = request.app.platform.settings.customer(customer).pdf_roles.0;
-        let key = Key::new(customer, format, &query, &allowed_roles);
+        let key = ProjectionKey::new(customer, format, &query, &allowed_roles);
         Ok(Self { key, format, query, allowed_roles })
     }
 
@@ -71,8 +71,9 @@ impl WantedDownload {
         // Many URLs can select the same images, and should not each cost a build.
         let LoadedAssets { assets, memory_share } =
             named_queries::run(database, customer, &self.query).await?;
-        let selection = Selection::new(self.format, &self.query, assets, &self.allowed_roles);
-        let content_key = Key::of_content(customer, &selection);
+        let selection =
+            ProjectionContents::new(self.format, &self.query, assets, &self.allowed_roles);
+        let content_key = ProjectionKey::of_content(customer, &selection);
         Ok(match find(&content_key).await? {
             Some(found) => Lookup::Found(found),
             None => Lookup::Missing(memory_share),
@@ -91,8 +92,9 @@ impl WantedDownload {
         // The query runs again under the customer's lock, so that no asset can change between being
         // read and being recorded as a member.
         let matched = assets::matching(conn, customer, &self.query).await?;
-        let selection = Selection::new(self.format, &self.query, matched, &self.allowed_roles);
-        let content_key = Key::of_content(customer, &selection);
+        let selection =
+            ProjectionContents::new(self.format, &self.query, matched, &self.allowed_roles);
+        let content_key = ProjectionKey::of_content(customer, &selection);
         for key in [&self.key, &content_key] {
             if let Some(found) = projections::find(conn, key).await? {
                 return Ok((found, None));
@@ -103,7 +105,7 @@ impl WantedDownload {
         }
         // A full queue refuses the request before any build is recorded.
         let queue_slot = build::join_queue(customer)?;
-        let begun = projections::begin_selection(conn, lock, &self.key, &selection).await?;
+        let begun = projections::begin_build(conn, lock, &self.key, &selection).await?;
         let build = QueuedBuild { folder: begun.folder, selection, queue_slot };
         Ok((begun, Some(build)))
     }
@@ -112,7 +114,7 @@ impl WantedDownload {
 /// Answers `/pdf` and `/zip`.
 pub async fn get(
     request: &mut DeliveryRequest<'_>,
-    format: Format,
+    format: ProjectionFormat,
     address: QueryAddress<'_>,
 ) -> Result<HttpResponse> {
     let wanted = WantedDownload::of(request, format, address).await?;
@@ -136,7 +138,7 @@ pub async fn get(
         let task = app.runtime.spawn(build::run(app.clone(), our_build));
         download.built = task.await.map_err(Error::internal)??;
     }
-    let Some(Built { bytes: length, guards: role_lists, .. }) = download.built else {
+    let Some(BuiltProjection { bytes: length, guards: role_lists, .. }) = download.built else {
         return Ok(still_building());
     };
     // The client needs a role for every restricted image in the file. That is decided before the
@@ -150,7 +152,7 @@ pub async fn get(
         Some(name) if !name.is_empty() => name,
         _ => format!("{}.{}", address.name, format.name()),
     };
-    let disposition = if format == Format::Pdf { "inline" } else { "attachment" };
+    let disposition = if format == ProjectionFormat::Pdf { "inline" } else { "attachment" };
     let media_type = MediaType::stored(format!("application/{}", format.name()));
     let version = download.folder.id.simple();
     let head = blob_response::head(request, caching, version, download.started, &media_type)
@@ -161,7 +163,7 @@ pub async fn get(
 
 fn still_building() -> HttpResponse {
     HttpResponse::Accepted()
-        .insert_header((header::RETRY_AFTER, BUILD_TIME.as_secs()))
+        .insert_header((header::RETRY_AFTER, BUILD_TIMEOUT.as_secs()))
         .insert_header((header::CACHE_CONTROL, NO_STORE))
         .content_type("text/plain; charset=utf-8")
         .body("this is being made; try again later\n")
@@ -170,7 +172,7 @@ fn still_building() -> HttpResponse {
 /// Answers `/pdf-control` and `/zip-control`, with DLCS's *control file*. It never starts a build.
 pub async fn status(
     request: &mut DeliveryRequest<'_>,
-    format: Format,
+    format: ProjectionFormat,
     address: QueryAddress<'_>,
 ) -> Result<HttpResponse> {
     let wanted = match WantedDownload::of(request, format, address).await {
@@ -191,7 +193,7 @@ pub async fn status(
             "roles": [],
         }),
     };
-    if format == Format::Pdf {
+    if format == ProjectionFormat::Pdf {
         body["pageCount"] = body["itemCount"].clone();
     }
     Ok(HttpResponse::Ok().insert_header((header::CACHE_CONTROL, NO_STORE)).json(body))
@@ -203,7 +205,7 @@ fn control_file(wanted: &WantedDownload, address: QueryAddress<'_>, download: Pr
     key_parts.extend(address.arguments);
     key_parts.extend(wanted.query.object_name.as_deref());
     let is_built = download.built.is_some();
-    let Built { bytes, items, guards: role_lists } = download.built.unwrap_or_default();
+    let BuiltProjection { bytes, items, guards: role_lists } = download.built.unwrap_or_default();
     let roles: BTreeSet<_> = role_lists.into_iter().flatten().collect();
     json!({
         "key": key_parts.join("/"),

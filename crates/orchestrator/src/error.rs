@@ -6,9 +6,8 @@
 use actix_web::HttpResponse;
 use actix_web::http::{StatusCode, header};
 use vitrine_domain::access::Refusal;
+use vitrine_http::{BodyError, DATABASE_DISK_FULL, DISK_FULL};
 use vitrine_runtime::UploadError;
-use vitrine_runtime::http::{DATABASE_DISK_FULL, DISK_FULL};
-use vitrine_runtime::json::BodyError;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 

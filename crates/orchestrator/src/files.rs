@@ -47,7 +47,7 @@ pub async fn original(
     let version = outputs.folder.id.simple();
     let head = blob_response::head(request, caching, version, outputs.built, &asset.media_type)
         .with_custom_headers(cached.custom_headers(is_public));
-    let object = request.app.platform.original(&original.place)?;
+    let object = request.app.platform.original_object(&original.place)?;
     blob_response::send(request, head, BlobBody::Stored { object, length: original.bytes }).await
 }
 
@@ -105,7 +105,7 @@ pub async fn adjunct(
         custom_headers.retain(|(name, _)| !custom_header::governs_caching(name.as_str()));
     }
 
-    let object = platform.original(&content.original.place)?;
+    let object = platform.original_object(&content.original.place)?;
     let length = content.original.bytes;
     // The kind of link decides whether the id is rewritten below, so it is part of the `ETag`.
     let version = format!("{}-{}", content.version.simple(), adjunct.link.name());
@@ -119,9 +119,10 @@ pub async fn adjunct(
         return blob_response::send(request, head, BlobBody::Stored { object, length }).await;
     }
 
-    let site = request.site()?;
+    let public_host = request.public_host()?;
     let suffix = format!("/{}", urls::encode(id));
-    let url = site.published_url(site.links().content("adjuncts", None, &asset.id, &suffix));
+    let url = public_host
+        .published_url(public_host.links().content("adjuncts", None, &asset.id, &suffix));
     let rewritten = annotation_pages::read_with_id(customer, object, length, url).await?;
     blob_response::send(request, head, BlobBody::InMemory(rewritten)).await
 }

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use actix_web::http::header::{self, AsHeaderName, HeaderMap, HeaderName, HeaderValue, HttpDate};
 use vitrine_domain::{Timestamp, urls};
-use vitrine_runtime::settings::Cdn;
+use vitrine_settings::Cdn;
 
 /// Headers that a customer has asked to have on the responses for an asset.
 pub type CustomHeaders = Vec<(HeaderName, HeaderValue)>;

@@ -9,9 +9,9 @@ use std::fmt::Write;
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
 use actix_web::http::header::{self, HeaderValue};
-use vitrine_domain::access::{Allowed, ImageView};
+use vitrine_domain::access::{AllowedRequest, ImageView};
 use vitrine_domain::channel::Channel;
-use vitrine_domain::manifest::{AuthServices, Probed};
+use vitrine_domain::manifest::{AuthServices, ProbeTarget};
 use vitrine_domain::paths::PathParts;
 use vitrine_domain::urls;
 use vitrine_iiif::info::{ImageService, Level};
@@ -81,7 +81,7 @@ pub fn service_url(
         Some(version) if version != request.settings().image_version => version.prefix(),
         _ => "",
     };
-    let site = request.site()?;
+    let public_host = request.public_host()?;
     let parts = PathParts {
         prefix: if service.kind == ServiceKind::Thumbs { "thumbs" } else { "iiif-img" },
         version: version_prefix,
@@ -89,7 +89,7 @@ pub fn service_url(
         space: &service.asset.space.to_string(),
         asset_path: &asset_path,
     };
-    Ok(site.asset_url(request.grant, parts))
+    Ok(public_host.asset_url(request.grant, parts))
 }
 
 /// The `Link` header that names a service's compliance level.
@@ -149,14 +149,14 @@ async fn build_info(
     // A grant already opens the image, so its viewer is offered no login.
     if !has_grant && service.kind == ServiceKind::Main && view.limits.restricted {
         let asset = &cached.asset;
-        let site = request.site()?;
+        let public_host = request.public_host()?;
         let customer = request.app.access_cache.customer(asset.id.customer).await?;
         let roles = asset.guard().unwrap_or_default();
-        let offered = AuthServices::new(site.links(), &customer.rules, customer.id, roles);
-        auth_services.push(offered.probe(&asset.id, Probed::Page(service.page.unwrap_or(1))));
+        let offered = AuthServices::new(public_host.links(), &customer.rules, customer.id, roles);
+        auth_services.push(offered.probe(&asset.id, ProbeTarget::Page(service.page.unwrap_or(1))));
         uses_auth_1 = customer.settings.auth1;
         if uses_auth_1 {
-            auth_services.extend(offered.version_1(site.host));
+            auth_services.extend(offered.version_1(public_host.host));
         }
     }
     // A level 0 service has nothing larger than its largest thumbnail, and so gives that size.
@@ -263,10 +263,11 @@ async fn pixels_of(
 
     // Access is decided first, before the 304 and before any cache of bytes is consulted. Those
     // caches know nothing of roles: they hold what one client was allowed, for whoever asks next.
-    let Allowed { region, size, public: is_public } = if service.kind == ServiceKind::Thumbs {
+    let AllowedRequest { region, size, public: is_public } = if service.kind == ServiceKind::Thumbs
+    {
         // The view has only those thumbnails that anyone may see.
         let size = view.decide_thumbnail(wanted)?;
-        Allowed { region: Rect::whole(view.size), size, public: true }
+        AllowedRequest { region: Rect::whole(view.size), size, public: true }
     } else {
         let is_under_grant = request.grant.is_some();
         let mut has_role = false;
@@ -281,7 +282,7 @@ async fn pixels_of(
         }
         let allowed = view.decide(wanted, dialect, has_role)?;
         // A shared cache would go on serving a grant's URL after the grant has expired.
-        Allowed { public: allowed.public && !is_under_grant, ..allowed }
+        AllowedRequest { public: allowed.public && !is_under_grant, ..allowed }
     };
 
     let etag = image_etag(page, size, request.settings().jpeg_quality);

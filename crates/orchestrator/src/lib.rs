@@ -25,19 +25,19 @@ mod images;
 mod large_bodies;
 mod manifests;
 mod named_queries;
+mod public_host;
 mod range;
 mod render;
 mod request;
 mod response;
 mod route;
-mod site;
 mod source_images;
 
 use std::sync::Arc;
 
 use actix_web::web;
-use vitrine_runtime::http::{self, Listener};
-use vitrine_runtime::{Platform, Service};
+use vitrine_http::Listener;
+use vitrine_runtime::{Platform, Service, http};
 
 use crate::app::App;
 
@@ -51,7 +51,7 @@ pub fn start(platform: &Platform) -> anyhow::Result<Service> {
     let listener = Listener {
         address: platform.settings.orchestrator.listen,
         setting: "VITRINE_ORCHESTRATOR__LISTEN",
-        threads: http::cores(),
+        threads: vitrine_runtime::core_count(),
         drop_abandoned: true,
     };
     http::serve(platform, listener, move |config| {

@@ -13,10 +13,9 @@ use vitrine_catalog::{Database, access_rules, adjuncts};
 use vitrine_domain::access_rules::AccessRules;
 use vitrine_domain::adjunct::Adjunct;
 use vitrine_domain::asset::Asset;
-use vitrine_domain::manifest::{self, Generated, Heading, Painter};
+use vitrine_domain::manifest::{self, GeneratedManifest, ManifestHeading, Painter};
 use vitrine_domain::{AssetId, format_time};
 use vitrine_iiif::{Version, presentation};
-use vitrine_runtime::http;
 
 use crate::accept::Accept;
 use crate::error::{Error, Result};
@@ -73,8 +72,8 @@ pub async fn inline_annotations(
     let database = &request.app.platform.database;
     let (rules, mut adjuncts) = rules_and_adjuncts(database, slice::from_ref(asset)).await?;
     let adjuncts = adjuncts.remove(&asset.id).unwrap_or_default();
-    let site = request.site()?;
-    let painter = Painter::new(site.links(), &rules, request.settings().max_width);
+    let public_host = request.public_host()?;
+    let painter = Painter::new(public_host.links(), &rules, request.settings().max_width);
     let annotations = manifest::inline_annotations(painter, asset, &adjuncts, only_adjunct);
     let body = annotations.ok_or(Error::NotFound("inline annotation"))?.to_string();
 
@@ -128,14 +127,14 @@ async fn send_manifest(
 
     // A large Manifest would hold up this thread's other requests, so it is generated on a
     // blocking thread. The closure must own all that it uses.
-    let site = request.site()?;
-    let id = site.requested_url();
-    let url_style = site.style.clone();
-    let origin = site.origin;
+    let public_host = request.public_host()?;
+    let id = public_host.requested_url();
+    let url_style = public_host.style.clone();
+    let origin = public_host.origin;
     let max_width = settings.max_width;
     let generate = move || {
         let painter = Painter::new(url_style.links(&origin), &rules, max_width);
-        let heading = Heading { id: &id, query: query_name.as_deref() };
+        let heading = ManifestHeading { id: &id, query: query_name.as_deref() };
         let generated = match version {
             Version::V2 => painter.manifest_2(&heading, &assets)?,
             Version::V3 => painter.manifest(&heading, &assets, |asset| {
@@ -156,17 +155,17 @@ async fn send_manifest(
     if head.is_cached_by(request) {
         return Ok(head.not_modified());
     }
-    if !http::accepts_gzip(request.http) {
+    if !vitrine_http::accepts_gzip(request.http) {
         return Ok(head.body(body));
     }
-    let compress = move || http::gzip(&body, GZIP_LEVEL);
+    let compress = move || vitrine_http::gzip(&body, GZIP_LEVEL);
     let compressed = web::block(compress).await.map_err(Error::internal)?;
     Ok(head.with(header::CONTENT_ENCODING, HeaderValue::from_static("gzip")).body(compressed))
 }
 
 /// Fills in a Manifest's "Generated On", and returns its `ETag` and its body.
-fn add_time(generated: Generated) -> (HeaderValue, Vec<u8>) {
-    let Generated { before_time, after_time } = generated;
+fn add_time(generated: GeneratedManifest) -> (HeaderValue, Vec<u8>) {
+    let GeneratedManifest { before_time, after_time } = generated;
     // The tag leaves out the time, or it would never match. So it is a weak one.
     let etag = headers::weak_etag(&headers::etag_of(&[&before_time, &after_time]));
     let start = [before_time, format_time(vitrine_catalog::now()).into()].concat();

@@ -20,8 +20,8 @@ use std::net::IpAddr;
 
 use bytes::Bytes;
 use vitrine_iiif::{Dimensions, Format, Quality, Rect, Rotation};
-use vitrine_media::index::Holder;
-use vitrine_media::render::Finish;
+use vitrine_media::index::StoredIn;
+use vitrine_media::render::FinishOptions;
 use vitrine_runtime::Platform;
 
 use self::cache::ImageCache;
@@ -84,7 +84,7 @@ impl PixelSource {
         let index = self.cache.tile_index(page).await?;
         if is_as_stored && let Some(tile) = index.find(region, size) {
             return match (tile.holder, &index.tiles) {
-                (Holder::Master { level }, Some(layout)) => {
+                (StoredIn::Master { level }, Some(layout)) => {
                     let bytes =
                         self.cache.stored(page, page.master_blob(&index), tile.span).await?;
                     // A TIFF may keep its JPEG tables once for a whole level, and not in each tile.
@@ -95,7 +95,7 @@ impl PixelSource {
         }
 
         let OutputOptions { rotation, quality, format } = options;
-        let finish = Finish { rotation, quality, format, lossy_quality: self.jpeg_quality };
+        let finish = FinishOptions { rotation, quality, format, lossy_quality: self.jpeg_quality };
         // This runs only if the image is not cached, so a cached render costs the client nothing.
         let render = async {
             if let (Some(rate_limit), Some(client)) = (&self.rate_limit, client) {

@@ -7,15 +7,14 @@ use actix_web::HttpRequest;
 use actix_web::http::Method;
 use actix_web::http::header::{AsHeaderName, HeaderValue};
 use vitrine_domain::{CustomerId, urls};
-use vitrine_runtime::settings;
 
 use crate::access_cache::CachedSession;
 use crate::app::App;
 use crate::asset_cache::{AssetHeaders, CachedAsset};
 use crate::error::Result;
 use crate::headers;
+use crate::public_host::PublicHost;
 use crate::route::AssetAddress;
-use crate::site::Site;
 
 /// The `Allow` header of a resource that can only be read.
 pub const READ_METHODS: &str = "GET, HEAD, OPTIONS";
@@ -69,7 +68,7 @@ impl<'a> DeliveryRequest<'a> {
         self.query_surrogate_key = Some(headers::value(urls::queries_surrogate_key(customer)));
     }
 
-    pub fn settings(&self) -> &'a settings::Orchestrator {
+    pub fn settings(&self) -> &'a vitrine_settings::Orchestrator {
         &self.app.platform.settings.orchestrator
     }
 
@@ -82,12 +81,12 @@ impl<'a> DeliveryRequest<'a> {
     }
 
     /// The host that the request came to.
-    pub fn site(&self) -> Result<Site<'a>> {
-        self.app.sites.of(self.http, &self.app.platform)
+    pub fn public_host(&self) -> Result<PublicHost<'a>> {
+        self.app.public_hosts.of(self.http, &self.app.platform)
     }
 
     /// The peer's address, or the one that a trusted proxy reports.
     pub fn client_address(&self) -> Option<IpAddr> {
-        vitrine_runtime::http::client_address(self.http, &self.app.platform.settings.proxy)
+        vitrine_http::client_address(self.http, &self.app.platform.settings.proxy)
     }
 }

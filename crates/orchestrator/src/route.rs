@@ -6,8 +6,8 @@
 use std::borrow::Cow;
 
 use vitrine_domain::access::ImageView;
-use vitrine_domain::manifest::Probed;
-use vitrine_domain::projection::Format;
+use vitrine_domain::manifest::ProbeTarget;
+use vitrine_domain::projection::ProjectionFormat;
 use vitrine_domain::{SpaceId, urls};
 use vitrine_iiif::{Dialect, ImageRequest, Version};
 
@@ -47,9 +47,9 @@ pub enum Route<'a> {
     /// `/raw-resource/{query}`
     QueryIds(QueryAddress<'a>),
     /// `/pdf/{query}` and `/zip/{query}`
-    Download(Format, QueryAddress<'a>),
+    Download(ProjectionFormat, QueryAddress<'a>),
     /// `/pdf-control/{query}` and `/zip-control/{query}`
-    DownloadStatus(Format, QueryAddress<'a>),
+    DownloadStatus(ProjectionFormat, QueryAddress<'a>),
     /// `/static/{kind}/placeholder.png`
     Placeholder { kind: &'a str },
     /// `/auth/…` and `/probe/…`
@@ -105,7 +105,7 @@ pub enum AuthVersion {
 /// One of the IIIF auth services, or a step of a login. `service` names an access service.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum AuthEndpoint<'a> {
-    Probe(AssetAddress<'a>, Probed<'a>),
+    Probe(AssetAddress<'a>, ProbeTarget<'a>),
     Access {
         version: AuthVersion,
         customer: &'a str,
@@ -165,10 +165,14 @@ impl<'a> Route<'a> {
                 Ok(Self::QueryManifest(version, parse_query(rest)?))
             }
             ["raw-resource", rest @ ..] => parse_query(rest).map(Self::QueryIds),
-            ["pdf", rest @ ..] => Ok(Self::Download(Format::Pdf, parse_query(rest)?)),
-            ["zip", rest @ ..] => Ok(Self::Download(Format::Zip, parse_query(rest)?)),
-            ["pdf-control", rest @ ..] => Ok(Self::DownloadStatus(Format::Pdf, parse_query(rest)?)),
-            ["zip-control", rest @ ..] => Ok(Self::DownloadStatus(Format::Zip, parse_query(rest)?)),
+            ["pdf", rest @ ..] => Ok(Self::Download(ProjectionFormat::Pdf, parse_query(rest)?)),
+            ["zip", rest @ ..] => Ok(Self::Download(ProjectionFormat::Zip, parse_query(rest)?)),
+            ["pdf-control", rest @ ..] => {
+                Ok(Self::DownloadStatus(ProjectionFormat::Pdf, parse_query(rest)?))
+            }
+            ["zip-control", rest @ ..] => {
+                Ok(Self::DownloadStatus(ProjectionFormat::Zip, parse_query(rest)?))
+            }
             ["static", kind, "placeholder.png"] => Ok(Self::Placeholder { kind }),
             ["auth" | "probe", ..] => parse_auth(segments).map(Self::Auth),
             ["healthz"] => Ok(Self::Alive),
@@ -325,9 +329,9 @@ fn parse_auth(segments: Segments<'_>) -> Result<AuthEndpoint<'_>> {
         ["auth", "v2", "probe", ref rest @ ..] | ["probe", ref rest @ ..] => {
             let (asset, rest) = split_asset(rest)?;
             let probed = match *rest {
-                [] => Probed::Page(1),
-                ["pages", number] => Probed::Page(number.parse().map_err(|_| NO_ROUTE)?),
-                [adjunct] => Probed::Adjunct(adjunct),
+                [] => ProbeTarget::Page(1),
+                ["pages", number] => ProbeTarget::Page(number.parse().map_err(|_| NO_ROUTE)?),
+                [adjunct] => ProbeTarget::Adjunct(adjunct),
                 _ => return Err(NO_ROUTE),
             };
             Probe(asset, probed)

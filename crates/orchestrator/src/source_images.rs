@@ -10,12 +10,13 @@ use actix_web::http::StatusCode;
 use actix_web::http::header::{self, HeaderName, HeaderValue};
 use actix_web::{HttpResponse, web};
 use serde_json::json;
-use vitrine_catalog::assets::trial::{self, Verdict};
+use vitrine_catalog::assets::staged_uploads::{self, UploadOutcome};
+use vitrine_catalog::assets::{self};
 use vitrine_catalog::keys::{self, KeyPair};
-use vitrine_catalog::{assets, spaces};
+use vitrine_catalog::spaces;
 use vitrine_domain::asset::Asset;
-use vitrine_domain::job::Trial;
-use vitrine_domain::outputs::{Blob, Place};
+use vitrine_domain::job::StagedUpload;
+use vitrine_domain::outputs::{Blob, OriginalLocation};
 use vitrine_domain::{AssetId, CustomerId, MediaKind, MediaType, SpaceId};
 use vitrine_runtime::{Platform, Uploads};
 
@@ -78,7 +79,7 @@ pub async fn capabilities(
             "http://iiif.io/api/image-api/context.json",
             "http://iiif.io/api/image/ext/rest.json",
         ],
-        "@id": request.site()?.requested_url(),
+        "@id": request.public_host()?.requested_url(),
         "http_delete": "true",
         "http_get": "true",
         "http_head": "true",
@@ -103,10 +104,10 @@ pub async fn get(request: &DeliveryRequest<'_>, address: AssetAddress<'_>) -> Re
     let source = match &outputs.original {
         Some(original) => Some(original.place.clone()),
         // An upload is kept while it is the source of what the asset serves.
-        None => outputs.source.map(|upload| Place::Stored(upload.folder)),
+        None => outputs.source.map(|upload| OriginalLocation::Stored(upload.folder)),
     };
     let (object, media_type) = match source {
-        Some(place) => (platform.original(&place)?, asset.media_type.clone()),
+        Some(place) => (platform.original_object(&place)?, asset.media_type.clone()),
         None if asset.page(1).is_some_and(|page| page.index.is_some()) => {
             let pyramid = platform.store.object(outputs.folder, Blob::Pyramid(1));
             (pyramid, MediaType::stored("image/tiff".into()))
@@ -164,7 +165,7 @@ pub async fn put(
 
     let mut uploads = Uploads::new(platform, customer);
     let received = uploads.receive(request.http, payload).await?;
-    let staged = Trial {
+    let staged = StagedUpload {
         asset: id.clone(),
         upload: received.upload,
         media_type,
@@ -209,17 +210,17 @@ fn matches_any_etag(asset: &Asset, etags: &[&str]) -> bool {
 /// Commits the job that ingests the upload, which from then on is the job's to delete.
 async fn queue_ingest(
     request: &DeliveryRequest<'_>,
-    staged: Trial,
+    staged: StagedUpload,
     uploads: Uploads,
 ) -> Result<()> {
     let platform = &request.app.platform;
-    let quota = platform.settings.terms(staged.asset.customer).quota;
+    let quota = platform.settings.customer_settings(staged.asset.customer).quota;
     let database = platform.database.clone();
     // This is a task of its own, since a client that left between the two steps would otherwise
     // take with it an upload that a job already names.
     let task = request.app.runtime.spawn(async move {
         let mut conn = database.get().await?;
-        trial::begin(&mut conn, quota, &staged).await?;
+        staged_uploads::begin(&mut conn, quota, &staged).await?;
         uploads.hand_over();
         Ok(())
     });
@@ -227,7 +228,7 @@ async fn queue_ingest(
 }
 
 /// Gives 201 once the ingest has succeeded, or 202 if it goes on for longer than a request may wait.
-async fn wait_for_ingest(platform: &Platform, staged: &Trial) -> Result<StatusCode> {
+async fn wait_for_ingest(platform: &Platform, staged: &StagedUpload) -> Result<StatusCode> {
     let max_wait = platform.settings.orchestrator.wait_seconds.0;
     let started = Instant::now();
     loop {
@@ -235,14 +236,16 @@ async fn wait_for_ingest(platform: &Platform, staged: &Trial) -> Result<StatusCo
         let interval = (started.elapsed() / 10).clamp(MIN_POLL_INTERVAL, MAX_POLL_INTERVAL);
         tokio::time::sleep(interval).await;
         match read_outcome(platform, staged).await {
-            Ok(Verdict::Accepted) => return Ok(StatusCode::CREATED),
-            Ok(Verdict::Overtaken) => return Err(precondition_failed()),
-            Ok(Verdict::Failed(failure)) if failure.over_quota => {
+            Ok(UploadOutcome::Accepted) => return Ok(StatusCode::CREATED),
+            Ok(UploadOutcome::Overtaken) => return Err(precondition_failed()),
+            Ok(UploadOutcome::Failed(failure)) if failure.over_quota => {
                 return Err(Error::Status(StatusCode::SERVICE_UNAVAILABLE, failure.message));
             }
-            Ok(Verdict::Failed(failure)) => return Err(unsupported_media_type(failure.message)),
+            Ok(UploadOutcome::Failed(failure)) => {
+                return Err(unsupported_media_type(failure.message));
+            }
             // The job is committed, so a failure to ask about it is no failure of the upload.
-            Ok(Verdict::Pending) | Err(_) => {}
+            Ok(UploadOutcome::Pending) | Err(_) => {}
         }
         if started.elapsed() > max_wait || platform.shutdown.is_cancelled() {
             return Ok(StatusCode::ACCEPTED);
@@ -250,9 +253,12 @@ async fn wait_for_ingest(platform: &Platform, staged: &Trial) -> Result<StatusCo
     }
 }
 
-async fn read_outcome(platform: &Platform, staged: &Trial) -> vitrine_catalog::Result<Verdict> {
+async fn read_outcome(
+    platform: &Platform,
+    staged: &StagedUpload,
+) -> vitrine_catalog::Result<UploadOutcome> {
     let mut conn = platform.database.get().await?;
-    trial::verdict(&mut conn, staged).await
+    staged_uploads::outcome(&mut conn, staged).await
 }
 
 fn unsupported_media_type(reason: impl ToString) -> Error {

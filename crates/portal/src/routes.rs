@@ -18,8 +18,8 @@ pub fn table() -> Vec<Route> {
     use Methods::{Any, Safe, Unsafe};
 
     let routes = [
-        Route::new(Safe, "/portal/static/{name}", files::get).public(),
-        Route::new(Safe, "/portal/view/{customer}/{class}/{id}", viewer::show).public(),
+        Route::new(Safe, "/portal/static/{name?}", files::get).public(),
+        Route::new(Safe, "/portal/view/{customer?}/{class?}/{id?}", viewer::show).public(),
         Route::new(Safe, SIGN_IN, sign_in::show),
         Route::new(Unsafe, SIGN_IN, sign_in::submit),
         Route::new(Unsafe, "/portal/sign-out", sign_in::sign_out),

@@ -97,13 +97,13 @@ impl RepositoryHooks {
         let mut conn = platform.database.get_for(customer).await?;
         let configuration = repository::configuration(&mut conn, customer).await?;
         drop(conn);
-        let mut site = platform.repository_site(customer, base, Some(host));
-        site.flat = configuration.is_flat();
+        let mut urls = platform.repository_site(customer, base, Some(host));
+        urls.flat = configuration.is_flat();
 
         // A NUL in the query is refused on every route, whether or not it has parameters.
         QueryString::of(request)?;
         let app = self.app.clone();
-        let repo = Repository { app, site, configuration, view, caller, cache_slot };
+        let repo = Repository { app, urls, configuration, view, caller, cache_slot };
         request.extensions_mut().insert(repo);
         Ok(Admission::Proceed)
     }

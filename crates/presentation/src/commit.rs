@@ -1,6 +1,6 @@
 //! Writes a resource's row, which is the step that the saves of Manifests and Collections share.
 
-use vitrine_catalog::repository::{self, Details, Placed};
+use vitrine_catalog::repository::{self, ResourceDetails, ResourceWithPath};
 use vitrine_catalog::{Conn, CustomerLock, customers};
 
 use crate::collections::items;
@@ -14,8 +14,8 @@ pub async fn write_row(
     conn: &mut Conn,
     lock: &CustomerLock,
     destination: &Destination,
-    mut details: Details,
-) -> Result<Placed> {
+    mut details: ResourceDetails,
+) -> Result<ResourceWithPath> {
     details.modified = vitrine_catalog::now();
     let editor = repo.caller.unwrap_or(lock.customer());
     details.modified_by = customers::get(conn, editor).await?.name;

@@ -8,7 +8,7 @@ use actix_web::{FromRequest, HttpRequest};
 use vitrine_catalog::{Conn, CustomerLock, PooledConn};
 use vitrine_document::placeholders::{CanvasUrlForm, Substitutions};
 use vitrine_domain::CustomerId;
-use vitrine_domain::repository::{Configuration, Site};
+use vitrine_domain::repository::{Configuration, RepositoryUrls};
 use vitrine_rest::{ApiError, ApiResult, Describe};
 use vitrine_runtime::Platform;
 
@@ -33,7 +33,7 @@ pub enum View {
 pub struct Repository {
     pub app: Data<App>,
     /// Makes and reads the customer's URLs on the host that the request came to.
-    pub site: Site,
+    pub urls: RepositoryUrls,
     pub configuration: Configuration,
     /// The view that the request asks for.
     pub view: View,
@@ -45,7 +45,7 @@ pub struct Repository {
 
 impl Repository {
     pub fn customer(&self) -> CustomerId {
-        self.site.customer
+        self.urls.customer
     }
 
     pub fn platform(&self) -> &Platform {
@@ -80,7 +80,7 @@ impl Repository {
     ) -> Result<T> {
         let platform = self.platform();
         let customer = self.customer();
-        let quota = platform.settings.terms(customer).quota;
+        let quota = platform.settings.customer_settings(customer).quota;
         let outcome = platform.database.locked_beside_ingests(customer, quota, work).await;
         self.app.cache.note_change(customer);
         outcome
@@ -95,7 +95,7 @@ impl Repository {
     pub fn substitutions_at(&self, own_id: String) -> Substitutions {
         Substitutions {
             own_id,
-            canvas_urls: CanvasUrlForm::of(&self.site),
+            canvas_urls: CanvasUrlForm::of(&self.urls),
             origin: self.platform().urls.public.clone(),
         }
     }

@@ -4,7 +4,7 @@
 //! view, and a Manifest's is known without rendering it.
 
 use vitrine_catalog::Conn;
-use vitrine_catalog::repository::Placed;
+use vitrine_catalog::repository::ResourceWithPath;
 
 use crate::collections::links;
 use crate::context::Repository;
@@ -13,16 +13,16 @@ use crate::extractors::WriteHeaders;
 use crate::{load, response};
 
 /// It covers all that any view shows, except the fields of assets.
-pub async fn of(repo: &Repository, conn: &mut Conn, placed: &Placed) -> Result<String> {
-    let resource = &placed.resource;
+pub async fn of(repo: &Repository, conn: &mut Conn, node: &ResourceWithPath) -> Result<String> {
+    let resource = &node.resource;
     // These tuples are hashed as `Debug` writes them, so a change to one changes every ETag.
     let own = (
         resource.key,
         resource.created,
         resource.version,
-        placed.path(),
+        node.path(),
         resource.parent,
-        repo.site.flat,
+        repo.urls.flat,
     );
     let mut state = format!("{own:?}");
     if resource.is_manifest {
@@ -30,17 +30,17 @@ pub async fn of(repo: &Repository, conn: &mut Conn, placed: &Placed) -> Result<S
     }
 
     // A Collection can also show its parent, in `partOf`, and the totals of its descendants.
-    let parent = placed.ancestors.last().map(|parent| (&parent.label, parent.private));
+    let parent = node.ancestors.last().map(|parent| (&parent.label, parent.private));
     let max_items = repo.configuration.public_storage_collection_max_items;
     state += &format!("{:?}", (&resource.totals, parent, max_items));
 
     // A IIIF Collection's items follow resources anywhere in the repository, which can change
     // without touching its row.
     if !resource.is_storage {
-        let draft = load::draft(conn, repo.customer(), placed).await?;
+        let draft = load::draft(conn, repo.customer(), node).await?;
         for linked in links::follow(repo, conn, &draft).await?.into_iter().flatten() {
-            let item = &linked.placed.resource;
-            let shown = (linked.placed.path(), &item.label, &item.published_label, item.private);
+            let item = &linked.node.resource;
+            let shown = (linked.node.path(), &item.label, &item.published_label, item.private);
             state += &format!("{shown:?}");
         }
     }
@@ -51,12 +51,12 @@ pub async fn of(repo: &Repository, conn: &mut Conn, placed: &Placed) -> Result<S
 pub async fn check_if_sent(
     repo: &Repository,
     conn: &mut Conn,
-    placed: &Placed,
+    node: &ResourceWithPath,
     headers: &WriteHeaders,
     error_type: ErrorType,
 ) -> Result<()> {
     let Some(sent) = &headers.etag else { return Ok(()) };
-    let current = of(repo, conn, placed).await?;
+    let current = of(repo, conn, node).await?;
     if !response::matches_etag(sent, &current) {
         return error_type.refuse("the resource has changed since it had that ETag");
     }

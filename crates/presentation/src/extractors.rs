@@ -81,7 +81,7 @@ impl DocumentBody {
             return Ok(Self(None));
         }
         let charset = request.encoding().ok();
-        let canvas_urls = CanvasUrlForm::of(&repo.site);
+        let canvas_urls = CanvasUrlForm::of(&repo.urls);
         blocking(repo.customer(), move || {
             let text = vitrine_json::decode(&bytes, charset).map_err(ApiError::from)?;
             Ok(Self(Some(parse::request_body(&text, &canvas_urls)?)))

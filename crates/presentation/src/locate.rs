@@ -4,11 +4,11 @@
 mod claims;
 
 use vitrine_catalog::Conn;
-use vitrine_catalog::repository::{self, Placed};
+use vitrine_catalog::repository::{self, ResourceWithPath};
 use vitrine_document::body::ClaimedIdentity;
 use vitrine_domain::CustomerId;
 use vitrine_domain::repository::{
-    Class, MAX_DEPTH, Named, Site, check_id, check_slug, fold, mint_id,
+    Class, MAX_DEPTH, RepositoryUrls, UrlTarget, check_id, check_slug, fold, mint_id,
 };
 
 pub use self::claims::Verb;
@@ -21,11 +21,11 @@ use crate::load;
 pub struct Destination {
     pub class: Class,
     /// The resource as it is now, unless the write creates it.
-    pub existing: Option<Placed>,
+    pub existing: Option<ResourceWithPath>,
     /// Its flat id.
     pub id: String,
     /// The root has none.
-    pub parent: Option<Placed>,
+    pub parent: Option<ResourceWithPath>,
     /// The root's is empty.
     pub slug: String,
     /// Whether a POST went to the resource's own hierarchical URL, and not to a Collection above it.
@@ -33,14 +33,14 @@ pub struct Destination {
 }
 
 pub async fn locate(
-    site: &Site,
+    urls: &RepositoryUrls,
     conn: &mut Conn,
     verb: Verb,
     address: &Address,
     identity: &ClaimedIdentity,
 ) -> Result<Destination> {
     let mut claims = Claims::default();
-    let class_of_route = claims.read_url(site, conn, verb, address).await?;
+    let class_of_route = claims.read_url(urls, conn, verb, address).await?;
     let class_of_existing = claims.existing.as_ref().map(|existing| existing.resource.class());
 
     let is_post_to_own_path = verb == Verb::Post
@@ -48,14 +48,14 @@ pub async fn locate(
         && claims.posted_to.is_none();
     if is_post_to_own_path && claims.existing.is_some() {
         // A POST updates a resource only if its body has that resource's flat id.
-        let named = identity.id.as_deref().and_then(site.reader());
-        if !matches!(named, Some(Named::Flat(..))) {
+        let named = identity.id.as_deref().and_then(urls.reader());
+        if !matches!(named, Some(UrlTarget::Flat(..))) {
             return ErrorType::DuplicateSlugValue
                 .refuse("there is already a Manifest at this path; PUT replaces it");
         }
     }
     let class = choose_class(identity.class, class_of_route, class_of_existing)?;
-    claims.read_body(site, conn, class, identity).await?;
+    claims.read_body(urls, conn, class, identity).await?;
 
     let is_root = claims.is_about_root();
     let Claims { existing, id, parent_path, slug, .. } = claims;
@@ -70,7 +70,7 @@ pub async fn locate(
     }
     let stored_slug = existing.as_ref().map(|existing| existing.resource.slug.clone());
     let slug = choose_slug(identity.slug.clone(), slug.map(|claim| claim.value), stored_slug)?;
-    let parent = find_parent(conn, site.customer, parent_path, existing.as_ref()).await?;
+    let parent = find_parent(conn, urls.customer, parent_path, existing.as_ref()).await?;
     Ok(Destination { class, existing, id, parent: Some(parent), slug, is_post_to_own_path })
 }
 
@@ -115,11 +115,11 @@ async fn find_parent(
     conn: &mut Conn,
     customer: CustomerId,
     claimed: Option<Claim<Vec<String>>>,
-    existing: Option<&Placed>,
-) -> Result<Placed> {
+    existing: Option<&ResourceWithPath>,
+) -> Result<ResourceWithPath> {
     let Some(Claim { value: path, source }) = claimed else {
         // An update that says nothing of its parent stays where it is.
-        return existing.and_then(Placed::parent).ok_or_else(|| {
+        return existing.and_then(ResourceWithPath::parent).ok_or_else(|| {
             ErrorType::ValidationFailed
                 .error("the resource needs a parent, a publicId or a hierarchical id")
         });
@@ -133,13 +133,13 @@ async fn find_parent(
 
 impl Destination {
     /// For a write that leaves a resource where it is.
-    pub fn in_place(placed: Placed) -> Self {
+    pub fn in_place(node: ResourceWithPath) -> Self {
         Self {
-            class: placed.resource.class(),
-            id: placed.resource.id.clone(),
-            slug: placed.resource.slug.clone(),
-            parent: placed.parent(),
-            existing: Some(placed),
+            class: node.resource.class(),
+            id: node.resource.id.clone(),
+            slug: node.resource.slug.clone(),
+            parent: node.parent(),
+            existing: Some(node),
             is_post_to_own_path: false,
         }
     }
@@ -153,7 +153,7 @@ impl Destination {
     pub async fn check_available(&self, conn: &mut Conn) -> Result<()> {
         let Some(parent) = &self.parent else { return Ok(()) };
         let own_key = self.existing_key();
-        if parent.line().any(|above| Some(above.key) == own_key) {
+        if parent.lineage().any(|above| Some(above.key) == own_key) {
             return ErrorType::PossibleCircularReference
                 .refuse("a collection cannot move beneath itself");
         }

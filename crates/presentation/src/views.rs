@@ -4,7 +4,7 @@ use actix_web::http::StatusCode;
 use actix_web::http::header::{self, HeaderValue};
 use actix_web::{HttpRequest, HttpResponse};
 use vitrine_catalog::Conn;
-use vitrine_catalog::repository::{self, Placed};
+use vitrine_catalog::repository::{self, ResourceWithPath};
 
 use crate::collections::paging::CollectionPaging;
 use crate::context::{Repository, View};
@@ -16,25 +16,25 @@ use crate::{collections, etag, manifests};
 pub async fn document(
     repo: &Repository,
     conn: &mut Conn,
-    placed: &Placed,
+    node: &ResourceWithPath,
     view: View,
     paging: &CollectionPaging,
 ) -> Result<ServedDocument> {
-    let bytes = match (placed.resource.is_manifest, view) {
-        (true, View::Api) => manifests::view::api_view(repo, conn, placed).await?,
-        (true, _) => manifests::view::published(repo, conn, placed).await?,
-        (false, _) => collections::view::render(repo, conn, placed, view, paging).await?,
+    let bytes = match (node.resource.is_manifest, view) {
+        (true, View::Api) => manifests::view::api_view(repo, conn, node).await?,
+        (true, _) => manifests::view::published(repo, conn, node).await?,
+        (false, _) => collections::view::render(repo, conn, node, view, paging).await?,
     };
-    with_etag(repo, conn, placed, bytes).await
+    with_etag(repo, conn, node, bytes).await
 }
 
 async fn with_etag(
     repo: &Repository,
     conn: &mut Conn,
-    placed: &Placed,
+    node: &ResourceWithPath,
     bytes: Vec<u8>,
 ) -> Result<ServedDocument> {
-    let etag = etag::of(repo, conn, placed).await?;
+    let etag = etag::of(repo, conn, node).await?;
     Ok(ServedDocument::new(etag, bytes))
 }
 
@@ -42,7 +42,7 @@ async fn with_etag(
 pub async fn answer_write(
     repo: &Repository,
     request: &HttpRequest,
-    written: &Placed,
+    written: &ResourceWithPath,
     view: View,
     status: StatusCode,
 ) -> Result<HttpResponse> {
@@ -50,20 +50,20 @@ pub async fn answer_write(
     // The write has committed, so the customer's lock is not held while its answer is rendered.
     let rendering = repo.snapshot(async |conn| {
         let mut found = repository::by_keys(conn, &[written.resource.key]).await?;
-        let placed = found.pop().ok_or(not_found("resource"))?;
+        let node = found.pop().ok_or(not_found("resource"))?;
         // The published copy is older than a pending draft, if there is one at all. The writer is
         // shown what it wrote.
-        if placed.resource.is_manifest && placed.resource.pending && view != View::Api {
-            let bytes = manifests::view::pending_as_plain(repo, conn, &placed).await?;
-            return with_etag(repo, conn, &placed, bytes).await;
+        if node.resource.is_manifest && node.resource.pending && view != View::Api {
+            let bytes = manifests::view::pending_as_plain(repo, conn, &node).await?;
+            return with_etag(repo, conn, &node, bytes).await;
         }
-        document(repo, conn, &placed, view, &paging).await
+        document(repo, conn, &node, view, &paging).await
     });
     let document = rendering.await?;
 
     let status = if written.resource.pending { StatusCode::ACCEPTED } else { status };
     let mut response = document.respond(repo.customer(), request, status).await?;
-    if let Ok(location) = HeaderValue::try_from(written.flat_url(&repo.site)) {
+    if let Ok(location) = HeaderValue::try_from(written.flat_url(&repo.urls)) {
         response.headers_mut().insert(header::LOCATION, location);
     }
     Ok(response)

@@ -4,9 +4,10 @@ use std::collections::HashSet;
 
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
-use vitrine_catalog::assets::{self, Dispatch, Expect, Registered, Submission};
+use vitrine_catalog::assets::{self, Registered, Submission};
 use vitrine_catalog::batches::Batch;
 use vitrine_domain::channel::Channel;
+use vitrine_domain::registration::{Dispatch, ExpectedAsset};
 use vitrine_domain::{AssetId, CustomerId, Invalid, Problems};
 use vitrine_rest::{ApiError, ApiResult, Saved};
 use vitrine_runtime::{IngestWaiter, Platform, Uploads};
@@ -42,14 +43,14 @@ pub async fn submit(
     platform: &Platform,
     customer: CustomerId,
     members: Vec<Member>,
-    expect: Expect,
+    expect: ExpectedAsset,
     dispatch: Dispatch,
 ) -> ApiResult<(Vec<Registered>, Option<Batch>)> {
     // The content is stored first, so that the customer's lock is not held while it is written.
     let (_uploads, submissions) = store_inline(platform, customer, members, expect).await?;
-    let terms = platform.settings.terms(customer);
+    let customer_settings = platform.settings.customer_settings(customer);
     let registered = platform.database.locked(customer, async |conn, lock| {
-        assets::register(conn, lock, &terms, &submissions, expect, dispatch).await
+        assets::register(conn, lock, &customer_settings, &submissions, expect, dispatch).await
     });
     Ok(registered.await?)
 }
@@ -59,14 +60,14 @@ pub async fn store_inline(
     platform: &Platform,
     customer: CustomerId,
     members: Vec<Member>,
-    expect: Expect,
+    expect: ExpectedAsset,
 ) -> ApiResult<(Uploads, Vec<Submission>)> {
     let mut uploads = Uploads::new(platform, customer);
     let mut submissions = Vec::with_capacity(members.len());
     for Member { mut submission, file } in members {
         if let Some(text) = file {
             // Only a PATCH expects that its asset exists.
-            if matches!(expect, Expect::Existing | Expect::ExistingOrSkip) {
+            if matches!(expect, ExpectedAsset::Existing | ExpectedAsset::ExistingOrSkip) {
                 return Err(ApiError::invalid("file can be sent only with PUT or POST"));
             }
             let decoding = actix_web::web::block(|| decode_base64(text));

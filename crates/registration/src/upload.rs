@@ -5,9 +5,10 @@ use actix_web::http::header;
 use actix_web::{HttpRequest, web};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use vitrine_catalog::assets::{self, Dispatch, Expect, Submission};
+use vitrine_catalog::assets::{self, Submission};
 use vitrine_catalog::spaces;
-use vitrine_domain::write::{Change, ChannelChoice};
+use vitrine_domain::registration::{Dispatch, ExpectedAsset};
+use vitrine_domain::write::{AssetChange, ChannelChoice};
 use vitrine_domain::{AssetId, near_miss};
 use vitrine_rest::{ApiError, ApiResult, QueryString, Saved};
 use vitrine_runtime::{IngestWaiter, Platform, Uploads};
@@ -53,18 +54,26 @@ pub async fn upload(
 
     let mut uploads = Uploads::new(platform, customer);
     let received = uploads.receive(request, payload).await?;
-    let change = Change {
+    let change = AssetChange {
         media_type: Some(declared_type.unwrap_or_else(|| received.guess_type(&id.name))),
         upload: Some(received.upload),
         channels: options.delivery_channels.as_deref().map(parse_channels),
         roles,
         strings: [options.string1, options.string2, options.string3],
-        ..Change::default()
+        ..AssetChange::default()
     };
-    let terms = platform.settings.terms(customer);
+    let customer_settings = platform.settings.customer_settings(customer);
     let submissions = [Submission { id, change }];
     let registering = platform.database.locked(customer, async |conn, lock| {
-        assets::register(conn, lock, &terms, &submissions, Expect::Any, Dispatch::Direct).await
+        assets::register(
+            conn,
+            lock,
+            &customer_settings,
+            &submissions,
+            ExpectedAsset::Any,
+            Dispatch::Direct,
+        )
+        .await
     });
     let (registered, _) = registering.await?;
     await_outcome(platform, waiter, registered).await

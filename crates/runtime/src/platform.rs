@@ -11,8 +11,8 @@ use vitrine_catalog::Database;
 use vitrine_catalog::secrets::Vault;
 use vitrine_domain::CustomerId;
 use vitrine_domain::manifest::Links;
-use vitrine_domain::outputs::{Blob, Place};
-use vitrine_domain::repository::Site;
+use vitrine_domain::outputs::{Blob, OriginalLocation};
+use vitrine_domain::repository::RepositoryUrls;
 use vitrine_domain::urls::Urls;
 use vitrine_settings::{PublicUrl, Settings};
 use vitrine_storage::{Object, S3Client, Store};
@@ -143,9 +143,14 @@ impl Platform {
 
     /// Makes the URLs of a customer's stored Manifests and Collections, for a request that came to
     /// `base` on `host`. The hierarchical URLs, and not the flat ones, are the canonical ones.
-    pub fn repository_site(&self, customer: CustomerId, base: String, host: Option<&str>) -> Site {
+    pub fn repository_site(
+        &self,
+        customer: CustomerId,
+        base: String,
+        host: Option<&str>,
+    ) -> RepositoryUrls {
         let customers_url = self.settings.customer(customer).presentation_url;
-        Site {
+        RepositoryUrls {
             customer,
             public_base: customers_url.map_or_else(|| base.clone(), |url| url.0),
             base,
@@ -155,7 +160,7 @@ impl Platform {
     }
 
     /// The [`Self::repository_site`] at the presentation service's public URL.
-    pub fn default_repository_site(&self, customer: CustomerId) -> Site {
+    pub fn default_repository_site(&self, customer: CustomerId) -> RepositoryUrls {
         let base = &self.urls.presentation;
         // The host follows the two slashes of `scheme://host/path`.
         let host = base.split('/').nth(2);
@@ -168,11 +173,11 @@ impl Platform {
     }
 
     /// A source's untouched bytes, which are in our store or still in the customer's bucket.
-    pub fn original_object(&self, place: &Place) -> vitrine_storage::Result<Object> {
+    pub fn original_object(&self, place: &OriginalLocation) -> vitrine_storage::Result<Object> {
         match place {
-            Place::Stored(folder) => Ok(self.store.object(*folder, Blob::Original)),
+            OriginalLocation::Stored(folder) => Ok(self.store.object(*folder, Blob::Original)),
             // The customer can overwrite its own object. With the ETag, reads then fail.
-            Place::Bucket { bucket, key, etag } => {
+            OriginalLocation::Bucket { bucket, key, etag } => {
                 Ok(self.origin_s3()?.object(bucket, key, etag.as_deref()))
             }
         }

@@ -131,7 +131,8 @@ impl Uploads {
         let directory = scratch.directory()?;
         let path = directory.path().join("upload");
         // At this stage a file is refused only if it is larger than the whole quota.
-        let quota_limit = SourceLimit::whole(self.platform.settings.terms(self.customer).quota);
+        let quota_limit =
+            SourceLimit::whole(self.platform.settings.customer_settings(self.customer).quota);
         let writing = write_to_file(&mut chunks, &path, quota_limit);
         // The outer error is for want of scratch space, and the inner one is the write's own.
         let BodySummary { md5, first_bytes } =

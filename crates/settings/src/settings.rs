@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use std::net::IpAddr;
 
 use serde::Deserialize;
-use vitrine_catalog::assets::Terms;
 use vitrine_domain::av::Preset;
+use vitrine_domain::registration::CustomerSettings;
 use vitrine_domain::repository::Templates;
 use vitrine_domain::usage::Quota;
 use vitrine_domain::{CustomerId, SpaceId, Timestamp};
@@ -121,10 +121,10 @@ impl Settings {
     }
 
     /// The customer's quota, and where legacy mode applies to it.
-    pub fn terms(&self, id: CustomerId) -> Terms {
+    pub fn customer_settings(&self, id: CustomerId) -> CustomerSettings {
         let customer = self.customer(id);
         let exempt_spaces = customer.legacy_exempt_spaces.iter().copied().map(SpaceId);
-        Terms {
+        CustomerSettings {
             // Loading has checked that the policy exists.
             quota: self.storage_policy(&customer.storage_policy).unwrap_or_default(),
             legacy_mode: customer.legacy_mode.unwrap_or(self.api.legacy_mode),
@@ -214,9 +214,9 @@ mod tests {
         ])
         .unwrap();
         for (customer, max_assets, legacy_mode) in [(2, 5, false), (3, 1_000_000_000, true)] {
-            let terms = settings.terms(CustomerId(customer));
-            assert_eq!(terms.quota.max_assets, max_assets);
-            assert_eq!(terms.legacy_mode, legacy_mode);
+            let customer_settings = settings.customer_settings(CustomerId(customer));
+            assert_eq!(customer_settings.quota.max_assets, max_assets);
+            assert_eq!(customer_settings.legacy_mode, legacy_mode);
         }
         assert_eq!(settings.storage_policy_names(), ["default", "small"]);
     }

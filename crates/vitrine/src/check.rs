@@ -11,12 +11,13 @@ use anyhow::ensure;
 use clap::Args;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
-use vitrine_catalog::assets::{self, AssetFilter, Dispatch};
+use vitrine_catalog::assets::{self, AssetFilter};
 use vitrine_catalog::{Conn, adjuncts, audit, customers, jobs, usage};
-use vitrine_domain::adjunct::{Adjunct, Kind};
+use vitrine_domain::adjunct::{Adjunct, AdjunctKind};
 use vitrine_domain::asset::Asset;
 use vitrine_domain::job::Lane;
 use vitrine_domain::outputs::Folder;
+use vitrine_domain::registration::Dispatch;
 use vitrine_domain::usage::Usage;
 use vitrine_domain::{AssetId, CustomerId, origin};
 use vitrine_runtime::Platform;
@@ -264,7 +265,7 @@ impl Checker<'_> {
             return Ok(());
         }
         // Uploaded content cannot be fetched or made again.
-        let will_redo = self.options.repair && adjunct.kind != Kind::Uploaded;
+        let will_redo = self.options.repair && adjunct.kind != AdjunctKind::Uploaded;
         if will_redo {
             let redo = self.platform.database.locked(folder.customer, async |conn, lock| {
                 adjuncts::redo(conn, lock, &adjunct.asset, |one| one.id == adjunct.id).await

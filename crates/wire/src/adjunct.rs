@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use vitrine_domain::adjunct::{self, AdjunctChange, Kind};
+use vitrine_domain::adjunct::{self, AdjunctChange, AdjunctKind};
 use vitrine_domain::urls::Urls;
 use vitrine_domain::{AssetId, Invalid, format_time};
 use vitrine_json::from_value;
@@ -57,18 +57,18 @@ impl Adjunct {
         let url = urls.adjunct(&adjunct.asset, &adjunct.id);
         let published_url = urls.published_adjunct(&adjunct.asset, &adjunct.id);
         let origin = match &adjunct.kind {
-            Kind::Hosted(origin) => Some(origin.clone()),
+            AdjunctKind::Hosted(origin) => Some(origin.clone()),
             _ => None,
         };
         let external_id = match &adjunct.kind {
-            Kind::External(url) => Some(url.clone()),
+            AdjunctKind::External(url) => Some(url.clone()),
             _ => None,
         };
         let public_id = match &adjunct.kind {
-            Kind::External(url) => Some(url.clone()),
+            AdjunctKind::External(url) => Some(url.clone()),
             // It has no public URL until its bytes have been sent.
-            Kind::Uploaded => adjunct.is_published().then_some(published_url),
-            Kind::Hosted(_) | Kind::Generated(_) => Some(published_url),
+            AdjunctKind::Uploaded => adjunct.is_published().then_some(published_url),
+            AdjunctKind::Hosted(_) | AdjunctKind::Generated(_) => Some(published_url),
         };
         let fields = Self {
             asset: urls.asset(&adjunct.asset),

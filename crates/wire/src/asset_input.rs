@@ -6,7 +6,7 @@ use serde::de::Error;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use uuid::Uuid;
-use vitrine_domain::write::{Change, ChannelChoice, LegacyChange};
+use vitrine_domain::write::{AssetChange, ChannelChoice, LegacyChange};
 use vitrine_domain::{AssetId, CustomerId, Invalid, Problems, SpaceId, urls};
 
 /// An absent field keeps its value.
@@ -148,10 +148,10 @@ impl ImageInput {
         self.file.take().filter(|file| !file.is_empty())
     }
 
-    pub fn into_change(self) -> Change {
+    pub fn into_change(self) -> AssetChange {
         let channels =
             self.delivery_channels.map(|inputs| inputs.into_iter().map(Into::into).collect());
-        Change {
+        AssetChange {
             media_type: self.media_type,
             origin: self.origin,
             upload: None,

@@ -1,19 +1,18 @@
 //! The queue to which a customer submits adjuncts of many assets at once, and its batches.
 
 use actix_web::web::Data;
-use vitrine_catalog::adjuncts::{self, Writing};
-use vitrine_catalog::batches::{self, Members, Selection};
-use vitrine_catalog::jobs;
-use vitrine_domain::urls::Urls;
-use vitrine_domain::{AssetId, BatchId, CustomerId, Invalid, urls};
+use vitrine_catalog::batches::{self, BatchFilter, BatchKind};
+use vitrine_catalog::{adjuncts, jobs};
+use vitrine_domain::adjunct::AdjunctWriteMode;
+use vitrine_domain::urls::{self, Urls};
+use vitrine_domain::{AssetId, BatchId, CustomerId, Invalid};
 use vitrine_rest::{
     ApiError, ApiResult, AuthorisedCustomer, Created, Json, Page, Paging, Path, Reply, Route,
 };
 use vitrine_runtime::Platform;
-use vitrine_wire::Resource;
-use vitrine_wire::Submitted;
 use vitrine_wire::adjunct::{Adjunct, AdjunctInput};
 use vitrine_wire::queue::{AdjunctBatch, AdjunctQueueLinks, CustomerAdjunctQueue};
+use vitrine_wire::{Resource, Submitted};
 
 use super::adjuncts::read_changes;
 use super::id_lists::own_id;
@@ -45,7 +44,7 @@ async fn get_queue(customer: AuthorisedCustomer) -> ApiResult<Reply<CustomerAdju
     // Jobs for assets have a family, and those for adjuncts have none.
     backlog.retain(|row| row.family.is_none());
     let batches_waiting =
-        batches::count(&mut conn, customer.id, Members::Adjuncts, Selection::Active).await?;
+        batches::count(&mut conn, customer.id, BatchKind::Adjuncts, BatchFilter::Active).await?;
     let url = format!("{}/adjunctQueue", customer.url());
     let fields = CustomerAdjunctQueue {
         size: backlog.iter().map(|row| row.waiting + row.running).sum(),
@@ -63,7 +62,9 @@ async fn submit_batch(
 ) -> ApiResult<Created<AdjunctBatch>> {
     let changes = read_changes(&platform.settings, list, |input| asset_of(customer.id, input))?;
     let (_, batch) = customer
-        .locked(async |conn, lock| adjuncts::write(conn, lock, &changes, Writing::Batch).await)
+        .locked(async |conn, lock| {
+            adjuncts::write(conn, lock, &changes, AdjunctWriteMode::Batch).await
+        })
         .await?;
     let batch = batch.ok_or(ApiError::NotFound("batch"))?;
     Ok(Created(resource(&platform.urls, &batch)))
@@ -83,7 +84,7 @@ async fn list_all(
     customer: AuthorisedCustomer,
     paging: Paging,
 ) -> ApiResult<Page<AdjunctBatch>> {
-    list(&platform, &customer, paging, Selection::All).await
+    list(&platform, &customer, paging, BatchFilter::All).await
 }
 
 async fn list_active(
@@ -91,7 +92,7 @@ async fn list_active(
     customer: AuthorisedCustomer,
     paging: Paging,
 ) -> ApiResult<Page<AdjunctBatch>> {
-    list(&platform, &customer, paging, Selection::Active).await
+    list(&platform, &customer, paging, BatchFilter::Active).await
 }
 
 async fn list_recent(
@@ -99,18 +100,19 @@ async fn list_recent(
     customer: AuthorisedCustomer,
     paging: Paging,
 ) -> ApiResult<Page<AdjunctBatch>> {
-    list(&platform, &customer, paging, Selection::Recent).await
+    list(&platform, &customer, paging, BatchFilter::Recent).await
 }
 
 async fn list(
     platform: &Platform,
     customer: &AuthorisedCustomer,
     paging: Paging,
-    selection: Selection,
+    selection: BatchFilter,
 ) -> ApiResult<Page<AdjunctBatch>> {
     let mut conn = customer.conn().await?;
-    let rows = batches::list(&mut conn, customer.id, Members::Adjuncts, selection, paging.window())
-        .await?;
+    let rows =
+        batches::list(&mut conn, customer.id, BatchKind::Adjuncts, selection, paging.window())
+            .await?;
     Ok(paging.page(rows.map(|batch| resource(&platform.urls, &batch))))
 }
 
@@ -119,7 +121,7 @@ async fn get_batch(
     customer: AuthorisedCustomer,
     Path(id): Path<BatchId>,
 ) -> ApiResult<Reply<AdjunctBatch>> {
-    let batch = find_batch(&customer, id, Members::Adjuncts).await?;
+    let batch = find_batch(&customer, id, BatchKind::Adjuncts).await?;
     Ok(Reply(resource(&platform.urls, &batch)))
 }
 
@@ -151,7 +153,7 @@ async fn list_members(
     only_current: bool,
 ) -> ApiResult<Page<Adjunct>> {
     // The query below does not name the customer, so this is what keeps others' batches closed.
-    let batch = find_batch(customer, id, Members::Adjuncts).await?;
+    let batch = find_batch(customer, id, BatchKind::Adjuncts).await?;
     let mut conn = customer.conn().await?;
     let rows = adjuncts::of_batch(&mut conn, batch.id, only_current, paging.window()).await?;
     Ok(paging.page(rows.map(|adjunct| Adjunct::resource(&platform.urls, adjunct))))

@@ -6,9 +6,8 @@ use actix_web::body::SizedStream;
 use actix_web::http::header;
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
-use vitrine_catalog::adjuncts::{self, Writing};
-use vitrine_catalog::assets;
-use vitrine_domain::adjunct::{self, AdjunctChange};
+use vitrine_catalog::{adjuncts, assets};
+use vitrine_domain::adjunct::{self, AdjunctChange, AdjunctWriteMode};
 use vitrine_domain::{AssetId, Invalid, Problems};
 use vitrine_rest::{
     ApiError, ApiResult, AuthorisedCustomer, FromPath, Json, JsonUpdate, List, MatchedPath,
@@ -87,7 +86,7 @@ async fn post(
         Posted::Array(inputs) | Posted::Collection { member: inputs } => inputs,
     };
     let changes = read_changes(&platform.settings, Some(inputs).into(), |_| Ok(asset.clone()))?;
-    let written = write(&platform, &customer, &changes, Writing::Replace).await?;
+    let written = write(&platform, &customer, &changes, AdjunctWriteMode::Replace).await?;
     let is_new = written.iter().all(|saved| saved.is_new);
     let fields = PostedAdjuncts {
         only: None,
@@ -105,7 +104,7 @@ async fn create_one(
     input: AdjunctInput,
 ) -> ApiResult<Saved<PostedAdjuncts>> {
     let change = input.change(asset, None)?;
-    let created = write_one(platform, customer, change, Writing::Create).await?.resource;
+    let created = write_one(platform, customer, change, AdjunctWriteMode::Create).await?.resource;
     // Some clients read this answer as the adjunct and others as a collection, so it is both.
     let fields = PostedAdjuncts {
         only: Some(created.fields.clone()),
@@ -123,7 +122,7 @@ async fn put(
     Path(path): Path<AdjunctPath>,
 ) -> ApiResult<Saved<Adjunct>> {
     let change = input.change(path.asset, Some(&path.id))?;
-    write_one(&platform, &customer, change, Writing::Replace).await
+    write_one(&platform, &customer, change, AdjunctWriteMode::Replace).await
 }
 
 async fn delete(
@@ -174,7 +173,7 @@ async fn get_content(
 ) -> ApiResult<HttpResponse> {
     let adjunct = find(&customer, &path).await?;
     let original = adjunct.content.ok_or(ApiError::NotFound("content"))?.original;
-    let bytes = platform.original(&original.place)?.stream(0..original.bytes).await?;
+    let bytes = platform.original_object(&original.place)?.stream(0..original.bytes).await?;
     // The content may be HTML, and must not run with the rights of the portal on this host.
     Ok(HttpResponse::Ok()
         .insert_header((header::CONTENT_SECURITY_POLICY, "sandbox"))
@@ -196,7 +195,7 @@ async fn upload_content(
     let mut uploads = Uploads::new(&platform, customer.id);
     let upload = uploads.receive(&request, payload).await?.upload;
 
-    let quota = platform.settings.terms(customer.id).quota;
+    let quota = platform.settings.customer_settings(customer.id).quota;
     let storing = customer.locked(async |conn, lock| {
         adjuncts::set_content(conn, lock, quota, &adjunct.asset, &adjunct.id, upload).await
     });
@@ -213,7 +212,7 @@ async fn write(
     platform: &Platform,
     customer: &AuthorisedCustomer,
     changes: &[AdjunctChange],
-    writing: Writing,
+    writing: AdjunctWriteMode,
 ) -> ApiResult<Vec<Saved<Adjunct>>> {
     let (written, _) = customer
         .locked(async |conn, lock| adjuncts::write(conn, lock, changes, writing).await)
@@ -227,7 +226,7 @@ async fn write_one(
     platform: &Platform,
     customer: &AuthorisedCustomer,
     change: AdjunctChange,
-    writing: Writing,
+    writing: AdjunctWriteMode,
 ) -> ApiResult<Saved<Adjunct>> {
     let mut written = write(platform, customer, &[change], writing).await?;
     written.pop().ok_or(ApiError::NotFound("adjunct"))

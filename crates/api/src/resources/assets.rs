@@ -7,7 +7,8 @@ mod used_by;
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
 use uuid::Uuid;
-use vitrine_catalog::assets::{self, Dispatch, Expect};
+use vitrine_catalog::assets;
+use vitrine_domain::registration::{Dispatch, ExpectedAsset};
 use vitrine_domain::{AssetId, SpaceId};
 use vitrine_registration::{Member, UploadOptions, await_outcome, submit, upload};
 use vitrine_rest::{
@@ -73,7 +74,7 @@ async fn create(
 ) -> ApiResult<Created<Image>> {
     let name = input.id().map_or_else(|| Uuid::new_v4().to_string(), Into::into);
     let id = AssetId::within(customer.id, space, &name)?;
-    let saved = write(&platform, &waiter, id, input, Expect::New).await?;
+    let saved = write(&platform, &waiter, id, input, ExpectedAsset::New).await?;
     Ok(Created(saved.resource))
 }
 
@@ -83,7 +84,7 @@ async fn put(
     JsonUpdate(input): JsonUpdate<ImageInput>,
     Path(id): Path<AssetId>,
 ) -> ApiResult<Saved<Image>> {
-    write(&platform, &waiter, id, input, Expect::Any).await
+    write(&platform, &waiter, id, input, ExpectedAsset::Any).await
 }
 
 async fn patch(
@@ -92,7 +93,7 @@ async fn patch(
     JsonUpdate(input): JsonUpdate<ImageInput>,
     Path(id): Path<AssetId>,
 ) -> ApiResult<Reply<Image>> {
-    let saved = write(&platform, &waiter, id, input, Expect::Existing).await?;
+    let saved = write(&platform, &waiter, id, input, ExpectedAsset::Existing).await?;
     Ok(Reply(saved.resource))
 }
 
@@ -101,7 +102,7 @@ async fn write(
     waiter: &IngestWaiter,
     id: AssetId,
     input: ImageInput,
-    expect: Expect,
+    expect: ExpectedAsset,
 ) -> ApiResult<Saved<Image>> {
     input.check_names(&id)?;
     let customer = id.customer;

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 
 use actix_web::web::Data;
-use vitrine_catalog::assets::{self, Dispatch, Expect};
-use vitrine_catalog::spaces;
+use vitrine_catalog::{assets, spaces};
 use vitrine_domain::asset::Asset;
+use vitrine_domain::registration::{Dispatch, ExpectedAsset};
 use vitrine_domain::write::check_manifests;
 use vitrine_domain::{AssetId, CustomerId, Invalid, Problems, SpaceId};
 use vitrine_registration::{AssetSearch, Include, Member, check_distinct, submit};
@@ -98,7 +98,8 @@ async fn patch_many(
 
     // An asset that does not exist is left out of the answer, and fails nothing.
     let (updated, _) =
-        submit(&platform, customer.id, members, Expect::ExistingOrSkip, Dispatch::Direct).await?;
+        submit(&platform, customer.id, members, ExpectedAsset::ExistingOrSkip, Dispatch::Direct)
+            .await?;
     Ok(updated.into_iter().map(|one| Image::resource(&platform.urls, one.asset)).collect())
 }
 

@@ -5,20 +5,19 @@ use actix_web::web::Data;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use uuid::Uuid;
-use vitrine_catalog::projections::{self, Key};
+use vitrine_catalog::projections::{self, ProjectionKey};
 use vitrine_catalog::{assets, named_queries};
 use vitrine_domain::Problems;
 use vitrine_domain::named_query::{self, MAX_MATCHES};
-use vitrine_domain::projection::{Format, Selection};
+use vitrine_domain::projection::{ProjectionContents, ProjectionFormat};
 use vitrine_domain::urls::Urls;
 use vitrine_rest::{
     ApiError, ApiResult, AuthorisedCustomer, Caller, Created, Json, List, Name, NoContent, Path,
     PlainJson, Query, Reply, Route, WithId,
 };
 use vitrine_runtime::Platform;
-use vitrine_wire::Resource;
-use vitrine_wire::Success;
 use vitrine_wire::configuration::{NamedQuery, NamedQueryInput};
+use vitrine_wire::{Resource, Success};
 
 const MAX_NAME_LENGTH: usize = 500;
 const MAX_TEMPLATE_LENGTH: usize = 1000;
@@ -155,11 +154,12 @@ async fn discard_downloads(
         let matched = assets::matching_within(conn, customer.id, &query, MAX_MATCHES).await?;
         let matched = matched.unwrap_or_default();
         let mut found_any = false;
-        for format in [Format::Pdf, Format::Zip] {
+        for format in [ProjectionFormat::Pdf, ProjectionFormat::Zip] {
             // A download may be stored under its query, or under the assets that are in it.
-            let by_query = Key::new(customer.id, format, &query, &allowed_roles);
-            let selection = Selection::new(format, &query, matched.clone(), &allowed_roles);
-            let by_content = Key::of_content(customer.id, &selection);
+            let by_query = ProjectionKey::new(customer.id, format, &query, &allowed_roles);
+            let selection =
+                ProjectionContents::new(format, &query, matched.clone(), &allowed_roles);
+            let by_content = ProjectionKey::of_content(customer.id, &selection);
             for key in [by_query, by_content] {
                 found_any |= projections::discard(conn, lock, &key).await?;
             }

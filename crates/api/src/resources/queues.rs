@@ -4,11 +4,11 @@
 //! anywhere: its figures are counts of the customer's jobs.
 
 use actix_web::web::Data;
-use vitrine_catalog::assets::{Dispatch, Expect};
-use vitrine_catalog::batches::{self, Members, Selection};
+use vitrine_catalog::batches::{self, BatchFilter, BatchKind};
 use vitrine_catalog::jobs;
 use vitrine_domain::channel::Family;
 use vitrine_domain::job::Lane;
+use vitrine_domain::registration::{Dispatch, ExpectedAsset};
 use vitrine_domain::{BatchId, Problems};
 use vitrine_registration::batches::resource;
 use vitrine_registration::{AssetSearch, Member, check_distinct, submit};
@@ -17,11 +17,10 @@ use vitrine_rest::{
     Route,
 };
 use vitrine_runtime::Platform;
-use vitrine_wire::Resource;
 use vitrine_wire::asset::Image;
 use vitrine_wire::asset_input::ImageInput;
 use vitrine_wire::queue::{Batch, CustomerQueue, QueueLinks, QueueSummary};
-use vitrine_wire::{Submitted, Success};
+use vitrine_wire::{Resource, Submitted, Success};
 
 pub fn routes() -> Vec<Route> {
     let main = "/customers/{customer}/queue";
@@ -90,7 +89,7 @@ async fn describe_queue(
     let mut backlog = jobs::backlog(&mut conn, Some(customer.id)).await?;
     backlog.retain(|row| row.family.is_some());
     let batches_waiting =
-        batches::count(&mut conn, customer.id, Members::Assets, Selection::Active).await?;
+        batches::count(&mut conn, customer.id, BatchKind::Assets, BatchFilter::Active).await?;
     // Only `size` is this queue's own. The other figures and the links cover both.
     let own_rows = backlog.iter().filter(|row| has_lane(row.lane));
     let fields = CustomerQueue {
@@ -125,7 +124,7 @@ async fn submit_batch(
     lane: Lane,
 ) -> ApiResult<Created<Batch>> {
     // The older clients for which legacy mode exists may send an empty batch.
-    let fewest = if platform.settings.terms(customer.id).legacy_mode { 0 } else { 1 };
+    let fewest = if platform.settings.customer_settings(customer.id).legacy_mode { 0 } else { 1 };
     let inputs = list.members(fewest, platform.settings.api.max_batch_size)?;
     let mut problems = Problems::default();
     let mut members = Vec::new();
@@ -138,7 +137,7 @@ async fn submit_batch(
     problems.finish()?;
 
     let (_, batch) =
-        submit(platform, customer.id, members, Expect::Any, Dispatch::Batch(lane)).await?;
+        submit(platform, customer.id, members, ExpectedAsset::Any, Dispatch::Batch(lane)).await?;
     let batch = batch.ok_or(ApiError::NotFound("batch"))?;
     Ok(Created(resource(&platform.urls, &batch)))
 }
@@ -148,7 +147,7 @@ async fn list_all(
     customer: AuthorisedCustomer,
     paging: Paging,
 ) -> ApiResult<Page<Batch>> {
-    list(&platform, &customer, paging, Selection::All).await
+    list(&platform, &customer, paging, BatchFilter::All).await
 }
 
 async fn list_active(
@@ -156,7 +155,7 @@ async fn list_active(
     customer: AuthorisedCustomer,
     paging: Paging,
 ) -> ApiResult<Page<Batch>> {
-    list(&platform, &customer, paging, Selection::Active).await
+    list(&platform, &customer, paging, BatchFilter::Active).await
 }
 
 async fn list_recent(
@@ -164,18 +163,18 @@ async fn list_recent(
     customer: AuthorisedCustomer,
     paging: Paging,
 ) -> ApiResult<Page<Batch>> {
-    list(&platform, &customer, paging, Selection::Recent).await
+    list(&platform, &customer, paging, BatchFilter::Recent).await
 }
 
 async fn list(
     platform: &Platform,
     customer: &AuthorisedCustomer,
     paging: Paging,
-    selection: Selection,
+    selection: BatchFilter,
 ) -> ApiResult<Page<Batch>> {
     let mut conn = customer.conn().await?;
-    let rows =
-        batches::list(&mut conn, customer.id, Members::Assets, selection, paging.window()).await?;
+    let rows = batches::list(&mut conn, customer.id, BatchKind::Assets, selection, paging.window())
+        .await?;
     Ok(paging.page(rows.map(|batch| resource(&platform.urls, &batch))))
 }
 
@@ -184,7 +183,7 @@ async fn get_batch(
     customer: AuthorisedCustomer,
     Path(id): Path<BatchId>,
 ) -> ApiResult<Reply<Batch>> {
-    let batch = find_batch(&customer, id, Members::Assets).await?;
+    let batch = find_batch(&customer, id, BatchKind::Assets).await?;
     Ok(Reply(resource(&platform.urls, &batch)))
 }
 
@@ -194,7 +193,7 @@ async fn search_current(
     Path(id): Path<BatchId>,
     search: AssetSearch,
 ) -> ApiResult<Page<Image>> {
-    find_batch(&customer, id, Members::Assets).await?;
+    find_batch(&customer, id, BatchKind::Assets).await?;
     search.run(&platform, customer.id, |filter| filter.batches = vec![id]).await
 }
 
@@ -204,7 +203,7 @@ async fn search_submitted(
     Path(id): Path<BatchId>,
     search: AssetSearch,
 ) -> ApiResult<Page<Image>> {
-    find_batch(&customer, id, Members::Assets).await?;
+    find_batch(&customer, id, BatchKind::Assets).await?;
     search.run(&platform, customer.id, |filter| filter.submitted_in = Some(id)).await
 }
 
@@ -212,21 +211,21 @@ async fn recount(
     customer: AuthorisedCustomer,
     Path(id): Path<BatchId>,
 ) -> ApiResult<PlainJson<Success>> {
-    find_batch(&customer, id, Members::Assets).await?;
+    find_batch(&customer, id, BatchKind::Assets).await?;
     let mut conn = customer.conn_for_writing().await?;
-    let success = batches::test(&mut conn, customer.id, id).await?;
+    let success = batches::recount(&mut conn, customer.id, id).await?;
     Ok(PlainJson(Success { success }))
 }
 
 pub async fn find_batch(
     customer: &AuthorisedCustomer,
     id: BatchId,
-    members: Members,
+    members: BatchKind,
 ) -> ApiResult<batches::Batch> {
     let mut conn = customer.conn().await?;
     let batch = batches::get(&mut conn, customer.id, id).await?;
     // Batches of assets and of adjuncts share one series of ids, but not their routes.
-    if batch.of_adjuncts != (members == Members::Adjuncts) {
+    if batch.of_adjuncts != (members == BatchKind::Adjuncts) {
         return Err(ApiError::NotFound("batch"));
     }
     Ok(batch)

@@ -67,7 +67,7 @@ pub async fn download(
         .ok_or_else(|| Fault::input("the origin's path is not UTF-8"))?
         .into_owned();
     // These addresses have passed the network rule, so the name must not be resolved again.
-    let addresses = engine.outbound.addresses(&host, port).await?;
+    let addresses = engine.outbound.allowed_addresses(&host, port).await?;
     let connecting =
         tokio::time::timeout(settings.stall_seconds.0, tokio::net::TcpStream::connect(&*addresses));
     let connected = connecting.await.map_err(temporary)?;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use vitrine_domain::outputs::{Blob, Folder, Original, Place};
+use vitrine_domain::outputs::{Blob, Folder, Original, OriginalLocation};
 use vitrine_domain::usage::StoredBytes;
 use vitrine_media::derive::Derived;
 use vitrine_storage::Store;
@@ -73,7 +73,7 @@ impl<'a> Generation<'a> {
             self.bytes.image += bytes as i64;
         }
         self.blobs.push((Blob::Original, path));
-        Ok(Original { place: Place::Stored(self.folder), bytes })
+        Ok(Original { place: OriginalLocation::Stored(self.folder), bytes })
     }
 
     #[tracing::instrument(skip_all)]

@@ -10,14 +10,14 @@ use actix_web::http::header::{self, HeaderMap};
 use actix_web::{HttpResponse, web};
 use serde::{Deserialize, Serialize};
 use vitrine_catalog::Database;
-use vitrine_catalog::sessions::{self, Aspect, Grant};
-use vitrine_domain::access_rules::{Configuration, Method};
+use vitrine_catalog::sessions::{self, RoleGrant, SessionKey};
+use vitrine_domain::access_rules::{LoginMethod, ProviderConfiguration};
 use vitrine_domain::manifest::AuthRoute;
 use vitrine_domain::role::Role;
 use vitrine_domain::{CustomerId, urls};
+use vitrine_http::BodyReader;
 use vitrine_iiif::presentation::plain_text;
-use vitrine_runtime::json::Chunks;
-use vitrine_runtime::settings::Megabytes;
+use vitrine_settings::Megabytes;
 
 use super::pages::{self, ConfirmPage};
 use super::{oidc, parameters};
@@ -44,10 +44,10 @@ fn provider_configuration<'a>(
     request: &DeliveryRequest<'_>,
     customer: &'a CustomerAccess,
     service_name: &str,
-) -> Result<Option<&'a Configuration>> {
+) -> Result<Option<&'a ProviderConfiguration>> {
     let service = customer.rules.services.get(service_name);
     let service = service.ok_or(Error::NotFound("access service"))?;
-    Ok(customer.rules.configuration(service, request.site()?.host))
+    Ok(customer.rules.configuration(service, request.public_host()?.host))
 }
 
 /// Answers the URL that a viewer opens in a window of its own.
@@ -64,15 +64,15 @@ pub async fn begin(
         )));
     };
     match &configuration.method {
-        Method::Clickthrough => {
+        LoginMethod::Clickthrough => {
             let roles = customer.rules.roles_of(customer.id, service_name);
             log_in_or_ask(request, customer, service_name, origin, roles).await
         }
-        Method::Oidc(provider) => {
+        LoginMethod::Oidc(provider) => {
             let redirect = oidc::redirect(request, customer, service_name, provider, origin).await;
             Ok(redirect.unwrap_or_else(failure_page))
         }
-        Method::Network(_) => {
+        LoginMethod::Network(_) => {
             Ok(pages::closing("Nothing to do", "Access depends on the network that you are on."))
         }
     }
@@ -85,7 +85,8 @@ pub async fn oidc_callback(
     service_name: &str,
 ) -> Result<HttpResponse> {
     let configuration = provider_configuration(request, customer, service_name)?;
-    let Some(Configuration { method: Method::Oidc(provider), .. }) = configuration else {
+    let Some(ProviderConfiguration { method: LoginMethod::Oidc(provider), .. }) = configuration
+    else {
         return Err(Error::NotFound("OIDC access service"));
     };
     match oidc::complete(request, customer, service_name, provider).await {
@@ -112,8 +113,8 @@ async fn log_in_or_ask(
     origin: String,
     roles: Vec<Role>,
 ) -> Result<HttpResponse> {
-    let site = request.site()?;
-    let is_trusted = is_own_site(&origin, site.host, &customer.settings.cookie_domains);
+    let public_host = request.public_host()?;
+    let is_trusted = is_own_site(&origin, public_host.host, &customer.settings.cookie_domains);
     let roles = roles.iter().map(Role::to_string).collect();
     let pending = PendingLogin { customer: customer.id, origin, roles };
     if is_trusted {
@@ -127,7 +128,7 @@ async fn log_in_or_ask(
     let title = configuration.and_then(|provider| provider.gesture_title.clone());
     let message = configuration.and_then(|provider| provider.gesture_message.clone());
     let encoded_name = urls::encode(service_name).to_string();
-    let form_url = site.links().auth(AuthRoute::Gesture, customer.id, &encoded_name);
+    let form_url = public_host.links().auth(AuthRoute::Gesture, customer.id, &encoded_name);
 
     // The form may be posted to another replica, so the roles wait in the database.
     let mut conn = request.app.platform.database.get().await?;
@@ -158,10 +159,10 @@ pub async fn confirm(
 ) -> Result<HttpResponse> {
     let refuse = |reason: &str| Ok(failure_page(Error::LoginFailed(reason.into())));
     // Another site could get a token of its own, and post it from a visitor's browser.
-    if !is_posted_from(request.http.headers(), request.site()?.host) {
+    if !is_posted_from(request.http.headers(), request.public_host()?.host) {
         return refuse("the confirmation came from another site");
     }
-    let form = Chunks::new(request.http, payload, Megabytes(1))?.whole().await?;
+    let form = BodyReader::new(request.http, payload, Megabytes(1))?.whole().await?;
     let token = parameters::form_field(&form, "singleUseToken").unwrap_or_default();
     let mut conn = request.app.platform.database.get().await?;
     let pending = sessions::take_step::<PendingLogin>(&mut conn, &token).await?;
@@ -195,12 +196,13 @@ async fn log_in(
     // Of the browser's cookies, the first with a live session is the one that is added to.
     let mut live_secret = None;
     for secret in cookie::session_secrets(request.http.headers(), customer.id) {
-        let session = request.app.access_cache.session(customer.id, Aspect::Cookie(secret)).await?;
+        let session =
+            request.app.access_cache.session(customer.id, SessionKey::Cookie(secret)).await?;
         if session.is_some() && live_secret.is_none() {
             live_secret = Some(secret);
         }
     }
-    let grant = Grant {
+    let grant = RoleGrant {
         customer: customer.id,
         roles: pending.roles,
         origin: &pending.origin,
@@ -222,7 +224,7 @@ pub async fn logout(
         if let Err(error) = end_session(&request.app.platform.database, secret).await {
             tracing::warn!(%error, "a session could not be ended");
         }
-        request.app.access_cache.forget_session(&Aspect::Cookie(secret).digest());
+        request.app.access_cache.forget_session(&SessionKey::Cookie(secret).digest());
     }
     let page = pages::notice("Logged out", "You can close this window.");
     with_session_cookie(request, customer, None, page)
@@ -230,7 +232,7 @@ pub async fn logout(
 
 async fn end_session(database: &Database, cookie_secret: &str) -> vitrine_catalog::Result<()> {
     let mut conn = database.get().await?;
-    match sessions::find(&mut conn, Aspect::Cookie(cookie_secret)).await? {
+    match sessions::find(&mut conn, SessionKey::Cookie(cookie_secret)).await? {
         Some(session) => sessions::end(&mut conn, session.id).await,
         None => Ok(()),
     }

@@ -25,14 +25,16 @@ use vitrine_domain::access_rules::{Oidc, issuer_url};
 use vitrine_domain::manifest::AuthRoute;
 use vitrine_domain::role::Role;
 use vitrine_domain::{CustomerId, urls};
-use vitrine_runtime::settings::Megabytes;
-use vitrine_runtime::web::{self, Miss, Web};
+use vitrine_outbound::{FetchError, OutboundClient};
 
 use super::parameters;
 use crate::access_cache::CustomerAccess;
 use crate::error::{Error, Result};
 use crate::request::DeliveryRequest;
 use crate::{cookie, headers, response};
+
+/// The largest answer that is read from an identity provider.
+const MAX_ANSWER_MB: u32 = 1;
 
 /// How long a visitor has to log in with the identity provider.
 const LOGIN_TIMEOUT: Duration = Duration::from_secs(900);
@@ -100,7 +102,7 @@ pub async fn redirect(
         .add_scopes(scopes)
         .set_pkce_challenge(challenge)
         .url();
-    let secure = if request.site()?.is_https() { "; Secure" } else { "" };
+    let secure = if request.public_host()?.is_https() { "; Secure" } else { "" };
     let max_age = LOGIN_TIMEOUT.as_secs();
     // Under `Lax`, the browser sends it when the provider redirects back.
     let attributes = format!("Max-Age={max_age}; Path=/; HttpOnly; SameSite=Lax{secure}");
@@ -206,7 +208,7 @@ async fn client(
     };
     let encoded_name = urls::encode(service_name).to_string();
     let callback_url =
-        request.site()?.links().auth(AuthRoute::Callback, customer.id, &encoded_name);
+        request.public_host()?.links().auth(AuthRoute::Callback, customer.id, &encoded_name);
     let callback_url = RedirectUrl::new(callback_url).map_err(Error::internal)?;
     let client_id = ClientId::new(provider.client_id.clone());
     let client = CoreClient::from_provider_metadata(metadata, client_id, client_secret);
@@ -214,7 +216,7 @@ async fn client(
 }
 
 /// Fetches the provider's endpoints and keys.
-async fn discover(outbound: &Web, provider: &Oidc) -> Result<CoreProviderMetadata> {
+async fn discover(outbound: &OutboundClient, provider: &Oidc) -> Result<CoreProviderMetadata> {
     let http_client = |to_provider| send(outbound, to_provider);
     let discover_at = async |issuer: String| {
         let issuer = IssuerUrl::new(issuer).map_err(DiscoveryError::UrlParse)?;
@@ -237,11 +239,12 @@ async fn discover(outbound: &Web, provider: &Oidc) -> Result<CoreProviderMetadat
 
 /// Sends one of the library's requests through our own client.
 async fn send(
-    outbound: &Web,
+    outbound: &OutboundClient,
     request: openidconnect::HttpRequest,
-) -> Result<openidconnect::HttpResponse, Miss> {
+) -> Result<openidconnect::HttpResponse, FetchError> {
     let (parts, body) = request.into_parts();
-    let url = Url::parse(&parts.uri.to_string()).map_err(|error| Miss::Final(error.to_string()))?;
+    let url =
+        Url::parse(&parts.uri.to_string()).map_err(|error| FetchError::Final(error.to_string()))?;
     let response = outbound
         .send(parts.method, &url, |builder| {
             builder.headers(parts.headers).body(body).timeout(PROVIDER_TIMEOUT)
@@ -249,7 +252,7 @@ async fn send(
         .await?;
     let status = response.status();
     let headers = response.headers().clone();
-    let body = web::small_body(response, Megabytes(1)).await?;
+    let body = vitrine_outbound::read_small_body(response, MAX_ANSWER_MB).await?;
     let mut converted = openidconnect::HttpResponse::new(body);
     *converted.status_mut() = status;
     *converted.headers_mut() = headers;

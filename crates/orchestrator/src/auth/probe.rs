@@ -8,7 +8,7 @@ use serde_json::Value;
 use vitrine_catalog::adjuncts;
 use vitrine_domain::CustomerId;
 use vitrine_domain::channel::Channel;
-use vitrine_domain::manifest::{AuthServices, Probed};
+use vitrine_domain::manifest::{AuthServices, ProbeTarget};
 use vitrine_iiif::presentation::AUTH_CONTEXT;
 use vitrine_iiif::{Version, object};
 
@@ -22,14 +22,14 @@ use crate::route::{AssetAddress, ServiceAddress, ServiceKind};
 pub async fn answer(
     request: &mut DeliveryRequest<'_>,
     address: AssetAddress<'_>,
-    probed: Probed<'_>,
+    probed: ProbeTarget<'_>,
 ) -> HttpResponse {
     let (status, details) = match refusal(request, address, probed).await {
         Ok(None) => (200, None),
         Ok(Some(details)) => (401, Some(details)),
         Err(error) => (error.status().as_u16(), None),
     };
-    let id = request.site().ok().map(|site| site.requested_url());
+    let id = request.public_host().ok().map(|public_host| public_host.requested_url());
     let mut result = object! {
         "@context": AUTH_CONTEXT,
         "id": id,
@@ -46,19 +46,19 @@ pub async fn answer(
 async fn refusal(
     request: &mut DeliveryRequest<'_>,
     address: AssetAddress<'_>,
-    probed: Probed<'_>,
+    probed: ProbeTarget<'_>,
 ) -> Result<Option<Value>> {
     let cached = request.find_asset(address).await?;
     let asset = &cached.asset;
     let (adjunct, source) = match probed {
-        Probed::Adjunct(id) => {
+        ProbeTarget::Adjunct(id) => {
             let mut conn = request.app.platform.database.get().await?;
             let (adjunct, source) = adjuncts::get_with_source(&mut conn, &asset.id, id).await?;
             (Some(adjunct), source)
         }
         // Page 1 stands for the asset itself, which has no pages if it is audio or a plain file.
-        Probed::Page(page) if page == 1 || cached.page(page).is_some() => (None, None),
-        Probed::Page(_) => return Err(Error::NotFound("page")),
+        ProbeTarget::Page(page) if page == 1 || cached.page(page).is_some() => (None, None),
+        ProbeTarget::Page(_) => return Err(Error::NotFound("page")),
     };
     let role_lists = match &adjunct {
         Some(adjunct) => adjunct.guards(asset, source.as_slice()),
@@ -69,12 +69,12 @@ async fn refusal(
     };
 
     let customer = request.app.access_cache.customer(asset.id.customer).await?;
-    let site = request.site()?;
-    let services = AuthServices::new(site.links(), &customer.rules, customer.id, roles);
+    let public_host = request.public_host()?;
+    let services = AuthServices::new(public_host.links(), &customer.rules, customer.id, roles);
     let (heading, note) = services.refusal();
     let substitute = match probed {
-        Probed::Page(page) => substitute(request, &cached, address, page)?,
-        Probed::Adjunct(_) => None,
+        ProbeTarget::Page(page) => substitute(request, &cached, address, page)?,
+        ProbeTarget::Adjunct(_) => None,
     };
     // The standard has an array of substitutes. `object!` leaves out an empty one.
     let substitutes = Vec::from_iter(substitute);

@@ -7,7 +7,7 @@ use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
 use serde_json::Value;
 use vitrine_catalog::secrets;
-use vitrine_catalog::sessions::{self, Aspect};
+use vitrine_catalog::sessions::{self, SessionKey};
 use vitrine_iiif::object;
 use vitrine_iiif::presentation::{AUTH_CONTEXT, text};
 
@@ -129,7 +129,7 @@ async fn issue(
     let mut denial = Denial::NoCookie;
     for secret in cookie::session_secrets(request.http.headers(), customer.id) {
         let now = vitrine_catalog::now();
-        let found = sessions::find(&mut conn, Aspect::Cookie(secret)).await?;
+        let found = sessions::find(&mut conn, SessionKey::Cookie(secret)).await?;
         let Some(mut session) = found.filter(|session| session.customer_id == customer.id.0) else {
             denial = denial.max(Denial::UnknownSession);
             continue;
@@ -143,7 +143,7 @@ async fn issue(
             denial = denial.max(Denial::OtherOrigin);
             continue;
         }
-        if let Some(until) = settings.extension(session.expires, session.ends, now) {
+        if let Some(until) = settings.extended_expiry(session.expires, session.ends, now) {
             sessions::extend(&mut conn, session.id, until).await?;
             session.expires = until;
             request.renewed_cookies = cookie::set_session(request, &customer, Some(secret))?;
@@ -153,7 +153,7 @@ async fn issue(
         return Ok(Ok(AccessToken { token, expires_in_seconds }));
     }
 
-    let host = request.site()?.host;
+    let host = request.public_host()?.host;
     let rules = &customer.rules;
     let address = request.client_address();
     if address.is_some_and(|address| rules.admits(rules.services.values(), host, address)) {

@@ -8,15 +8,14 @@ use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
-use vitrine_catalog::projections::{self, BUILD_TIME};
+use vitrine_catalog::projections::{self, BUILD_TIMEOUT};
 use vitrine_domain::CustomerId;
 use vitrine_domain::outputs::{Blob, Folder};
-use vitrine_domain::projection::{Built, Format, Selection};
+use vitrine_domain::projection::{BuiltProjection, ProjectionContents, ProjectionFormat};
 use vitrine_iiif::{Dimensions, Rect};
 use vitrine_media::pdf_skeleton;
-use vitrine_runtime::fair::{FairShare, Place};
-use vitrine_runtime::settings::Megabytes;
-use vitrine_runtime::web;
+use vitrine_runtime::fair::{FairShare, PendingShare};
+use vitrine_settings::Megabytes;
 
 use super::contents::{Contents, DownloadPage};
 use super::{pdf, zip};
@@ -36,23 +35,23 @@ static BUILDS: LazyLock<FairShare<CustomerId>> = LazyLock::new(|| FairShare::new
 /// A build that the catalogue has recorded, and that waits for its turn.
 pub struct QueuedBuild {
     pub folder: Folder,
-    pub selection: Selection,
-    pub queue_slot: Place<CustomerId>,
+    pub selection: ProjectionContents,
+    pub queue_slot: PendingShare<CustomerId>,
 }
 
-pub fn join_queue(customer: CustomerId) -> Result<Place<CustomerId>> {
-    BUILDS.join(customer, 1, MAX_BUILDS_PER_CUSTOMER).ok_or(Error::Busy)
+pub fn join_queue(customer: CustomerId) -> Result<PendingShare<CustomerId>> {
+    BUILDS.try_enqueue(customer, 1, MAX_BUILDS_PER_CUSTOMER).ok_or(Error::Busy)
 }
 
 /// Runs the build and records its end. Gives `None` if one of its assets changed meanwhile.
-pub async fn run(app: Arc<App>, build: QueuedBuild) -> Result<Option<Built>> {
+pub async fn run(app: Arc<App>, build: QueuedBuild) -> Result<Option<BuiltProjection>> {
     let QueuedBuild { folder, selection, queue_slot } = build;
     let wait_and_build = async {
         let _running = queue_slot.granted().await;
         write_and_store(&app, folder, &selection).await
     };
-    // The time in the queue counts too, since after `BUILD_TIME` another request may start afresh.
-    let outcome = match tokio::time::timeout(BUILD_TIME, wait_and_build).await {
+    // The time in the queue counts too, since after `BUILD_TIMEOUT` another request may start afresh.
+    let outcome = match tokio::time::timeout(BUILD_TIMEOUT, wait_and_build).await {
         Ok(outcome) => outcome,
         Err(_) => Err(Error::internal("a PDF or zip took too long")),
     };
@@ -64,20 +63,25 @@ pub async fn run(app: Arc<App>, build: QueuedBuild) -> Result<Option<Built>> {
 
 /// Ends the build in the catalogue, and discards older downloads if the customer has too many.
 /// Says whether this one is kept.
-async fn record_end(app: &App, folder: Folder, built: Option<&Built>) -> Result<bool> {
+async fn record_end(app: &App, folder: Folder, built: Option<&BuiltProjection>) -> Result<bool> {
     let settings = &app.platform.settings;
     let max_downloads = settings.orchestrator.download_cache_entries.get();
-    let quota_bytes = settings.terms(folder.customer).quota.max_bytes.max(0).unsigned_abs();
+    let quota_bytes =
+        settings.customer_settings(folder.customer).quota.max_bytes.max(0).unsigned_abs();
     let max_bytes = settings.orchestrator.download_cache_mb.bytes().min(quota_bytes);
     let transaction = app.platform.database.locked(folder.customer, async |conn, lock| {
-        let is_kept = projections::conclude(conn, folder, built).await?;
+        let is_kept = projections::finish_build(conn, folder, built).await?;
         projections::make_room(conn, lock, folder, max_downloads, max_bytes).await?;
         Ok::<_, Error>(is_kept)
     });
     transaction.await
 }
 
-async fn write_and_store(app: &App, folder: Folder, selection: &Selection) -> Result<Built> {
+async fn write_and_store(
+    app: &App,
+    folder: Folder,
+    selection: &ProjectionContents,
+) -> Result<BuiltProjection> {
     let platform = &app.platform;
     let Contents { pages, role_lists } =
         Contents::of(selection, platform.settings.orchestrator.max_width);
@@ -90,12 +94,12 @@ async fn write_and_store(app: &App, folder: Folder, selection: &Selection) -> Re
     let jpegs = std::iter::from_fn(move || receiver.blocking_recv());
     let writer_path = path.clone();
     let writer = match selection.format {
-        Format::Zip => {
+        ProjectionFormat::Zip => {
             let named = pages.iter().map(|page| (page.asset.id.name.as_str(), page.number));
             let names = zip::entry_names(named);
             spawn_blocking(move || zip::write(&writer_path, names, jpegs))
         }
-        Format::Pdf => {
+        ProjectionFormat::Pdf => {
             let skeleton =
                 start_pdf(app, folder.customer, selection, &pages, directory.path()).await?;
             let sizes: Vec<_> = pages.iter().filter_map(|page| page.size).collect();
@@ -126,14 +130,14 @@ async fn write_and_store(app: &App, folder: Folder, selection: &Selection) -> Re
 
     platform.store.put(folder, Blob::Original, &path).await?;
     let bytes = tokio::fs::metadata(&path).await?.len();
-    Ok(Built { bytes, items: pages.len(), guards: role_lists })
+    Ok(BuiltProjection { bytes, items: pages.len(), guards: role_lists })
 }
 
 /// Writes all of the PDF but its images into `directory`.
 async fn start_pdf(
     app: &App,
     customer: CustomerId,
-    selection: &Selection,
+    selection: &ProjectionContents,
     pages: &[DownloadPage<'_>],
     directory: &Path,
 ) -> Result<pdf_skeleton::Skeleton> {
@@ -161,7 +165,7 @@ async fn fetch_cover(app: &App, url: &str) -> Result<Vec<u8>> {
     let url = url::Url::parse(url).map_err(failed)?;
     let fetch = async {
         let response = app.outbound.get(&url, None).await?;
-        web::small_body(response, MAX_COVER_SIZE).await
+        vitrine_outbound::read_small_body(response, MAX_COVER_SIZE.0).await
     };
     let fetched = tokio::time::timeout(COVER_FETCH_TIMEOUT, fetch).await.map_err(failed)?;
     fetched.map_err(failed)

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use vitrine_domain::access::Limits;
 use vitrine_domain::asset::Asset;
 use vitrine_domain::manifest;
-use vitrine_domain::projection::{Format, Part, Selection};
+use vitrine_domain::projection::{Inclusion, ProjectionContents, ProjectionFormat};
 use vitrine_domain::thumbnails::ThumbnailSizes;
 use vitrine_iiif::Dimensions;
 
@@ -28,18 +28,18 @@ pub struct DownloadPage<'a> {
 }
 
 impl<'a> Contents<'a> {
-    pub fn of(selection: &'a Selection, platform_max_width: u32) -> Self {
+    pub fn of(selection: &'a ProjectionContents, platform_max_width: u32) -> Self {
         let mut pages = Vec::new();
         let mut role_lists = Vec::new();
         for (part, asset) in &selection.parts {
-            if *part == Part::Absent {
+            if *part == Inclusion::Absent {
                 continue;
             }
-            let is_shown = *part == Part::Shown;
+            let is_shown = *part == Inclusion::Shown;
             for number in manifest::pages(asset) {
                 let size = image_size(asset, number, platform_max_width).filter(|_| is_shown);
                 // A PDF has a page that says that the image is withheld. A zip leaves it out.
-                if size.is_some() || selection.format == Format::Pdf {
+                if size.is_some() || selection.format == ProjectionFormat::Pdf {
                     pages.push(DownloadPage { asset, number, size });
                 }
             }

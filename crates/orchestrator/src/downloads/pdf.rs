@@ -15,7 +15,7 @@ use vitrine_domain::CustomerId;
 use vitrine_iiif::Dimensions;
 use vitrine_media::pdf_skeleton::{Order, Skeleton};
 use vitrine_runtime::Platform;
-use vitrine_runtime::settings::Megabytes;
+use vitrine_settings::Megabytes;
 
 use crate::error::{Error, Result};
 

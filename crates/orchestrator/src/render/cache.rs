@@ -15,7 +15,7 @@ use quick_cache::sync::Cache;
 use vitrine_domain::outputs::{Blob, Span};
 use vitrine_iiif::{Dimensions, Rect};
 use vitrine_media::index::TileIndex;
-use vitrine_media::render::Finish;
+use vitrine_media::render::FinishOptions;
 use vitrine_runtime::Platform;
 use vitrine_storage::Object;
 
@@ -31,7 +31,7 @@ const ENTRY_OVERHEAD_BYTES: u64 = 200;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum ImageKey {
     Stored { page: PageKey, blob: Blob, offset: u64 },
-    Rendered { page: PageKey, region: Rect, size: Dimensions, finish: Finish },
+    Rendered { page: PageKey, region: Rect, size: Dimensions, finish: FinishOptions },
 }
 
 impl ImageKey {
@@ -116,7 +116,7 @@ impl ImageCache {
         page: StoredPage<'_>,
         region: Rect,
         size: Dimensions,
-        finish: Finish,
+        finish: FinishOptions,
         render: impl Future<Output = Result<Bytes>>,
     ) -> Result<Bytes> {
         let key = ImageKey::Rendered { page: page.key(), region, size, finish };
@@ -141,7 +141,7 @@ impl ImageCache {
     pub fn object(&self, page: StoredPage<'_>, blob: Blob) -> Result<Object> {
         match blob {
             // An original may lie outside the folder: in an upload, or in the customer's bucket.
-            Blob::Original => Ok(self.platform.original(&page.original()?.place)?),
+            Blob::Original => Ok(self.platform.original_object(&page.original()?.place)?),
             _ => Ok(self.platform.store.object(page.outputs.folder, blob)),
         }
     }

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, mpsc};
 use tokio::sync::oneshot;
 use vitrine_domain::CustomerId;
 use vitrine_runtime::fair::{FairShare, Share};
-use vitrine_runtime::settings::Orchestrator;
+use vitrine_settings::Orchestrator;
 
 use crate::error::{Error, Result};
 
@@ -74,7 +74,7 @@ fn start_threads(count: usize) -> std::io::Result<mpsc::Sender<Step>> {
 impl RenderPool {
     pub fn start(settings: &Orchestrator) -> std::io::Result<Self> {
         let thread_count =
-            settings.render_threads.map_or_else(vitrine_runtime::http::cores, usize::from);
+            settings.render_threads.map_or_else(vitrine_runtime::core_count, usize::from);
         let threads = Threads {
             shares: FairShare::new(thread_count as u64, RESERVE_THREADS as u64),
             steps: start_threads(thread_count + RESERVE_THREADS)?,
@@ -96,7 +96,8 @@ impl RenderPool {
     pub async fn acquire(&self, customer: CustomerId, bytes: u64) -> Result<RenderPermit> {
         let queue = RenderQueue { customer, is_large: bytes > self.reserve_bytes };
         let charge = bytes.max(self.min_charge_bytes);
-        let slot = self.memory.join(queue, charge, self.max_queue_length).ok_or(Error::Busy)?;
+        let slot =
+            self.memory.try_enqueue(queue, charge, self.max_queue_length).ok_or(Error::Busy)?;
         let memory = slot.granted().await;
         Ok(RenderPermit { threads: self.threads.clone(), queue, _memory: Arc::new(memory) })
     }

@@ -16,7 +16,7 @@ use vitrine_decoder::Work;
 use vitrine_iiif::{Dimensions, Rect};
 use vitrine_media::index::{TileIndex, TileLayout};
 use vitrine_media::render::{
-    self, Block, Finish, Mosaic, decode_tile, source_tiles, whole_request,
+    self, Block, FinishOptions, Mosaic, decode_tile, source_tiles, whole_request,
 };
 use vitrine_runtime::Platform;
 
@@ -32,7 +32,7 @@ use crate::error::{Error, Result};
 const WORKING_BYTES: u64 = 24 << 20;
 
 /// The most memory that a render holds at once.
-fn peak_memory(size: Dimensions, finish: Finish) -> u64 {
+fn peak_memory(size: Dimensions, finish: FinishOptions) -> u64 {
     let pixels = match finish.rotation.quarter_turns() {
         Some(_) => size.area(),
         // The bounding box is largest at 45°, where each side is (width + height) / √2.
@@ -68,7 +68,7 @@ impl Renderer {
         index: Arc<TileIndex>,
         region: Rect,
         size: Dimensions,
-        finish: Finish,
+        finish: FinishOptions,
     ) -> Result<Bytes> {
         let Some(layout) = &index.tiles else {
             return self.render_untiled(cache, page, &index, region, size, finish).await;
@@ -160,7 +160,7 @@ impl Renderer {
         index: &TileIndex,
         region: Rect,
         size: Dimensions,
-        finish: Finish,
+        finish: FinishOptions,
     ) -> Result<Bytes> {
         let Some(recipe) = index.original.clone() else {
             return Err(Error::internal("a tile index has neither tiles nor a source"));

@@ -103,7 +103,7 @@ impl SourceCache {
         original: &Original,
         conversion: Option<Conversion>,
     ) -> Result<Arc<LocalSource>> {
-        let object = self.platform.original(&original.place)?;
+        let object = self.platform.original_object(&original.place)?;
         // A link fails if the store is on another file system, and then the blob is copied.
         if let (Object::File(blob), None) = (&object, conversion)
             && let Ok(linked) = self.link(blob, original.bytes).await
@@ -129,7 +129,7 @@ impl SourceCache {
     }
 
     async fn copy(&self, remote: &RemoteSource) -> Result<Arc<LocalSource>> {
-        let slot = self.downloads.join(remote.customer, 1, MAX_DOWNLOADS_PER_CUSTOMER);
+        let slot = self.downloads.try_enqueue(remote.customer, 1, MAX_DOWNLOADS_PER_CUSTOMER);
         let _share = slot.ok_or(Error::Busy)?.granted().await;
         match self.download(remote).await {
             // The disk may be smaller than the budget, and then nothing else would make room.

@@ -39,8 +39,8 @@ fn each_public_path_has_its_route() {
         ("/iiif-manifest/v3/lib/2/a", Route::Manifest(Some(Version::V3), asset)),
         ("/iiif-resource/lib/q/x%2Fy/3", Route::QueryManifest(None, query)),
         ("/raw-resource/lib/q/x%2Fy/3", Route::QueryIds(query)),
-        ("/pdf/lib/q/x%2Fy/3", Route::Download(Format::Pdf, query)),
-        ("/zip-control/lib/q/x%2Fy/3", Route::DownloadStatus(Format::Zip, query)),
+        ("/pdf/lib/q/x%2Fy/3", Route::Download(ProjectionFormat::Pdf, query)),
+        ("/zip-control/lib/q/x%2Fy/3", Route::DownloadStatus(ProjectionFormat::Zip, query)),
         ("/static/text/placeholder.png", Route::Placeholder { kind: "text" }),
         ("/healthz", Route::Alive),
         ("/readyz", Route::Ready),
@@ -56,9 +56,9 @@ fn each_auth_path_has_its_endpoint() {
     let customer = "7";
     let service = "staff";
     let cases = [
-        ("/auth/v2/probe/lib/2/a", Probe(asset(), Probed::Page(1))),
-        ("/probe/lib/2/a/pages/3", Probe(asset(), Probed::Page(3))),
-        ("/probe/lib/2/a/alto", Probe(asset(), Probed::Adjunct("alto"))),
+        ("/auth/v2/probe/lib/2/a", Probe(asset(), ProbeTarget::Page(1))),
+        ("/probe/lib/2/a/pages/3", Probe(asset(), ProbeTarget::Page(3))),
+        ("/probe/lib/2/a/alto", Probe(asset(), ProbeTarget::Adjunct("alto"))),
         ("/auth/v2/access/7/staff", Access { version: V2, customer, service }),
         ("/auth/v2/access/7/token", Token { version: V2, customer }),
         ("/auth/v2/access/7/gesture", Confirm { customer }),

@@ -4,12 +4,12 @@
 //! an array once a client has edited it.
 
 use serde_json::{Value, json};
-use vitrine_catalog::repository::{self, Among, Order, Placed, contents};
+use vitrine_catalog::repository::{self, ListScope, ResourceOrder, ResourceWithPath, contents};
 use vitrine_catalog::{Conn, Window};
 use vitrine_document::placeholders::GENERATED;
 use vitrine_document::vocabulary::is_platform_behavior;
 use vitrine_document::{Draft, lists};
-use vitrine_domain::repository::Site;
+use vitrine_domain::repository::RepositoryUrls;
 
 use super::links::{self, Link, LinkedResource, ResourceName};
 use crate::context::{Repository, View};
@@ -20,17 +20,19 @@ use crate::references::{is_visible, reference};
 /// The first `limit` children that the view shows, by slug.
 pub async fn children(
     conn: &mut Conn,
-    parent: &Placed,
+    parent: &ResourceWithPath,
     view: View,
     limit: i64,
-) -> Result<Vec<Placed>> {
+) -> Result<Vec<ResourceWithPath>> {
     let includes_private = view != View::Public;
     let scope = match view {
-        View::Api => Among::Children(&parent.resource),
-        View::Plain | View::Public => Among::PublishedChildren(&parent.resource, includes_private),
+        View::Api => ListScope::Children(&parent.resource),
+        View::Plain | View::Public => {
+            ListScope::PublishedChildren(&parent.resource, includes_private)
+        }
     };
     let window = Window { offset: 0, limit };
-    let page = repository::list(conn, scope, (Order::Slug, false), window).await?;
+    let page = repository::list(conn, scope, (ResourceOrder::Slug, false), window).await?;
     Ok(page.items.into_iter().map(|child| parent.child(child)).collect())
 }
 
@@ -44,28 +46,28 @@ pub async fn render_edited(
     let linked = links::follow(repo, conn, draft).await?;
     let pairs = links::edited_items(draft).iter().zip(linked);
     Ok(pairs
-        .filter_map(|(item, linked)| render_item(&repo.site, item.clone(), linked, view))
+        .filter_map(|(item, linked)| render_item(&repo.urls, item.clone(), linked, view))
         .collect())
 }
 
 /// `None` if the item names a resource that the view hides.
 fn render_item(
-    site: &Site,
+    urls: &RepositoryUrls,
     mut item: Value,
     linked: Option<LinkedResource>,
     view: View,
 ) -> Option<Value> {
     let properties = item.as_object_mut()?;
     properties.shift_remove(GENERATED);
-    let Some(LinkedResource { placed, link }) = linked else { return Some(item) };
-    if !is_visible(&placed.resource, view) {
+    let Some(LinkedResource { node, link }) = linked else { return Some(item) };
+    if !is_visible(&node.resource, view) {
         return None;
     }
-    let generated = reference(site, &placed, view);
+    let generated = reference(urls, &node, view);
     match link.path {
         Some(path) if path.is_empty() => return Some(generated),
         // The id stays as the client spelt it, until the resource moves.
-        Some(path) if path != placed.path() => properties["id"] = placed.public_url(site).into(),
+        Some(path) if path != node.path() => properties["id"] = node.public_url(urls).into(),
         _ => {}
     }
     if link.labelled {
@@ -82,7 +84,7 @@ fn render_item(
 pub async fn to_store(
     repo: &Repository,
     conn: &mut Conn,
-    stored: Option<(&Placed, &Draft)>,
+    stored: Option<(&ResourceWithPath, &Draft)>,
     sent: Option<Vec<Value>>,
 ) -> Result<Value> {
     let Some(mut sent) = sent else {
@@ -101,8 +103,8 @@ pub async fn to_store(
     let linked = links::resolve(repo, conn, &sent).await?;
 
     // Saving what was read is no edit, whether that was the children or an edited list.
-    if let Some((placed, draft)) = stored {
-        if is_list_of_children(&repo.site, conn, placed, &sent, &linked).await? {
+    if let Some((node, draft)) = stored {
+        if is_list_of_children(&repo.urls, conn, node, &sent, &linked).await? {
             return Ok(GENERATED.into());
         }
         if render_edited(repo, conn, draft, View::Api).await? == sent {
@@ -123,9 +125,9 @@ pub async fn to_store(
 
 /// Whether `sent` is the list of the Collection's children, as one of the views shows it.
 async fn is_list_of_children(
-    site: &Site,
+    urls: &RepositoryUrls,
     conn: &mut Conn,
-    collection: &Placed,
+    collection: &ResourceWithPath,
     sent: &[Value],
     linked: &[Option<LinkedResource>],
 ) -> Result<bool> {
@@ -133,7 +135,7 @@ async fn is_list_of_children(
     for (item, linked) in sent.iter().zip(linked) {
         let Some(linked) = linked else { return Ok(false) };
         let is_as_in = |view| {
-            let mut generated = reference(site, &linked.placed, view);
+            let mut generated = reference(urls, &linked.node, view);
             // The id has been resolved already, and either of its forms will do.
             generated["id"] = item["id"].clone();
             generated == *item
@@ -154,7 +156,11 @@ async fn is_list_of_children(
 }
 
 /// Appends a new child to its parent's edited `items`, unless a client has listed it already.
-pub async fn add_to_parent(repo: &Repository, conn: &mut Conn, child: &Placed) -> Result<()> {
+pub async fn add_to_parent(
+    repo: &Repository,
+    conn: &mut Conn,
+    child: &ResourceWithPath,
+) -> Result<()> {
     let read_id = links::id_reader(repo);
     let key = child.resource.key;
     let names = ResourceName::both_of(child);
@@ -168,7 +174,7 @@ pub async fn add_to_parent(repo: &Repository, conn: &mut Conn, child: &Placed) -
             }
         }
         if !items.iter().filter_map(Link::in_item).any(|link| link.key == key) {
-            let mut item = reference(&repo.site, child, View::Plain);
+            let mut item = reference(&repo.urls, child, View::Plain);
             item[GENERATED] = json!(Link { key, path: Some(Vec::new()), labelled: true });
             items.push(item);
         }
@@ -177,7 +183,11 @@ pub async fn add_to_parent(repo: &Repository, conn: &mut Conn, child: &Placed) -
 }
 
 /// Takes a child that is deleted or moved away out of its parent's edited `items`.
-pub async fn remove_from_parent(repo: &Repository, conn: &mut Conn, child: &Placed) -> Result<()> {
+pub async fn remove_from_parent(
+    repo: &Repository,
+    conn: &mut Conn,
+    child: &ResourceWithPath,
+) -> Result<()> {
     let is_another =
         |item: &Value| Link::in_item(item).is_none_or(|link| link.key != child.resource.key);
     edit_parent(repo, conn, child, |items| items.retain(is_another)).await
@@ -187,7 +197,7 @@ pub async fn remove_from_parent(repo: &Repository, conn: &mut Conn, child: &Plac
 async fn edit_parent(
     repo: &Repository,
     conn: &mut Conn,
-    child: &Placed,
+    child: &ResourceWithPath,
     edit: impl FnOnce(&mut Vec<Value>),
 ) -> Result<()> {
     let Some(parent) = child.parent().filter(|parent| !parent.resource.is_storage) else {

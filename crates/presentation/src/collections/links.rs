@@ -8,11 +8,11 @@ use std::collections::HashMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use vitrine_catalog::Conn;
-use vitrine_catalog::repository::{self, Placed};
+use vitrine_catalog::repository::{self, ResourceWithPath};
 use vitrine_document::Draft;
 use vitrine_document::placeholders::{self, GENERATED};
 use vitrine_domain::CustomerId;
-use vitrine_domain::repository::{Class, Named, fold};
+use vitrine_domain::repository::{Class, UrlTarget, fold};
 
 use crate::context::Repository;
 use crate::error::{ErrorType, Result};
@@ -38,19 +38,19 @@ impl Link {
         Self::deserialize(item.get(GENERATED)?).ok()
     }
 
-    /// For an item whose id was read as `named`, and so names `placed`.
-    pub fn new(item: &Value, placed: &Placed, named: &Named) -> Self {
+    /// For an item whose id was read as `named`, and so names `node`.
+    pub fn new(item: &Value, node: &ResourceWithPath, named: &UrlTarget) -> Self {
         Self {
-            key: placed.resource.key,
-            path: matches!(named, Named::Path(_)).then(|| placed.owned_path()),
-            labelled: item.get("label") == Some(&placed.resource.label()),
+            key: node.resource.key,
+            path: matches!(named, UrlTarget::Path(_)).then(|| node.owned_path()),
+            labelled: item.get("label") == Some(&node.resource.label()),
         }
     }
 }
 
 /// The resource that an item names.
 pub struct LinkedResource {
-    pub placed: Placed,
+    pub node: ResourceWithPath,
     pub link: Link,
 }
 
@@ -63,18 +63,18 @@ pub enum ResourceName {
 
 impl ResourceName {
     /// `None` for a Canvas.
-    pub fn from_url(named: &Named) -> Option<Self> {
+    pub fn from_url(named: &UrlTarget) -> Option<Self> {
         match named {
-            Named::Flat(class, id) => Some(Self::Flat(*class, id.clone())),
-            Named::Path(path) => Some(Self::FoldedPath(fold(&path.join("/")))),
-            Named::Canvas(_) => None,
+            UrlTarget::Flat(class, id) => Some(Self::Flat(*class, id.clone())),
+            UrlTarget::Path(path) => Some(Self::FoldedPath(fold(&path.join("/")))),
+            UrlTarget::Canvas(_) => None,
         }
     }
 
-    pub fn both_of(placed: &Placed) -> [Self; 2] {
+    pub fn both_of(node: &ResourceWithPath) -> [Self; 2] {
         [
-            Self::Flat(placed.resource.class(), placed.resource.id.clone()),
-            Self::FoldedPath(fold(&placed.path().join("/"))),
+            Self::Flat(node.resource.class(), node.resource.id.clone()),
+            Self::FoldedPath(fold(&node.path().join("/"))),
         ]
     }
 }
@@ -93,11 +93,11 @@ pub async fn follow(
     let items = edited_items(draft);
     let keys: Vec<_> = items.iter().filter_map(Link::in_item).map(|link| link.key).collect();
     let found = repository::by_keys(conn, &keys).await?;
-    let by_key: HashMap<_, _> = found.iter().map(|placed| (placed.resource.key, placed)).collect();
+    let by_key: HashMap<_, _> = found.iter().map(|node| (node.resource.key, node)).collect();
     let by_link = |item: &Value| {
         let link = Link::in_item(item)?;
-        let placed = *by_key.get(&link.key)?;
-        Some(LinkedResource { placed: placed.clone(), link })
+        let node = *by_key.get(&link.key)?;
+        Some(LinkedResource { node: node.clone(), link })
     };
     let linked: Vec<_> = items.iter().map(by_link).collect();
 
@@ -118,12 +118,12 @@ pub async fn resolve(
     let found = find_all(conn, repo.customer(), &named).await?;
     let by_name: HashMap<_, _> = found
         .iter()
-        .flat_map(|placed| ResourceName::both_of(placed).map(|name| (name, placed)))
+        .flat_map(|node| ResourceName::both_of(node).map(|name| (name, node)))
         .collect();
-    let link = |(item, named): (&Value, Option<Named>)| {
+    let link = |(item, named): (&Value, Option<UrlTarget>)| {
         let named = named?;
-        let placed = *by_name.get(&ResourceName::from_url(&named)?)?;
-        Some(LinkedResource { placed: placed.clone(), link: Link::new(item, placed, &named) })
+        let node = *by_name.get(&ResourceName::from_url(&named)?)?;
+        Some(LinkedResource { node: node.clone(), link: Link::new(item, node, &named) })
     };
     Ok(items.iter().zip(named).map(link).collect())
 }
@@ -132,19 +132,19 @@ pub async fn resolve(
 async fn find_all(
     conn: &mut Conn,
     customer: CustomerId,
-    named: &[Option<Named>],
-) -> Result<Vec<Placed>> {
+    named: &[Option<UrlTarget>],
+) -> Result<Vec<ResourceWithPath>> {
     let mut ids_by_class = HashMap::<Class, Vec<String>>::new();
     let mut slugs_by_parent = HashMap::<&[String], Vec<String>>::new();
     for named in named.iter().flatten() {
         match named {
-            Named::Flat(class, id) => ids_by_class.entry(*class).or_default().push(id.clone()),
-            Named::Path(path) => {
+            UrlTarget::Flat(class, id) => ids_by_class.entry(*class).or_default().push(id.clone()),
+            UrlTarget::Path(path) => {
                 if let Some((slug, parent_path)) = path.split_last() {
                     slugs_by_parent.entry(parent_path).or_default().push(slug.clone());
                 }
             }
-            Named::Canvas(_) => {}
+            UrlTarget::Canvas(_) => {}
         }
     }
     if slugs_by_parent.len() > MAX_PARENTS {
@@ -164,21 +164,21 @@ async fn find_all(
 }
 
 /// Makes a function that says what an item's `id` names, if it is on one of our hosts.
-pub fn id_reader(repo: &Repository) -> impl Fn(&Value) -> Option<Named> {
-    let site = &repo.site;
+pub fn id_reader(repo: &Repository) -> impl Fn(&Value) -> Option<UrlTarget> {
+    let urls = &repo.urls;
     let platform = repo.platform();
     // `Site::reader` goes by the path alone. But items may be anyone's, and another server's path can
     // look like one of ours. Each URL template can have a host of its own.
     let own_urls = [
-        site.hierarchical_url(&[]),
-        site.flat_url(Class::Manifest, ""),
-        site.flat_url(Class::Collection, ""),
-        site.base.clone(),
+        urls.hierarchical_url(&[]),
+        urls.flat_url(Class::Manifest, ""),
+        urls.flat_url(Class::Collection, ""),
+        urls.base.clone(),
         platform.urls.presentation.clone(),
     ];
     let mut hosts: Vec<_> = own_urls.iter().map(|url| host_of(url)).collect();
     hosts.extend(platform.settings.hosts.values().map(|known| known.host.to_ascii_lowercase()));
-    let read_url = site.reader();
+    let read_url = urls.reader();
     move |item| {
         let url = placeholders::as_text(&item["id"])?;
         if hosts.contains(&host_of(url)) { read_url(url) } else { None }

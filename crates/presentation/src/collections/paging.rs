@@ -7,7 +7,7 @@ use std::future::{Ready, ready};
 use actix_web::dev::Payload;
 use actix_web::{FromRequest, HttpRequest};
 use serde_json::{Map, Value};
-use vitrine_catalog::repository::Order;
+use vitrine_catalog::repository::ResourceOrder;
 use vitrine_catalog::{Paged, Window};
 use vitrine_iiif::object;
 use vitrine_rest::{ApiError, ApiResult, Describe, QueryString};
@@ -20,7 +20,7 @@ pub struct CollectionPaging {
     /// From 1.
     page: i64,
     page_size: i64,
-    order: Order,
+    order: ResourceOrder,
     is_descending: bool,
     /// The order that was asked for, as `&name=value`, which each link repeats.
     order_in_links: String,
@@ -34,16 +34,16 @@ impl CollectionPaging {
         let mut paging = Self {
             page: positive("page").unwrap_or(1),
             page_size: positive("pageSize").unwrap_or(DEFAULT_PAGE_SIZE).min(MAX_PAGE_SIZE),
-            order: Order::Slug,
+            order: ResourceOrder::Slug,
             is_descending: false,
             order_in_links: String::new(),
         };
         for (name, is_descending) in [("orderBy", false), ("orderByDescending", true)] {
             let Some(field) = query.get(name).map(str::to_ascii_lowercase) else { continue };
             paging.order = match field.as_str() {
-                "id" => Order::Id,
-                "slug" => Order::Slug,
-                "created" => Order::Created,
+                "id" => ResourceOrder::Id,
+                "slug" => ResourceOrder::Slug,
+                "created" => ResourceOrder::Created,
                 _ => continue,
             };
             paging.is_descending = is_descending;
@@ -54,7 +54,7 @@ impl CollectionPaging {
     }
 
     /// The field and whether it descends, as the catalogue takes them.
-    pub fn order(&self) -> (Order, bool) {
+    pub fn order(&self) -> (ResourceOrder, bool) {
         (self.order, self.is_descending)
     }
 

@@ -1,7 +1,7 @@
 //! Saves a Collection of either kind.
 
 use serde_json::Value;
-use vitrine_catalog::repository::{Details, Placed, contents};
+use vitrine_catalog::repository::{ResourceDetails, ResourceWithPath, contents};
 use vitrine_catalog::{Conn, CustomerLock};
 use vitrine_document::update::DraftUpdate;
 use vitrine_document::vocabulary::PRESENTATION_CONTEXT;
@@ -22,9 +22,9 @@ pub async fn save(
     conn: &mut Conn,
     lock: &CustomerLock,
     destination: &Destination,
-    mut details: Details,
+    mut details: ResourceDetails,
     update: DraftUpdate,
-) -> Result<Placed> {
+) -> Result<ResourceWithPath> {
     let DraftUpdate { mut draft, items: sent_items, before } = update;
     let stored = destination.existing.as_ref().zip(before.as_ref());
     if details.is_storage {
@@ -46,9 +46,9 @@ pub async fn save(
     {
         return Ok(existing.clone());
     }
-    let placed = commit::write_row(repo, conn, lock, destination, details).await?;
-    contents::save_draft(conn, placed.resource.key, &bytes).await?;
-    Ok(placed)
+    let node = commit::write_row(repo, conn, lock, destination, details).await?;
+    contents::save_draft(conn, node.resource.key, &bytes).await?;
+    Ok(node)
 }
 
 /// A Storage Collection's `items` cannot be set. But a client that saves what it has read sends the
@@ -60,7 +60,7 @@ async fn check_only_children(
     sent: &[Value],
 ) -> Result<()> {
     let is_child = |linked: &Option<LinkedResource>| match (linked, destination.existing_key()) {
-        (Some(linked), Some(own_key)) => linked.placed.resource.parent == Some(own_key),
+        (Some(linked), Some(own_key)) => linked.node.resource.parent == Some(own_key),
         _ => false,
     };
     let named = links::resolve(repo, conn, sent).await?;

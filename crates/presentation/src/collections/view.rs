@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 use vitrine_catalog::Conn;
-use vitrine_catalog::repository::{self, Among, Placed};
+use vitrine_catalog::repository::{self, ListScope, ResourceWithPath};
 use vitrine_document::json::to_bytes;
 use vitrine_document::placeholders::GENERATED;
 
@@ -26,20 +26,20 @@ const TOTALS: [&str; 6] = [
 pub async fn render(
     repo: &Repository,
     conn: &mut Conn,
-    placed: &Placed,
+    node: &ResourceWithPath,
     view: View,
     paging: &CollectionPaging,
 ) -> Result<Vec<u8>> {
-    let site = &repo.site;
-    let resource = &placed.resource;
-    let own_url = url_in(site, placed, view);
-    let draft = load::draft(conn, repo.customer(), placed).await?;
+    let urls = &repo.urls;
+    let resource = &node.resource;
+    let own_url = url_in(urls, node, view);
+    let draft = load::draft(conn, repo.customer(), node).await?;
     let mut document = draft.document.clone();
 
     if resource.is_storage && view == View::Api {
-        let scope = Among::Children(resource);
+        let scope = ListScope::Children(resource);
         let children = repository::list(conn, scope, paging.order(), paging.window()).await?;
-        let page = children.map(|child| reference(site, &placed.child(child), view));
+        let page = children.map(|child| reference(urls, &node.child(child), view));
         paging.add_page(&mut document, page, &own_url, "");
     } else if document["items"] == GENERATED {
         // Plain IIIF has no pages, so a Storage Collection's list stops at the customer's limit.
@@ -48,23 +48,23 @@ pub async fn render(
         } else {
             i64::MAX
         };
-        let children = items::children(conn, placed, view, limit).await?;
-        document["items"] = children.iter().map(|child| reference(site, child, view)).collect();
+        let children = items::children(conn, node, view, limit).await?;
+        document["items"] = children.iter().map(|child| reference(urls, child, view)).collect();
     } else {
         document["items"] = items::render_edited(repo, conn, &draft, view).await?.into();
     }
 
     // A IIIF Collection's `partOf` is its client's to write.
     if resource.is_storage
-        && let Some(parent) = placed.parent()
+        && let Some(parent) = node.parent()
         && is_visible(&parent.resource, view)
     {
-        document.insert("partOf".into(), json!([reference(site, &parent, view)]));
+        document.insert("partOf".into(), json!([reference(urls, &parent, view)]));
     }
     if view == View::Api {
         let totals: Value = TOTALS.into_iter().zip(resource.totals.iter().copied()).collect();
         document.insert("totals".into(), totals);
-        api_view_properties(repo, placed).add_to(&mut document, &draft.extras);
+        api_view_properties(repo, node).add_to(&mut document, &draft.extras);
     }
     Ok(repo.substitutions_at(own_url).apply(&to_bytes(&document)))
 }

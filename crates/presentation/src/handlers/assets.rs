@@ -4,10 +4,11 @@
 use actix_web::{HttpRequest, HttpResponse, Responder};
 use serde_json::{Value, json};
 use uuid::Uuid;
-use vitrine_catalog::assets::{self, Dispatch, Expect, Registered, Submission};
+use vitrine_catalog::assets::{self, Registered, Submission};
 use vitrine_catalog::batches::Batch;
 use vitrine_catalog::repository::contents;
 use vitrine_domain::job::Lane;
+use vitrine_domain::registration::{Dispatch, ExpectedAsset};
 use vitrine_domain::{AssetId, Problems, SpaceId};
 use vitrine_registration::{AssetSearch, Member, await_outcome, check_distinct, store_inline};
 use vitrine_rest::{
@@ -189,18 +190,19 @@ async fn register(
         members.push(Member::new(stand_in.clone(), input));
     }
     let (_uploads, mut submissions) =
-        store_inline(platform, customer, members, Expect::Any).await?;
+        store_inline(platform, customer, members, ExpectedAsset::Any).await?;
 
     // As in the management API, a batch may update assets, but a direct POST only creates one.
-    let expect = if as_batch { Expect::Any } else { Expect::New };
+    let expect = if as_batch { ExpectedAsset::Any } else { ExpectedAsset::New };
     let dispatch = if as_batch { Dispatch::Batch(Lane::Standard) } else { Dispatch::Direct };
     repo.locked(async |conn, lock| {
         let (manifest, space) =
             space::ensure_for_stored(repo, conn, lock, manifest_id, headers).await?;
         put_in_space(&mut submissions, &names, space)?;
-        let terms = platform.settings.terms(customer);
+        let customer_settings = platform.settings.customer_settings(customer);
         let (registered, batch) =
-            assets::register(conn, lock, &terms, &submissions, expect, dispatch).await?;
+            assets::register(conn, lock, &customer_settings, &submissions, expect, dispatch)
+                .await?;
         let Some(batch) = batch else { return Ok(Registration::Direct(registered)) };
         contents::link_batch(conn, manifest.resource.key, batch.id).await?;
         Ok(Registration::Batch(batch))

@@ -86,7 +86,7 @@ async fn find(repo: &Repository, conn: &mut Conn, id: &str) -> Result<FoundCanva
         } else if first.is_none() {
             first = Some(manifests::view::api_canvas(repo, conn, manifest, internal_id).await?);
         }
-        part_of.push(reference(&repo.site, manifest, repo.view));
+        part_of.push(reference(&repo.urls, manifest, repo.view));
     }
     Ok(FoundCanvas { json: first.ok_or(not_found("canvas"))?, part_of })
 }

@@ -4,14 +4,14 @@ use actix_web::HttpResponse;
 use actix_web::http::header;
 use serde_json::{Map, Value, json};
 use vitrine_catalog::repository;
-use vitrine_domain::repository::{Configuration, Site};
+use vitrine_domain::repository::{Configuration, RepositoryUrls};
 
 use crate::context::Repository;
 use crate::error::{ErrorType, Result};
 use crate::extractors::DocumentBody;
 
 pub async fn get(repo: Repository) -> HttpResponse {
-    respond(&repo.site, &repo.configuration)
+    respond(&repo.urls, &repo.configuration)
 }
 
 pub async fn patch(repo: Repository, body: DocumentBody) -> Result<HttpResponse> {
@@ -26,7 +26,7 @@ pub async fn patch(repo: Repository, body: DocumentBody) -> Result<HttpResponse>
         Ok(configuration)
     });
     let configuration = changing.await?;
-    Ok(respond(&repo.site, &configuration))
+    Ok(respond(&repo.urls, &configuration))
 }
 
 fn patched(stored: &Configuration, changes: Map<String, Value>) -> Result<Configuration> {
@@ -41,10 +41,10 @@ fn patched(stored: &Configuration, changes: Map<String, Value>) -> Result<Config
     Ok(configuration.checked()?)
 }
 
-fn respond(site: &Site, configuration: &Configuration) -> HttpResponse {
+fn respond(urls: &RepositoryUrls, configuration: &Configuration) -> HttpResponse {
     let mut body = json!(configuration);
     let properties = body.as_object_mut().expect("a struct is an object");
-    properties.shift_insert(0, "id".into(), site.url("configuration").into());
+    properties.shift_insert(0, "id".into(), urls.url("configuration").into());
     properties.shift_insert(1, "@type".into(), "IIIFConfiguration".into());
     HttpResponse::Ok().insert_header((header::CACHE_CONTROL, "no-store")).json(body)
 }

@@ -81,8 +81,8 @@ async fn render(
     write: impl FnOnce(&LoadedManifest) -> Result<Vec<u8>> + Send + 'static,
 ) -> Result<HttpResponse> {
     let loading = repo.snapshot(async |conn| {
-        let placed = load::manifest(conn, repo.customer(), manifest_id).await?;
-        LoadedManifest::load(repo, conn, &placed).await
+        let node = load::manifest(conn, repo.customer(), manifest_id).await?;
+        LoadedManifest::load(repo, conn, &node).await
     });
     let manifest = loading.await?;
     let substitutions = repo.substitutions();
@@ -106,26 +106,26 @@ pub async fn add(
     let paintings = PaintingRequest::read(&repo, MergeMode::Add, None, Some(entries)).await?;
 
     let saving = repo.locked_beside_ingests(async |conn, lock| {
-        let placed = load::manifest(conn, repo.customer(), &manifest_id).await?;
+        let node = load::manifest(conn, repo.customer(), &manifest_id).await?;
         // No ETag is needed, so that POSTs which are sent at the same time all land.
-        etag::check_if_sent(&repo, conn, &placed, &headers, ErrorType::ETagNotMatched).await?;
-        let before = load::draft(conn, repo.customer(), &placed).await?;
+        etag::check_if_sent(&repo, conn, &node, &headers, ErrorType::ETagNotMatched).await?;
+        let before = load::draft(conn, repo.customer(), &node).await?;
         let draft = Draft {
             document: before.document.clone(),
             extras: before.extras.clone(),
             canvases: Vec::new(),
         };
         let write = ManifestWrite {
-            details: placed.resource.details.clone(),
-            destination: &Destination::in_place(placed),
+            details: node.resource.details.clone(),
+            destination: &Destination::in_place(node),
             update: DraftUpdate { draft, items: None, before: Some(before) },
             paintings: &paintings,
             requires_space: headers.requires_space,
         };
         save(&repo, conn, lock, write).await
     });
-    let placed = saving.await?;
-    views::answer_write(&repo, &request, &placed, View::Api, StatusCode::OK).await
+    let node = saving.await?;
+    views::answer_write(&repo, &request, &node, View::Api, StatusCode::OK).await
 }
 
 /// An array of entries, from an entry, a bare asset, or a Hydra Collection or an array of either.

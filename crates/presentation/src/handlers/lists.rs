@@ -5,7 +5,7 @@ use actix_web::{HttpRequest, HttpResponse};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, json};
-use vitrine_catalog::repository::{self, Among, Placed};
+use vitrine_catalog::repository::{self, ListScope, ResourceWithPath};
 use vitrine_document::json::to_bytes;
 use vitrine_document::vocabulary::{API_CONTEXT, PRESENTATION_CONTEXT};
 use vitrine_domain::repository::Class;
@@ -20,7 +20,7 @@ use crate::references::reference;
 use crate::response::ServedDocument;
 
 struct Listing<'a> {
-    scope: Among<'a>,
+    scope: ListScope<'a>,
     url: String,
     label: String,
     /// The query that the links to its other pages must repeat, as `&name=value`.
@@ -30,7 +30,7 @@ struct Listing<'a> {
 impl Listing<'_> {
     fn of_all(repo: &Repository, class: Class, url: String) -> Self {
         Self {
-            scope: Among::All(repo.customer(), class),
+            scope: ListScope::All(repo.customer(), class),
             url,
             label: format!("All {}s", class.iiif_type()),
             more_query: String::new(),
@@ -48,7 +48,7 @@ impl Listing<'_> {
         });
         let page = listing.await?.map(|resource| {
             // The API view refers to a resource by its flat URL, which needs no ancestors.
-            reference(&repo.site, &Placed { ancestors: Vec::new(), resource }, View::Api)
+            reference(&repo.urls, &ResourceWithPath { ancestors: Vec::new(), resource }, View::Api)
         });
         let mut document = Map::new();
         document.insert("@context".into(), json!([API_CONTEXT, PRESENTATION_CONTEXT]));
@@ -102,7 +102,7 @@ pub async fn search(
         return ErrorType::ValidationFailed.refuse("search needs a label that is not blank");
     };
     let listing = Listing {
-        scope: Among::Labelled(repo.customer(), wanted),
+        scope: ListScope::Labelled(repo.customer(), wanted),
         url,
         label: format!("Search results for {wanted}"),
         more_query: format!("&label={}", urls::encode(wanted)),

@@ -49,25 +49,25 @@ async fn find(
     let view = repo.view;
     let found = load::at_address(conn, repo.customer(), address).await?;
     // This comes before the redirect, which would give away that a private resource exists.
-    let visible = found.filter(|placed| is_visible(&placed.resource, view));
-    let placed = visible.ok_or(not_found("resource"))?;
+    let visible = found.filter(|node| is_visible(&node.resource, view));
+    let node = visible.ok_or(not_found("resource"))?;
 
     let is_at_flat_url = matches!(address, Address::Flat(..));
-    let belongs_at_flat_url = view == View::Api || repo.site.flat;
+    let belongs_at_flat_url = view == View::Api || repo.urls.flat;
     if is_at_flat_url != belongs_at_flat_url {
-        return Ok(Found::Redirect(url_in(&repo.site, &placed, view)));
+        return Ok(Found::Redirect(url_in(&repo.urls, &node, view)));
     }
 
     // A cached document that is too old to be trusted is still good if its ETag is current.
     if let Some(slot) = &repo.cache_slot {
-        let etag = etag::of(repo, conn, &placed).await?;
+        let etag = etag::of(repo, conn, &node).await?;
         if let Some(document) = repo.app.cache.get_with_etag(&slot.key, &etag) {
             return Ok(Found::Document(document, StatusCode::OK));
         }
     }
-    let document = views::document(repo, conn, &placed, view, paging).await?;
+    let document = views::document(repo, conn, &node, view, paging).await?;
     // Editors poll on the status until a Manifest's assets have finished.
-    let is_waiting = placed.resource.pending && view == View::Api;
+    let is_waiting = node.resource.pending && view == View::Api;
     let status = if is_waiting { StatusCode::ACCEPTED } else { StatusCode::OK };
     Ok(Found::Document(Arc::new(document), status))
 }

@@ -4,7 +4,7 @@
 use actix_web::http::{Method, StatusCode};
 use actix_web::{HttpRequest, HttpResponse};
 use serde_json::{Map, Value};
-use vitrine_catalog::repository::{self, Details, Placed};
+use vitrine_catalog::repository::{self, ResourceDetails, ResourceWithPath};
 use vitrine_catalog::{Conn, CustomerLock};
 use vitrine_document::body::{ClaimedIdentity, ParsedBody, expand_patch};
 use vitrine_document::update::DraftUpdate;
@@ -49,12 +49,12 @@ pub async fn save(
     let paintings = take_paintings(&repo, &mut body, identity.class).await?;
 
     let saving = repo.locked_beside_ingests(async |conn, lock| {
-        let destination = locate(&repo.site, conn, verb, &address, &identity).await?;
+        let destination = locate(&repo.urls, conn, verb, &address, &identity).await?;
         let sent = SentDocument { verb, body, headers: &headers, paintings: &paintings };
-        let placed = save_at(&repo, conn, lock, &destination, sent).await?;
-        Ok((placed, destination))
+        let node = save_at(&repo, conn, lock, &destination, sent).await?;
+        Ok((node, destination))
     });
-    let (placed, destination) = saving.await?;
+    let (node, destination) = saving.await?;
 
     // A write to a hierarchical URL is answered in plain IIIF unless it asks for the API view. Clients
     // of DLCS expect plain IIIF from a POST to the resource's own path even then.
@@ -66,7 +66,7 @@ pub async fn save(
         (_, None) => StatusCode::CREATED,
         (_, Some(_)) => StatusCode::OK,
     };
-    views::answer_write(&repo, &request, &placed, view, status).await
+    views::answer_write(&repo, &request, &node, view, status).await
 }
 
 /// A POST without a body, whose `Link` header asks for a Manifest to have a Space.
@@ -78,10 +78,10 @@ async fn create_space(
 ) -> Result<HttpResponse> {
     let creating = repo
         .locked(async |conn, lock| space::ensure_for_stored(repo, conn, lock, id, headers).await);
-    let (mut placed, _) = creating.await?;
+    let (mut node, _) = creating.await?;
     // This request starts no ingest, so it answers 200 even while the Manifest waits for some.
-    placed.resource.details.pending = false;
-    views::answer_write(repo, request, &placed, View::Api, StatusCode::OK).await
+    node.resource.details.pending = false;
+    views::answer_write(repo, request, &node, View::Api, StatusCode::OK).await
 }
 
 /// Takes `paintedResources` and the inline assets out of a body.
@@ -111,7 +111,7 @@ async fn save_at(
     lock: &mut CustomerLock,
     destination: &Destination,
     sent: SentDocument<'_>,
-) -> Result<Placed> {
+) -> Result<ResourceWithPath> {
     let SentDocument { verb, mut body, headers, paintings } = sent;
     let before = check_etag_and_load(repo, conn, destination, headers).await?;
     destination.check_available(conn).await?;
@@ -165,7 +165,7 @@ fn new_details(
     destination: &Destination,
     label: Option<&Value>,
     behavior: Vec<String>,
-) -> Result<Details> {
+) -> Result<ResourceDetails> {
     let has_behavior = |wanted| behavior.iter().any(|word| word == wanted);
     let stored = destination.existing.as_ref().map(|existing| &existing.resource.details);
     let is_manifest = destination.class == Class::Manifest;
@@ -177,7 +177,7 @@ fn new_details(
     }
     // A Storage Collection is private unless it says otherwise. Any other resource is public.
     let private = has_behavior(PRIVATE_IIIF) || (is_storage && !has_behavior(PUBLIC_IIIF));
-    Ok(Details {
+    Ok(ResourceDetails {
         id: destination.id.clone(),
         is_manifest,
         is_storage,
@@ -197,18 +197,18 @@ pub async fn delete(
 ) -> Result<HttpResponse> {
     let deleting = repo.locked(async |conn, lock| {
         let found = load::at_address(conn, repo.customer(), &address).await?;
-        let placed = found.ok_or(not_found("resource"))?;
-        if placed.ancestors.is_empty() {
+        let node = found.ok_or(not_found("resource"))?;
+        if node.ancestors.is_empty() {
             return ErrorType::CannotDeleteRootCollection.refuse("the root cannot be deleted");
         }
-        etag::check_if_sent(&repo, conn, &placed, &headers, ErrorType::EtagNotMatching).await?;
-        let child_count = placed.resource.children();
+        etag::check_if_sent(&repo, conn, &node, &headers, ErrorType::EtagNotMatching).await?;
+        let child_count = node.resource.children();
         if child_count > 0 {
             return ErrorType::CollectionNotEmpty
                 .refuse(format!("the collection still holds {child_count} resources"));
         }
-        collections::items::remove_from_parent(&repo, conn, &placed).await?;
-        Ok(repository::delete(conn, lock, &placed).await?)
+        collections::items::remove_from_parent(&repo, conn, &node).await?;
+        Ok(repository::delete(conn, lock, &node).await?)
     });
     deleting.await?;
     // The deletion is complete either way. Clients of DLCS send `If-Match`, and expect 204.

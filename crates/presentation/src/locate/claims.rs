@@ -4,9 +4,9 @@
 use std::fmt;
 
 use vitrine_catalog::Conn;
-use vitrine_catalog::repository::{self, Placed};
+use vitrine_catalog::repository::{self, ResourceWithPath};
 use vitrine_document::body::ClaimedIdentity;
-use vitrine_domain::repository::{Class, Named, Site, fold};
+use vitrine_domain::repository::{Class, RepositoryUrls, UrlTarget, fold};
 
 use crate::address::Address;
 use crate::error::{ErrorType, Result, not_found};
@@ -57,25 +57,25 @@ pub(super) struct Claim<T> {
 #[derive(Default)]
 pub(super) struct Claims {
     /// The stored resource that the write is to.
-    pub existing: Option<Placed>,
+    pub existing: Option<ResourceWithPath>,
     /// Its flat id.
     pub id: Option<String>,
     pub parent_path: Option<Claim<Vec<String>>>,
     pub slug: Option<Claim<String>>,
     /// The Collection whose URL a POST went to.
-    pub posted_to: Option<Placed>,
+    pub posted_to: Option<ResourceWithPath>,
 }
 
 impl Claims {
     /// Returns the class that the URL requires, if it requires one.
     pub async fn read_url(
         &mut self,
-        site: &Site,
+        urls: &RepositoryUrls,
         conn: &mut Conn,
         verb: Verb,
         address: &Address,
     ) -> Result<Option<Class>> {
-        let found = load::at_address(conn, site.customer, address).await?;
+        let found = load::at_address(conn, urls.customer, address).await?;
         match (address, found) {
             (Address::List(class), _) => return Ok(Some(*class)),
             // A POST to a Collection creates a child, of either class.
@@ -99,7 +99,7 @@ impl Claims {
             (Address::Hierarchical(path), None) if verb != Verb::Patch => {
                 // The root always exists, so a path that names nothing has at least one slug.
                 let parent_path = &path[..path.len() - 1];
-                if load::collection_at_path(conn, site.customer, parent_path).await?.is_none() {
+                if load::collection_at_path(conn, urls.customer, parent_path).await?.is_none() {
                     // A missing parent is 404 in the URL, but 400 in the body.
                     return Err(not_found("parent collection"));
                 }
@@ -112,43 +112,45 @@ impl Claims {
 
     pub async fn read_body(
         &mut self,
-        site: &Site,
+        urls: &RepositoryUrls,
         conn: &mut Conn,
         class: Class,
         identity: &ClaimedIdentity,
     ) -> Result<()> {
-        let read_url = site.reader();
+        let read_url = urls.reader();
         let named_by_id = identity.id.as_deref().and_then(&read_url);
         match &named_by_id {
-            Some(Named::Flat(named_class, id))
+            Some(UrlTarget::Flat(named_class, id))
                 if *named_class == class
                     && self.id.as_ref().is_none_or(|claimed| claimed == id) =>
             {
-                self.existing = repository::by_id(conn, site.customer, class, id).await?;
+                self.existing = repository::by_id(conn, urls.customer, class, id).await?;
                 self.id = Some(id.clone());
                 // A Collection that is posted to its own URL is updated, and not made its own child.
                 self.posted_to.take_if(|posted_to| {
                     class == Class::Collection && posted_to.resource.id == *id
                 });
             }
-            Some(Named::Flat(..) | Named::Canvas(_)) => {
+            Some(UrlTarget::Flat(..) | UrlTarget::Canvas(_)) => {
                 return ErrorType::ValidationFailed
                     .refuse("id names another resource than the URL and the type do");
             }
             // A hierarchical id is claimed below. One that is not this customer's is simply replaced.
-            Some(Named::Path(_)) | None => {}
+            Some(UrlTarget::Path(_)) | None => {}
         }
-        if let Some(path) = self.posted_to.as_ref().map(Placed::owned_path) {
+        if let Some(path) = self.posted_to.as_ref().map(ResourceWithPath::owned_path) {
             self.claim_parent(&path, Source::Url)?;
         }
         if let Some(text) = &identity.parent {
             let address = match read_url(text) {
-                Some(Named::Flat(Class::Collection, id)) => Address::Flat(Class::Collection, id),
-                Some(Named::Path(path)) => Address::Hierarchical(path),
+                Some(UrlTarget::Flat(Class::Collection, id)) => {
+                    Address::Flat(Class::Collection, id)
+                }
+                Some(UrlTarget::Path(path)) => Address::Hierarchical(path),
                 // What is not one of our URLs may be a flat id on its own.
                 _ => Address::Flat(Class::Collection, text.clone()),
             };
-            let Some(parent) = load::at_address(conn, site.customer, &address).await? else {
+            let Some(parent) = load::at_address(conn, urls.customer, &address).await? else {
                 return ErrorType::ParentCollectionNotFound
                     .refuse(format!("parent {text:?} is not a stored collection"));
             };
@@ -157,7 +159,7 @@ impl Claims {
         if let Some(slug) = &identity.slug {
             self.claim_slug(slug, Source::Slug)?;
         }
-        if let Some(Named::Path(path)) = &named_by_id {
+        if let Some(UrlTarget::Path(path)) = &named_by_id {
             self.claim_path(path, Source::Id)?;
         }
         if let Some(public_id) = &identity.public_id {
@@ -170,9 +172,9 @@ impl Claims {
         self.existing.as_ref().is_some_and(|existing| existing.ancestors.is_empty())
     }
 
-    fn claim_public_id(&mut self, named: Option<Named>, class: Class) -> Result<()> {
+    fn claim_public_id(&mut self, named: Option<UrlTarget>, class: Class) -> Result<()> {
         match named {
-            Some(Named::Path(path)) => {
+            Some(UrlTarget::Path(path)) => {
                 // The current `publicId` claims nothing, so a client can GET, edit `slug`, and PUT.
                 let existing = self.existing.as_ref();
                 if existing.is_some_and(|existing| is_same_path(&existing.path(), &path)) {
@@ -181,7 +183,7 @@ impl Claims {
                 self.claim_path(&path, Source::PublicId)
             }
             // Where the customer has made flat URLs canonical, `publicId` is the flat URL.
-            Some(Named::Flat(named_class, id))
+            Some(UrlTarget::Flat(named_class, id))
                 if named_class == class && self.id.as_ref() == Some(&id) =>
             {
                 Ok(())

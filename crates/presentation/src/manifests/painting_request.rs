@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 
 use serde_json::{Map, Value, json};
-use vitrine_catalog::assets::{self, Dispatch, Expect, Submission};
+use vitrine_catalog::assets::{self, Submission};
 use vitrine_catalog::{Conn, CustomerLock};
 use vitrine_document::canvas_name::UrlReader;
 use vitrine_document::entry::Entry;
@@ -16,6 +16,7 @@ use vitrine_document::validate::is_language_map;
 use vitrine_document::{MAX_PAINTINGS, MergeMode, paintings, recipe};
 use vitrine_domain::asset::Asset;
 use vitrine_domain::job::Lane;
+use vitrine_domain::registration::{Dispatch, ExpectedAsset};
 use vitrine_domain::{AssetId, BatchId, Invalid, SpaceId, near_miss};
 use vitrine_registration::{Member, store_inline};
 use vitrine_runtime::Uploads;
@@ -52,7 +53,7 @@ impl PaintingRequest {
         let substitutions = repo.substitutions();
         let mut definitions = AssetDefinitions::new(repo.customer());
         let entries =
-            read_entries(painted_resources, &repo.site.reader(), &substitutions, &mut definitions)?;
+            read_entries(painted_resources, &repo.urls.reader(), &substitutions, &mut definitions)?;
         // `items` of any other shape is refused later, with the rest of the IIIF.
         let inline_entries = match items {
             Some(Value::Array(canvases)) => {
@@ -71,7 +72,7 @@ impl PaintingRequest {
             members.push(Member::new(id, input));
             reingests.push(reingest);
         }
-        let storing = store_inline(repo.platform(), repo.customer(), members, Expect::Any);
+        let storing = store_inline(repo.platform(), repo.customer(), members, ExpectedAsset::Any);
         let (uploads, submissions) = storing.await.map_err(Error::Registration)?;
         let assets = submissions.into_iter().zip(reingests);
         let assets =
@@ -139,10 +140,17 @@ impl PaintingRequest {
         if submissions.is_empty() {
             return Ok(None);
         }
-        let terms = repo.platform().settings.terms(lock.customer());
+        let customer_settings = repo.platform().settings.customer_settings(lock.customer());
         let dispatch = Dispatch::Batch(Lane::Standard);
-        let outcome =
-            assets::register(conn, lock, &terms, &submissions, Expect::Any, dispatch).await;
+        let outcome = assets::register(
+            conn,
+            lock,
+            &customer_settings,
+            &submissions,
+            ExpectedAsset::Any,
+            dispatch,
+        )
+        .await;
         let (registered, batch) =
             outcome.map_err(|error| registration_error(error, &submissions))?;
         for registered in registered {

@@ -56,7 +56,7 @@ async fn publish_round(platform: &Platform, cache: &Cache) -> Result<bool> {
     // Each publication takes a connection of its own.
     drop(conn);
     for &(key, customer) in &due {
-        let quota = platform.settings.terms(customer).quota;
+        let quota = platform.settings.customer_settings(customer).quota;
         let owned_platform = platform.clone();
         let work = async move |conn: &mut Conn, lock: &mut CustomerLock| {
             publish(owned_platform, conn, lock, key).await
@@ -88,29 +88,29 @@ async fn publish(
     if !publications::is_due(conn, key).await? {
         return Ok(());
     }
-    let Some(placed) = repository::by_keys(conn, &[key]).await?.pop() else { return Ok(()) };
+    let Some(node) = repository::by_keys(conn, &[key]).await?.pop() else { return Ok(()) };
     // A pending draft is published only when complete. The next ingest to end makes it due again.
-    if placed.resource.pending && publications::waits(conn, key).await? {
+    if node.resource.pending && publications::waits(conn, key).await? {
         return Ok(publications::drop_while_waiting(conn, lock, key).await?);
     }
 
-    let draft = load::draft(conn, customer, &placed).await?;
+    let draft = load::draft(conn, customer, &node).await?;
     let context = PaintingContext::for_draft(&platform, conn, customer, &draft).await?;
     let was_ingesting = context.ingesting_assets();
     // Nothing is waited for now, so an asset that is being ingested again shows what it showed before.
     let published = blocking(customer, move || Ok(context.published_copy(&draft, false))).await?;
 
     // An asset that was registered after the Manifest was saved does not list it yet.
-    contents::mark_assets(conn, lock, &placed.resource).await?;
+    contents::mark_assets(conn, lock, &node.resource).await?;
     let has_changed = contents::publish(conn, key, &published).await?;
     // Writing the row changes the ETag, so it is left alone if clients would see nothing new.
-    if has_changed || placed.resource.pending {
-        let mut details = placed.resource.details.clone();
+    if has_changed || node.resource.pending {
+        let mut details = node.resource.details.clone();
         details.pending = false;
         details.published_label = Some(details.label.clone());
         details.private = has_private_behavior(&details);
         contents::prune_canvases(conn, key).await?;
-        repository::update(conn, lock, &placed, &details).await?;
+        repository::update(conn, lock, &node, &details).await?;
     }
     // This shuts the customer's ingests out until the commit, so it is the last step.
     Ok(publications::finish(conn, lock, key, &was_ingesting).await?)

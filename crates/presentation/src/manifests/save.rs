@@ -4,8 +4,8 @@
 use std::collections::{HashMap, HashSet};
 
 use serde_json::Value;
-use vitrine_catalog::repository::contents::Published;
-use vitrine_catalog::repository::{Details, Placed, contents, publications};
+use vitrine_catalog::repository::contents::{self, Published};
+use vitrine_catalog::repository::{ResourceDetails, ResourceWithPath, publications};
 use vitrine_catalog::{Conn, CustomerLock};
 use vitrine_document::canvas_name::{CanvasName, UrlReader};
 use vitrine_document::entry::Entry;
@@ -27,7 +27,7 @@ use crate::locate::Destination;
 pub struct ManifestWrite<'a> {
     pub destination: &'a Destination,
     /// Its row, as the request would have it.
-    pub details: Details,
+    pub details: ResourceDetails,
     pub update: DraftUpdate,
     pub paintings: &'a PaintingRequest,
     /// Whether the request asks for a Space even if no asset needs one.
@@ -46,7 +46,7 @@ struct BuiltManifest {
     is_unchanged: bool,
 }
 
-pub fn has_private_behavior(details: &Details) -> bool {
+pub fn has_private_behavior(details: &ResourceDetails) -> bool {
     details.behavior.iter().any(|word| word == PRIVATE_IIIF)
 }
 
@@ -55,7 +55,7 @@ pub async fn save(
     conn: &mut Conn,
     lock: &mut CustomerLock,
     write: ManifestWrite<'_>,
-) -> Result<Placed> {
+) -> Result<ResourceWithPath> {
     let ManifestWrite { destination, mut details, mut update, paintings, requires_space } = write;
     let customer = lock.customer();
 
@@ -78,7 +78,7 @@ pub async fn save(
     let was_ingesting = context_as_seen.ingesting_assets();
     let batch = paintings.register(repo, conn, lock, space, &mut context.assets).await?;
 
-    let read_url = repo.site.reader();
+    let read_url = repo.urls.reader();
     let named_ids =
         canvas_ids::named_in(update.items.as_deref().unwrap_or_default(), &entries, &read_url);
     // A name with a placeholder in it is no internal id, and PostgreSQL would refuse its NUL.
@@ -127,14 +127,14 @@ pub async fn save(
     if !is_pending {
         details.published_label = Some(details.label.clone());
     }
-    let placed = commit::write_row(repo, conn, lock, destination, details).await?;
-    store(conn, lock, &placed, built).await?;
+    let node = commit::write_row(repo, conn, lock, destination, details).await?;
+    store(conn, lock, &node, built).await?;
     if let Some(batch) = batch {
-        contents::link_batch(conn, placed.resource.key, batch).await?;
+        contents::link_batch(conn, node.resource.key, batch).await?;
     }
     // This shuts the customer's ingests out until the commit, so it is the last step.
     publications::follow_missed(conn, lock, &was_ingesting).await?;
-    Ok(placed)
+    Ok(node)
 }
 
 /// Loads the assets of the entries, and of both the Canvases that were sent and those that are stored.
@@ -212,17 +212,17 @@ fn fetchable_canvas_ids(draft: &Draft, read_url: UrlReader<'_>) -> Vec<(String, 
 async fn store(
     conn: &mut Conn,
     lock: &CustomerLock,
-    placed: &Placed,
+    node: &ResourceWithPath,
     built: BuiltManifest,
 ) -> Result<()> {
-    let key = placed.resource.key;
+    let key = node.resource.key;
     contents::save_draft(conn, key, &built.draft).await?;
     if let Some(published) = &built.published {
         contents::publish(conn, key, published).await?;
     }
     // While the draft is pending, the Canvases of the older published copy must still be found.
-    let keeps_others = placed.resource.pending;
+    let keeps_others = node.resource.pending;
     contents::link_canvases(conn, lock, key, built.canvas_ids, keeps_others).await?;
-    contents::link_assets(conn, lock, &placed.resource, &built.assets).await?;
+    contents::link_assets(conn, lock, &node.resource, &built.assets).await?;
     Ok(())
 }

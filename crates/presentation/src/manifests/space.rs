@@ -1,6 +1,6 @@
 //! A Manifest's own Space, which holds the assets that name no other. It is made when first needed.
 
-use vitrine_catalog::repository::{self, Details, Placed};
+use vitrine_catalog::repository::{self, ResourceDetails, ResourceWithPath};
 use vitrine_catalog::spaces::{self, SpaceChange};
 use vitrine_catalog::{Conn, CustomerLock};
 use vitrine_domain::SpaceId;
@@ -15,7 +15,7 @@ use crate::{etag, load};
 pub async fn ensure(
     conn: &mut Conn,
     lock: &CustomerLock,
-    details: &mut Details,
+    details: &mut ResourceDetails,
 ) -> Result<SpaceId> {
     if let Some(space) = details.space_id {
         return Ok(SpaceId(space));
@@ -35,14 +35,14 @@ pub async fn ensure_for_stored(
     lock: &CustomerLock,
     id: &str,
     headers: &WriteHeaders,
-) -> Result<(Placed, SpaceId)> {
-    let mut placed = load::manifest(conn, repo.customer(), id).await?;
-    etag::check_if_sent(repo, conn, &placed, headers, ErrorType::ETagNotMatched).await?;
-    let mut details = placed.resource.details.clone();
+) -> Result<(ResourceWithPath, SpaceId)> {
+    let mut node = load::manifest(conn, repo.customer(), id).await?;
+    etag::check_if_sent(repo, conn, &node, headers, ErrorType::ETagNotMatched).await?;
+    let mut details = node.resource.details.clone();
     let space = ensure(conn, lock, &mut details).await?;
     // Asking again writes nothing, and so keeps the ETag.
-    if details != placed.resource.details {
-        placed = repository::update(conn, lock, &placed, &details).await?;
+    if details != node.resource.details {
+        node = repository::update(conn, lock, &node, &details).await?;
     }
-    Ok((placed, space))
+    Ok((node, space))
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 use vitrine_catalog::Conn;
-use vitrine_catalog::repository::{Placed, contents};
+use vitrine_catalog::repository::{ResourceWithPath, contents};
 use vitrine_document::Draft;
 use vitrine_document::api_view::ApiViewRenderer;
 use vitrine_document::published::PublishedCopy;
@@ -28,15 +28,15 @@ pub struct LoadedManifest {
 }
 
 impl LoadedManifest {
-    pub async fn load(repo: &Repository, conn: &mut Conn, placed: &Placed) -> Result<Self> {
-        let draft = load::draft(conn, repo.customer(), placed).await?;
+    pub async fn load(repo: &Repository, conn: &mut Conn, node: &ResourceWithPath) -> Result<Self> {
+        let draft = load::draft(conn, repo.customer(), node).await?;
         let context =
             PaintingContext::for_draft(repo.platform(), conn, repo.customer(), &draft).await?;
         Ok(Self {
             draft,
-            entries_url: repo.site.url(&format!("paintedResources/{}", placed.resource.id)),
+            entries_url: repo.urls.url(&format!("paintedResources/{}", node.resource.id)),
             context,
-            is_pending: placed.resource.pending,
+            is_pending: node.resource.pending,
             thumbnail_size: repo
                 .configuration
                 .thumbnail_size()
@@ -69,10 +69,14 @@ impl LoadedManifest {
 }
 
 /// The plain view: the last version that was complete.
-pub async fn published(repo: &Repository, conn: &mut Conn, placed: &Placed) -> Result<Vec<u8>> {
-    let stored = contents::published(conn, placed.resource.key).await?;
+pub async fn published(
+    repo: &Repository,
+    conn: &mut Conn,
+    node: &ResourceWithPath,
+) -> Result<Vec<u8>> {
+    let stored = contents::published(conn, node.resource.key).await?;
     let stored = stored.ok_or(not_found("resource"))?;
-    let substitutions = repo.substitutions_at(placed.public_url(&repo.site));
+    let substitutions = repo.substitutions_at(node.public_url(&repo.urls));
     blocking(repo.customer(), move || Ok(substitutions.apply(&stored))).await
 }
 
@@ -80,10 +84,10 @@ pub async fn published(repo: &Repository, conn: &mut Conn, placed: &Placed) -> R
 pub async fn pending_as_plain(
     repo: &Repository,
     conn: &mut Conn,
-    placed: &Placed,
+    node: &ResourceWithPath,
 ) -> Result<Vec<u8>> {
-    let manifest = LoadedManifest::load(repo, conn, placed).await?;
-    let substitutions = repo.substitutions_at(placed.public_url(&repo.site));
+    let manifest = LoadedManifest::load(repo, conn, node).await?;
+    let substitutions = repo.substitutions_at(node.public_url(&repo.urls));
     blocking(repo.customer(), move || {
         let mut renderer = manifest.context.renderer(manifest.is_pending);
         let copy = PublishedCopy::render(&manifest.draft, &mut renderer);
@@ -92,12 +96,16 @@ pub async fn pending_as_plain(
     .await
 }
 
-pub async fn api_view(repo: &Repository, conn: &mut Conn, placed: &Placed) -> Result<Vec<u8>> {
-    let manifest = LoadedManifest::load(repo, conn, placed).await?;
-    let substitutions = repo.substitutions_at(placed.flat_url(&repo.site));
-    let properties = api_view_properties(repo, placed);
-    let links = links(repo, placed);
-    let has_ingested = placed.resource.has_ingested;
+pub async fn api_view(
+    repo: &Repository,
+    conn: &mut Conn,
+    node: &ResourceWithPath,
+) -> Result<Vec<u8>> {
+    let manifest = LoadedManifest::load(repo, conn, node).await?;
+    let substitutions = repo.substitutions_at(node.flat_url(&repo.urls));
+    let properties = api_view_properties(repo, node);
+    let links = links(repo, node);
+    let has_ingested = node.resource.has_ingested;
     blocking(repo.customer(), move || {
         let mut view = manifest.with_api_renderer(|renderer| renderer.manifest(&manifest.draft));
         // Clients of DLCS expect it to stay once the ingests have ended, and to be null if there were none.
@@ -113,14 +121,14 @@ pub async fn api_view(repo: &Repository, conn: &mut Conn, placed: &Placed) -> Re
 }
 
 /// The API view's `space`, once the Manifest has one, and its `assets` and `queue`.
-fn links(repo: &Repository, placed: &Placed) -> Vec<(&'static str, String)> {
-    let resource = &placed.resource;
+fn links(repo: &Repository, node: &ResourceWithPath) -> Vec<(&'static str, String)> {
+    let resource = &node.resource;
     let mut links = Vec::new();
     if let Some(space) = resource.space_id {
         links.push(("space", repo.platform().urls.space(repo.customer(), SpaceId(space))));
     }
     for name in ["assets", "queue"] {
-        links.push((name, repo.site.url(&format!("manifests/{}/{name}", resource.id))));
+        links.push((name, repo.urls.url(&format!("manifests/{}/{name}", resource.id))));
     }
     links
 }
@@ -129,10 +137,10 @@ fn links(repo: &Repository, placed: &Placed) -> Vec<(&'static str, String)> {
 pub async fn api_canvas(
     repo: &Repository,
     conn: &mut Conn,
-    placed: &Placed,
+    node: &ResourceWithPath,
     id: &str,
 ) -> Result<Value> {
-    let manifest = LoadedManifest::load(repo, conn, placed).await?;
+    let manifest = LoadedManifest::load(repo, conn, node).await?;
     let canvas = manifest.with_api_renderer(|renderer| renderer.canvas(&manifest.draft, id));
     canvas.ok_or(not_found("canvas"))
 }

@@ -7,7 +7,9 @@ use std::net::IpAddr;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use uuid::Uuid;
-use vitrine_domain::access_rules::{self, AccessRules, Configuration, Method, Oidc, UnknownValue};
+use vitrine_domain::access_rules::{
+    self, AccessRules, LoginMethod, Oidc, ProviderConfiguration, UnknownValue,
+};
 use vitrine_domain::{Invalid, Problems};
 use vitrine_json::OneOrMany;
 use vitrine_rest::{ApiError, ApiResult};
@@ -58,7 +60,8 @@ impl Entry for RoleProvider {
                 vitrine_json::from_value(value, &format!("configuration.{host}"))?;
             by_host.insert(host, input.validate(earlier, context)?);
         }
-        let lets_anyone_in = |entry: &Configuration| entry.method == Method::Clickthrough;
+        let lets_anyone_in =
+            |entry: &ProviderConfiguration| entry.method == LoginMethod::Clickthrough;
         if by_host.values().any(lets_anyone_in) && !by_host.values().all(lets_anyone_in) {
             return Err(ApiError::invalid(
                 "configuration mixes clickthrough with a stricter config, \
@@ -108,22 +111,26 @@ struct ConfigurationInput {
 impl ConfigurationInput {
     fn validate(
         mut self,
-        before: Option<&Configuration>,
+        before: Option<&ProviderConfiguration>,
         context: &Context,
-    ) -> ApiResult<Configuration> {
+    ) -> ApiResult<ProviderConfiguration> {
         // The "gesture" is the page on which a visitor has to click.
         let gesture_title = self.gesture_title.take();
         let gesture_message = self.gesture_message.take();
         let method = match self.config.to_ascii_lowercase().as_str() {
-            "clickthrough" => Method::Clickthrough,
-            "oidc" => Method::Oidc(Box::new(self.into_oidc(before, context)?)),
+            "clickthrough" => LoginMethod::Clickthrough,
+            "oidc" => LoginMethod::Oidc(Box::new(self.into_oidc(before, context)?)),
             "network" => network_method(&self.networks.0)?,
             _ => return Err(ApiError::invalid("config must be clickthrough, oidc or network")),
         };
-        Ok(Configuration { gesture_title, gesture_message, method })
+        Ok(ProviderConfiguration { gesture_title, gesture_message, method })
     }
 
-    fn into_oidc(self, before: Option<&Configuration>, context: &Context) -> ApiResult<Oidc> {
+    fn into_oidc(
+        self,
+        before: Option<&ProviderConfiguration>,
+        context: &Context,
+    ) -> ApiResult<Oidc> {
         let mut problems = Problems::default();
         let domain = problems.required("domain", self.domain, MAX_FIELD_LENGTH);
         let issuer = url::Url::parse(&access_rules::issuer_url(&domain));
@@ -140,7 +147,7 @@ impl ConfigurationInput {
             (Some(secret), _) => Some(context.vault.seal(context.customer, secret.as_bytes())?),
             // A secret that is not sent is kept, but only for the issuer that it was given for.
             // Otherwise a change of domain would hand it to whoever runs the new one.
-            (None, Some(Method::Oidc(before))) if before.domain == domain => {
+            (None, Some(LoginMethod::Oidc(before))) if before.domain == domain => {
                 before.sealed_secret.clone()
             }
             (None, _) => None,
@@ -169,7 +176,7 @@ fn parse_behaviour(name: Option<&str>) -> Result<UnknownValue, Invalid> {
     }
 }
 
-fn network_method(entries: &[String]) -> Result<Method, Invalid> {
+fn network_method(entries: &[String]) -> Result<LoginMethod, Invalid> {
     if entries.is_empty() {
         return Err(Invalid::new("networks is required"));
     }
@@ -180,15 +187,15 @@ fn network_method(entries: &[String]) -> Result<Method, Invalid> {
         networks
             .push(network.map_err(|_| Invalid(format!("networks entry {text:?} is not a CIDR")))?);
     }
-    Ok(Method::Network(networks))
+    Ok(LoginMethod::Network(networks))
 }
 
 /// What clients see of a configuration: all but the client secret.
-fn to_json(configuration: Configuration) -> Value {
+fn to_json(configuration: ProviderConfiguration) -> Value {
     let mut json = match configuration.method {
-        Method::Clickthrough => json!({ "config": "clickthrough" }),
-        Method::Network(networks) => json!({ "config": "network", "networks": networks }),
-        Method::Oidc(oidc) => json!({
+        LoginMethod::Clickthrough => json!({ "config": "clickthrough" }),
+        LoginMethod::Network(networks) => json!({ "config": "network", "networks": networks }),
+        LoginMethod::Oidc(oidc) => json!({
             "config": "oidc",
             "domain": oidc.domain,
             "clientId": oidc.client_id,

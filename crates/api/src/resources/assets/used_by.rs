@@ -17,7 +17,7 @@ pub async fn get(
     let mut conn = customer.conn().await?;
     let asset = assets::get(&mut conn, &id).await?;
     // The customer chooses whether its public URLs are made of ids or of the path of slugs.
-    let mut site = platform.own_repository_site(customer.id);
+    let mut site = platform.default_repository_site(customer.id);
     site.flat = repository::configuration(&mut conn, customer.id).await?.is_flat();
     let manifests =
         repository::by_ids(&mut conn, customer.id, Class::Manifest, &asset.manifests).await?;

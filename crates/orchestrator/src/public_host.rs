@@ -9,7 +9,8 @@ use actix_web::HttpRequest;
 use vitrine_domain::manifest::{AuthPaths, Links};
 use vitrine_domain::paths::{PathParts, PathStyle};
 use vitrine_iiif::Version;
-use vitrine_runtime::{Platform, Settings, http};
+use vitrine_runtime::Platform;
+use vitrine_settings::Settings;
 
 use crate::error::{Error, Result};
 
@@ -34,12 +35,12 @@ impl UrlStyle {
 }
 
 /// The styles of all the hosts that the settings name, and that of any other host.
-pub struct Sites {
+pub struct PublicHosts {
     default: Arc<UrlStyle>,
     by_host: Vec<(String, Arc<UrlStyle>)>,
 }
 
-impl Sites {
+impl PublicHosts {
     pub fn new(settings: &Settings) -> Self {
         let proxy = &settings.proxy;
         let default_image_version = settings.orchestrator.image_version;
@@ -67,20 +68,25 @@ impl Sites {
         Self { default: Arc::new(default), by_host: by_host.collect() }
     }
 
-    /// The site that `request` came to.
-    pub fn of<'a>(&'a self, request: &'a HttpRequest, platform: &'a Platform) -> Result<Site<'a>> {
-        let (origin, host) = http::origin(request, &platform.settings.proxy, &platform.urls.public)
-            .map_err(Error::bad_request)?;
+    /// The public host that `request` came to.
+    pub fn of<'a>(
+        &'a self,
+        request: &'a HttpRequest,
+        platform: &'a Platform,
+    ) -> Result<PublicHost<'a>> {
+        let vitrine_http::RequestBase { url: origin, host } =
+            vitrine_http::request_base(request, &platform.settings.proxy, &platform.urls.public)
+                .map_err(Error::bad_request)?;
         let style = match self.by_host.iter().find(|(name, _)| name.eq_ignore_ascii_case(host)) {
             Some((_, style)) => style,
             None => &self.default,
         };
-        Ok(Site { origin, host, style, request })
+        Ok(PublicHost { origin, host, style, request })
     }
 }
 
 /// The public host that one request came to.
-pub struct Site<'a> {
+pub struct PublicHost<'a> {
     /// Scheme and host, without a trailing slash.
     pub origin: String,
     /// With its port, if it has one.
@@ -89,7 +95,7 @@ pub struct Site<'a> {
     request: &'a HttpRequest,
 }
 
-impl Site<'_> {
+impl PublicHost<'_> {
     pub fn is_https(&self) -> bool {
         self.origin.starts_with("https:")
     }
