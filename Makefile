@@ -6,7 +6,7 @@ VIEWERS := target/viewers
 BROWSER := integration-tests/browser
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: run check test test-production lint audit tools bench chaos corpus fuzz dist docs
+.PHONY: run check test snapshots test-production lint audit tools bench chaos corpus fuzz dist docs
 
 run:
 	@scripts/install-packages run
@@ -25,6 +25,11 @@ test: lint
 	cargo build --locked --workspace --all-targets
 	scripts/with-services cargo test --locked --workspace --tests --no-fail-fast -- --test-threads=3 $(ONLY)
 	cargo test --quiet --locked --workspace --doc -- $(ONLY)
+
+# Records the snapshots again, after a change to an answer that was meant.
+snapshots: tools
+	cargo build --locked --workspace --all-targets
+	INSTA_UPDATE=always scripts/with-services cargo test --locked --workspace --test snapshots
 
 # The same binaries on the servers of a real deployment, which come from conda-forge. ONLY=word works here too.
 test-production: tools

@@ -3,8 +3,7 @@
 //! Each test writes transcripts, and compares them with the files in `recorded/`. To review and accept a change:
 //!
 //! ```sh
-//! cargo build --workspace
-//! INSTA_UPDATE=always scripts/with-services cargo test --workspace --test snapshots
+//! make snapshots
 //! git diff integration-tests/snapshots/recorded
 //! ```
 //!

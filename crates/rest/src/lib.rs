@@ -17,6 +17,14 @@
 //!     .summary("Delete a custom header");
 //! ```
 //!
+//! | To take | Use | To give | Use |
+//! |---|---|---|---|
+//! | Settings, URLs and the store | `Data<Platform>` | A resource | [`Reply`], [`Created`], [`Saved`], [`Accepted`] |
+//! | The customer, and connections | [`AuthorisedCustomer`], [`Caller`] | A list | [`List`], [`Page`] |
+//! | Values from the path | [`Path`] | Other JSON | [`PlainJson`] |
+//! | The query | [`Query`], [`Paging`] | Nothing | [`NoContent`] |
+//! | The body | [`Json`], [`JsonUpdate`], [`RawBody`] | Bytes | `HttpResponse` |
+//!
 //! A service lists its [`Route`]s in a [`Router`], which takes each request through these steps:
 //!
 //! 1. It finds the route.
