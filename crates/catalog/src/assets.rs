@@ -6,7 +6,6 @@ mod register;
 mod row;
 pub mod staged_uploads;
 mod store;
-
 pub mod uploads;
 
 use diesel::dsl::sql;

@@ -50,7 +50,8 @@ fn exclusive_lock_sql(lock: i32, customer: CustomerId) -> String {
 impl CustomerLock {
     /// Takes it alone.
     pub async fn take(conn: &mut Conn, customer: CustomerId) -> Result<Self> {
-        // Everyone who takes both takes them in this order, and the row of totals last.
+        // Everyone who takes both takes them in this order, and only then locks the row of totals
+        // `FOR UPDATE`.
         let sql = exclusive_lock_sql(WRITERS_LOCK, customer)
             + &exclusive_lock_sql(INGESTS_LOCK, customer);
         let locks = conn.script(&sql);

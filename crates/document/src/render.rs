@@ -1,4 +1,9 @@
 //! Turns a draft's recipes into IIIF, from the assets as they are at this moment.
+//!
+//! A *recipe* names an asset where an annotation's `body` will be. A body is one *member*, or a IIIF
+//! `Choice` of several, and each member is either a recipe or JSON that a client wrote. The domain's
+//! `Painter` makes the IIIF for one asset, which it calls a `Painting`. Where a Canvas takes a property
+//! from its assets, such as its width, the draft holds the placeholder `GENERATED`.
 
 use std::collections::HashMap;
 
@@ -26,6 +31,7 @@ pub struct Renderer<'a> {
     pub painter: Painter<'a>,
     pub assets: &'a HashMap<AssetId, Asset>,
     /// Whether an asset that is ingesting gives no body yet. If not, it shows what it showed before.
+    /// It is true while a save of the Manifest is waiting to be published.
     pub waits_for_ingests: bool,
 }
 
@@ -107,7 +113,7 @@ impl Renderer<'_> {
 #[derive(Clone, Copy)]
 pub(crate) enum CanvasForm<'a> {
     Plain,
-    /// With a reference to the entry of each painted member.
+    /// For an editor: each member links to its entry in `paintedResources`.
     ApiView {
         entry_references: &'a [Value],
     },
@@ -214,19 +220,20 @@ pub(crate) fn canvas_property(
             let first = paintings().find_map(|painting| painting.thumbnail.clone());
             first.map(|thumbnail| vec![thumbnail]).into()
         }
-        // This is the born-digital extension's word for a Canvas that stands in for a file.
+        // This `placeholder` is the born-digital extension's, and none of ours. It is a Canvas that
+        // stands in for a file.
         "behavior" => match paintings().next() {
             Some(first) if first.is_placeholder => json!(["placeholder"]),
             _ => Value::Null,
         },
-        // `rendering`
-        _ => {
+        "rendering" => {
             let mut renderings: Vec<_> =
                 paintings().filter_map(|painting| painting.rendering.clone()).collect();
             // Several pages of one PDF on a Canvas would each offer the same file.
             renderings.dedup();
             renderings.into()
         }
+        _ => Value::Null,
     }
 }
 

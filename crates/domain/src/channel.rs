@@ -7,12 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Invalid, MediaKind, MediaType};
 
-/// The name of the marker channel, and of the policy, that mean "nothing".
+/// In place of a channel, this says that an asset is not delivered. It is also the one policy of
+/// `file`, which makes nothing of the source.
 pub const NONE: &str = "none";
-/// The name of the marker channel that means "match the defaults again".
+/// In place of a channel, this gives an asset its space's and customer's default channels again.
 pub const DEFAULT: &str = "default";
 
-/// Declared in the order of their names, which is the order the API lists them in.
+/// Declared in the alphabetical order of [`Self::name`], which is the order the API lists them in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Channel {
@@ -34,8 +35,8 @@ impl Channel {
         }
     }
 
-    /// The built-in policies. A channel with none takes the customer's own instead.
-    pub const fn presets(self) -> &'static [&'static str] {
+    /// A channel with none of these takes the customer's own instead.
+    pub const fn built_in_policies(self) -> &'static [&'static str] {
         match self {
             Self::File => &[NONE],
             Self::Image => &[DEFAULT, "use-original", "lossless"],

@@ -81,3 +81,10 @@ pub mod write {
     #[deprecated(note = "use `WriteContext`")]
     pub type Context<'a> = crate::write::WriteContext<'a>;
 }
+
+impl crate::channel::Channel {
+    #[deprecated(note = "use `built_in_policies`")]
+    pub const fn presets(self) -> &'static [&'static str] {
+        self.built_in_policies()
+    }
+}

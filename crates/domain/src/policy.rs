@@ -73,7 +73,7 @@ pub struct PolicyNames {
 impl PolicyNames {
     /// The name of the preset or own policy that `reference`, a name or a URL, means on `channel`.
     pub fn resolve(&self, channel: Channel, reference: &str) -> Result<String, Invalid> {
-        if channel.presets().contains(&reference) {
+        if channel.built_in_policies().contains(&reference) {
             return Ok(reference.into());
         }
         // The URL of another customer's or channel's policy is left whole, and so matches no name.

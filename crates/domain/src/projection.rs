@@ -75,7 +75,7 @@ impl ProjectionContents {
         allowed: &[String],
     ) -> Self {
         let parts = matched.into_iter().map(|asset| (inclusion(format, &asset, allowed), asset));
-        // A zip uses none of these texts, so they must not make two zips of the same images differ.
+        // None of these texts is in a zip's bytes, so they must not tell two zips apart.
         let in_pdf =
             |text: &Option<String>| text.clone().filter(|_| format == ProjectionFormat::Pdf);
         Self {

@@ -108,7 +108,7 @@ impl Urls {
 
     /// The bare name of a preset, or the URL of one of the customer's own policies.
     pub fn policy(&self, customer: CustomerId, channel: Channel, name: &str) -> String {
-        if channel.presets().contains(&name) {
+        if channel.built_in_policies().contains(&name) {
             return name.into();
         }
         format!("{}/{}", self.policies(customer, channel), encode(name))

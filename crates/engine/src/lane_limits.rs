@@ -29,8 +29,8 @@ impl LaneLimits {
         if all_running < self.per_customer {
             return true;
         }
-        // Once a lane is busy, a customer takes no more places than it leaves free. The last one is
-        // therefore a newcomer's.
+        // Once a lane is busy, a customer starts another job only while it has fewer running than
+        // there are places free. The last one is therefore a newcomer's.
         let free = self.total.saturating_sub(all_running);
         customer_running < self.per_customer.min(free)
     }

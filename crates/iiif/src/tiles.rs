@@ -38,13 +38,15 @@ impl Tile {
     /// Every tile of the grid, finest first and in reading order.
     pub fn all(image: Dimensions, edge: u32) -> impl Iterator<Item = Self> {
         scale_factors(image, edge).flat_map(move |factor| {
+            // Dividing a level's pixels by the edge, rounded up, counts its columns and rows.
             let grid = image.reduced_by(factor).reduced_by(edge);
             let cells = (0..grid.height).flat_map(move |r| (0..grid.width).map(move |c| (c, r)));
             cells.filter_map(move |(column, row)| Self::at(image, edge, factor, column, row))
         })
     }
 
-    /// The tile that covers exactly `region` and is `width` wide in either rounding.
+    /// The tile that covers exactly `region` and is `width` wide, whether a viewer rounded its
+    /// width up or down. The access rules use it to recognise a tile in a request that is over a limit.
     pub fn asked_by_width(image: Dimensions, edge: u32, region: Rect, width: u32) -> Option<Self> {
         scale_factors(image, edge).find_map(|factor| {
             let span = edge.saturating_mul(factor);

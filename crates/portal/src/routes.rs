@@ -1,4 +1,6 @@
 //! The portal's table of routes. Each form is posted to the page that shows it.
+//!
+//! `{id?}` also matches an empty id, which the API then refuses like any other bad one.
 
 use vitrine_rest::{Methods, Route};
 
@@ -12,7 +14,7 @@ use crate::pages::{
 /// What metrics and logs call every request to the portal.
 pub const LABEL: &str = "/portal";
 pub const SIGN_IN: &str = "/portal/sign-in";
-pub const UPLOAD: &str = "/portal/spaces/{space}/uploads/{name}";
+pub const UPLOAD: &str = "/portal/spaces/{space?}/uploads/{name?}";
 
 pub fn table() -> Vec<Route> {
     use Methods::{Any, Safe, Unsafe};
@@ -25,18 +27,18 @@ pub fn table() -> Vec<Route> {
         Route::new(Unsafe, "/portal/sign-out", sign_in::sign_out),
         Route::new(Safe, "/portal", spaces::show),
         Route::new(Unsafe, "/portal", spaces::submit),
-        Route::new(Safe, "/portal/spaces/{space}", space::show),
-        Route::new(Unsafe, "/portal/spaces/{space}", space::submit),
-        Route::new(Safe, "/portal/spaces/{space}/assets/{asset}", asset::show),
-        Route::new(Unsafe, "/portal/spaces/{space}/assets/{asset}", asset::submit),
+        Route::new(Safe, "/portal/spaces/{space?}", space::show),
+        Route::new(Unsafe, "/portal/spaces/{space?}", space::submit),
+        Route::new(Safe, "/portal/spaces/{space?}/assets/{asset?}", asset::show),
+        Route::new(Unsafe, "/portal/spaces/{space?}/assets/{asset?}", asset::submit),
         // It takes PUT alone, but refuses other methods in the API's format, and not with a page.
         Route::new(Any, UPLOAD, upload::put),
         Route::new(Safe, "/portal/batches", batches::list),
-        Route::new(Safe, "/portal/batches/{id}", batches::show),
-        Route::new(Safe, "/portal/collections/{id}", collection::show),
-        Route::new(Unsafe, "/portal/collections/{id}", collection::submit),
-        Route::new(Safe, "/portal/manifests/{id}", manifest::show),
-        Route::new(Unsafe, "/portal/manifests/{id}", manifest::submit),
+        Route::new(Safe, "/portal/batches/{id?}", batches::show),
+        Route::new(Safe, "/portal/collections/{id?}", collection::show),
+        Route::new(Unsafe, "/portal/collections/{id?}", collection::submit),
+        Route::new(Safe, "/portal/manifests/{id?}", manifest::show),
+        Route::new(Unsafe, "/portal/manifests/{id?}", manifest::submit),
         Route::new(Safe, "/portal/settings", settings::show),
         Route::new(Unsafe, "/portal/settings", settings::submit),
         Route::new(Safe, "/portal/storage", storage::show),

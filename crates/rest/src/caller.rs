@@ -54,7 +54,7 @@ pub async fn authorise(
         // A number that is out of range is treated below as a customer that does not exist.
         Err(invalid) if !text.bytes().all(|byte| byte.is_ascii_digit()) => Err(invalid.into()),
         _ if is_admin => Err(ApiError::NotFound("customer")),
-        // Clients of DLCS expect 401 here, and not 403.
+        // This is 401 whether or not that customer exists.
         _ => Err(ApiError::Unauthorised("the credentials are another customer's")),
     }
 }

@@ -77,7 +77,7 @@ impl ApiError {
             | Self::Processing(Failure { over_quota: true, .. }) => {
                 shown(StatusCode::INSUFFICIENT_STORAGE)
             }
-            // DLCS answers 500 for a source that cannot be ingested, even when the file is at fault.
+            // This is 500 even when the file is at fault. The title tells it from a fault of ours.
             Self::Processing(_) => shown(StatusCode::INTERNAL_SERVER_ERROR),
             Self::Vault(_) => shown(StatusCode::SERVICE_UNAVAILABLE),
             Self::Catalog(cause) if cause.is_disk_full() => unavailable(DATABASE_DISK_FULL),

@@ -36,7 +36,7 @@ pub struct Paging {
 impl Paging {
     /// `parameters` are the names of all the query parameters that the route takes.
     pub fn new(list_url: String, query: &QueryString, parameters: &[impl AsRef<str>]) -> Self {
-        // A number that makes no sense gives the default rather than an error, as in DLCS.
+        // A number that makes no sense gives the default rather than an error.
         let positive = |name| query.get(name)?.trim().parse::<i64>().ok().filter(|&n| n > 0);
         let mut filters = String::new();
         for name in parameters.iter().map(AsRef::as_ref) {

@@ -56,7 +56,7 @@ impl QueryString {
 }
 
 /// Extracts query parameters into a struct. Its fields are `Option<String>`, since each route has
-/// its own way with a value that makes no sense: most ignore it, as DLCS does.
+/// its own way with a value that makes no sense: most ignore it.
 pub struct Query<T>(pub T);
 
 impl<T: DeserializeOwned> FromRequest for Query<T> {

@@ -24,7 +24,8 @@ pub struct ErrorBody {
 impl ErrorBody {
     /// `instance` is the URL of the request.
     pub fn new(status: u16, title: &str, detail: String, instance: String) -> Self {
-        // The status and the message are each there under two names, as clients of DLCS read both.
+        // `statusCode` and `description` are Hydra's names. `status` and `detail` are those of
+        // RFC 9457, and say the same.
         Self {
             context: CONTEXT.into(),
             type_name: "Error".into(),

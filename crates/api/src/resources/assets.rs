@@ -147,6 +147,6 @@ async fn delete(
     if deleted == 0 {
         return Err(ApiError::NotFound("asset"));
     }
-    // DLCS answers 200 with no body here, where its other deletions answer 204.
+    // Released clients get 200 here, though other deletions answer 204.
     Ok(HttpResponse::Ok().finish())
 }

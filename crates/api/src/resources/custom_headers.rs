@@ -75,7 +75,7 @@ fn validate(
     let mut problems = Problems::default();
     let key = problems.required("key", input.key, MAX_LENGTH);
     let value = problems.required("value", input.value, MAX_LENGTH);
-    // Space 0 and an empty role both mean that the header is for every asset.
+    // Space 0 means any space, and an empty role any role.
     let space = input.space.filter(|&space| space != 0);
     let space = space.and_then(|space| problems.keep(space.to_string().parse::<SpaceId>()));
     let role = input.role.filter(|role| !role.is_empty());

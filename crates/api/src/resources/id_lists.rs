@@ -1,12 +1,12 @@
-//! Reads the lists of asset ids in requests about many assets or adjuncts.
+//! What the requests that read or delete by id have in common: lists of asset ids, and `deleteFrom`.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 use vitrine_domain::{AssetId, CustomerId, Invalid, Problems};
 use vitrine_registration::check_distinct;
 
-/// DLCS's choice of which caches a deletion also clears. It is taken and ignored, since a deletion
-/// here always reaches every copy.
+/// DLCS's choice of which caches a deletion also clears. It is ignored: every deletion clears ours,
+/// and calls the CDN's purge URL if one is set.
 #[derive(Deserialize, JsonSchema)]
 pub struct DeleteFrom {
     #[serde(rename = "deleteFrom")]

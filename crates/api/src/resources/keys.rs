@@ -35,7 +35,7 @@ async fn list(customer: AuthorisedCustomer) -> ApiResult<List<Key>> {
 async fn create(customer: AuthorisedCustomer) -> ApiResult<Reply<Key>> {
     let mut conn = customer.conn().await?;
     let pair = keys::create(&mut conn, customer.id).await?;
-    // DLCS answers 200 here, and not 201.
+    // Released clients get 200 here, and not 201.
     Ok(Reply(resource(&customer.url(), pair.key, Some(pair.secret))))
 }
 

@@ -136,7 +136,7 @@ async fn discard_downloads(
 ) -> ApiResult<PlainJson<Success>> {
     let mut conn = customer.conn().await?;
     let stored = match named_queries::by_name(&mut conn, customer.id, &name).await {
-        // Clients of DLCS expect 400 for an unknown name here.
+        // Released clients get 400 for an unknown name here, and not 404.
         Err(unknown @ vitrine_catalog::Error::NotFound(_)) => {
             return Err(ApiError::invalid(unknown.to_string()));
         }

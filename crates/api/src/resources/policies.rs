@@ -1,5 +1,5 @@
 //! A customer's own policies. A *policy* says what a delivery channel makes of an asset: which sizes
-//! of thumbnail, or which transcodes. The other two channels have only built-in ones, the *presets*.
+//! of thumbnail, or which transcodes. The other two channels have only built-in ones.
 
 use actix_web::web::Data;
 use vitrine_catalog::assets::{self, AssetFilter};
@@ -48,7 +48,7 @@ struct WritableChannel(Channel);
 impl FromPath for WritableChannel {
     fn from_path(path: &MatchedPath) -> ApiResult<Self> {
         let channel = Channel::from_path(path)?;
-        if !channel.presets().is_empty() {
+        if !channel.built_in_policies().is_empty() {
             let reason = format!("{channel} has only presets; policies are for thumbs and iiif-av");
             return Err(ApiError::invalid(reason));
         }

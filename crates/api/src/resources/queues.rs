@@ -55,8 +55,8 @@ pub fn routes() -> Vec<Route> {
 async fn summary(platform: Data<Platform>) -> ApiResult<Reply<QueueSummary>> {
     let mut conn = platform.database.get().await?;
     let backlog = jobs::backlog(&mut conn, None).await?;
-    // DLCS has these stages. A transcode here is stored by the job that made it, so nothing ever
-    // waits under `transcodeComplete`, and finished work is not counted.
+    // A transcode is stored by the job that made it, so nothing ever waits under
+    // `transcodeComplete`, and finished work is not counted.
     let mut fields = QueueSummary::default();
     for row in backlog {
         match row.family {

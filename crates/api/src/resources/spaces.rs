@@ -44,7 +44,7 @@ async fn list(
         Some("created") => SpaceOrder::Created,
         _ => SpaceOrder::Id,
     };
-    // DLCS puts no limit on the size of this list's pages.
+    // Unlike other lists, this one can be read whole as one page.
     let paging = paging.with_max_size(i32::MAX.into());
     let mut conn = customer.conn().await?;
     let rows =

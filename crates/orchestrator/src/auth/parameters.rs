@@ -11,7 +11,7 @@ use crate::route::AuthVersion;
 
 const MAX_ORIGIN_LENGTH: usize = 300;
 
-/// The rules of the customer that the path names, if it offers this version of the API.
+/// The rules of the customer that the path names, if it offers this version of IIIF Auth.
 pub async fn customer(
     request: &DeliveryRequest<'_>,
     version: AuthVersion,
@@ -20,6 +20,7 @@ pub async fn customer(
     let id = request.app.asset_cache.customer_id(id_or_name).await?;
     let customer = request.app.access_cache.customer(id).await?;
     if version == AuthVersion::V1 && !customer.settings.auth1 {
+        // The client reads this after "there is no such".
         return Err(Error::NotFound("route; Authentication 1.0 is off for this customer"));
     }
     Ok(customer)

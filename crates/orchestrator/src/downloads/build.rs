@@ -1,4 +1,7 @@
 //! Builds a PDF or a zip: writes it to scratch disk an image at a time, and stores it.
+//!
+//! The catalogue calls such a download a *projection*. A page of a PDF that may not be shown is
+//! *withheld*: it has no `size`, and a message stands in place of its image.
 
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
@@ -40,7 +43,8 @@ pub struct QueuedBuild {
 }
 
 pub fn join_queue(customer: CustomerId) -> Result<PendingShare<CustomerId>> {
-    BUILDS.try_enqueue(customer, 1, MAX_BUILDS_PER_CUSTOMER).ok_or(Error::Busy)
+    let one_build = 1;
+    BUILDS.try_enqueue(customer, one_build, MAX_BUILDS_PER_CUSTOMER).ok_or(Error::Busy)
 }
 
 /// Runs the build and records its end. Gives `None` if one of its assets changed meanwhile.
@@ -86,7 +90,8 @@ async fn write_and_store(
     let Contents { pages, role_lists } =
         Contents::of(selection, platform.settings.orchestrator.max_width);
     let directory = platform.scratch.directory()?;
-    // A decoder begins a PDF under this name, and a zip takes the same.
+    // A PDF is begun in a decoder, since its cover page is a customer's file. That writes to this
+    // name, and a zip takes the same.
     let path = directory.path().join(pdf_skeleton::OUTPUT);
 
     // A blocking thread writes the file. The channel is short, so few images are ever in memory.
@@ -128,6 +133,7 @@ async fn write_and_store(
     drop(sender);
     writer.await.map_err(Error::internal)??;
 
+    // The download has a folder to itself, and takes the name of a file that is served as it is.
     platform.store.put(folder, Blob::Original, &path).await?;
     let bytes = tokio::fs::metadata(&path).await?.len();
     Ok(BuiltProjection { bytes, items: pages.len(), guards: role_lists })
@@ -177,8 +183,10 @@ async fn fetch_jpeg(app: &App, wanted: DownloadPage<'_>, size: Dimensions) -> Re
     let page = asset.page(number).ok_or(Error::NotFound("page"))?;
     let region = Rect::whole(page.size);
     let page = StoredPage { outputs, number, page };
+    // No visitor's allowance of renders is charged for a build.
+    let client = None;
     loop {
-        match app.pixels.get(page, region, size, OutputOptions::AS_STORED, None).await {
+        match app.pixels.get(page, region, size, OutputOptions::AS_STORED, client).await {
             // A full render queue would fail a request for one image. A build waits instead.
             Err(Error::Busy) => tokio::time::sleep(Duration::from_secs(1)).await,
             other => return other,

@@ -1,5 +1,8 @@
 //! Gathers what each part of a write says about its resource's id, parent and slug. The first part to
 //! speak makes a *claim*, and a later one that contradicts it is refused.
+//!
+//! A resource's *slug* is its name within its parent, and its *class* is Manifest or Collection. Its
+//! *flat* URL ends in its id. `publicId` is its other URL, made of the slugs from the root down.
 
 use std::fmt;
 
@@ -117,8 +120,8 @@ impl Claims {
         class: Class,
         identity: &ClaimedIdentity,
     ) -> Result<()> {
-        let read_url = urls.reader();
-        let named_by_id = identity.id.as_deref().and_then(&read_url);
+        let target_of = urls.reader();
+        let named_by_id = identity.id.as_deref().and_then(&target_of);
         match &named_by_id {
             Some(UrlTarget::Flat(named_class, id))
                 if *named_class == class
@@ -142,7 +145,7 @@ impl Claims {
             self.claim_parent(&path, Source::Url)?;
         }
         if let Some(text) = &identity.parent {
-            let address = match read_url(text) {
+            let address = match target_of(text) {
                 Some(UrlTarget::Flat(Class::Collection, id)) => {
                     Address::Flat(Class::Collection, id)
                 }
@@ -163,7 +166,7 @@ impl Claims {
             self.claim_path(path, Source::Id)?;
         }
         if let Some(public_id) = &identity.public_id {
-            self.claim_public_id(read_url(public_id), class)?;
+            self.claim_public_id(target_of(public_id), class)?;
         }
         Ok(())
     }
