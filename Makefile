@@ -84,8 +84,9 @@ dist:
 	@scripts/install-viewers $(VIEWERS)
 	scripts/make-deb target/dist $(VIEWERS) target/dist
 
+# `--all-targets` gives the features that the tests were built with, so nothing is compiled twice.
 docs:
-	cargo build --locked --workspace --bin vitrine
+	cargo build --locked --workspace --all-targets
 	target/debug/vitrine settings > docs/settings.md
 
 tools:
