@@ -11,6 +11,8 @@ use crate::load::{Load, on_server_core};
 /// The most, out of 255, by which IIPImage's picture may differ from Vitrine's on average. It is
 /// wide, because they scale with different filters.
 const MAX_DIFFERENCE: f64 = 25.0;
+/// The same for a whole image, where the filters differ more: a line of text is a pixel or two high.
+const MAX_THUMBNAIL_DIFFERENCE: f64 = 40.0;
 
 pub struct Peers {
     /// Files are under `/static/`, and IIPImage is under `/iiif/`.
@@ -94,10 +96,9 @@ impl Peers {
                 "{request} is {their_width}×{their_height} from IIPImage, and not {width}×{height}"
             );
             let difference = theirs.distance(&ours, [0, 0, width, height]);
-            assert!(
-                difference < MAX_DIFFERENCE,
-                "{request} from IIPImage differs by {difference:.1}"
-            );
+            let is_thumbnail = request.starts_with("/full/!");
+            let allowed = if is_thumbnail { MAX_THUMBNAIL_DIFFERENCE } else { MAX_DIFFERENCE };
+            assert!(difference < allowed, "{request} from IIPImage differs by {difference:.1}");
         }
     }
 
