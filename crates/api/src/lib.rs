@@ -36,7 +36,7 @@ pub async fn start(platform: &Platform) -> anyhow::Result<Service> {
     let waiter = Data::new(IngestWaiter::start(platform));
     let authenticator = Data::new(Authenticator::new(platform)?);
     let routes = resources::routes();
-    let openapi = Data::new(openapi::Document::new(&routes, &platform.urls.api));
+    let route_table = Data::new(openapi::RouteTable(resources::routes));
     let hooks = ApiHooks { platform: platform.clone(), authenticator: authenticator.clone() };
     let router = Data::new(Router::new(hooks, routes, RequestRecorder::new("api", true)));
     let portal = settings.api.portal.then(|| Portal::new(platform)).transpose()?;
@@ -53,7 +53,7 @@ pub async fn start(platform: &Platform) -> anyhow::Result<Service> {
             .app_data(shared_platform.clone())
             .app_data(waiter.clone())
             .app_data(authenticator.clone())
-            .app_data(openapi.clone())
+            .app_data(route_table.clone())
             .app_data(router.clone());
         http::health_routes(config, &shared_platform);
         if let Some(portal) = &portal {

@@ -7,41 +7,41 @@ use schemars::SchemaGenerator;
 use schemars::generate::SchemaSettings;
 use serde_json::{Map, Value, json};
 use vitrine_rest::{Content, PlainJson, Route};
+use vitrine_runtime::Platform;
 use vitrine_wire::ErrorBody;
 
-pub struct Document(Value);
+/// Gives the table of routes. That table names [`get`], so this module cannot import it.
+pub struct RouteTable(pub fn() -> Vec<Route>);
 
-pub async fn get(document: Data<Document>) -> PlainJson<Value> {
-    PlainJson(document.0.clone())
+pub async fn get(platform: Data<Platform>, table: Data<RouteTable>) -> PlainJson<Value> {
+    let routes = (table.0)();
+    PlainJson(document(&routes, &platform.urls.api))
 }
 
-impl Document {
-    pub fn new(routes: &[Route], api_url: &str) -> Self {
-        let mut schemas = Schemas::new();
-        let error = schemas.of_response(Content::json::<ErrorBody>());
-        let mut paths = Map::new();
-        for route in routes {
-            for method in route.methods.listed() {
-                let path = paths.entry(route.pattern.0).or_insert_with(|| json!({}));
-                path[method.as_str().to_lowercase()] =
-                    operation(route, method, &mut schemas, &error);
-            }
+fn document(routes: &[Route], api_url: &str) -> Value {
+    let mut schemas = Schemas::new();
+    let error = schemas.of_response(Content::json::<ErrorBody>());
+    let mut paths = Map::new();
+    for route in routes {
+        for method in route.methods.listed() {
+            let path = paths.entry(route.pattern.0).or_insert_with(|| json!({}));
+            path[method.as_str().to_lowercase()] = operation(route, method, &mut schemas, &error);
         }
-        Self(json!({
-            "openapi": "3.1.0",
-            "info": { "title": "Vitrine management API", "version": env!("CARGO_PKG_VERSION") },
-            "servers": [{ "url": api_url }],
-            "security": [{ "key": [] }, { "token": [] }],
-            "paths": paths,
-            "components": {
-                "schemas": schemas.definitions(),
-                "securitySchemes": {
-                    "key": { "type": "http", "scheme": "basic" },
-                    "token": { "type": "http", "scheme": "bearer", "bearerFormat": "JWT" },
-                },
-            },
-        }))
     }
+    json!({
+        "openapi": "3.1.0",
+        "info": { "title": "Vitrine management API", "version": env!("CARGO_PKG_VERSION") },
+        "servers": [{ "url": api_url }],
+        "security": [{ "key": [] }, { "token": [] }],
+        "paths": paths,
+        "components": {
+            "schemas": schemas.definitions(),
+            "securitySchemes": {
+                "key": { "type": "http", "scheme": "basic" },
+                "token": { "type": "http", "scheme": "bearer", "bearerFormat": "JWT" },
+            },
+        },
+    })
 }
 
 /// Gathers the named schemas. Requests and responses have a generator each, because they differ in

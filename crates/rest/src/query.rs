@@ -1,6 +1,7 @@
 //! Extractors for the query string.
 
 use std::future::{Ready, ready};
+use std::sync::Arc;
 
 use actix_web::dev::Payload;
 use actix_web::{FromRequest, HttpRequest};
@@ -15,7 +16,7 @@ use crate::operation::{Describe, Operation};
 
 /// The names of the query parameters that the request's route takes.
 #[derive(Clone)]
-pub(crate) struct DeclaredParameters(pub Vec<String>);
+pub(crate) struct DeclaredParameters(pub Arc<[String]>);
 
 /// The decoded pairs of a query string.
 pub struct QueryString(Vec<(String, String)>);

@@ -8,6 +8,7 @@ use futures_util::future::LocalBoxFuture;
 use crate::operation::{Describe, Operation};
 use crate::path::MatchedPath;
 use crate::pattern::Pattern;
+use crate::query::DeclaredParameters;
 
 /// The arguments of a handler, as a tuple of extractors.
 ///
@@ -90,6 +91,8 @@ pub struct Route {
     /// Whether it needs no credentials. The service's `admit` decides what that means.
     pub is_public: bool,
     pub operation: Operation,
+    /// The query parameters of `operation`, in a form that each request can share.
+    pub(crate) declared_parameters: DeclaredParameters,
     pub(crate) label: Option<&'static str>,
     pub(crate) guard: Option<fn(&MatchedPath) -> bool>,
     pub(crate) handler: Box<dyn Fn(HttpRequest, Payload) -> Answer + Send + Sync>,
@@ -116,6 +119,7 @@ impl Route {
             methods,
             pattern: Pattern(pattern),
             is_public: false,
+            declared_parameters: DeclaredParameters(operation.query_parameters.as_slice().into()),
             operation,
             label: None,
             guard: None,

@@ -8,7 +8,6 @@ use vitrine_runtime::telemetry::RequestRecorder;
 use crate::error::{ApiError, ApiResult};
 use crate::path::{MatchedPath, RequestUrl};
 use crate::pattern::segments;
-use crate::query::DeclaredParameters;
 use crate::route::Route;
 
 /// What a hook decides about a request that it does not refuse.
@@ -112,9 +111,8 @@ impl<H: Hooks> Router<H> {
             return Ok(response);
         }
         let url = RequestUrl::new(&self.hooks.base_url(request), request);
-        let parameters = DeclaredParameters(route.operation.query_parameters.clone());
         request.extensions_mut().insert(url);
-        request.extensions_mut().insert(parameters);
+        request.extensions_mut().insert(route.declared_parameters.clone());
         // Only here does anything get the payload, so no body is read for a refused request.
         (route.handler)(request.clone(), payload.into_inner()).await
     }

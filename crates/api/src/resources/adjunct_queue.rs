@@ -16,18 +16,19 @@ use vitrine_wire::{Resource, Submitted};
 
 use super::adjuncts::read_changes;
 use super::id_lists::own_id;
-use super::queues::find_batch;
+use super::queues::{batch_list, find_batch};
 
 pub fn routes() -> Vec<Route> {
     let queue = "/customers/{customer}/adjunctQueue";
+    let batches = |pattern, filter| batch_list(pattern, BatchKind::Adjuncts, filter, resource);
     vec![
         Route::get(queue, get_queue).summary("Read the adjunct queue"),
         Route::post(queue, submit_batch).summary("Submit a batch of adjuncts"),
-        Route::get("/customers/{customer}/adjunctQueue/batches", list_all)
+        batches("/customers/{customer}/adjunctQueue/batches", BatchFilter::All)
             .summary("List every adjunct batch, newest first"),
-        Route::get("/customers/{customer}/adjunctQueue/active", list_active)
+        batches("/customers/{customer}/adjunctQueue/active", BatchFilter::Active)
             .summary("List unfinished adjunct batches"),
-        Route::get("/customers/{customer}/adjunctQueue/recent", list_recent)
+        batches("/customers/{customer}/adjunctQueue/recent", BatchFilter::Recent)
             .summary("List finished adjunct batches"),
         Route::get("/customers/{customer}/adjunctQueue/batches/{batch}", get_batch)
             .summary("Read an adjunct batch"),
@@ -77,43 +78,6 @@ fn asset_of(customer: CustomerId, input: &AdjunctInput) -> Result<AssetId, Inval
         Some(id) => own_id(customer, &id.to_string()),
         None => own_id(customer, text),
     }
-}
-
-async fn list_all(
-    platform: Data<Platform>,
-    customer: AuthorisedCustomer,
-    paging: Paging,
-) -> ApiResult<Page<AdjunctBatch>> {
-    list(&platform, &customer, paging, BatchFilter::All).await
-}
-
-async fn list_active(
-    platform: Data<Platform>,
-    customer: AuthorisedCustomer,
-    paging: Paging,
-) -> ApiResult<Page<AdjunctBatch>> {
-    list(&platform, &customer, paging, BatchFilter::Active).await
-}
-
-async fn list_recent(
-    platform: Data<Platform>,
-    customer: AuthorisedCustomer,
-    paging: Paging,
-) -> ApiResult<Page<AdjunctBatch>> {
-    list(&platform, &customer, paging, BatchFilter::Recent).await
-}
-
-async fn list(
-    platform: &Platform,
-    customer: &AuthorisedCustomer,
-    paging: Paging,
-    selection: BatchFilter,
-) -> ApiResult<Page<AdjunctBatch>> {
-    let mut conn = customer.conn().await?;
-    let rows =
-        batches::list(&mut conn, customer.id, BatchKind::Adjuncts, selection, paging.window())
-            .await?;
-    Ok(paging.page(rows.map(|batch| resource(&platform.urls, &batch))))
 }
 
 async fn get_batch(

@@ -4,11 +4,14 @@
 //! anywhere: its figures are counts of the customer's jobs.
 
 use actix_web::web::Data;
+use schemars::JsonSchema;
+use serde::Serialize;
 use vitrine_catalog::batches::{self, BatchFilter, BatchKind};
 use vitrine_catalog::jobs;
 use vitrine_domain::channel::Family;
 use vitrine_domain::job::Lane;
 use vitrine_domain::registration::{Dispatch, ExpectedAsset};
+use vitrine_domain::urls::Urls;
 use vitrine_domain::{BatchId, Problems};
 use vitrine_registration::batches::resource;
 use vitrine_registration::{AssetSearch, Member, check_distinct, submit};
@@ -25,6 +28,7 @@ use vitrine_wire::{Resource, Submitted, Success};
 pub fn routes() -> Vec<Route> {
     let main = "/customers/{customer}/queue";
     let priority = "/customers/{customer}/queue/priority";
+    let batches = |pattern, filter| batch_list(pattern, BatchKind::Assets, filter, resource);
     vec![
         Route::get("/queue", summary)
             .summary("Count the work that waits on the whole platform")
@@ -35,11 +39,11 @@ pub fn routes() -> Vec<Route> {
         Route::post(priority, submit_to_priority)
             .summary("Submit a batch of images ahead of the main queue")
             .may_fail_with(&[507]),
-        Route::get("/customers/{customer}/queue/batches", list_all)
+        batches("/customers/{customer}/queue/batches", BatchFilter::All)
             .summary("List every batch, newest first"),
-        Route::get("/customers/{customer}/queue/active", list_active)
+        batches("/customers/{customer}/queue/active", BatchFilter::Active)
             .summary("List unfinished batches"),
-        Route::get("/customers/{customer}/queue/recent", list_recent)
+        batches("/customers/{customer}/queue/recent", BatchFilter::Recent)
             .summary("List finished batches"),
         Route::get("/customers/{customer}/queue/batches/{batch}", get_batch)
             .summary("Read a batch"),
@@ -142,40 +146,19 @@ async fn submit_batch(
     Ok(Created(resource(&platform.urls, &batch)))
 }
 
-async fn list_all(
-    platform: Data<Platform>,
-    customer: AuthorisedCustomer,
-    paging: Paging,
-) -> ApiResult<Page<Batch>> {
-    list(&platform, &customer, paging, BatchFilter::All).await
-}
-
-async fn list_active(
-    platform: Data<Platform>,
-    customer: AuthorisedCustomer,
-    paging: Paging,
-) -> ApiResult<Page<Batch>> {
-    list(&platform, &customer, paging, BatchFilter::Active).await
-}
-
-async fn list_recent(
-    platform: Data<Platform>,
-    customer: AuthorisedCustomer,
-    paging: Paging,
-) -> ApiResult<Page<Batch>> {
-    list(&platform, &customer, paging, BatchFilter::Recent).await
-}
-
-async fn list(
-    platform: &Platform,
-    customer: &AuthorisedCustomer,
-    paging: Paging,
-    selection: BatchFilter,
-) -> ApiResult<Page<Batch>> {
-    let mut conn = customer.conn().await?;
-    let rows = batches::list(&mut conn, customer.id, BatchKind::Assets, selection, paging.window())
-        .await?;
-    Ok(paging.page(rows.map(|batch| resource(&platform.urls, &batch))))
+/// The route of a list of batches, of assets or of adjuncts. `resource` gives each its wire form.
+pub fn batch_list<T: Serialize + JsonSchema + 'static>(
+    pattern: &'static str,
+    kind: BatchKind,
+    filter: BatchFilter,
+    resource: fn(&Urls, &batches::Batch) -> Resource<T>,
+) -> Route {
+    let list = move |platform: Data<Platform>, customer: AuthorisedCustomer, paging: Paging| async move {
+        let mut conn = customer.conn().await?;
+        let rows = batches::list(&mut conn, customer.id, kind, filter, paging.window()).await?;
+        ApiResult::Ok(paging.page(rows.map(|batch| resource(&platform.urls, &batch))))
+    };
+    Route::get(pattern, list)
 }
 
 async fn get_batch(

@@ -97,7 +97,7 @@ async fn publish(
     let draft = load::draft(conn, customer, &node).await?;
     let context = PaintingContext::for_draft(&platform, conn, customer, &draft).await?;
     let was_ingesting = context.ingesting_assets();
-    // Nothing is waited for now, so an asset that is being ingested again shows what it showed before.
+    // The published copy waits for no ingest, so an asset that is ingesting keeps its last outputs.
     let published = blocking(customer, move || Ok(context.published_copy(&draft, false))).await?;
 
     // An asset that was registered after the Manifest was saved does not list it yet.
